@@ -1,0 +1,3 @@
+from ecgexp.cli.main import main
+
+main()

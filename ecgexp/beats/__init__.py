@@ -1,0 +1,1 @@
+"""Schemes, windows, images, context features and the beat cache."""

@@ -1,0 +1,95 @@
+"""Picks the command, and turns a user's mistake into a short message."""
+
+import argparse
+import errno
+import logging
+import os
+import sys
+from importlib import import_module
+from typing import NoReturn
+
+from ecgexp import __version__
+from ecgexp.errors import EcgexpError
+from ecgexp.passwords import hide_passwords
+from ecgexp.runtime import keep_libraries_quiet
+
+# Each command is a module of this package with `configure(parser)` and `run(arguments) -> int | None`.
+# Only the chosen one is imported, which keeps start-up short.
+COMMANDS = {
+    "train": "train one configuration, or with -m run a study",
+    "ui": "open the MLflow UI on the store",
+    "report": "rank a study's trials and write its report page",
+    "compare": "say whether two results differ by more than noise",
+    "promote": "register a study's winner or a run, and make it champion if it passes the gate",
+    "rollback": "restore a name's previous champion",
+    "models": "list registered versions and their aliases",
+    "predict": "label the beats of recordings",
+    "evaluate": "score a model on a database, from the raw signal",
+    "score": "compare annotation files beat by beat (ANSI/AAMI EC57)",
+    "serve": "serve a champion over HTTP",
+    "export": "write a model as ONNX or LiteRT",
+    "repeat": "run a logged run again from its config",
+    "data": "fetch a database, or count its beats and patients",
+}
+
+
+def main() -> NoReturn:
+    keep_libraries_quiet()
+    messages = logging.getLogger("ecgexp")
+    messages.addHandler(_StandardError())
+    messages.setLevel(logging.INFO)
+    messages.propagate = False
+    try:
+        status = dispatch(sys.argv[1:])
+        sys.stdout.flush()
+    except KeyboardInterrupt:
+        print("Interrupted.", file=sys.stderr)
+        status = 130
+    except BrokenPipeError:
+        os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
+        status = 141
+    except Exception as error:
+        if os.environ.get("ECGEXP_DEBUG"):
+            raise
+        print(hide_passwords(_explain(error)), file=sys.stderr)
+        status = 1
+    sys.exit(status)
+
+
+def dispatch(argv: list[str]) -> int:
+    parser = argparse.ArgumentParser(
+        prog="ecgexp",
+        description="Hyperparameter studies of ECG classifiers. Research software, not a medical device.",
+        epilog="commands:\n" + "\n".join(f"  {name:<10}{text}" for name, text in COMMANDS.items()),
+        formatter_class=argparse.RawDescriptionHelpFormatter,
+    )
+    parser.add_argument("--version", action="version", version=f"ecgexp {__version__}")
+    parser.add_argument("command", choices=COMMANDS, metavar="COMMAND", help="see `ecgexp COMMAND --help`")
+    name = parser.parse_args(argv[:1] or ["--help"]).command
+    command = import_module(f"ecgexp.cli.{name}")
+    parser = argparse.ArgumentParser(
+        prog=f"ecgexp {name}",
+        description=COMMANDS[name],
+        formatter_class=argparse.RawDescriptionHelpFormatter,
+    )
+    command.configure(parser)
+    return command.run(parser.parse_intermixed_args(argv[1:])) or 0
+
+
+def _explain(error: Exception) -> str:
+    if isinstance(error, EcgexpError):
+        return f"Error: {error}"
+    if getattr(error, "errno", None) == errno.ENOSPC or "disk is full" in str(error):
+        return "Error: the disk is full. Free some space and run the same command again."
+    if isinstance(error, OSError) and error.filename:
+        return f"Error: {error.filename}: {error.strerror}."
+    cause = (str(error).strip().splitlines() or [""])[0]
+    return f"Unexpected {type(error).__name__}: {cause}\nSet ECGEXP_DEBUG=1 to see where it happened."
+
+
+class _StandardError(logging.Handler):
+    """Looks standard error up for each message, because a live display replaces it."""
+
+    def emit(self, record: logging.LogRecord) -> None:
+        prefix = "Warning: " if record.levelno == logging.WARNING else ""
+        print(prefix + hide_passwords(record.getMessage()), file=sys.stderr)

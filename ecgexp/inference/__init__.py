@@ -1,0 +1,1 @@
+"""The classifier: recording in, labelled beats out."""

@@ -1,0 +1,1 @@
+"""One Keras builder per module."""

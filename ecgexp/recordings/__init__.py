@@ -1,0 +1,1 @@
+"""Databases, downloads, file readers and the simulated cohort."""

@@ -1,0 +1,1 @@
+"""Studies: search spaces, the sweeper, workers and recovery. The only Optuna imports."""

@@ -1,0 +1,1 @@
+"""The store, run logging and the registry. The only MLflow imports."""

@@ -1,0 +1,1 @@
+"""Cross-validation, the fit loop, balancing and augmentation."""

@@ -1,0 +1,92 @@
+import os
+import subprocess
+import sys
+from pathlib import Path
+
+import pytest
+from hypothesis import settings
+
+from ecgexp.runtime import keep_libraries_quiet
+
+keep_libraries_quiet()
+settings.register_profile("seeded", derandomize=True, deadline=None, max_examples=40, database=None)
+settings.load_profile("seeded")
+
+DATABASES = os.environ.get("ECGEXP_DATA")
+SAMPLES = os.environ.get("ECGEXP_TEST_SAMPLES")
+
+
+def real_data(root, name, variable):
+    """Return a folder of real data. Without it the test is skipped, or fails where data is required."""
+    if root and (Path(root) / name).is_dir():
+        return Path(root) / name
+    stop = pytest.fail if os.environ.get("ECGEXP_REQUIRE_DATA") else pytest.skip
+    return stop(f"needs real data: set {variable} to a folder that holds {name}/")
+
+
+@pytest.fixture(scope="session")
+def mitdb():
+    return real_data(DATABASES, "mitdb", "ECGEXP_DATA")
+
+
+@pytest.fixture(scope="session")
+def svdb():
+    return real_data(DATABASES, "svdb", "ECGEXP_DATA")
+
+
+@pytest.fixture(scope="session")
+def cinc2017():
+    return real_data(DATABASES, "cinc2017", "ECGEXP_DATA")
+
+
+@pytest.fixture(scope="session")
+def exports():
+    return real_data(SAMPLES, "exports", "ECGEXP_TEST_SAMPLES")
+
+
+@pytest.fixture(scope="session")
+def ec57():
+    return real_data(SAMPLES, "ec57", "ECGEXP_TEST_SAMPLES")
+
+
+@pytest.fixture(scope="session", autouse=True)
+def isolated(tmp_path_factory):
+    """Keep tests away from the user's own cache and store."""
+    with pytest.MonkeyPatch.context() as patch:
+        patch.setenv("ECGEXP_CACHE", str(tmp_path_factory.mktemp("cache")))
+        patch.setenv("ECGEXP_DATA", str(tmp_path_factory.mktemp("data")))
+        patch.setenv("COLUMNS", "200")
+        for name in ("MLFLOW_TRACKING_URI", "ECGEXP_STORAGE"):
+            patch.delenv(name, raising=False)
+        yield
+
+
+@pytest.fixture(scope="session")
+def ecgexp():
+    """Run the command line in a process of its own, and expect it to succeed unless `ok=False`."""
+
+    def run(*arguments, cwd, ok=True, env=None):
+        command = [sys.executable, "-m", "ecgexp", *map(str, arguments)]
+        done = subprocess.run(command, cwd=cwd, env=os.environ | (env or {}), capture_output=True, text=True)
+        assert (done.returncode == 0) == ok, done.stdout + done.stderr
+        assert "Traceback" not in done.stderr, done.stderr
+        return done
+
+    return run
+
+
+@pytest.fixture
+def page():
+    """A page in headless Chromium that can reach loopback and nothing else."""
+    import shutil
+
+    from playwright.sync_api import sync_playwright
+
+    chromium = shutil.which("chromium") or shutil.which("chromium-browser") or shutil.which("google-chrome")
+    if not chromium:
+        (pytest.fail if os.environ.get("ECGEXP_REQUIRE_DATA") else pytest.skip)("needs chromium on PATH")
+    flags = ["--disable-gpu", "--disable-quic", "--host-resolver-rules=MAP * ~NOTFOUND, EXCLUDE 127.0.0.1"]
+    with sync_playwright() as playwright:
+        browser = playwright.chromium.launch(executable_path=chromium, args=flags)
+        yield browser.new_page(viewport={"width": 1500, "height": 900})
+        browser.close()
