@@ -1,0 +1,26 @@
+"""Pairs detected beats with reference beats."""
+
+import numpy as np
+
+from ecgexp.arrays import Indices
+
+
+def nearest_within(reference: Indices, detected: Indices, tolerance_samples: float) -> Indices:
+    """Return for each detected position the index of its reference beat, or -1.
+
+    `reference` is in time order. The closest pairs are made first, and no beat is in two pairs.
+    """
+    reference, detected = np.asarray(reference, dtype=np.int64), np.asarray(detected, dtype=np.int64)
+    first = np.searchsorted(reference, detected - tolerance_samples, side="left")
+    counts = np.searchsorted(reference, detected + tolerance_samples, side="right") - first
+    rows = np.repeat(np.arange(len(detected)), counts)
+    beats = np.arange(len(rows)) + np.repeat(first + counts - counts.cumsum(), counts)
+    order = np.argsort(np.abs(reference[beats] - detected[rows]), kind="stable")
+
+    matches = [-1] * len(detected)
+    taken = set()
+    for row, beat in zip(rows[order].tolist(), beats[order].tolist(), strict=True):
+        if matches[row] < 0 and beat not in taken:
+            matches[row] = beat
+            taken.add(beat)
+    return np.array(matches, dtype=np.int64)
