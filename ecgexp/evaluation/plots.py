@@ -1,0 +1,135 @@
+"""The pictures logged with every run, as PNG bytes.
+
+They are drawn for every trial, so margins are fixed: automatic layout would draw each figure twice.
+"""
+
+import io
+import textwrap
+import warnings
+
+import numpy as np
+from matplotlib.axes import Axes
+from matplotlib.figure import Figure
+from matplotlib.ticker import MaxNLocator
+
+from ecgexp.evaluation.metrics import confusion, defined_mean, ratio, roc_auc, roc_curve
+from ecgexp.evaluation.predictions import Predictions
+
+# Okabe and Ito's palette, which colour-blind readers can tell apart.
+COLOURS = ("#0072b2", "#e69f00", "#d55e00", "#009e73", "#cc79a7", "#56b4e9", "#555555", "#b8a900")
+_INK, _FAINT = "#1f2933", "#d9dee4"
+_CURVE_NAMES = {"loss": "training", "val_loss": "validation", "val_macro_f1": "validation macro F1"}
+
+
+def confusion_matrix_png(predictions: Predictions, title: str) -> bytes:
+    """Draw beat counts, shaded by their share of the true class."""
+    counts = confusion(predictions)
+    shares = np.nan_to_num(ratio(counts, counts.sum(axis=1, keepdims=True)))
+    figure = _figure(6.4, 6.0, title)
+    axes = figure.add_axes((0.19, 0.12, 0.76, 0.75))
+    edges = np.arange(len(counts) + 1) - 0.5
+    axes.pcolormesh(edges, edges, shares, cmap="Blues", vmin=0, vmax=1, edgecolors="white", linewidth=1.5)
+    size = min(11, 62 / len(counts))
+    for (row, column), count in np.ndenumerate(counts):
+        share = shares[row, column]
+        colour = "white" if share > 0.55 else _INK if count else "#9aa5b1"
+        text = f"{count:,}\n{share:.1%}" if count else "0"
+        axes.text(column, row, text, ha="center", va="center", color=colour, size=size)
+    names = [_plain(name) for name in predictions.classes]
+    axes.set_xticks(range(len(names)), names, size=min(10, size))
+    axes.set_yticks(range(len(names)), names, size=min(10, size))
+    axes.invert_yaxis()
+    axes.tick_params(length=0)
+    axes.spines[:].set_visible(False)
+    _label(axes, "Predicted class", "True class", left=-0.21)
+    return _png(figure)
+
+
+def roc_png(predictions: Predictions, title: str) -> bytes:
+    """Draw each class against the rest. A class that is absent, or alone, has no curve."""
+    figure = _figure(6.4, 6.0, title)
+    axes = _chart(figure, (0.12, 0.11, 0.83, 0.76))
+    axes.plot([0, 1], [0, 1], color=_FAINT, linestyle="--")
+    for i, name in enumerate(predictions.classes):
+        positive, score = predictions.truth == i, predictions.probabilities[:, i]
+        if np.isfinite(area := roc_auc(positive, score)):
+            label = f"AUC {area:.3f}  {_plain(name)}"
+            axes.plot(*roc_curve(positive, score), color=COLOURS[i % len(COLOURS)], lw=1.8, label=label)
+    if len(axes.lines) > 1:
+        axes.legend(loc="lower right", frameon=False)
+    axes.set(xlim=(-0.01, 1), ylim=(0, 1.01))
+    _label(axes, "1 − specificity", "Sensitivity", left=-0.09)
+    return _png(figure)
+
+
+def learning_curves_png(curves: dict[str, list[list[float]]], title: str, chosen_epoch: int | None) -> bytes:
+    """Draw each fold's values by epoch, counted from 1, and their mean. Folds may differ in length."""
+    drawn = {name: folds for name, folds in curves.items() if any(len(fold) for fold in folds)}
+    losses = [name for name in drawn if name.endswith("loss")]
+    panels = {"Loss": losses}
+    if others := [name for name in drawn if name not in losses]:
+        panels["Score"] = others
+    figure = _figure(1.4 + 4.4 * len(panels), 4.4, title)
+    for position, (quantity, names) in enumerate(panels.items()):
+        axes = _chart(figure, ((position + 0.15) / len(panels), 0.14, 0.81 / len(panels), 0.69))
+        for name in names:
+            colour = COLOURS[1 if name.startswith("val_") else 0]
+            _draw_folds(axes, drawn[name], _CURVE_NAMES.get(name, name), colour)
+        if chosen_epoch is not None:
+            axes.axvline(chosen_epoch, color=_INK, lw=1, linestyle=":", label=f"chosen epoch: {chosen_epoch}")
+        if names:
+            axes.legend(loc="upper right" if quantity == "Loss" else "lower right", frameon=False)
+        axes.xaxis.set_major_locator(MaxNLocator(6, integer=True, min_n_ticks=1))
+        axes.locator_params("y", nbins=6)
+        _label(axes, "Epoch", quantity, left=-0.13)
+    return _png(figure)
+
+
+def _draw_folds(axes: Axes, folds: list[list[float]], label: str, colour: str) -> None:
+    values = np.full((max(map(len, folds)), len(folds)), np.nan)
+    for column, fold in enumerate(folds):
+        values[: len(fold), column] = fold
+    epochs = np.arange(1, len(values) + 1)
+    if len(folds) > 1:
+        axes.plot(epochs, values, color=colour, lw=0.8, alpha=0.35, marker="." if len(values) == 1 else "")
+    marker = "o" if len(values) <= 20 else ""
+    axes.plot(epochs, defined_mean(values), color=colour, lw=2, marker=marker, markersize=4, label=label)
+
+
+def _figure(width: float, height: float, title: str) -> Figure:
+    figure = Figure(figsize=(width, height), dpi=110)
+    lines = [textwrap.wrap(line, int(width * 11), max_lines=1, placeholder="…") for line in title.split("\n")]
+    text = "\n".join("".join(line) for line in lines[:2])
+    figure.text(0.5, 1 - 0.4 / height, _plain(text), ha="center", va="center", size=11, color=_INK)
+    return figure
+
+
+def _chart(figure: Figure, box: tuple[float, float, float, float]) -> Axes:
+    axes = figure.add_axes(box)
+    axes.spines[["top", "right"]].set_visible(False)
+    axes.spines[["left", "bottom"]].set_color(_FAINT)
+    axes.tick_params(length=0, pad=5, labelsize=9, labelcolor=_INK)
+    axes.grid(color=_FAINT, lw=0.5)
+    return axes
+
+
+def _label(axes: Axes, across: str, up: str, left: float) -> None:
+    # Placing the labels spares Matplotlib from measuring every tick label to do so.
+    axes.set_xlabel(across, color=_INK)
+    axes.set_ylabel(up, color=_INK)
+    axes.xaxis.set_label_coords(0.5, -0.09)
+    axes.yaxis.set_label_coords(left, 0.5)
+    axes.set_title("", y=1)
+
+
+def _plain(text: str) -> str:
+    """Keep Matplotlib from reading a user's text as a formula."""
+    return text.replace("$", r"\$")
+
+
+def _png(figure: Figure) -> bytes:
+    buffer = io.BytesIO()
+    with warnings.catch_warnings():
+        warnings.filterwarnings("ignore", "Glyph .* missing from font")
+        figure.savefig(buffer, format="png", pil_kwargs={"compress_level": 2})
+    return buffer.getvalue()
