@@ -1,0 +1,37 @@
+"""How much a file may hold. Readers refuse more before they allocate anything."""
+
+from pathlib import Path
+
+from ecgexp.errors import EcgexpError
+
+MAX_SAMPLES = 2_000_000_000  # Of one lead, gaps included: 64 days at 360 Hz, 8 GB as float32.
+MAX_CHANNELS = 1024
+MAX_LINE_LENGTH = 65_536
+MAX_PREAMBLE_LINES = 1000
+MAX_TEXT_BYTES = 16 * 2**30
+MAX_HEADER_BYTES = 16 * 2**20
+MAX_ANNOTATION_BYTES = 512 * 2**20
+
+
+def check_size(path: Path, limit: int) -> None:
+    if (size := path.stat().st_size) > limit:
+        raise EcgexpError(
+            f"{path} has {size / 2**20:,.0f} MB; the limit for such a file is {limit // 2**20:,} MB. "
+            "Split it into shorter recordings."
+        )
+
+
+def check_samples(path: Path, samples: float) -> None:
+    if samples > MAX_SAMPLES:
+        raise EcgexpError(
+            f"{path} spans {samples:,.0f} samples, gaps included; the limit is {MAX_SAMPLES:,}. "
+            "Split it into shorter recordings."
+        )
+
+
+def check_channels(path: Path, channels: int) -> None:
+    if channels > MAX_CHANNELS:
+        raise EcgexpError(
+            f"{path} has {channels:,} channels or columns; the limit is {MAX_CHANNELS:,}. "
+            "Export the ECG leads alone, with one row per sample."
+        )

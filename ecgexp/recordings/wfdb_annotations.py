@@ -1,0 +1,73 @@
+"""The MIT annotation format. `wfdb.rdann` takes longer than the signal, and `wrann` needs a beat."""
+
+import re
+import struct
+from pathlib import Path
+
+import numpy as np
+
+from ecgexp.errors import EcgexpError
+from ecgexp.recordings.recording import Annotations
+
+# The position of a symbol is its code in WFDB's ecgcodes.h.
+_SYMBOLS = ' NLRaVFJASEj/Q~ | sT*D"=pB^t+u?![]en@xf()r'
+CODES = {symbol: code for code, symbol in enumerate(_SYMBOLS) if symbol != " "}
+_NOTE, _SKIP, _AUX = 22, 59, 63
+_MAX_STEP = 1023
+
+
+def decode(content: bytes, path: Path) -> tuple[Annotations, float | None]:
+    """Return the annotations, and the rate that they count in if the file states one."""
+    words = memoryview(np.frombuffer(content, "<u2", len(content) // 2).astype(np.uint16).data)
+    symbols = {code: symbol for symbol, code in CODES.items()}
+    samples: list[int] = []
+    codes: list[int] = []
+    fs, defining = None, False
+    time = index = 0
+    while index < len(words) and words[index]:
+        code, value = words[index] >> 10, words[index] & _MAX_STEP
+        index += 1
+        if code < _SKIP:
+            time += value
+            if code:
+                samples.append(time)
+                codes.append(code)
+        elif code == _SKIP:
+            if index + 2 <= len(words):
+                time += ((words[index] << 16 | words[index + 1]) ^ 2**31) - 2**31
+            index += 2
+        elif code == _AUX:
+            text = content[2 * index : 2 * index + value].decode("latin-1").rstrip("\0")
+            index += (value + 1) // 2
+            # Notes at time zero describe the file and are not annotations.
+            if time == 0 and codes[-1:] == [_NOTE] and (defining or text.startswith("## ")):
+                del samples[-1], codes[-1]
+                if rate := re.match(r"## time resolution: (\d+\.?\d*)", text):
+                    fs = float(rate[1]) or None
+                elif text.startswith("## "):
+                    defining = text.startswith("## annotation type definitions")
+                elif definition := re.match(r"([0-9]+) (\S+)", text):
+                    symbols[int(definition[1])] = definition[2]
+    if index >= len(words):
+        raise EcgexpError(f"{path} is truncated, or is not a WFDB annotation file. Copy it again.")
+    table = np.array([symbols.get(code, f"[{code}]") for code in range(max(codes, default=0) + 1)])
+    found = table[np.array(codes, np.intp)]
+    width = int(np.char.str_len(found).max(initial=1))
+    return Annotations(np.array(samples, np.int64), found.astype(f"U{width}")), fs
+
+
+def encode(annotations: Annotations, fs: float) -> bytes:
+    if unknown := sorted(set(annotations.symbols.tolist()) - set(CODES)):
+        raise EcgexpError(f"{', '.join(unknown)}: not a WFDB symbol. Choose from {' '.join(CODES)}.")
+    note = f"## time resolution: {fs:.12g}".encode()
+    content = bytearray(struct.pack("<HH", _NOTE << 10, _AUX << 10 | len(note)) + note + bytes(len(note) % 2))
+    # As WFDB does: one step back and an empty annotation end the notes that describe the file.
+    content += struct.pack("<HhHH", _SKIP << 10, -1, 0xFFFF, 1)
+    order = np.argsort(annotations.samples, kind="stable")
+    steps = np.diff(annotations.samples[order].astype(np.int64), prepend=0)
+    for step, symbol in zip(steps.tolist(), annotations.symbols[order].tolist(), strict=True):
+        if not 0 <= step <= _MAX_STEP:
+            content += struct.pack("<HhH", _SKIP << 10, step >> 16, step & 0xFFFF)
+            step = 0
+        content += struct.pack("<H", CODES[symbol] << 10 | step)
+    return bytes(content) + b"\0\0"

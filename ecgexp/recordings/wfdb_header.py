@@ -1,0 +1,114 @@
+"""WFDB header files. Parsed here because importing and calling `wfdb` costs more than reading a record."""
+
+import re
+from dataclasses import dataclass
+from pathlib import Path
+
+from ecgexp.errors import EcgexpError
+from ecgexp.recordings import limits
+from ecgexp.recordings.units import parse_unit
+
+_FORMAT = re.compile(r"(\d+)(?:x(\d+))?(?::(\d+))?(?:\+(\d+))?")
+_GAIN = re.compile(r"([^(/]+)(?:\((-?\d+)\))?(?:/(.*))?")
+_DEFAULT_RATE = 250.0
+_DEFAULT_GAIN = 200.0
+
+
+@dataclass(frozen=True)
+class SignalLine:
+    file: str
+    format: int
+    per_frame: int
+    skew: int
+    offset: int
+    gain: float
+    baseline: int
+    unit: str | None
+    name: str
+
+
+@dataclass(frozen=True)
+class Header:
+    path: Path
+    fs: float
+    """Frames per second."""
+    frames: int
+    """0 when the header leaves the length to the signal file."""
+    signals: tuple[SignalLine, ...] = ()
+    segments: tuple[tuple[str, int], ...] = ()
+    """Name and frames of each part of a multi-segment record; `~` is a gap."""
+
+    def parts(self) -> dict[str, "Header"]:
+        """Return the headers that describe signals: this one, or those of its segments."""
+        if not self.segments:
+            return {self.path.stem: self}
+        names = dict.fromkeys(name for name, _ in self.segments if name != "~")
+        return {name: read_header(self.path.parent / f"{name}.hea") for name in names}
+
+    def leads(self) -> list[str]:
+        if not self.segments:
+            return [signal.name for signal in self.signals]
+        return list(dict.fromkeys(signal.name for part in self.parts().values() for signal in part.signals))
+
+    def files(self) -> list[Path]:
+        paths = [self.path]
+        for part in self.parts().values():
+            paths += [part.path, *(self.path.parent / line.file for line in part.signals if line.file != "~")]
+        return list(dict.fromkeys(paths))
+
+
+def read_header(path: Path) -> Header:
+    if not path.is_file():
+        raise EcgexpError(f"The header {path} is missing. Copy all of the record's files into one folder.")
+    limits.check_size(path, limits.MAX_HEADER_BYTES)
+    content = path.read_bytes()
+    try:
+        text = content.decode("utf-16" if content[:2] in (b"\xff\xfe", b"\xfe\xff") else "utf-8-sig")
+    except UnicodeDecodeError:
+        text = content.decode("latin-1")
+    lines = [line for line in map(str.strip, text.splitlines()) if line and not line.startswith("#")]
+    try:
+        return _parse(path, lines)
+    except EcgexpError:
+        raise
+    except (ValueError, IndexError, OverflowError):
+        raise EcgexpError(f"{path} is not a complete WFDB header. Copy the record again.") from None
+
+
+def _parse(path: Path, lines: list[str]) -> Header:
+    name, count, *rest = lines[0].split()
+    limits.check_channels(path, int(count))
+    fs = float(re.split(r"[/(]", rest[0])[0]) if rest else _DEFAULT_RATE
+    frames = int(rest[1]) if len(rest) > 1 else 0
+    expected = int(name.partition("/")[2] or count)
+    if frames < 0 or not 0 <= expected < len(lines):
+        raise ValueError
+    body = lines[1 : 1 + expected]
+    if "/" not in name:
+        return Header(path, fs, frames, tuple(_signal(line, number) for number, line in enumerate(body, 1)))
+    segments = tuple((fields[0], int(fields[1])) for fields in map(str.split, body))
+    if any(length < 0 for _, length in segments):
+        raise ValueError
+    return Header(path, fs, sum(length for _, length in segments), segments=segments)
+
+
+def _signal(line: str, number: int) -> SignalLine:
+    fields = line.split(maxsplit=8)
+    file, layout, scale, _, zero, *_, name = fields + ["0"] * (8 - len(fields)) + [""] * (len(fields) < 9)
+    storage, calibration = _FORMAT.fullmatch(layout), _GAIN.fullmatch(scale)
+    if not storage or not calibration:
+        raise ValueError
+    gain = float(calibration[1])
+    if gain and not 1e-20 < abs(gain) < 1e20:
+        raise ValueError
+    return SignalLine(
+        file=file,
+        format=int(storage[1]),
+        per_frame=max(int(storage[2] or 1), 1),
+        skew=int(storage[3] or 0),
+        offset=int(storage[4] or 0),
+        gain=gain or _DEFAULT_GAIN,
+        baseline=int(float(calibration[2] or zero)),
+        unit=parse_unit(calibration[3] or "mV"),
+        name=name or f"signal {number}",
+    )
