@@ -1,39 +1,55 @@
-"""Finds the R peaks of an ECG."""
+"""Finds the R peaks of an ECG.
+
+The stages are Pan and Tompkins'. Their thresholds follow running means of the past, which one artefact
+can throw off for many seconds; these follow medians of both past and future.
+"""
+
+from collections.abc import Callable
+from typing import NamedTuple
 
 import numpy as np
 from scipy import ndimage
 from scipy.signal import find_peaks
 
-from ecgexp.arrays import Floats, Indices
-from ecgexp.dsp.filters import butterworth, energy, fill_gaps
+from ecgexp.arrays import Floats, Indices, Mask
+from ecgexp.dsp.filters import Band, derivative, fill_gaps, odd_window
 from ecgexp.dsp.pieces import pieces
 
-REFRACTORY_S = 0.2
+# Wider than the paper's 5 to 15 Hz, which loses both very wide and very narrow complexes.
+BAND_HZ = (4.5, 25.0)
+REFRACTORY_S = 0.22
+P_WAVE_S = 0.3
+T_WAVE_S = 0.36
+# Thresholds are shares of the way from the noise level to the signal level.
+FIRST_THRESHOLD = 0.25
+THRESHOLD = 0.33
+SEARCH_BACK_THRESHOLD = 0.13
+SEARCH_BACK_GAP = 1.4
+"""An interval this many times the usual one is searched again."""
+
+
+class _Peaks(NamedTuple):
+    """The local maxima of the integrated signal, of which some are beats."""
+
+    time: Floats
+    height: Floats
+    slope: Floats
+    noise: Floats
 
 
 def pan_tompkins(signal: Floats, fs: float) -> Indices:
-    """Return the sample numbers of the R peaks, for any gain and either polarity."""
+    """Return the sample numbers of the R peaks, the same for any gain and either polarity."""
     signal = fill_gaps(signal)
-    envelope = np.sqrt(energy(signal, fs))
-    peaks, _ = find_peaks(envelope, distance=round(REFRACTORY_S * fs))
-    if not len(peaks):
+    if len(signal) < REFRACTORY_S * fs:
         return np.empty(0, np.int64)
-    heights = envelope[peaks]
-    level = ndimage.median_filter(ndimage.maximum_filter1d(heights, 5), 31)
-    beats, last = [], 0.0
-    for i, (peak, height) in enumerate(zip(peaks, heights, strict=True)):
-        t_wave = beats and peak - beats[-1] < 0.36 * fs and height < 0.5 * last
-        if height > 0.3 * level[i] and not t_wave:
-            beats.append(peak)
-            last = height
-    reach = round(0.08 * fs)
-    around = (np.array(beats, np.int64)[:, None] + np.arange(-reach, reach + 1)).clip(0, len(signal) - 1)
-    size = np.abs(butterworth(signal, fs, 1, 30, 2)[around])
-    return np.asarray(around[np.arange(len(around)), size.argmax(axis=1)], np.int64)
+    peaks = _integrated_peaks(signal, fs)
+    if not len(peaks.time):
+        return np.empty(0, np.int64)
+    return _r_peaks(signal, fs, peaks.time[_beats(peaks)])
 
 
 def amplitude_peaks(signal: Floats, fs: float, height: float) -> Indices:
-    """Return the maxima above `height` of the record scaled to [0, 1], at least 200 ms apart."""
+    """Return the maxima above `height` of the record scaled to [0, 1], a refractory period apart."""
     signal = fill_gaps(signal)
     if not len(signal):
         return np.empty(0, np.int64)
@@ -45,3 +61,136 @@ def amplitude_peaks(signal: Floats, fs: float, height: float) -> Indices:
         )
         found.append(piece.padded.start + peaks[(peaks >= piece.inner.start) & (peaks < piece.inner.stop)])
     return np.concatenate(found).astype(np.int64)
+
+
+def _integrated_peaks(signal: Floats, fs: float) -> _Peaks:
+    band = Band(fs, *BAND_HZ, order=2)
+    step = max(int(fs / 170), 1)
+    rate = fs / step
+    window = np.hanning(odd_window(0.16, rate) + 2)
+    coarse = max(round(rate / 20), 1)
+    found = []
+    for piece in pieces(len(signal), band.memory + round(2 * fs), multiple=step * coarse):
+        slope = np.abs(derivative(band(signal[piece.padded])[::step], rate))
+        # The root keeps the levels in proportion to amplitude, so one large beat does not hide the others.
+        envelope = np.sqrt(ndimage.correlate1d(slope**2, window / window.sum()))
+        at = np.flatnonzero(envelope == ndimage.maximum_filter1d(envelope, odd_window(0.32, rate)))
+        at = at[(at * step >= piece.inner.start) & (at * step < piece.inner.stop)]
+        samples = piece.padded.start + at * step
+        # A flat line has maxima too, made of rounding errors.
+        real = envelope[at] > 1e-4 * np.abs(signal[samples]) + 1e-12
+        at, samples = at[real], samples[real]
+        steepest = slope[_around(at, round(0.05 * rate), len(slope))].max(axis=1)
+        noise = ndimage.percentile_filter(envelope[::coarse], 40, size=41)[at // coarse]
+        found.append((samples / fs, envelope[at], steepest, noise))
+    return _Peaks(*map(np.concatenate, zip(*found, strict=True)))
+
+
+def _beats(peaks: _Peaks) -> Indices:
+    """Return the indices of the peaks that are beats."""
+    level, floor = _first_level(peaks)
+    beats = _above(peaks, _threshold(peaks, np.maximum(level, floor), FIRST_THRESHOLD))
+    if len(beats) < 3:
+        return beats
+    # The level now follows the smaller beats, which in bigeminy may be a fraction of the larger ones.
+    smaller = ndimage.percentile_filter(peaks.height[beats], 30, size=15)
+    level = np.maximum(np.interp(peaks.time, peaks.time[beats], smaller), floor)
+    beats = _above(peaks, _threshold(peaks, level, THRESHOLD))
+    beats = _drop(peaks, beats, _interrupts_rhythm)
+    return _search_back(peaks, beats, _threshold(peaks, level, SEARCH_BACK_THRESHOLD))
+
+
+def _first_level(peaks: _Peaks) -> tuple[Floats, Floats]:
+    """Return at each peak the usual height of the tallest peak in two seconds, and a floor for pauses."""
+    half_second = (peaks.time * 2).astype(np.int64)
+    tallest = np.zeros(half_second[-1] + 1)
+    np.maximum.at(tallest, half_second, peaks.height)
+    tallest = ndimage.maximum_filter1d(tallest, 4)
+    # Gaps are left out, so that the level is carried across them.
+    filled = tallest > 0
+    tallest, place = tallest[filled], filled.cumsum()[half_second] - 1
+    floor = np.maximum(0.3 * _running_median(tallest, 241), 0.01 * np.median(tallest))
+    return _running_median(tallest, 17)[place], floor[place]
+
+
+def _threshold(peaks: _Peaks, level: Floats, share: float) -> Floats:
+    noise = np.minimum(peaks.noise, level / 2)
+    return noise + share * (level - noise)
+
+
+def _above(peaks: _Peaks, threshold: Floats) -> Indices:
+    return _drop(peaks, np.flatnonzero(peaks.height > threshold), _belongs_to_neighbour)
+
+
+def _drop(peaks: _Peaks, beats: Indices, suspect: Callable[[_Peaks, Indices], Mask]) -> Indices:
+    """Remove suspects. Of two in a row the smaller goes first, since that may clear the other."""
+    while len(beats) > 1 and (suspects := suspect(peaks, beats)).any():
+        height = np.pad(np.where(suspects, peaks.height[beats], np.inf), 1, constant_values=np.inf)
+        beats = beats[~((height[1:-1] <= height[:-2]) & (height[1:-1] < height[2:]))]
+    return beats
+
+
+def _belongs_to_neighbour(peaks: _Peaks, beats: Indices) -> Mask:
+    """The refractory period and the T-wave test, which is also applied backwards, to P waves."""
+    interval, height, slope = np.diff(peaks.time[beats]), peaks.height[beats], peaks.slope[beats]
+    refractory, rising = interval < REFRACTORY_S, height[1:] > height[:-1]
+    t_wave = (interval < T_WAVE_S) & (slope[1:] < slope[:-1] / 2)
+    p_wave = (interval < P_WAVE_S) & (slope[:-1] < slope[1:] / 2)
+    return np.append(False, refractory & ~rising | t_wave) | np.append(refractory & rising | p_wave, False)
+
+
+def _interrupts_rhythm(peaks: _Peaks, beats: Indices) -> Mask:
+    """A small peak between two beats that are one usual interval apart is nearly always noise."""
+    interval, height = np.diff(peaks.time[beats]), peaks.height[beats]
+    squeezed = interval[:-1] + interval[1:] < 1.15 * _running_median(interval, 31)[1:]
+    return np.pad(squeezed & (height[1:-1] < 0.8 * np.minimum(height[:-2], height[2:])), 1)
+
+
+def _search_back(peaks: _Peaks, beats: Indices, threshold: Floats) -> Indices:
+    """Add the tallest peak above `threshold` to each interval that is too long, until there is none."""
+    if len(beats) < 3:
+        return beats
+    others = np.setdiff1d(np.flatnonzero(peaks.height > threshold), beats, assume_unique=True)
+    others = others[(others > beats[0]) & (others < beats[-1])]
+    others = others[np.argsort(-peaks.height[others], kind="stable")]
+    intervals = _running_median(np.diff(peaks.time[beats]), 31)
+    usual = intervals[np.searchsorted(beats, others) - 1]
+    while True:
+        following = np.searchsorted(beats, others)
+        since = peaks.time[others] - peaks.time[beats[following - 1]]
+        until = peaks.time[beats[following]] - peaks.time[others]
+        fits = since + until > SEARCH_BACK_GAP * usual
+        fits &= (since > np.maximum(0.3, 0.45 * usual)) & (until > np.maximum(0.25, 0.45 * usual))
+        if not fits.any():
+            return beats
+        others, usual = others[fits], usual[fits]
+        beats = np.union1d(beats, others[np.unique(following[fits], return_index=True)[1]])
+
+
+def _r_peaks(signal: Floats, fs: float, times: Floats) -> Indices:
+    """Move each beat to the main extremum of its complex."""
+    band = Band(fs, 2.0, 25.0, order=2)
+    centres = np.round(times * fs).astype(np.int64)
+    found = []
+    for piece in pieces(len(signal), band.memory):
+        smooth = band(signal[piece.padded])
+        first, stop = np.searchsorted(centres, [piece.core.start, piece.core.stop])
+        around = _around(centres[first:stop] - piece.padded.start, round(0.08 * fs), len(smooth))
+        rows, complexes = np.arange(len(around)), smooth[around]
+        top, bottom = around[rows, complexes.argmax(axis=1)], around[rows, complexes.argmin(axis=1)]
+        found.append((top + piece.padded.start, bottom + piece.padded.start, smooth[top], -smooth[bottom]))
+    top, bottom, up, down = map(np.concatenate, zip(*found, strict=True))
+    # Where R and S are about equal, taking the larger would flip from beat to beat. The earlier one is
+    # favoured, and so is the choice of the neighbouring beats.
+    lean = np.log(np.maximum(up, 1e-30) / np.maximum(down, 1e-30)) + np.log(1.5) * np.sign(bottom - top)
+    lean += np.log(1.3) * np.sign(_running_median(lean, 61))
+    return np.asarray(np.where(lean > 0, top, bottom), dtype=np.int64)
+
+
+def _around(centres: Indices, reach: int, length: int) -> Indices:
+    return np.clip(centres[:, None] + np.arange(-reach, reach + 1), 0, length - 1)
+
+
+def _running_median(values: Floats, size: int) -> Floats:
+    median: Floats = ndimage.median_filter(values, size=size)
+    return median
