@@ -25,29 +25,38 @@ def scores(predictions: Predictions, auc: bool = True) -> dict[str, float]:
     average runs over the scored classes that occur in the truth and for which the measure is defined.
     """
     matrix = confusion(predictions)
-    measures = {name: ratio(*parts) for name, parts in fractions(matrix).items()}
+    averaged = averaged_classes(predictions)
+    result = matrix_scores(matrix, predictions.classes, averaged)
     if auc:
         columns = enumerate(predictions.probabilities.T)
-        measures["roc_auc"] = np.array([roc_auc(predictions.truth == i, column) for i, column in columns])
-    averaged = np.isin(predictions.classes, predictions.scored) & (matrix.sum(axis=1) > 0)
-    result = {"accuracy": float(ratio(np.trace(matrix), matrix.sum()))}
-    result |= {f"macro_{name}": float(defined_mean(values[averaged])) for name, values in measures.items()}
-    for name, values in measures.items():
-        result |= {f"{name}/{label}": float(values[i]) for i, label in enumerate(predictions.classes)}
-    return result
+        areas = np.array([roc_auc(predictions.truth == i, column) for i, column in columns])
+        result |= _by_class("roc_auc", areas, predictions.classes, averaged)
+    return {name: float(value) for name, value in result.items()}
 
 
-def fractions(matrices: Indices) -> dict[str, tuple[Indices, Indices]]:
-    """Return each measure's numerator and denominator: (..., classes, classes) gives (..., classes)."""
+def averaged_classes(predictions: Predictions) -> Mask:
+    """Mark the classes that macro averages run over."""
+    occurs = np.bincount(predictions.truth, minlength=len(predictions.classes)) > 0
+    return np.isin(predictions.classes, predictions.scored) & occurs
+
+
+def matrix_scores(matrices: Floats | Indices, classes: tuple[str, ...], averaged: Mask) -> dict[str, Floats]:
+    """Score confusion matrices of shape (..., classes, classes); each score has shape (...)."""
     hits = np.diagonal(matrices, axis1=-2, axis2=-1)
     actual, called = matrices.sum(axis=-1), matrices.sum(axis=-2)
     others = actual.sum(axis=-1, keepdims=True) - actual
     return {
-        "sensitivity": (hits, actual),
-        "specificity": (others - (called - hits), others),
-        "precision": (hits, called),
-        "f1": (2 * hits, actual + called),
+        "accuracy": ratio(hits.sum(axis=-1), actual.sum(axis=-1)),
+        **_by_class("sensitivity", ratio(hits, actual), classes, averaged),
+        **_by_class("specificity", ratio(others - (called - hits), others), classes, averaged),
+        **_by_class("precision", ratio(hits, called), classes, averaged),
+        **_by_class("f1", ratio(2 * hits, actual + called), classes, averaged),
     }
+
+
+def _by_class(measure: str, values: Floats, classes: tuple[str, ...], averaged: Mask) -> dict[str, Floats]:
+    each = {f"{measure}/{name}": values[..., i] for i, name in enumerate(classes)}
+    return {f"macro_{measure}": defined_mean(values[..., averaged]), **each}
 
 
 def ratio(numerator: ArrayLike, denominator: ArrayLike) -> Floats:

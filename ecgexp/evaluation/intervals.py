@@ -1,0 +1,160 @@
+"""95 % intervals for scores and for paired differences, by resampling patients.
+
+The method is the Bayesian bootstrap, which gives each patient a random weight and so never loses a rare
+class. No bootstrap can show more variety than its sample holds, though, and a class carried by two patients
+looks far too certain. So, as in the Clopper-Pearson interval, each limit allows for one more patient: one
+whose beats are all missed for the lower limit, and all found for the upper. That patient's weight fades as
+the class's effective number of patients grows. `benchmarks/coverage.py` measures the result.
+"""
+
+from collections.abc import Callable
+from dataclasses import dataclass
+from functools import partial
+
+import numpy as np
+import pandas as pd
+
+from ecgexp.arrays import Floats, Indices, Strings
+from ecgexp.evaluation.metrics import averaged_classes, matrix_scores, ratio
+from ecgexp.evaluation.predictions import Predictions
+
+Scorer = Callable[[Floats | Indices], dict[str, Floats]]
+"""Turns confusion matrices of shape (..., classes, classes) into named scores of shape (...)."""
+
+FEW_PATIENTS = 5
+_DRAWS = 2000
+# The unseen patient's weight for a class with one patient. Both were set by simulation. A difference needs
+# less, because a patient who is hard for one model tends to be hard for the other.
+_UNSEEN_WEIGHT = 0.75
+_UNSEEN_PAIRED_WEIGHT = 0.25
+
+
+@dataclass(frozen=True)
+class Estimate:
+    """A value and its 95 % interval. All three are NaN where the value is undefined."""
+
+    value: float
+    low: float
+    high: float
+
+    @property
+    def excludes_zero(self) -> bool:
+        return self.low > 0 or self.high < 0
+
+
+@dataclass(frozen=True)
+class Support:
+    """How much evidence there is for a class."""
+
+    beats: int
+    patients: int
+    effective_patients: float
+    """How many patients with equal numbers of beats would carry as much information (Kish)."""
+
+    @property
+    def few(self) -> bool:
+        return 0 < self.effective_patients < FEW_PATIENTS
+
+
+def estimates(predictions: Predictions) -> dict[str, Estimate]:
+    """Return every score of `metrics.scores` but ROC AUC, with its interval."""
+    return resample(patient_confusions(predictions)[1], scorer_for(predictions))
+
+
+def differences(first: Predictions, second: Predictions) -> dict[str, Estimate]:
+    """Return `first` minus `second` for each score. Both must hold the same beats, in any order."""
+    return resample_pair(patient_confusions(first)[1], patient_confusions(second)[1], scorer_for(first))
+
+
+def support(predictions: Predictions) -> dict[str, Support]:
+    beats = patient_confusions(predictions)[1].sum(axis=2)
+    effective = np.nan_to_num(ratio(beats.sum(axis=0), _typical_beats(beats)))
+    return {
+        name: Support(int(beats[:, i].sum()), int(np.count_nonzero(beats[:, i])), float(effective[i]))
+        for i, name in enumerate(predictions.classes)
+    }
+
+
+def scorer_for(predictions: Predictions) -> Scorer:
+    return partial(matrix_scores, classes=predictions.classes, averaged=averaged_classes(predictions))
+
+
+def patient_confusions(predictions: Predictions) -> tuple[Strings, Indices]:
+    """Return the patients in alphabetical order, and their matrices, shape (patients, classes, classes)."""
+    # By name: the order of a categorical column depends on how it was built.
+    patient, names = pd.factorize(predictions.beats["patient"].astype(str), sort=True)
+    size = len(predictions.classes)
+    cells = (patient * size + predictions.truth) * size + predictions.predicted
+    counts = np.bincount(cells, minlength=len(names) * size * size)
+    return np.asarray(names, dtype=str), counts.reshape(len(names), size, size)
+
+
+def resample(matrices: Indices, scorer: Scorer) -> dict[str, Estimate]:
+    """Estimate the scores of pooled `matrices`, which hold one confusion matrix per patient."""
+    rng = np.random.default_rng(0)
+    beats = matrices.sum(axis=2)
+    typical = _typical_beats(beats)
+    # A class that is rare in the sample may be common in the next patient, as S is in MIT-BIH's record 232.
+    size = np.maximum(typical, np.sqrt(typical * beats.sum() / len(beats)))
+    unseen = size * _unseen_weights(beats, _UNSEEN_WEIGHT, rng)
+    worst, best = _extremes(_reweighted(matrices, rng), matrices, unseen)
+    return _limits(scorer(matrices.sum(axis=0)), scorer(worst), scorer(best))
+
+
+def resample_pair(first: Indices, second: Indices, scorer: Scorer) -> dict[str, Estimate]:
+    """Estimate `first` minus `second`, which hold the same patients' matrices in the same order."""
+
+    def subtract(one: Floats | Indices, other: Floats | Indices) -> dict[str, Floats]:
+        subtrahend = scorer(other)
+        return {name: value - subtrahend[name] for name, value in scorer(one).items()}
+
+    if first.tobytes() > second.tobytes():
+        # One fixed order, so that the random draws cannot give A - B and B - A different verdicts.
+        mirrored = resample_pair(second, first, scorer).items()
+        return {name: Estimate(0 - it.value, 0 - it.high, 0 - it.low) for name, it in mirrored}
+    rng = np.random.default_rng(0)
+    beats = first.sum(axis=2)
+    # Models that agree on every patient give no reason to imagine one on whom they are opposites.
+    weight = 0 if np.array_equal(first, second) else _UNSEEN_PAIRED_WEIGHT
+    unseen = _typical_beats(beats) * _unseen_weights(beats, weight, rng)
+    draws = _reweighted(np.stack([first, second], axis=1), rng)
+    first_worst, first_best = _extremes(draws[:, 0], first, unseen)
+    second_worst, second_best = _extremes(draws[:, 1], second, unseen)
+    observed = subtract(first.sum(axis=0), second.sum(axis=0))
+    return _limits(observed, subtract(first_worst, second_best), subtract(first_best, second_worst))
+
+
+def _typical_beats(beats: Indices) -> Floats:
+    """For each class, how many of its beats the patient of an average beat has; 0 if there is none."""
+    return np.nan_to_num(ratio(np.square(beats, dtype=float).sum(axis=0), beats.sum(axis=0)))
+
+
+def _unseen_weights(beats: Indices, weight: float, rng: np.random.Generator) -> Floats:
+    shape = weight * np.nan_to_num(ratio(_typical_beats(beats), beats.sum(axis=0)))
+    return rng.gamma(shape, size=(_DRAWS, len(shape)))
+
+
+def _reweighted(counts: Indices, rng: np.random.Generator) -> Floats:
+    """Sum over the first axis, patients, with random weights; the draws take its place."""
+    # Patients with equal counts share one weight, so thousands of one-label recordings cost almost nothing.
+    kinds, repeats = np.unique(counts, axis=0, return_counts=True)
+    return np.tensordot(rng.gamma(repeats, size=(_DRAWS, len(kinds))), kinds, axes=1)
+
+
+def _extremes(draws: Floats, matrices: Indices, unseen: Floats) -> tuple[Floats, Floats]:
+    """Add `unseen` beats of each class: all wrong, in the way of the errors seen, and then all right."""
+    right = np.eye(matrices.shape[-1])
+    errors = (matrices.sum(axis=0) + 1) * (1 - right)
+    wrong = np.nan_to_num(ratio(errors, errors.sum(axis=1, keepdims=True)))
+    return draws + unseen[..., None] * wrong, draws + unseen[..., None] * right
+
+
+def _limits(
+    observed: dict[str, Floats], worst: dict[str, Floats], best: dict[str, Floats]
+) -> dict[str, Estimate]:
+    values = np.array(list(observed.values()))
+    low = np.minimum(values, np.quantile(list(worst.values()), 0.025, axis=1))
+    high = np.maximum(values, np.quantile(list(best.values()), 0.975, axis=1))
+    return {
+        name: Estimate(float(values[i]), float(low[i]), float(high[i])) for i, name in enumerate(observed)
+    }
