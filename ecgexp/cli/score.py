@@ -1,0 +1,91 @@
+"""`ecgexp score`: the EC57 comparison of any tool's annotation files with reference ones."""
+
+import argparse
+import json
+import logging
+import math
+from pathlib import Path
+
+from ecgexp.errors import EcgexpError
+
+log = logging.getLogger(__name__)
+
+
+def configure(parser: argparse.ArgumentParser) -> None:
+    parser.add_argument("reference_dir", type=Path, help="folder of RECORD.hea and RECORD.atr")
+    parser.add_argument("test_dir", type=Path, help="folder of the annotation files to score")
+    parser.add_argument("--annotator", default="pred", metavar="EXT", help="their extension (default: pred)")
+    parser.add_argument("--reference", default="atr", metavar="EXT", help="the reference's (default: atr)")
+    parser.add_argument(
+        "--from",
+        dest="start",
+        type=float,
+        default=300.0,
+        metavar="SECONDS",
+        help="where scoring starts (default: 300, the standard's learning period)",
+    )
+    parser.add_argument("--fs", type=float, metavar="HZ", help="sampling rate of records without a header")
+    parser.add_argument("--json", action="store_true", help="print counts and fractions as JSON")
+
+
+def run(arguments: argparse.Namespace) -> None:
+    from ecgexp.evaluation import ec57
+    from ecgexp.recordings.annotations import read_annotations
+    from ecgexp.reports.ec57_tables import print_ec57
+
+    start = arguments.start
+    if not 0 <= start < math.inf:
+        raise EcgexpError(f"--from {start:g} is not a time in the record. Give seconds, 0 or more.")
+    matrices = {}
+    for record, (reference, test) in _paired_files(arguments).items():
+        fs = _rate(reference.with_name(f"{record}.hea"), arguments.fs)
+        annotations = read_annotations(reference, fs), read_annotations(test, fs)
+        matrices[record] = ec57.compare_beats(*annotations, fs, start)
+    if empty := [record for record, matrix in matrices.items() if not matrix[:-1].any()]:
+        remedy = "Use --from 0 to score short records." if start else "Check --reference."
+        log.warning("No reference beat lies after %g s in %s. %s", start, _some(empty), remedy)
+    if arguments.json:
+        print(json.dumps(ec57.summary(matrices) | {"from_s": start}, indent=1))
+    else:
+        print_ec57(matrices)
+
+
+def _paired_files(arguments: argparse.Namespace) -> dict[str, tuple[Path, Path]]:
+    references = _annotation_files(arguments.reference_dir, arguments.reference, "--reference")
+    tests = _annotation_files(arguments.test_dir, arguments.annotator, "--annotator")
+    if unknown := [record for record in tests if record not in references]:
+        raise EcgexpError(
+            f"{arguments.reference_dir} has no reference annotations for {_some(unknown)}. "
+            "Name the folder that has them, or move those test files away."
+        )
+    if untested := [record for record in references if record not in tests]:
+        log.info("Left out, having no test annotations: %s.", _some(untested))
+    return {record: (references[record], test) for record, test in tests.items()}
+
+
+def _annotation_files(folder: Path, extension: str, option: str) -> dict[str, Path]:
+    if not folder.is_dir():
+        raise EcgexpError(f"{folder} is not a folder. Name the folder that holds the annotation files.")
+    suffix = "." + extension.removeprefix(".")
+    files = [path for path in sorted(folder.iterdir()) if path.is_file() and not path.name.startswith(".")]
+    found = {path.name.removesuffix(suffix): path for path in files if path.name.endswith(suffix)}
+    if not found:
+        others = _some(sorted({path.suffix for path in files} - {""})) or "none"
+        raise EcgexpError(
+            f"{folder} has no *{suffix} files. Set {option} to their extension (found: {others})."
+        )
+    return found
+
+
+def _rate(header: Path, given: float | None) -> float:
+    from ecgexp.recordings.wfdb_header import read_header
+
+    if header.is_file():
+        return read_header(header).fs
+    if given is None or not 0 < given < math.inf:
+        raise EcgexpError(f"There is no {header} to give the sampling rate. Give a positive one with --fs.")
+    return given
+
+
+def _some(names: list[str]) -> str:
+    return ", ".join(names[:6]) + (f" and {len(names) - 6} more" if len(names) > 6 else "")
