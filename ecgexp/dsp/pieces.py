@@ -3,6 +3,10 @@
 from collections.abc import Iterator
 from typing import NamedTuple
 
+import numpy as np
+
+from ecgexp.arrays import Indices
+
 PIECE_SAMPLES = 1 << 19
 
 
@@ -26,3 +30,10 @@ def pieces(length: int, margin: int = 0, multiple: int = 1) -> Iterator[Piece]:
     for start in range(0, length, size):
         stop = min(start + size, length)
         yield Piece(slice(start, stop), slice(max(start - margin, 0), min(stop + margin, length)))
+
+
+def around(centres: Indices, offsets: Indices, length: int) -> Indices:
+    """Return sample numbers of shape (centres, offsets), mirrored at the ends of `length` samples."""
+    last = length - 1
+    samples: Indices = np.abs(last - np.abs(last - centres[:, None] - offsets)).clip(max=last)
+    return samples

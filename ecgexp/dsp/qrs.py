@@ -13,7 +13,7 @@ from scipy.signal import find_peaks
 
 from ecgexp.arrays import Floats, Indices, Mask
 from ecgexp.dsp.filters import Band, derivative, fill_gaps, odd_window
-from ecgexp.dsp.pieces import pieces
+from ecgexp.dsp.pieces import around, pieces
 
 # Wider than the paper's 5 to 15 Hz, which loses both very wide and very narrow complexes.
 BAND_HZ = (4.5, 25.0)
@@ -45,7 +45,9 @@ def pan_tompkins(signal: Floats, fs: float) -> Indices:
     peaks = _integrated_peaks(signal, fs)
     if not len(peaks.time):
         return np.empty(0, np.int64)
-    return _r_peaks(signal, fs, peaks.time[_beats(peaks)])
+    found = _r_peaks(signal, fs, peaks.time[_beats(peaks)])
+    # The filters mirror the signal at its ends, which turns any steep slope there into a peak.
+    return found[(found > 0) & (found < len(signal) - 1)]
 
 
 def amplitude_peaks(signal: Floats, fs: float, height: float) -> Indices:
@@ -80,7 +82,7 @@ def _integrated_peaks(signal: Floats, fs: float) -> _Peaks:
         # A flat line has maxima too, made of rounding errors.
         real = envelope[at] > 1e-4 * np.abs(signal[samples]) + 1e-12
         at, samples = at[real], samples[real]
-        steepest = slope[_around(at, round(0.05 * rate), len(slope))].max(axis=1)
+        steepest = slope[around(at, _within(0.05, rate), len(slope))].max(axis=1)
         noise = ndimage.percentile_filter(envelope[::coarse], 40, size=41)[at // coarse]
         found.append((samples / fs, envelope[at], steepest, noise))
     return _Peaks(*map(np.concatenate, zip(*found, strict=True)))
@@ -175,9 +177,9 @@ def _r_peaks(signal: Floats, fs: float, times: Floats) -> Indices:
     for piece in pieces(len(signal), band.memory):
         smooth = band(signal[piece.padded])
         first, stop = np.searchsorted(centres, [piece.core.start, piece.core.stop])
-        around = _around(centres[first:stop] - piece.padded.start, round(0.08 * fs), len(smooth))
-        rows, complexes = np.arange(len(around)), smooth[around]
-        top, bottom = around[rows, complexes.argmax(axis=1)], around[rows, complexes.argmin(axis=1)]
+        near = around(centres[first:stop] - piece.padded.start, _within(0.08, fs), len(smooth))
+        rows, complexes = np.arange(len(near)), smooth[near]
+        top, bottom = near[rows, complexes.argmax(axis=1)], near[rows, complexes.argmin(axis=1)]
         found.append((top + piece.padded.start, bottom + piece.padded.start, smooth[top], -smooth[bottom]))
     top, bottom, up, down = map(np.concatenate, zip(*found, strict=True))
     # Where R and S are about equal, taking the larger would flip from beat to beat. The earlier one is
@@ -187,8 +189,8 @@ def _r_peaks(signal: Floats, fs: float, times: Floats) -> Indices:
     return np.asarray(np.where(lean > 0, top, bottom), dtype=np.int64)
 
 
-def _around(centres: Indices, reach: int, length: int) -> Indices:
-    return np.clip(centres[:, None] + np.arange(-reach, reach + 1), 0, length - 1)
+def _within(seconds: float, fs: float) -> Indices:
+    return np.arange(-round(seconds * fs), round(seconds * fs) + 1)
 
 
 def _running_median(values: Floats, size: int) -> Floats:
