@@ -17,7 +17,7 @@ from ecgexp.evaluation.predictions import Predictions
 
 # Okabe and Ito's palette, which colour-blind readers can tell apart.
 COLOURS = ("#0072b2", "#e69f00", "#d55e00", "#009e73", "#cc79a7", "#56b4e9", "#555555", "#b8a900")
-_INK, _FAINT = "#1f2933", "#d9dee4"
+INK, FAINT = "#1f2933", "#d9dee4"
 _CURVE_NAMES = {"loss": "training", "val_loss": "validation", "val_macro_f1": "validation macro F1"}
 
 
@@ -32,10 +32,10 @@ def confusion_matrix_png(predictions: Predictions, title: str) -> bytes:
     size = min(11, 62 / len(counts))
     for (row, column), count in np.ndenumerate(counts):
         share = shares[row, column]
-        colour = "white" if share > 0.55 else _INK if count else "#9aa5b1"
+        colour = "white" if share > 0.55 else INK if count else "#9aa5b1"
         text = f"{count:,}\n{share:.1%}" if count else "0"
         axes.text(column, row, text, ha="center", va="center", color=colour, size=size)
-    names = [_plain(name) for name in predictions.classes]
+    names = [plain(name) for name in predictions.classes]
     axes.set_xticks(range(len(names)), names, size=min(10, size))
     axes.set_yticks(range(len(names)), names, size=min(10, size))
     axes.invert_yaxis()
@@ -48,12 +48,12 @@ def confusion_matrix_png(predictions: Predictions, title: str) -> bytes:
 def roc_png(predictions: Predictions, title: str) -> bytes:
     """Draw each class against the rest. A class that is absent, or alone, has no curve."""
     figure = _figure(6.4, 6.0, title)
-    axes = _chart(figure, (0.12, 0.11, 0.83, 0.76))
-    axes.plot([0, 1], [0, 1], color=_FAINT, linestyle="--")
+    axes = style(figure.add_axes((0.12, 0.11, 0.83, 0.76)))
+    axes.plot([0, 1], [0, 1], color=FAINT, linestyle="--")
     for i, name in enumerate(predictions.classes):
         positive, score = predictions.truth == i, predictions.probabilities[:, i]
         if np.isfinite(area := roc_auc(positive, score)):
-            label = f"AUC {area:.3f}  {_plain(name)}"
+            label = f"AUC {area:.3f}  {plain(name)}"
             axes.plot(*roc_curve(positive, score), color=COLOURS[i % len(COLOURS)], lw=1.8, label=label)
     if len(axes.lines) > 1:
         axes.legend(loc="lower right", frameon=False)
@@ -71,12 +71,12 @@ def learning_curves_png(curves: dict[str, list[list[float]]], title: str, chosen
         panels["Score"] = others
     figure = _figure(1.4 + 4.4 * len(panels), 4.4, title)
     for position, (quantity, names) in enumerate(panels.items()):
-        axes = _chart(figure, ((position + 0.15) / len(panels), 0.14, 0.81 / len(panels), 0.69))
+        axes = style(figure.add_axes(((position + 0.15) / len(panels), 0.14, 0.81 / len(panels), 0.69)))
         for name in names:
             colour = COLOURS[1 if name.startswith("val_") else 0]
             _draw_folds(axes, drawn[name], _CURVE_NAMES.get(name, name), colour)
         if chosen_epoch is not None:
-            axes.axvline(chosen_epoch, color=_INK, lw=1, linestyle=":", label=f"chosen epoch: {chosen_epoch}")
+            axes.axvline(chosen_epoch, color=INK, lw=1, linestyle=":", label=f"chosen epoch: {chosen_epoch}")
         if names:
             axes.legend(loc="upper right" if quantity == "Loss" else "lower right", frameon=False)
         axes.xaxis.set_major_locator(MaxNLocator(6, integer=True, min_n_ticks=1))
@@ -100,29 +100,28 @@ def _figure(width: float, height: float, title: str) -> Figure:
     figure = Figure(figsize=(width, height), dpi=110)
     lines = [textwrap.wrap(line, int(width * 11), max_lines=1, placeholder="…") for line in title.split("\n")]
     text = "\n".join("".join(line) for line in lines[:2])
-    figure.text(0.5, 1 - 0.4 / height, _plain(text), ha="center", va="center", size=11, color=_INK)
+    figure.text(0.5, 1 - 0.4 / height, plain(text), ha="center", va="center", size=11, color=INK)
     return figure
 
 
-def _chart(figure: Figure, box: tuple[float, float, float, float]) -> Axes:
-    axes = figure.add_axes(box)
+def style(axes: Axes) -> Axes:
     axes.spines[["top", "right"]].set_visible(False)
-    axes.spines[["left", "bottom"]].set_color(_FAINT)
-    axes.tick_params(length=0, pad=5, labelsize=9, labelcolor=_INK)
-    axes.grid(color=_FAINT, lw=0.5)
+    axes.spines[["left", "bottom"]].set_color(FAINT)
+    axes.tick_params(length=0, pad=5, labelsize=9, labelcolor=INK)
+    axes.grid(color=FAINT, lw=0.5)
     return axes
 
 
 def _label(axes: Axes, across: str, up: str, left: float) -> None:
     # Placing the labels spares Matplotlib from measuring every tick label to do so.
-    axes.set_xlabel(across, color=_INK)
-    axes.set_ylabel(up, color=_INK)
+    axes.set_xlabel(across, color=INK)
+    axes.set_ylabel(up, color=INK)
     axes.xaxis.set_label_coords(0.5, -0.09)
     axes.yaxis.set_label_coords(left, 0.5)
     axes.set_title("", y=1)
 
 
-def _plain(text: str) -> str:
+def plain(text: str) -> str:
     """Keep Matplotlib from reading a user's text as a formula."""
     return text.replace("$", r"\$")
 

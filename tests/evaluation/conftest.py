@@ -12,7 +12,8 @@ def predictions_of():
     def build(truth, predicted, patients=None, classes=("N", "S", "V"), scored=None):
         predicted = np.asarray(predicted)
         probabilities = np.eye(len(classes))[predicted] if predicted.ndim == 1 else predicted
-        beats = pd.DataFrame({"patient": np.zeros(len(truth), int) if patients is None else patients})
+        patients = np.zeros(len(truth), int) if patients is None else patients
+        beats = pd.DataFrame({"patient": patients, "record": patients, "sample": np.arange(len(truth))})
         return Predictions(classes, scored or classes, np.asarray(truth), probabilities, beats)
 
     return build

@@ -1,0 +1,64 @@
+"""What a candidate has to show before it replaces the champion."""
+
+import math
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass
+
+import numpy as np
+
+from ecgexp.errors import EcgexpError
+from ecgexp.evaluation.comparison import Comparison
+from ecgexp.evaluation.metrics import matrix_scores
+
+
+@dataclass(frozen=True)
+class Floor:
+    """The least that a score may be, such as 0.9 for `sensitivity/V`."""
+
+    measure: str
+    minimum: float
+
+    @classmethod
+    def parse(cls, text: str) -> "Floor":
+        measure, _, number = text.rpartition("=")
+        try:
+            minimum = float(number)
+        except ValueError:
+            minimum = math.nan
+        if not measure or not 0 <= minimum <= 1:
+            raise EcgexpError(
+                f"--floor {text} is not a score and a fraction. Write it like sensitivity/V=0.9."
+            )
+        return cls(measure.rstrip("> ").removeprefix("test/"), minimum)
+
+
+def require_measure(measure: str, classes: tuple[str, ...]) -> None:
+    size = len(classes)
+    if measure not in matrix_scores(np.eye(size), classes, np.ones(size, dtype=bool)):
+        raise EcgexpError(
+            f"There is no score {measure}. Choose accuracy, macro_MEASURE or MEASURE/CLASS, with f1, "
+            f"sensitivity, specificity or precision, and one of {', '.join(classes)}."
+        )
+
+
+def missed_floors(scores: Mapping[str, float] | None, floors: Sequence[Floor]) -> list[str]:
+    """Return a reason for each floor that the held-out `scores`, if there are any, do not reach."""
+    reasons = []
+    for floor in floors:
+        value = (scores or {}).get(floor.measure, math.nan)
+        if math.isnan(value):
+            reasons.append(f"it has no held-out {floor.measure} to hold to the floor of {floor.minimum:g}")
+        elif value < floor.minimum:
+            reasons.append(f"its {floor.measure} of {value:.4f} is below the floor of {floor.minimum:g}")
+    return reasons
+
+
+def shortfalls(comparison: Comparison) -> list[str]:
+    """Return why the first model of `comparison` should not replace the second. A tie passes."""
+    name = comparison.measure
+    if math.isnan(comparison.difference.value):
+        return [f"it cannot be compared with the champion: {name} is undefined on the held-out patients"]
+    if comparison.difference.value < 0:
+        ours, theirs = comparison.first[name], comparison.second[name]
+        return [f"its {name} of {ours:.4f} is lower than the champion's {theirs:.4f}"]
+    return []

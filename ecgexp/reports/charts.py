@@ -1,0 +1,90 @@
+"""The report's charts, as SVG."""
+
+import io
+import warnings
+from collections.abc import Sequence
+from typing import Any
+
+import numpy as np
+from matplotlib.axes import Axes
+from matplotlib.figure import Figure
+from matplotlib.ticker import MaxNLocator
+
+from ecgexp.evaluation.calibration import Calibration
+from ecgexp.evaluation.plots import COLOURS, FAINT, INK, plain, style
+from ecgexp.reports.phrases import setting
+from ecgexp.search.importance import scale_of
+
+_BLUE, _ORANGE, _GREY = COLOURS[0], COLOURS[2], "#9aa5b1"
+
+
+def history_svg(numbers: Sequence[int], values: Sequence[float], stopped: Sequence[int], score: str) -> bytes:
+    """Draw complete trials in the order of `numbers`; `stopped` ones have no score and get a tick."""
+    axes = _axes(6.4, 3.1, "Trial", score)
+    axes.step(numbers, np.maximum.accumulate(values), where="post", color=_ORANGE, label="best so far")
+    axes.plot(numbers, values, "o", color=_BLUE, markersize=4.5, label="complete")
+    if stopped:
+        rug = axes.get_xaxis_transform()
+        axes.plot(stopped, [0.03] * len(stopped), "|", color=_GREY, transform=rug, label="pruned or failed")
+    axes.xaxis.set_major_locator(MaxNLocator(integer=True, min_n_ticks=1))
+    axes.legend(loc="lower left", bbox_to_anchor=(0, 1), ncols=3, frameon=False, fontsize=9, borderpad=0)
+    return _svg(axes)
+
+
+def parameter_svg(name: str, drawn: Sequence[Any], values: Sequence[float], score: str) -> bytes:
+    """Draw each trial's score against the value that a parameter took, with the best one marked."""
+    axes = _axes(3.5, 2.7, name, score)
+    scale = scale_of(drawn)
+    across = list(drawn)
+    if scale == "category":
+        kinds = list({str(it): it for it in drawn}.values())
+        kinds.sort(key=lambda it: (0, it) if isinstance(it, int | float) else (1, str(it)))
+        across = [[str(kind) for kind in kinds].index(str(it)) for it in drawn]
+        labels = [plain(setting(kind)[:20]) for kind in kinds]
+        axes.set_xticks(range(len(kinds)), labels, rotation=30 if len("".join(labels)) > 30 else 0)
+        axes.set_xlim(-0.5, len(kinds) - 0.5)
+    else:
+        axes.set_xscale(scale)
+    axes.plot(across, values, "o", color=_BLUE, markersize=4.5, alpha=0.7)
+    best = int(np.argmax(values))
+    axes.plot(across[best], values[best], "o", color=_ORANGE, markersize=7)
+    return _svg(axes)
+
+
+def pareto_svg(points: Sequence[tuple[float, float, bool]], across: str, score: str) -> bytes:
+    """Draw (second objective, score, is on the front) for each trial."""
+    axes = _axes(6.4, 3.1, across, score)
+    costs, values, front = map(np.array, zip(*sorted(points), strict=True))
+    axes.plot(costs[~front], values[~front], "o", color=_BLUE, markersize=4.5)
+    axes.plot(costs[front], values[front], "o-", color=_ORANGE, label="Pareto front")
+    axes.set_xscale("log" if scale_of(costs.tolist()) == "log" else "linear")
+    axes.legend(loc="lower left", bbox_to_anchor=(0, 1), frameon=False, fontsize=9, borderpad=0)
+    return _svg(axes)
+
+
+def calibration_svg(bins: Calibration) -> bytes:
+    axes = _axes(4.3, 4.0, "Confidence", "Share that is right")
+    axes.plot([0, 1], [0, 1], color=FAINT, linestyle="--")
+    axes.plot(bins.confidence, bins.accuracy, color=_BLUE, lw=1)
+    axes.scatter(
+        bins.confidence, bins.accuracy, 10 + 200 * bins.beats / bins.beats.max(), _BLUE, clip_on=False
+    )
+    axes.set(xlim=(0, 1), ylim=(0, 1))
+    axes.set_title(f"Calibration: expected error {bins.error:.3f}", size=9, color=INK, pad=12)
+    return _svg(axes)
+
+
+def _axes(width: float, height: float, across: str, up: str) -> Axes:
+    axes = style(Figure(figsize=(width, height), layout="constrained").add_subplot())
+    axes.set_xlabel(plain(across), color=INK, size=9)
+    axes.set_ylabel(plain(up), color=INK, size=9)
+    return axes
+
+
+def _svg(axes: Axes) -> bytes:
+    buffer = io.BytesIO()
+    assert isinstance(axes.figure, Figure)
+    with warnings.catch_warnings():
+        warnings.filterwarnings("ignore", "Glyph .* missing from font")
+        axes.figure.savefig(buffer, format="svg", metadata={"Date": None})
+    return buffer.getvalue()

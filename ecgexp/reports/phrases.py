@@ -1,0 +1,75 @@
+"""Scores and caveats in words, the same in the terminal, the report page and the model card."""
+
+import math
+from collections.abc import Mapping
+from typing import Any
+
+from ecgexp.evaluation.comparison import Comparison
+from ecgexp.evaluation.intervals import Estimate, Support
+
+UNDEFINED = "-"
+SIMULATED = "Simulated data: these scores say nothing about real patients."
+SHARED_PATIENTS = (
+    "The same patients are on both sides of the split: expect much lower scores on new patients."
+)
+
+
+def number(value: float | None, digits: int = 4) -> str:
+    return UNDEFINED if value is None or math.isnan(value) else f"{value:.{digits}f}"
+
+
+def signed(value: float) -> str:
+    return UNDEFINED if math.isnan(value) else f"{value:+.4f}"
+
+
+def limits(estimate: Estimate | None) -> str:
+    if estimate is None or math.isnan(estimate.low):
+        return UNDEFINED
+    return f"{estimate.low:.3f} to {estimate.high:.3f}"
+
+
+def signed_limits(estimate: Estimate) -> str:
+    return UNDEFINED if math.isnan(estimate.low) else f"{signed(estimate.low)} to {signed(estimate.high)}"
+
+
+def with_limits(estimate: Estimate) -> str:
+    return UNDEFINED if math.isnan(estimate.value) else f"{estimate.value:.3f} ({limits(estimate)})"
+
+
+def setting(value: Any) -> str:
+    if isinstance(value, float):
+        return f"{value:,.0f}" if abs(value) >= 1000 else f"{value:.3g}"
+    return "null" if value is None else str(value).lower() if isinstance(value, bool) else str(value)
+
+
+def counted(count: int, noun: str) -> str:
+    return f"{count:,} {noun}" + ("" if count == 1 else "s")
+
+
+def looks(count: int) -> str:
+    return f"The test set has been looked at {'once' if count == 1 else f'{count} times'} in this store."
+
+
+def thin_evidence(support: Mapping[str, Support]) -> list[str]:
+    """Name the classes whose beats come from a few patients, or from none."""
+    notes = []
+    if few := [f"{name} ({it.effective_patients:.1f})" for name, it in support.items() if it.few]:
+        notes.append(f"Classes that rest on a few patients (their effective number): {', '.join(few)}.")
+    if absent := [name for name, it in support.items() if not it.beats]:
+        notes.append(f"Classes with no beats to score: {', '.join(absent)}.")
+    return notes
+
+
+def verdict(comparison: Comparison, first: str, second: str) -> str:
+    """Say in a sentence whether the difference is more than noise."""
+    difference, measure = comparison.difference, comparison.measure
+    patients = counted(comparison.patients, "patient")
+    if math.isnan(difference.value):
+        return f"{measure} is undefined on these beats, so it cannot tell {first} from {second}."
+    if difference.low == difference.high == 0:
+        return f"There is no difference: {first} and {second} score the same on each of {patients}."
+    size = f"{signed(difference.value)} (95 % interval {signed_limits(difference)}, {patients})"
+    if not difference.excludes_zero:
+        return f"The difference is within noise: in {measure}, {first} minus {second} is {size}."
+    side = "better" if difference.value > 0 else "worse"
+    return f"The difference is more than noise: {first} is {side} than {second} in {measure}, {size}."

@@ -1,0 +1,50 @@
+"""Which parameters set a study's best trials apart, by Optuna's PED-ANOVA."""
+
+import warnings
+from collections.abc import Mapping, Sequence
+from typing import Any
+
+import optuna
+from optuna.distributions import BaseDistribution, CategoricalDistribution, FloatDistribution
+from optuna.importance import PedAnovaImportanceEvaluator, get_param_importances
+
+MIN_TRIALS = 8
+# Optuna's default, the best tenth, is one or two trials of a usual study.
+_BEST_SHARE = 0.25
+
+
+def importances(params: Sequence[Mapping[str, Any]], values: Sequence[float]) -> dict[str, float]:
+    """Return shares that add up to 1, largest first; nothing if the trials are too few or all score alike.
+
+    A higher value is better. A trial need not have every parameter.
+    """
+    seen = {name: [it[name] for it in params if name in it] for trial in params for name in trial}
+    space = {name: _distribution(drawn) for name, drawn in seen.items() if len(set(map(str, drawn))) > 1}
+    if len(values) < MIN_TRIALS or len(set(values)) == 1 or not space:
+        return {}
+    verbosity = optuna.logging.get_verbosity()
+    optuna.logging.set_verbosity(optuna.logging.WARNING)
+    study = optuna.create_study(direction="maximize")
+    optuna.logging.set_verbosity(verbosity)
+    for trial, value in zip(params, values, strict=True):
+        used = {name: space[name] for name in trial if name in space}
+        drawn = {
+            k: trial[k] if isinstance(it, FloatDistribution) else str(trial[k]) for k, it in used.items()
+        }
+        study.add_trial(optuna.create_trial(params=drawn, distributions=used, value=value))
+    with warnings.catch_warnings(action="ignore"):
+        evaluator = PedAnovaImportanceEvaluator(target_quantile=_BEST_SHARE)
+        return get_param_importances(study, evaluator=evaluator)
+
+
+def scale_of(drawn: Sequence[Any]) -> str:
+    """Return `category`, `linear` or `log`, whichever suits the values that a parameter took."""
+    if any(isinstance(it, bool) or not isinstance(it, int | float) for it in drawn) or len(set(drawn)) <= 4:
+        return "category"
+    return "log" if 0 < 20 * min(drawn) <= max(drawn) else "linear"
+
+
+def _distribution(drawn: Sequence[Any]) -> BaseDistribution:
+    if (scale := scale_of(drawn)) == "category":
+        return CategoricalDistribution(sorted(set(map(str, drawn))))
+    return FloatDistribution(min(drawn), max(drawn), log=scale == "log")

@@ -1,0 +1,20 @@
+import numpy as np
+import pytest
+
+from ecgexp.search.importance import importances
+
+
+def test_the_parameter_that_sets_the_score_comes_first():
+    rng = np.random.default_rng(0)
+    trials = [{"lr": 10 ** rng.uniform(-5, -1), "noise": rng.random(), "fixed": 1} for _ in range(40)]
+    for trial in trials[::2]:
+        trial["depth"] = str(rng.choice(["deep", "shallow"]))
+    shares = importances(trials, [-abs(np.log10(it["lr"]) + 3) for it in trials])
+    assert next(iter(shares)) == "lr"
+    assert set(shares) == {"lr", "noise", "depth"}
+    assert sum(shares.values()) == pytest.approx(1)
+
+
+def test_few_trials_or_equal_scores_give_no_importance():
+    trials = [{"lr": 0.1 * number} for number in range(10)]
+    assert importances(trials[:3], [1, 2, 3]) == importances(trials, [1] * 10) == {}
