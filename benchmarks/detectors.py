@@ -1,6 +1,6 @@
 """Scores QRS detectors against the reference annotations of a WFDB database.
 
-    python benchmarks/detectors.py "$ECGEXP_DATA/mitdb" [--lead 1] [--fs 125] [--records 100 103 ...]
+    python benchmarks/detectors.py "$ECGEXP_DATA/mitdb" [--lead 1] [--fs 125] [--invert] [--records 100 ...]
 
 NeuroKit2 and SleepECG are included when they are installed. A detection counts when it lies within
 150 ms of a reference beat; ventricular flutter is left out.
@@ -59,6 +59,7 @@ def main():
     parser.add_argument("folder", type=Path)
     parser.add_argument("--lead", type=int, default=0, help="the lead's position, from 0")
     parser.add_argument("--fs", type=float, help="resample to this rate first")
+    parser.add_argument("--invert", action="store_true", help="swap the electrodes")
     parser.add_argument("--records", nargs="+")
     arguments = parser.parse_args()
 
@@ -69,6 +70,7 @@ def main():
         signal, header = wfdb.rdsamp(path, channels=[arguments.lead])
         fs = arguments.fs or header["fs"]
         signal = resample(fill_gaps(signal[:, 0]), header["fs"], fs).astype(float)
+        signal *= -1 if arguments.invert else 1
         annotations = wfdb.rdann(path, "atr")
         annotations.sample = np.rint(annotations.sample * fs / header["fs"]).astype(int)
         reference = outside_flutter(
