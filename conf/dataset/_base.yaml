@@ -1,0 +1,36 @@
+# Where the recordings come from
+name: ???
+reader: ???  # dotted path of a Database class
+credit: ""
+path: null  # a folder or zip that you already have; by default $ECGEXP_DATA/<name>
+mirror: null
+groups: {}
+options: {}
+
+# Which beats are used
+records: all  # records and groups, one or a list
+exclude: []
+also: []  # further databases to learn from, such as [svdb] or [svdb:development]
+lead: null  # a name, or all for each lead as a sample; by default MLII or II, else the first ECG lead
+positions: annotations  # annotations, pan_tompkins or threshold
+threshold: 0.73  # for positions=threshold: a share of the record's range
+min_gap: 0  # seconds; beats closer than this to a neighbour are left out
+drop_ends: false  # leave out each record's first and last annotation
+beats_per_record: null  # at most this many, evenly spread
+scheme: aami  # a file in conf/scheme/
+normal_cap: null  # at most this many normal beats to learn from
+caps: null  # the same for any class, such as {V: 2000}
+cap_before_split: false  # true caps the scored beats too, as some papers do
+
+# How a beat is prepared
+fs: 360
+filter:
+  highpass: 0.5
+  lowpass: null
+  order: 2
+signal: ecg  # ecg, or energy for Pan and Tompkins' integrated signal
+scaling: beat_zscore  # beat_zscore, beat_minmax, record_robust, record_minmax or none
+window:
+  before: 63  # samples at fs
+  after: 64
+  span: fixed  # or neighbours or halfway, stretched to the same length

@@ -1,0 +1,9 @@
+defaults: [_base, _self_]
+
+name: simulated
+reader: ecgexp.recordings.simulated.SimulatedCohort
+credit: Simulated by ecgexp; not real patients.
+options:
+  patients: 24
+  minutes: 3
+  seed: 0

@@ -1,0 +1,19 @@
+defaults:
+  - _self_
+  - dataset: mitdb
+  - model: cnn1d
+  - trainer: default
+  - protocol: patient
+  - search: default
+  - study: null
+  - override hydra/sweeper: ecgexp
+  - override hydra/job_logging: none
+  - override hydra/hydra_logging: none
+
+name: null  # the study, and its MLflow experiment
+seed: 0  # weights, batches and the sampler; the split follows protocol.seed
+
+hydra:
+  output_subdir: null
+  sweep:
+    dir: mlruns/jobs/${now:%Y-%m-%d_%H-%M-%S}  # written only by a cluster's launcher

@@ -1,0 +1,4 @@
+classes:
+  normal: [N]
+  abnormal: ["*"]  # every other beat
+normal: normal

@@ -1,0 +1,4 @@
+classes:
+  LBBB: [L]
+  RBBB: [R]
+  APB: [A]

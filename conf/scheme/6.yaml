@@ -1,0 +1,8 @@
+classes:
+  normal: [N]
+  LBBB: [L]
+  RBBB: [R]
+  APB: [A]
+  PVC: [V]
+  fusion: [F]
+normal: normal

@@ -1,0 +1,5 @@
+classes:
+  normal: [N]
+  paced: [/, f]
+  other: ["*"]
+normal: normal

@@ -1,0 +1,6 @@
+classes:
+  normal: [N]
+  LBBB: [L]
+  RBBB: [R]
+  PVC: [V]
+normal: normal

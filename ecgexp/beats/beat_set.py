@@ -1,0 +1,139 @@
+"""Windows cut around beats, each with its label, patient, record and position."""
+
+import logging
+from collections.abc import Iterator, Sequence
+from dataclasses import asdict, dataclass, replace
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from ecgexp.arrays import Indices, Mask
+from ecgexp.beats.cache import Arrays, cached
+from ecgexp.beats.positions import Positions
+from ecgexp.beats.preparation import Inputs, Preparation
+from ecgexp.beats.scheme import Scheme
+from ecgexp.beats.selection import ALL, Selection
+from ecgexp.digests import digest, file_digest
+from ecgexp.errors import EcgexpError
+from ecgexp.recordings.database import Database
+
+log = logging.getLogger(__name__)
+
+
+@dataclass(frozen=True, eq=False)
+class BeatSet:
+    scheme: Scheme
+    labels: Indices
+    table: pd.DataFrame
+    """One row per beat: database, record, patient, lead, and sample at the record's own rate."""
+    stored: Inputs
+    """Memory-mapped, with the beats that the scheme leaves out."""
+    rows: Indices
+    """Each beat's row in `stored`."""
+    fingerprint: str
+    """Stands for the content of the files that were read."""
+    simulated: bool
+    labels_recordings: bool
+    missed_share: float | None
+    """Of the annotated beats, when positions come from a detector."""
+
+    def __len__(self) -> int:
+        return len(self.labels)
+
+    @property
+    def patients(self) -> Indices:
+        """A number for each beat's patient."""
+        return np.asarray(self.table["patient"].cat.codes)
+
+    def inputs(self, beats: Indices | Mask) -> Inputs:
+        rows = self.rows[beats]
+        return Inputs(self.stored.beat[rows], self.stored.context[rows])
+
+    def take(self, beats: Indices | Mask) -> "BeatSet":
+        table = self.table.iloc[beats].reset_index(drop=True)
+        return replace(self, labels=self.labels[beats], table=table, rows=self.rows[beats])
+
+
+def load_beats(
+    selections: Sequence[Selection],
+    lead: str | None,
+    positions: Positions,
+    preparation: Preparation,
+    scheme: Scheme,
+) -> BeatSet:
+    """Return the beats of the chosen records, from the cache if neither files nor settings have changed."""
+    records = _records(selections)
+    files = [[db.source.name, name, *map(file_digest, db.files(name))] for db, name in records]
+    readers = [[it.source.reader, it.source.options] for it in selections]
+    key = digest(files, readers, lead, asdict(positions), asdict(preparation))
+    arrays, facts = cached(key, lambda facts: _prepare(records, lead, positions, preparation, facts))
+    if not arrays:
+        raise EcgexpError("The chosen records hold no annotated beats. Check dataset.records and the files.")
+    labels = scheme.label(np.array(facts["symbols"]))[arrays["symbol"]]
+    rows = np.flatnonzero(labels >= 0)
+    signals = [(*records[number], lead_name) for number, lead_name in facts["signals"]]
+    columns = {
+        "database": [database.source.name for database, _, _ in signals],
+        "record": [record for _, record, _ in signals],
+        "patient": [database.patient(record) for database, record, _ in signals],
+        "lead": [lead_name for _, _, lead_name in signals],
+    }
+    table = pd.DataFrame({name: pd.Categorical(it)[arrays["signal"][rows]] for name, it in columns.items()})
+    detected = positions.positions != "annotations" and facts["annotated"]
+    return BeatSet(
+        scheme=scheme,
+        labels=labels[rows],
+        table=table.assign(sample=arrays["sample"][rows]),
+        stored=Inputs(arrays["beat"], arrays["context"]),
+        rows=rows,
+        fingerprint=digest(files),
+        simulated=any(database.simulated for database, _ in records),
+        labels_recordings=records[0][0].labels_recordings,
+        missed_share=facts["missed"] / facts["annotated"] if detected else None,
+    )
+
+
+def _records(selections: Sequence[Selection]) -> list[tuple[Database, str]]:
+    found = {}
+    for selection in selections:
+        database = selection.source.open()
+        found |= {(selection.source.name, name): (database, name) for name in selection.resolve(database)}
+    if not found:
+        raise EcgexpError("No records are left. Check dataset.records, dataset.exclude and the protocol.")
+    if len({database.labels_recordings for database, _ in found.values()}) > 1:
+        raise EcgexpError("A database that labels recordings cannot be mixed with one that labels beats.")
+    return list(found.values())
+
+
+def _prepare(
+    records: list[tuple[Database, str]],
+    lead: str | None,
+    positions: Positions,
+    preparation: Preparation,
+    facts: dict[str, Any],
+) -> Iterator[Arrays]:
+    """Read one signal at a time, so that memory does not grow with the database."""
+    log.info("Preparing the beats of %d records.", len(records))
+    facts.update(signals=[], annotated=0, missed=0)
+    symbols: dict[str, int] = {}
+    for number, (database, record) in enumerate(records):
+        for wanted in database.leads(record) if lead == ALL else [lead]:
+            recording = database.read(record, wanted)
+            found = positions.locate(recording)
+            facts["annotated"] += found.annotated
+            facts["missed"] += found.missed
+            start = 0
+            for beat, context in preparation.prepare(recording.signal, recording.fs, found.peaks):
+                used = np.flatnonzero(found.symbols[start : start + len(beat)] != "")
+                codes = [symbols.setdefault(it, len(symbols)) for it in found.symbols[start + used].tolist()]
+                yield {
+                    "beat": beat[used],
+                    "context": context[used],
+                    "symbol": np.array(codes, np.int32),
+                    "sample": found.peaks[start + used].astype(np.int64),
+                    "signal": np.full(len(used), len(facts["signals"]), np.int32),
+                }
+                start += len(beat)
+            facts["signals"].append([number, recording.lead])
+    facts["symbols"] = list(symbols)

@@ -1,0 +1,83 @@
+"""Where a recording's beats lie, and what its annotations call them."""
+
+from dataclasses import dataclass
+from typing import Literal, NamedTuple
+
+import numpy as np
+
+from ecgexp.arrays import Indices, Strings
+from ecgexp.bounds import Count, NonNegative, Share
+from ecgexp.dsp.matching import nearest_within
+from ecgexp.dsp.qrs import amplitude_peaks, pan_tompkins
+from ecgexp.errors import EcgexpError
+from ecgexp.recordings.recording import Annotations, Recording
+
+MATCH_S = 0.15
+
+
+class Located(NamedTuple):
+    peaks: Indices
+    """Every beat, wanted or not, since a beat's context depends on its neighbours."""
+    symbols: Strings
+    """Empty for a beat that is not to be used."""
+    annotated: int
+    missed: int
+    """How many of the annotated beats the detector did not find."""
+
+
+@dataclass(frozen=True)
+class Positions:
+    positions: Literal["annotations", "pan_tompkins", "threshold"] = "annotations"
+    threshold: Share = 0.73
+    min_gap: NonNegative = 0
+    """Seconds. A beat closer than this to a neighbour is left out."""
+    drop_ends: bool = False
+    """Leave out each record's first and last annotation, whether beat or not."""
+    beats_per_record: Count | None = None
+
+    def locate(self, recording: Recording) -> Located:
+        if recording.annotations is None:
+            found = self._label_from_recording(recording)
+        else:
+            found = self._label_from_annotations(recording, recording.annotations)
+        apart = np.pad(np.diff(found.peaks) >= self.min_gap * recording.fs, 1, constant_values=True)
+        if len(found.peaks):
+            found.symbols[~(apart[:-1] & apart[1:])] = ""
+        usable = np.flatnonzero(found.symbols != "")
+        if self.beats_per_record and len(usable) > self.beats_per_record:
+            spread = ((np.arange(self.beats_per_record) + 0.5) * len(usable) / self.beats_per_record).astype(
+                int
+            )
+            found.symbols[np.delete(usable, spread)] = ""
+        return found
+
+    def _detect(self, recording: Recording) -> Indices:
+        if self.positions == "threshold":
+            return amplitude_peaks(recording.signal, recording.fs, self.threshold)
+        return pan_tompkins(recording.signal, recording.fs)
+
+    def _label_from_recording(self, recording: Recording) -> Located:
+        if self.positions == "annotations" or recording.label is None:
+            raise EcgexpError(
+                f"{recording.name} has no beat annotations. Set dataset.positions=pan_tompkins."
+            )
+        peaks = self._detect(recording)
+        # A recording in which nothing is found still has to be scored.
+        peaks = peaks if len(peaks) else np.array([len(recording.signal) // 2])
+        return Located(peaks, np.full(len(peaks), recording.label), 0, 0)
+
+    def _label_from_annotations(self, recording: Recording, annotations: Annotations) -> Located:
+        if self.drop_ends:
+            annotations = Annotations(annotations.samples[1:-1], annotations.symbols[1:-1])
+        beats = annotations.beats()
+        if len(beats.samples) and beats.samples[-1] > len(recording.signal) + recording.fs:
+            raise EcgexpError(
+                f"Record {recording.name} has annotations up to {beats.samples[-1] / recording.fs:.0f} s, but "
+                f"its signal ends at {len(recording.signal) / recording.fs:.0f} s. Check its files and rate."
+            )
+        if self.positions == "annotations":
+            return Located(beats.samples, beats.symbols.copy(), len(beats.samples), 0)
+        peaks = self._detect(recording)
+        match = nearest_within(beats.samples, peaks, MATCH_S * recording.fs)
+        missed = len(beats.samples) - int((match >= 0).sum())
+        return Located(peaks, np.append(beats.symbols, "")[match], len(beats.samples), missed)

@@ -1,0 +1,53 @@
+"""A mapping from annotation symbols to classes."""
+
+import re
+from collections import Counter
+from dataclasses import dataclass
+
+import numpy as np
+
+from ecgexp.arrays import Indices, Strings
+from ecgexp.errors import EcgexpError
+
+EVERY_OTHER = "*"
+
+
+@dataclass(frozen=True)
+class Scheme:
+    name: str
+    classes: dict[str, tuple[str, ...]]
+    """Each class's symbols. `*` stands for every beat that no other class takes."""
+    normal: str | None = None
+    unscored: tuple[str, ...] = ()
+    """Classes that macro averages leave out."""
+
+    def __post_init__(self) -> None:
+        where = f"Scheme {self.name}"
+        if len(self.scored) < 1 or len(self.classes) < 2:
+            raise EcgexpError(f"{where} needs two classes or more, and at least one that is scored.")
+        for name in self.classes:
+            # The name becomes part of MLflow's metric keys.
+            if not re.fullmatch(r"\w+([ .-]\w+)*", name):
+                raise EcgexpError(f"{where}: rename the class {name!r} with letters, digits, _ and -.")
+        for name in filter(None, (self.normal, *self.unscored)):
+            if name not in self.classes:
+                raise EcgexpError(f"{where} has no class {name}. Choose from {', '.join(self.classes)}.")
+        symbols = Counter(symbol for symbols in self.classes.values() for symbol in set(symbols))
+        if twice := [symbol for symbol, count in symbols.items() if count > 1]:
+            raise EcgexpError(f"{where} puts the symbol {twice[0]} in two classes. Keep it in one.")
+
+    @property
+    def names(self) -> tuple[str, ...]:
+        return tuple(self.classes)
+
+    @property
+    def scored(self) -> tuple[str, ...]:
+        return tuple(name for name in self.classes if name not in self.unscored)
+
+    def label(self, symbols: Strings) -> Indices:
+        """Return each symbol's class number, or -1 where the scheme has no use for it."""
+        number = {symbol: i for i, members in enumerate(self.classes.values()) for symbol in members}
+        kinds, kind = np.unique(symbols, return_inverse=True)
+        rest = number.get(EVERY_OTHER, -1)
+        # A detection that matches no annotation has no symbol, and so no class.
+        return np.array([number.get(it, rest) if it else -1 for it in kinds], dtype=np.int64)[kind]

@@ -1,0 +1,34 @@
+"""Which records of a database to use."""
+
+from dataclasses import dataclass
+
+from ecgexp.errors import EcgexpError
+from ecgexp.recordings.database import Database, Source
+
+ALL = "all"
+
+
+@dataclass(frozen=True)
+class Selection:
+    """Each name is a record, one of the source's groups, or `all`."""
+
+    source: Source
+    records: tuple[str, ...] = (ALL,)
+    exclude: tuple[str, ...] = ()
+
+    def resolve(self, database: Database) -> list[str]:
+        """Return the chosen records once each, in the database's order."""
+        known = database.records()
+        chosen = self._expand(self.records, known) - self._expand(self.exclude, known)
+        return [record for record in known if record in chosen]
+
+    def _expand(self, names: tuple[str, ...], known: list[str]) -> set[str]:
+        groups = {**self.source.groups, ALL: tuple(known)}
+        records = {record for name in names for record in groups.get(name, (name,))}
+        if unknown := sorted(records.difference(known)):
+            some = known if len(known) <= 8 else [*known[:6], "...", known[-1]]
+            raise EcgexpError(
+                f"{self.source.name} has no record or group {unknown[0]}. "
+                f"Choose records from {', '.join(some)}, or groups from {', '.join(groups)}."
+            )
+        return records
