@@ -1,0 +1,181 @@
+"""From a raw recording to labelled beats: the one path behind `predict`, `serve` and the Python API."""
+
+from dataclasses import dataclass, replace
+
+import numpy as np
+import pandas as pd
+from numpy.typing import ArrayLike
+
+from ecgexp.arrays import Floats, Indices, Strings
+from ecgexp.beats.scheme import Scheme
+from ecgexp.dsp.quality import Stretch, Survey, readable, survey
+from ecgexp.errors import EcgexpError
+from ecgexp.inference.classifier import Classifier, Description
+from ecgexp.recordings.recording import BEAT_SYMBOLS, Annotations, Recording
+
+SHORTEST_S = 2.0
+# Wider than the 100 to 2,000 Hz that are tested, for devices that run a little slow or sample very fast.
+RATES_HZ = (90.0, 20_000.0)
+
+
+@dataclass(frozen=True, eq=False)
+class Labelling:
+    """What a classifier made of a recording: a row per beat, or one row for the whole recording."""
+
+    recording: Recording
+    description: Description
+    samples: Indices
+    """Where each row lies, at the recording's own rate. A whole recording's row lies at 0."""
+    probabilities: Floats
+    """Shape (rows, classes)."""
+    beats: Indices
+    """The R peaks: the same as `samples`, unless the classifier labels whole recordings."""
+    unreadable: tuple[Stretch, ...]
+
+    @property
+    def labels(self) -> Strings:
+        labels: Strings = np.array(self.description.scheme.names)[self.probabilities.argmax(axis=1)]
+        return labels
+
+    @property
+    def confidence(self) -> Floats:
+        confidence: Floats = self.probabilities.max(axis=1)
+        return confidence
+
+    def table(self) -> pd.DataFrame:
+        """Return the columns sample, time_s, label, confidence, and p_<class> for each class."""
+        columns = zip(self.description.scheme.names, self.probabilities.T, strict=True)
+        return pd.DataFrame(
+            {
+                "sample": self.samples,
+                "time_s": self.samples / self.recording.fs,
+                "label": self.labels,
+                "confidence": self.confidence,
+                **{f"p_{name}": column for name, column in columns},
+            }
+        )
+
+    def annotations(self) -> Annotations:
+        """Return the beats with the WFDB symbols of their classes."""
+        symbols = np.array(list(class_symbols(self.description.scheme).values()))
+        return Annotations(self.samples, symbols[self.probabilities.argmax(axis=1)])
+
+
+def class_symbols(scheme: Scheme) -> dict[str, str]:
+    """Return the WFDB symbol that stands for each class: its name, its first member, or Q for unknown."""
+    symbols = {}
+    for name, members in scheme.classes.items():
+        known = [symbol for symbol in members if symbol in BEAT_SYMBOLS]
+        symbols[name] = (
+            name if name in known else known[0] if known else "N" if name == scheme.normal else "Q"
+        )
+    return symbols
+
+
+def label_recording(
+    recording: Recording, classifier: Classifier, beats: ArrayLike | None = None
+) -> Labelling:
+    """Label a recording. `beats` gives the R peaks as sample numbers, in place of detection."""
+    _check(recording)
+    found = survey(recording.signal, recording.fs)
+    if classifier.description.labels_recordings:
+        if beats is not None:
+            raise EcgexpError("This model labels whole recordings, and takes no beat positions. Give none.")
+        return _label_whole(recording, classifier, found)
+    if beats is None:
+        _check_alive(recording, found)
+        _check_ecg(recording, found)
+        signal, peaks, unreadable = found.signal, found.beats, found.unreadable
+    else:
+        # Whoever marked a beat could read it, so only a stretch without any signal overrules them.
+        unreadable = _without_signal(found)
+        signal, peaks = recording.signal, _given_peaks(beats, len(recording.signal))
+    keep = readable(peaks, unreadable)
+    if not keep.any():
+        raise _nothing_readable(recording, unreadable)
+    probabilities = classifier.probabilities(signal, recording.fs, peaks)[keep]
+    return Labelling(recording, classifier.description, peaks[keep], probabilities, peaks[keep], unreadable)
+
+
+def _label_whole(recording: Recording, classifier: Classifier, found: Survey) -> Labelling:
+    """Average over the same windows that training would take from this recording."""
+    description = classifier.description
+    _check_alive(recording, found)
+    if description.scheme.label(np.array(["~"]))[0] < 0:  # A model with a class for noise can say so itself.
+        _check_ecg(recording, found)
+    located = description.positions.locate(replace(recording, annotations=None, label="?"))
+    probabilities = classifier.probabilities(recording.signal, recording.fs, located.peaks)
+    used = located.symbols != ""
+    mean = (probabilities[used] if used.any() else probabilities).mean(axis=0, keepdims=True)
+    return Labelling(recording, description, np.zeros(1, np.int64), mean, found.beats, found.unreadable)
+
+
+def _check(recording: Recording) -> None:
+    name, fs, (slowest, fastest) = _name(recording), recording.fs, RATES_HZ
+    if not slowest <= fs <= fastest:
+        raise EcgexpError(
+            f"{name} is sampled at {fs:g} Hz, and beats are labelled at {slowest:g} to {fastest:,g} Hz. "
+            "Check the rate (--fs), and that this is the raw ECG."
+        )
+    if (length := len(recording.signal)) < SHORTEST_S * fs:
+        what = f"too short: {length:,} samples, {length / fs:.2f} s at {fs:g} Hz" if length else "empty"
+        raise EcgexpError(f"{name} is {what}. Give at least {SHORTEST_S:g} s of ECG.")
+
+
+def _check_alive(recording: Recording, found: Survey) -> None:
+    lost = sum(stretch.stop - stretch.start for stretch in _without_signal(found))
+    if len(recording.signal) - lost < SHORTEST_S * recording.fs:
+        raise _nothing_readable(recording, found.unreadable)
+
+
+def _check_ecg(recording: Recording, found: Survey) -> None:
+    if not found.is_ecg:
+        raise EcgexpError(
+            f"{_name(recording)} does not look like an ECG: lead {recording.lead} at {recording.fs:g} Hz "
+            "has no repeating QRS complexes. Check the lead (--lead) and the rate (--fs)."
+        )
+
+
+def _without_signal(found: Survey) -> tuple[Stretch, ...]:
+    return tuple(stretch for stretch in found.unreadable if stretch.reason != "noise")
+
+
+def _nothing_readable(recording: Recording, unreadable: tuple[Stretch, ...]) -> EcgexpError:
+    reasons = ", ".join(sorted({stretch.reason for stretch in unreadable}))
+    return EcgexpError(
+        f"{_name(recording)} has no readable beats in lead {recording.lead} ({reasons}). "
+        "Check the electrodes, or choose another lead with --lead."
+    )
+
+
+def _given_peaks(beats: ArrayLike, length: int) -> Indices:
+    peaks = np.asarray(beats)
+    if peaks.ndim != 1 or not peaks.size or peaks.dtype.kind not in "iuf" or (peaks != np.rint(peaks)).any():
+        raise EcgexpError("The beat positions must be whole sample numbers, and at least one.")
+    if peaks.min() < 0 or peaks.max() >= length:
+        raise EcgexpError(
+            f"The given beats lie at samples {peaks.min():,.0f} to {peaks.max():,.0f}, and the signal has "
+            f"{length:,}. Check that they belong to this recording and count at its rate."
+        )
+    return np.unique(peaks.astype(np.int64))
+
+
+def as_recording(signal: ArrayLike, fs: object) -> Recording:
+    """Return an array from a caller as a recording. None and NaN are gaps."""
+    try:
+        with np.errstate(over="ignore"):
+            values = np.asarray(signal, dtype=np.float32)
+    except (TypeError, ValueError, OverflowError):
+        raise EcgexpError("The signal must be a list of numbers, with null or NaN for a gap.") from None
+    if values.ndim == 2 and 1 in values.shape:
+        values = values.ravel()
+    if values.ndim != 1:
+        raise EcgexpError(f"The signal has shape {values.shape}. Give one lead, as a flat list of numbers.")
+    rate = np.asarray(fs, dtype=object).ravel()
+    if len(rate) != 1 or not isinstance(rate[0], int | float | np.number):
+        raise EcgexpError("fs must be one number: the sampling rate in Hz.")
+    return Recording(values, float(rate[0]))
+
+
+def _name(recording: Recording) -> str:
+    return recording.name or "The signal"

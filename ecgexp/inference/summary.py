@@ -1,0 +1,98 @@
+"""A labelled recording in a few numbers."""
+
+from typing import Any
+
+import numpy as np
+
+from ecgexp.beats.scheme import Scheme
+from ecgexp.inference.classifier import Description
+from ecgexp.inference.labelling import Labelling, class_symbols
+
+# Premature, escape and fusion beats. Bundle branch block and paced beats are abnormal, but not ectopic.
+ECTOPIC_SYMBOLS = tuple("AaJSVrFejnE")
+PLAUSIBLE_BPM = (30, 220)
+
+
+def summarise(labelling: Labelling) -> dict[str, Any]:
+    """Return plain values, fit for JSON. What is undefined is None."""
+    recording, scheme = labelling.recording, labelling.description.scheme
+    summary: dict[str, Any] = {
+        "record": recording.name,
+        "lead": recording.lead,
+        "fs": recording.fs,
+        "unit": recording.unit,
+        "duration_s": len(recording.signal) / recording.fs,
+        "beats": len(labelling.beats),
+        "heart_rate_bpm": _heart_rate(labelling),
+        "unreadable": [
+            {"start_s": start / recording.fs, "stop_s": stop / recording.fs, "reason": reason}
+            for start, stop, reason in labelling.unreadable
+        ],
+    }
+    labels = labelling.labels
+    if labelling.description.labels_recordings:
+        return summary | {"label": str(labels[0]), "confidence": float(labelling.confidence[0])}
+    counts = {name: int((labels == name).sum()) for name in scheme.names}
+    ectopic = _ectopic_classes(scheme)
+    burden = sum(counts[name] for name in ectopic) / len(labels) if ectopic else None
+    return summary | {"counts": counts, "ectopic_burden": burden}
+
+
+def describe(labelling: Labelling) -> dict[str, str]:
+    """Return the summary in words, by heading."""
+    summary, scheme = summarise(labelling), labelling.description.scheme
+    recording, beats = labelling.recording, summary["beats"]
+    lines = {"Signal": f"lead {recording.lead}, {recording.fs:g} Hz, {clock(summary['duration_s'])}"}
+    if labelling.description.labels_recordings:
+        lines["Label"] = f"{summary['label']}, confidence {summary['confidence']:.2f}"
+        lines["Beats"] = f"{beats:,}"
+    else:
+        counts = (f"{name} {count:,}" for name, count in summary["counts"].items())
+        lines["Beats"] = f"{beats:,}: {', '.join(counts)}"
+        burden, ectopic = summary["ectopic_burden"], " + ".join(_ectopic_classes(scheme))
+        lines["Ectopic burden"] = (
+            "undefined for this model's classes" if burden is None else f"{100 * burden:.1f} % ({ectopic})"
+        )
+    if (rate := summary["heart_rate_bpm"]) is not None:
+        doubt = "" if PLAUSIBLE_BPM[0] <= rate <= PLAUSIBLE_BPM[1] else "; is the sampling rate right?"
+        lines["Heart rate"] = f"{rate:.0f} bpm{doubt}"
+    if stretches := summary["unreadable"]:
+        seconds = sum(it["stop_s"] - it["start_s"] for it in stretches)
+        listed = [f"{clock(it['start_s'])} to {clock(it['stop_s'])} {it['reason']}" for it in stretches[:5]]
+        more = f" and {len(stretches) - 5:,} more" if len(stretches) > 5 else ""
+        lines["Unreadable"] = f"{seconds:,.1f} s: {', '.join(listed)}{more}"
+    return lines
+
+
+def clock(seconds: float) -> str:
+    """Return a time such as 4:05.2 or 26:04:05.2."""
+    minutes, tenths = divmod(round(10 * seconds), 600)
+    hours = f"{minutes // 60}:{minutes % 60:02}" if minutes >= 60 else minutes
+    return f"{hours}:{tenths / 10:04.1f}"
+
+
+def _ectopic_classes(scheme: Scheme) -> list[str]:
+    """Without a normal class there are none: ordinary beats would be counted among them."""
+    if scheme.normal is None:
+        return []
+    return [name for name, symbol in class_symbols(scheme).items() if symbol in ECTOPIC_SYMBOLS]
+
+
+def caveats(description: Description) -> list[str]:
+    """Return what whoever reads this classifier's labels has to know."""
+    found, scheme = [], description.scheme
+    if description.simulated:
+        found.append("This model was trained on simulated data. Its labels say nothing about a real ECG.")
+    if scheme.normal is None:
+        found.append(
+            f"This model has no normal class: it calls even a normal ECG one of {', '.join(scheme.names)}."
+        )
+    return found
+
+
+def _heart_rate(labelling: Labelling) -> float | None:
+    """The mean over the intervals that no unreadable stretch interrupts."""
+    beats = labelling.beats
+    starts = [stretch.start for stretch in labelling.unreadable]
+    whole = np.diff(np.searchsorted(starts, beats)) == 0
+    return float(60 * labelling.recording.fs / np.diff(beats)[whole].mean()) if whole.any() else None
