@@ -11,6 +11,7 @@ MAX_PREAMBLE_LINES = 1000
 MAX_TEXT_BYTES = 16 * 2**30
 MAX_HEADER_BYTES = 16 * 2**20
 MAX_ANNOTATION_BYTES = 512 * 2**20
+MAX_UNPACKED_BYTES = 64 * 2**30
 
 
 def check_size(path: Path, limit: int) -> None:
@@ -34,4 +35,12 @@ def check_channels(path: Path, channels: int) -> None:
         raise EcgexpError(
             f"{path} has {channels:,} channels or columns; the limit is {MAX_CHANNELS:,}. "
             "Export the ECG leads alone, with one row per sample."
+        )
+
+
+def check_unpacked(path: Path, size: int) -> None:
+    if size > MAX_UNPACKED_BYTES:
+        raise EcgexpError(
+            f"{path} unpacks to {size / 2**30:,.0f} GB; the limit is {MAX_UNPACKED_BYTES // 2**30} GB. "
+            "Unpack it yourself and give the folder."
         )

@@ -1,11 +1,13 @@
 """Where databases are kept, and how files get there whole."""
 
+import logging
 import os
 import uuid
 from collections.abc import Iterator
 from contextlib import contextmanager
 from pathlib import Path
 
+import filelock
 import platformdirs
 
 from ecgexp.errors import EcgexpError
@@ -32,3 +34,24 @@ def replacing(path: Path) -> Iterator[Path]:
         raise EcgexpError(
             f"Cannot write {path}: {error.strerror}. Free space or use another folder."
         ) from None
+
+
+@contextmanager
+def locked(folder: Path) -> Iterator[None]:
+    """Make the folder, and keep other processes from filling it at the same time."""
+    lock = filelock.FileLock(folder / ".lock")
+    try:
+        folder.mkdir(parents=True, exist_ok=True)
+        try:
+            lock.acquire(timeout=10)
+        except filelock.Timeout:
+            logging.getLogger("ecgexp").info("Waiting for another process that is filling %s", folder)
+            lock.acquire()
+    except OSError as error:
+        raise EcgexpError(
+            f"Cannot write in {folder}: {error.strerror}. Set ECGEXP_DATA to another."
+        ) from None
+    try:
+        yield
+    finally:
+        lock.release()
