@@ -15,7 +15,7 @@ class Context(NamedTuple):
     """Shape (beats, m), appended to its `context` input."""
 
 
-def intervals(windows: Floats, times_s: Floats, fs: float) -> Context:
+def intervals(windows: Floats, times_s: Floats, fs: float, before: int) -> Context:
     """Return the log of the RR intervals before and after each beat, over the median interval."""
     between = np.pad(np.diff(times_s), 1, mode="edge").clip(0.1) if len(times_s) > 1 else np.ones(2)
     relative = np.log(between / np.median(between)).clip(-1.5, 1.5)
@@ -23,4 +23,4 @@ def intervals(windows: Floats, times_s: Floats, fs: float) -> Context:
 
 
 # Saved classifiers name these, so what a name computes must never change.
-CONTEXTS: dict[str, Callable[[Floats, Floats, float], Context]] = {"intervals": intervals}
+CONTEXTS: dict[str, Callable[[Floats, Floats, float, int], Context]] = {"intervals": intervals}

@@ -72,8 +72,8 @@ class Positions:
         beats = annotations.beats()
         if len(beats.samples) and beats.samples[-1] > len(recording.signal) + recording.fs:
             raise EcgexpError(
-                f"Record {recording.name} has annotations up to {beats.samples[-1] / recording.fs:.0f} s, but "
-                f"its signal ends at {len(recording.signal) / recording.fs:.0f} s. Check its files and rate."
+                f"Record {recording.name} has annotations up to {beats.samples[-1] / recording.fs:.0f} s, "
+                f"but it ends at {len(recording.signal) / recording.fs:.0f} s. Check its files and rate."
             )
         if self.positions == "annotations":
             return Located(beats.samples, beats.symbols.copy(), len(beats.samples), 0)

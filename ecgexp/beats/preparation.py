@@ -3,6 +3,7 @@
 import math
 from collections.abc import Iterator
 from dataclasses import dataclass
+from itertools import pairwise
 from typing import Annotated, Literal, NamedTuple
 
 import numpy as np
@@ -50,7 +51,7 @@ class Preparation:
         peaks = np.asarray(peaks, dtype=np.int64).clip(0, len(signal) - 1)
         edges = np.linspace(0, len(peaks), math.ceil(len(peaks) / STRETCH_BEATS) + 1).astype(int)
         margin = round((_MARGIN_S + self.window.length / self.fs) * fs)
-        for start, stop in zip(edges[:-1], edges[1:], strict=True):
+        for start, stop in pairwise(edges):
             first = max(start - _MARGIN_BEATS, 0)
             around = peaks[first : stop + _MARGIN_BEATS]
             offset = max(int(around[0]) - margin, 0)
@@ -68,7 +69,7 @@ class Preparation:
             signal = energy(signal, self.fs)
         windows = self.window.cut(signal, np.rint(peaks * (self.fs / fs)).astype(np.int64))
         windows = self._scale(windows, signal)
-        contexts = [CONTEXTS[name](windows, peaks / fs, self.fs) for name in self.context]
+        contexts = [CONTEXTS[name](windows, peaks / fs, self.fs, self.window.before) for name in self.context]
         channels = [windows[..., None], *(it.channels for it in contexts if it.channels is not None)]
         features = [np.empty((len(peaks), 0)), *(it.features for it in contexts if it.features is not None)]
         return Inputs(
