@@ -76,19 +76,16 @@ def label_recording(
     recording: Recording, classifier: Classifier, beats: ArrayLike | None = None
 ) -> Labelling:
     """Label a recording. `beats` gives the R peaks as sample numbers, in place of detection."""
-    _check(recording)
-    found = survey(recording.signal, recording.fs)
     if classifier.description.labels_recordings:
         if beats is not None:
             raise EcgexpError("This model labels whole recordings, and takes no beat positions. Give none.")
-        return _label_whole(recording, classifier, found)
+        return _label_whole(recording, classifier)
     if beats is None:
-        _check_alive(recording, found)
-        _check_ecg(recording, found)
+        found = find_beats(recording)
         signal, peaks, unreadable = found.signal, found.beats, found.unreadable
     else:
         # Whoever marked a beat could read it, so only a stretch without any signal overrules them.
-        unreadable = _without_signal(found)
+        unreadable = _without_signal(_survey(recording))
         signal, peaks = recording.signal, _given_peaks(beats, len(recording.signal))
     keep = readable(peaks, unreadable)
     if not keep.any():
@@ -97,12 +94,24 @@ def label_recording(
     return Labelling(recording, classifier.description, peaks[keep], probabilities, peaks[keep], unreadable)
 
 
-def _label_whole(recording: Recording, classifier: Classifier, found: Survey) -> Labelling:
+def find_beats(recording: Recording) -> Survey:
+    """Return the survey of a recording that is an ECG, with at least two readable beats."""
+    found = _survey(recording)
+    if not found.is_ecg:
+        raise EcgexpError(
+            f"{_name(recording)} does not look like an ECG: lead {recording.lead} at {recording.fs:g} Hz "
+            "has no repeating QRS complexes. Check the lead (--lead) and the rate (--fs)."
+        )
+    if len(found.beats) < 2:
+        raise _nothing_readable(recording, found.unreadable)
+    return found
+
+
+def _label_whole(recording: Recording, classifier: Classifier) -> Labelling:
     """Average over the same windows that training would take from this recording."""
     description = classifier.description
-    _check_alive(recording, found)
-    if description.scheme.label(np.array(["~"]))[0] < 0:  # A model with a class for noise can say so itself.
-        _check_ecg(recording, found)
+    knows_noise = description.scheme.label(np.array(["~"]))[0] >= 0
+    found = _survey(recording) if knows_noise else find_beats(recording)
     located = description.positions.locate(replace(recording, annotations=None, label="?"))
     probabilities = classifier.probabilities(recording.signal, recording.fs, located.peaks)
     used = located.symbols != ""
@@ -110,7 +119,7 @@ def _label_whole(recording: Recording, classifier: Classifier, found: Survey) ->
     return Labelling(recording, description, np.zeros(1, np.int64), mean, found.beats, found.unreadable)
 
 
-def _check(recording: Recording) -> None:
+def _survey(recording: Recording) -> Survey:
     name, fs, (slowest, fastest) = _name(recording), recording.fs, RATES_HZ
     if not slowest <= fs <= fastest:
         raise EcgexpError(
@@ -120,20 +129,11 @@ def _check(recording: Recording) -> None:
     if (length := len(recording.signal)) < SHORTEST_S * fs:
         what = f"too short: {length:,} samples, {length / fs:.2f} s at {fs:g} Hz" if length else "empty"
         raise EcgexpError(f"{name} is {what}. Give at least {SHORTEST_S:g} s of ECG.")
-
-
-def _check_alive(recording: Recording, found: Survey) -> None:
+    found = survey(recording.signal, fs)
     lost = sum(stretch.stop - stretch.start for stretch in _without_signal(found))
-    if len(recording.signal) - lost < SHORTEST_S * recording.fs:
+    if length - lost < SHORTEST_S * fs:
         raise _nothing_readable(recording, found.unreadable)
-
-
-def _check_ecg(recording: Recording, found: Survey) -> None:
-    if not found.is_ecg:
-        raise EcgexpError(
-            f"{_name(recording)} does not look like an ECG: lead {recording.lead} at {recording.fs:g} Hz "
-            "has no repeating QRS complexes. Check the lead (--lead) and the rate (--fs)."
-        )
+    return found
 
 
 def _without_signal(found: Survey) -> tuple[Stretch, ...]:

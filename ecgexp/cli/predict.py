@@ -1,0 +1,97 @@
+"""`ecgexp predict`: label the beats of files or folders."""
+
+import argparse
+import json
+import logging
+import re
+import sys
+from pathlib import Path
+from typing import TYPE_CHECKING, Any
+
+from ecgexp.errors import EcgexpError
+
+if TYPE_CHECKING:
+    from ecgexp.inference.batch import Job
+    from ecgexp.inference.labelling import Labelling
+
+log = logging.getLogger(__name__)
+
+MODEL_HELP = "NAME, NAME@alias, NAME/version or a classifier's folder (default: the shipped classifier)"
+
+
+def configure(parser: argparse.ArgumentParser) -> None:
+    add = parser.add_argument
+    add("paths", nargs="+", type=Path, metavar="PATH", help="a WFDB, EDF or text file, or a folder of them")
+    add("--model", help=MODEL_HELP)
+    add(
+        "--out",
+        metavar="PATH",
+        help="the CSV, a folder, or - for standard output (default: ./NAME.beats.csv)",
+    )
+    add("--annotator", metavar="EXT", help="also write a WFDB annotation file, NAME.EXT, beside the CSV")
+    add("--review", type=Path, metavar="PAGE", help="draw the least certain beats in this HTML file")
+    add("--json", action="store_true", help="print the summaries as JSON")
+    add(
+        "--lead",
+        help="the lead's name, or its position from 1 (default: MLII or II, else the first ECG lead)",
+    )
+    add("--fs", type=float, metavar="HZ", help="the sampling rate, where the file does not say")
+    add("--unit", help="mV, uV, V or counts, where the file does not say")
+    add("--beats", metavar="EXT", help="take beat positions from NAME.EXT in place of detecting them")
+
+
+def run(arguments: argparse.Namespace) -> int:
+    from ecgexp.inference.batch import plan
+    from ecgexp.inference.summary import caveats, summarise
+    from ecgexp.reports.review import STRIPS, review_section, write_review
+    from ecgexp.tracking.locating import describe_model, open_classifier
+
+    piped = arguments.out == "-"
+    if piped and arguments.json:
+        raise EcgexpError("--out - and --json would both write to standard output. Choose one.")
+    annotator = arguments.annotator and arguments.annotator.removeprefix(".")
+    if annotator is not None and not re.fullmatch(r"\w+", annotator, re.ASCII):
+        raise EcgexpError(f"--annotator {annotator} is not an extension. Give a word, such as pred.")
+    jobs = plan(arguments.paths, arguments.out, annotator, arguments.beats, arguments.review)
+    classifier = open_classifier(arguments.model)
+    if classifier.description.labels_recordings and (annotator or arguments.beats):
+        raise EcgexpError("This model labels whole recordings, not beats. Leave out --annotator and --beats.")
+    warnings = caveats(classifier.description)
+    for warning in warnings:
+        log.warning("%s", warning)
+
+    summaries: list[dict[str, Any]] = []
+    sections = []
+    for job in jobs:
+        try:
+            labelling = job.run(classifier, lead=arguments.lead, fs=arguments.fs, unit=arguments.unit)
+        except EcgexpError as error:
+            if len(jobs) == 1:
+                raise
+            log.error("Skipped %s: %s", job.path, error)
+            summaries.append({"file": str(job.path), "error": str(error)})
+            continue
+        summaries.append({"file": str(job.path), **summarise(labelling), "csv": str(job.csv)})
+        if not arguments.json:
+            print(_in_words(job, labelling), file=sys.stderr if piped else sys.stdout, flush=True)
+        if arguments.review:
+            sections.append(review_section(labelling, max(STRIPS // len(jobs), 3)))
+        del labelling  # Or two long signals would be in memory at once.
+
+    if sections:
+        write_review(arguments.review, sections, describe_model(arguments.model), warnings)
+        log.info("Wrote %s.", arguments.review)
+    if arguments.json:
+        print(json.dumps({"recordings": summaries, "warnings": warnings}, indent=1))
+    failed = sum("error" in summary for summary in summaries)
+    if len(jobs) > 1:
+        log.info("Labelled %d of %d recordings.", len(jobs) - failed, len(jobs))
+    return 1 if failed else 0
+
+
+def _in_words(job: "Job", labelling: "Labelling") -> str:
+    from ecgexp.inference.summary import describe
+
+    written = ", ".join(str(path) for path in (job.csv, job.annotations) if path)
+    lines = describe(labelling) | ({"Written": written} if written else {})
+    return "\n".join([str(job.path), *(f"  {name:<16}{text}" for name, text in lines.items())])

@@ -1,0 +1,121 @@
+"""Writes a classifier's network for another runtime, if it gives the same answers there."""
+
+import json
+from collections.abc import Iterator, Sequence
+from dataclasses import asdict, dataclass
+from pathlib import Path
+
+import numpy as np
+
+from ecgexp import __version__
+from ecgexp.arrays import Floats
+from ecgexp.beats.preparation import Inputs
+from ecgexp.errors import EcgexpError
+from ecgexp.inference.classifier import Classifier, inference_batch
+from ecgexp.inference.formats import FORMATS, OUTPUT, Feed, converting
+from ecgexp.inference.labelling import find_beats
+from ecgexp.inference.summary import caveats
+from ecgexp.recordings.recording import Recording
+from ecgexp.recordings.storage import replacing
+
+FORMAT = 1
+MOST_BEATS = 4000
+FLOAT_DIFFERENCE = 1e-3
+INT8_AGREEMENT = 0.98
+# Overall agreement would not notice that a rare class has vanished.
+INT8_CLASS_AGREEMENT, RARE = 0.9, 30
+
+
+@dataclass(frozen=True)
+class Agreement:
+    """How an export compares with the original."""
+
+    beats: int
+    same_label: float
+    same_label_by_class: dict[str, float]
+    """For each class that the original gives to at least `RARE` beats."""
+    largest_difference: float
+    """In any probability."""
+
+    def acceptable(self, int8: bool) -> bool:
+        if not int8:
+            return self.largest_difference <= FLOAT_DIFFERENCE
+        worst = min(self.same_label_by_class.values(), default=1.0)
+        return self.same_label >= INT8_AGREEMENT and worst >= INT8_CLASS_AGREEMENT
+
+    def __str__(self) -> str:
+        classes = ", ".join(f"{name} {100 * share:.1f} %" for name, share in self.same_label_by_class.items())
+        return (
+            f"the same label for {100 * self.same_label:.2f} % of {self.beats:,} beats"
+            f"{classes and f' ({classes})'}; probabilities differ by at most {self.largest_difference:.2g}"
+        )
+
+
+def compare(original: Floats, exported: Floats, classes: Sequence[str]) -> Agreement:
+    labels = original.argmax(axis=1)
+    same = labels == exported.argmax(axis=1)
+    common = np.flatnonzero(np.bincount(labels) >= RARE)
+    by_class = {classes[index]: float(same[labels == index].mean()) for index in common}
+    return Agreement(len(same), float(same.mean()), by_class, float(np.abs(original - exported).max()))
+
+
+def export(
+    classifier: Classifier, recordings: Sequence[Recording], name: str, int8: bool, path: Path
+) -> Agreement:
+    """Write the network to `path` and its description beside it, or nothing if the two disagree."""
+    beats, calibration = _some_beats(classifier, recordings), []
+    if int8:
+        # The beats that set the ranges are not those that the result is checked on.
+        calibration = list(_feeds(classifier, Inputs(beats.beat[::4], beats.context[::4])))
+        beats = Inputs(*(np.delete(values, np.s_[::4], axis=0) for values in beats))
+    with converting(name):
+        content = FORMATS[name].convert(classifier.network, calibration)
+        forward = FORMATS[name].load(content)
+        exported = np.concatenate([forward(feed) for feed in _feeds(classifier, beats)])
+    agreement = compare(classifier.apply(beats), exported, classifier.classes)
+    if not agreement.acceptable(int8):
+        remedy = "Export it without --int8." if int8 else "Try the other format."
+        raise EcgexpError(
+            f"The export disagrees with the original, and was not written: {agreement}. {remedy}"
+        )
+    description = classifier.description
+    facts = {
+        "format": FORMAT,
+        "ecgexp": __version__,
+        "runtime": name,
+        "int8": int8,
+        "inputs": {
+            key: {"shape": it.shape, "dtype": "float32"} for key, it in classifier.network.input.items()
+        },
+        "output": OUTPUT,
+        "classes": classifier.classes,
+        "preparation": asdict(description.preparation),
+        "rendering": asdict(description.rendering),
+        "labels_recordings": description.labels_recordings,
+        "warnings": caveats(description),
+        "credits": description.credits,
+        "agreement": asdict(agreement),
+    }
+    with replacing(description_path(path)) as text, replacing(path) as network:
+        network.write_bytes(content)
+        text.write_text(json.dumps(facts, indent=1) + "\n")
+    return agreement
+
+
+def description_path(path: Path) -> Path:
+    return path.with_name(f"{path.name}.json")
+
+
+def _some_beats(classifier: Classifier, recordings: Sequence[Recording]) -> Inputs:
+    parts = []
+    for recording in recordings:
+        found = find_beats(recording)
+        peaks = found.beats[: max(MOST_BEATS // len(recordings), 2)]
+        parts += classifier.description.preparation.prepare(found.signal, recording.fs, peaks)
+    return Inputs(*map(np.concatenate, zip(*parts, strict=True)))
+
+
+def _feeds(classifier: Classifier, beats: Inputs) -> Iterator[Feed]:
+    size = inference_batch(classifier.description.rendering)
+    for start in range(0, len(beats.beat), size):
+        yield classifier.feed(Inputs(*(values[start : start + size] for values in beats)))
