@@ -1,22 +1,27 @@
 """Reading and writing annotation files."""
 
+import re
 from pathlib import Path
 
 import numpy as np
 
 from ecgexp.errors import EcgexpError
-from ecgexp.recordings import limits, wfdb_annotations
+from ecgexp.recordings import limits, text_annotations, wfdb_annotations
 from ecgexp.recordings.recording import Annotations
 from ecgexp.recordings.storage import replacing
+from ecgexp.recordings.text_encoding import TEXT_SUFFIXES
 
 
 def read_annotations(path: Path | str, fs: float) -> Annotations:
-    """Return a file's annotations in time order, at sample numbers of a signal of `fs` Hz."""
+    """Return a WFDB or text file's annotations in time order, at sample numbers of a signal of `fs` Hz."""
     path = Path(path)
     if not path.is_file():
         raise EcgexpError(f"There is no annotation file {path}. Check its name and extension.")
     limits.check_size(path, limits.MAX_ANNOTATION_BYTES)
-    found, rate = wfdb_annotations.decode(path.read_bytes(), path)
+    if _is_text(path):
+        found, rate = text_annotations.parse(path, fs), None
+    else:
+        found, rate = wfdb_annotations.decode(path.read_bytes(), path)
     samples = found.samples if rate in (None, fs) else np.rint(found.samples * (fs / rate)).astype(np.int64)
     order = np.argsort(samples, kind="stable")
     return Annotations(samples[order], found.symbols[order])
@@ -26,3 +31,10 @@ def write_annotations(path: Path | str, annotations: Annotations, fs: float) -> 
     """Write a WFDB annotation file, whole or not at all."""
     with replacing(Path(path)) as scratch:
         scratch.write_bytes(wfdb_annotations.encode(annotations, fs))
+
+
+def _is_text(path: Path) -> bool:
+    if path.suffix.lower() in TEXT_SUFFIXES:
+        return True
+    with path.open("rb") as file:
+        return bool(re.fullmatch(rb"[ -~\t\r]*\n[ -~\s]*", file.read(1000)))

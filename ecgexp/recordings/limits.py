@@ -44,3 +44,14 @@ def check_unpacked(path: Path, size: int) -> None:
             f"{path} unpacks to {size / 2**30:,.0f} GB; the limit is {MAX_UNPACKED_BYTES // 2**30} GB. "
             "Unpack it yourself and give the folder."
         )
+
+
+def check_lines(path: Path, text: str) -> None:
+    position = 0
+    while len(text) - position > MAX_LINE_LENGTH:
+        position = text.rfind("\n", position, position + MAX_LINE_LENGTH + 1) + 1
+        if not position:
+            raise EcgexpError(
+                f"{path} has a line of over {MAX_LINE_LENGTH:,} characters, which is the limit. "
+                "Export it with one row per sample."
+            )

@@ -5,7 +5,7 @@ import re
 import unicodedata
 from dataclasses import dataclass
 
-from ecgexp.arrays import Floats
+from ecgexp.arrays import Floats, Indices
 from ecgexp.errors import EcgexpError
 from ecgexp.recordings.recording import Recording
 
@@ -61,3 +61,10 @@ def header_rate(stated: float, asked: float | None, where: object) -> tuple[floa
     if not 0 < stated < math.inf:
         raise EcgexpError(f"{where} gives a sampling rate of {stated:g} Hz. Give the true one with --fs HZ.")
     return stated, f"{stated:g} Hz, from the header"
+
+
+def gap_notes(gaps: Floats | Indices, fs: float) -> list[str]:
+    """Describe gaps of so many samples each."""
+    gaps = gaps[gaps > 0]
+    plural = "s" * (len(gaps) > 1)
+    return [f"{len(gaps):,} gap{plural} in time, {gaps.sum() / fs:g} s in all"] if len(gaps) else []

@@ -1,0 +1,97 @@
+"""From the time of each row to an even sampling rate and the gaps between stretches of rows."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from ecgexp.arrays import Floats, Indices
+
+_WINDOW = 256  # Rows that outlast the bursts in which a radio link delivers samples.
+_LOOKED_AT = 100_000
+
+
+class UnevenTimesError(Exception):
+    """The message says what the times do, to follow "the time column"."""
+
+
+@dataclass(frozen=True)
+class Timing:
+    """Times are in the unit of the column."""
+
+    step: float
+    tolerance: float
+    """The share by which the true step may differ, given how the times are rounded or scattered."""
+    rows: Indices
+    """The first row of each stretch without a gap."""
+    offsets: Floats
+    """The mean of `time - row * step` in each stretch."""
+    middles: Floats
+    """The mean row of each stretch."""
+    stray: float
+    """How far the times lie from an even rate, at most."""
+
+    def gaps(self, step: float) -> Floats:
+        """Return the samples that are missing before each stretch but the first."""
+        shifts = (self.offsets + self.middles * (self.step - step)) / step
+        return np.diff(np.maximum.accumulate(np.rint(shifts - shifts[0])))
+
+
+def find_timing(times: Floats) -> Timing:
+    if len(times) < 2 or not times[-1] > times[0]:
+        raise UnevenTimesError("does not advance")
+    steps = np.subtract(times[1:], times[:-1], out=np.empty(len(times) - 1, np.float32), casting="same_kind")
+    usual = float(np.median(steps[:: len(steps) // _LOOKED_AT | 1]))
+    steady = usual > 0 and np.count_nonzero(steps < 0.45 * usual) <= len(steps) / 1000
+    rows = _steady_stretches(steps, usual) if steady else _scattered_stretches(times, steps)
+    if steps.min() < -_WINDOW * (times[-1] - times[0]) / len(times):
+        raise UnevenTimesError(f"jumps back at row {int(steps.argmin()) + 2:,}")
+    return _fit(times, rows)
+
+
+def _steady_stretches(steps: Floats, usual: float) -> Indices:
+    long = np.flatnonzero(steps > 1.55 * usual)
+    # At 900 Hz in whole milliseconds every ninth step is double. Lost samples keep no such time.
+    doubles = long[steps[long] < 2.5 * usual]
+    rounded = len(doubles) >= 10 and abs(np.log10(usual) - np.rint(np.log10(usual))) < 0.01
+    if rounded and np.ptp(np.percentile(np.diff(doubles), [10, 90])) <= 1:
+        long = np.setdiff1d(long, doubles)
+    return np.concatenate([[0], long + 1])
+
+
+def _scattered_stretches(times: Floats, steps: Floats) -> Indices:
+    """Times that come late, in bursts or in whole seconds catch up again; after a gap they never do."""
+    ticks = np.flatnonzero(steps > 0) + 1
+    reach = max(min(len(ticks) // 8, 2000), 1)
+    if len(ticks) <= reach:
+        raise UnevenTimesError("is too coarse to give a rate")
+    first, last = (part[:: len(ticks) // _LOOKED_AT + 1] for part in (ticks[:-reach], ticks[reach:]))
+    step = float(np.median((times[last] - times[first]) / (last - first)))
+    window = max(_WINDOW, 2 * int(np.median(np.diff(ticks))))
+    rows = [0]
+    # Only a window's longest step is examined, which bounds the work.
+    for start in range(0, len(steps), window):
+        row = start + int(steps[start : start + window].argmax()) + 1
+        if steps[row - 1] > 1.5 * step:
+            begin = max(row - window, rows[-1])
+            lag = times[begin : row + window] - np.arange(begin, min(row + window, len(times))) * step
+            before, after = lag[: row - begin], lag[row - begin :]
+            if np.median(after) - np.median(before) > max(min(np.ptp(before), np.ptp(after)), step / 2):
+                rows.append(row)
+    return np.array(rows)
+
+
+def _fit(times: Floats, rows: Indices) -> Timing:
+    """Fit one slope to all stretches, by least squares, on a sample of the rows that has each stretch."""
+    ends = np.append(rows[1:], len(times)) - 1
+    picked = np.union1d(np.arange(0, len(times), len(times) // _LOOKED_AT | 1), np.append(rows, ends))
+    stretch = np.searchsorted(rows, picked, "right") - 1
+    sizes = np.bincount(stretch)
+    elapsed = times[picked] - times[0]
+    middles, means = np.bincount(stretch, picked) / sizes, np.bincount(stretch, elapsed) / sizes
+    row, time = picked - middles[stretch], elapsed - means[stretch]
+    if not row @ time > 0:
+        raise UnevenTimesError("does not advance evenly")
+    step = float(row @ time / (row @ row))
+    stray = float(np.abs(time - step * row).max())
+    tolerance = stray / (step * float((ends - rows).max())) + 1e-9
+    return Timing(step, tolerance, rows, means - step * middles, middles, stray)

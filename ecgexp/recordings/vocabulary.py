@@ -1,0 +1,135 @@
+"""What the words in column names and preambles mean. Layout and content decide where no word is known."""
+
+import re
+import unicodedata
+
+from ecgexp.recordings.leads import is_ecg
+from ecgexp.recordings.units import parse_unit
+
+SECONDS = {"h": 3600.0, "min": 60.0, "s": 1.0, "ms": 1e-3, "µs": 1e-6, "ns": 1e-9}
+_TIME_UNITS = {
+    "h": r"h|hours?",
+    "min": r"mins?|minutes?|minuten",
+    "s": r"s|secs?|sek|seg|se[ck][ou]nd\w*|segundos?|сек|\u0441|秒",
+    "ms": r"ms|msecs?|msek|millis|mil+ise\w+|мс|毫秒",
+    "µs": r"[uμ]s|[uμ]secs?|micros|mi[ck]rose\w+|мкс",
+    "ns": r"ns|nsecs?|nanos|nanose\w+|нс",
+}
+_TIME = re.compile(
+    r"time|zeit|elapsed|clock|время|时间|時間|時刻|시간|χρόνο"
+    r"|(?<![a-z])(t|ts|temps|tiempo|tempo|tijd|tid|czas|čas|aika|zaman|idő|hora|heure|onset)(?![a-z])"
+)
+_COUNTER = re.compile(r"(samples?|index|idx|n|nseq|seq|count(er)?|nr|no|frame)\W*(number|index|no|nr|id)?\W*")
+_RATE = re.compile(
+    r"sampl|abtast|messrate|[eé]chantillon|muestre|amostra|campion|bemonster|próbkow|дискретиз|采样|サンプリング"
+    r"|(?<![a-z])(fs|s_?rate|sfreq)(?![a-z])"
+)
+_FILTER = re.compile(r"filt|pass|notch|band|cut|mains|[lh]pf|netz|фильтр|滤波|フィルタ")
+_HERTZ = r"hz|hert?z|hercios?|sps|s(amples)? ?(/|per) ?s|гц|герц|赫|ヘルツ|헤르츠"
+_NUMBER = r"(\d{1,2}(?:[ ']\d{3})(?:[.,]\d+)?|\d{1,9}(?:[.,]\d+){0,2})"
+_UNIT_WORD = re.compile(r"unit|einheit|unidad|eenheid|enhe[td]|единиц|单位|単位")
+_LAST_WORD = re.compile(
+    r"(.*?)(\s*[(\[]\s*(?:in )?|\s+in\s+|\s*[_/,:;]\s*|\s+|^)([^\s()\[\]_/,:;]+)\s*[)\]]?"
+)
+
+
+def _fold(text: str) -> str:
+    return unicodedata.normalize("NFKC", text).casefold()
+
+
+def unit_of(text: str) -> str | None:
+    """Return the unit of amplitude or of time that the text spells, if any."""
+    folded = _fold(text).strip(" ()[].")
+    times = (unit for unit, pattern in _TIME_UNITS.items() if re.fullmatch(pattern, folded))
+    return parse_unit(text) or next(times, None)
+
+
+def split_unit(title: str) -> tuple[str, str | None]:
+    """`EKG (µV)` becomes `EKG` and `µV`."""
+    match = _LAST_WORD.fullmatch(title) if len(title) < 200 else None
+    if not match:
+        return title, None
+    name, joint, last = match.groups()
+    if len(last) == 1 and last.isascii() and not joint.strip():  # `Lead V` is a chest lead, not volts.
+        return title, None
+    if unit := unit_of(last):
+        return name or title, unit
+    if glued := re.fullmatch(r"(.*[a-zG])(Ms|Us|Ns|Millis|Micros|Nanos|Seconds|Sec|[MmUu]V)", title):
+        return glued[1], unit_of(glued[2])
+    return title, None
+
+
+def is_time(name: str) -> bool:
+    return bool(_TIME.search(_fold(name)))
+
+
+def is_counter(name: str) -> bool:
+    return bool(_COUNTER.fullmatch(_fold(name).replace("_", " ")))
+
+
+def known_words(text: str) -> int:
+    """Count the words that mean something here."""
+    words = set(re.findall(r"[^\W\d_]+", text))
+    return sum(bool(is_ecg(word) or is_time(word) or unit_of(word)) for word in words) + len(
+        re.findall(f"{_RATE.pattern}|{_HERTZ}", _fold(text))
+    )
+
+
+def stated_rates(lines: list[str]) -> dict[float, str]:
+    """Return each sampling rate that a preamble states, with the words that state it."""
+    named: dict[float, str] = {}
+    unnamed: dict[float, str] = {}
+    for line in lines:
+        text = _fold(line[:500])
+        for word in _RATE.finditer(text):
+            if rate := _rate_after(text[word.start() :]):
+                named[rate] = line
+        if not _FILTER.search(text):
+            for match in re.finditer(rf"{_NUMBER}\W{{0,3}}(k?)({_HERTZ})", text):
+                # Lower figures are filters or the mains.
+                if (rate := _value(match[1]) * (1000 if match[2] else 1)) >= 100:
+                    unnamed[rate] = line
+    return named or unnamed
+
+
+def _rate_after(text: str) -> float | None:
+    match = re.match(rf"(\D{{0,40}}){_NUMBER}\W{{0,3}}([^\W\d]*(?: ?/ ?s| per s)?)", text)
+    if not match or _FILTER.search(match[1]) or not (number := _value(match[2])):
+        return None
+    key, after = match[1], match[3]
+    if re.search(r"interval|period", key):
+        unit = unit_of(after) or split_unit(key.strip(" \t,;:=\"'"))[1]
+        return round(1 / (_decimal(match[2]) * SECONDS[unit]), 6) if unit in SECONDS else None
+    if "khz" in f"{key} {after}":
+        return 1000 * _decimal(match[2])
+    # Without a unit, `Samples: 10800` must not pass for a rate.
+    is_rate = re.search(rf"{_HERTZ}|rate|freq|fréq|frec|^fs", key) or re.match(_HERTZ, after)
+    return number if is_rate or not key.startswith("sampl") else None
+
+
+def _decimal(text: str) -> float:
+    whole, _, fraction = re.sub(r"[ ']", "", text).replace(",", ".").rpartition(".")
+    return float(f"{whole.replace('.', '')}.{fraction}" if whole else fraction)
+
+
+def _value(text: str) -> float:
+    """No ECG is sampled at 1.000 Hz, so that is a thousand; 512.508 Hz is what it seems."""
+    return _decimal(re.sub(r"[.,]", "", text) if re.fullmatch(r"[1-9][.,]\d{3}", text) else text)
+
+
+def stated_unit(lines: list[str]) -> str | None:
+    """Return the unit of amplitude that a preamble states, if it states exactly one."""
+    units = set()
+    for line in lines:
+        key, unit = split_unit(re.sub(r"[\"'#]", "", re.sub(r"[\t=|]", ",", line)).strip(" ,;."))
+        # A figure makes it a gain or a range; and short words such as `V` or `raw` have other meanings.
+        plain = unit in ("mV", "µV", "nV") and not re.search(r"\d", key)
+        if unit and unit not in SECONDS and (plain or _UNIT_WORD.search(_fold(key))):
+            units.add(unit)
+    return units.pop() if len(units) == 1 else None
+
+
+def stated_lead(lines: list[str]) -> str:
+    """Return the name in a line such as `Lead,Lead I`, or nothing."""
+    pairs = (re.split(r"\s*[,;:=\t]\s*", line.replace('"', "").strip("#,; \t")) for line in lines)
+    return next((pair[1] for pair in pairs if len(pair) == 2 and all(map(is_ecg, pair))), "")
