@@ -6,6 +6,7 @@ from pathlib import Path
 from pkgutil import resolve_name
 from typing import Any
 
+from ecgexp.errors import EcgexpError
 from ecgexp.recordings.recording import Recording
 
 
@@ -58,3 +59,8 @@ class Database(ABC):
     @abstractmethod
     def read(self, record: str, lead: str | None = None) -> Recording:
         """Return one lead with its annotations: by default MLII or II, else the first ECG lead."""
+
+    def unknown(self, record: str) -> EcgexpError:
+        names = self.records()
+        listed = ", ".join(names if len(names) <= 12 else [*names[:8], "...", names[-1]])
+        return EcgexpError(f"{self.source.name} has no record {record}. Choose from {listed}.")

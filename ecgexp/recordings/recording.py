@@ -7,6 +7,7 @@ import numpy as np
 from ecgexp.arrays import Floats, Indices, Strings
 
 BEAT_SYMBOLS = tuple("NLRBAaJSVrFejnE/fQ?")
+_NOT_BEATS = ("", *'~|sT*D"=p^t+u![]@x()')
 
 
 @dataclass(frozen=True, eq=False)
@@ -17,7 +18,9 @@ class Annotations:
     symbols: Strings
 
     def beats(self) -> "Annotations":
-        keep = np.isin(self.symbols, BEAT_SYMBOLS)
+        """A label of the user's own, such as `PVC`, is a beat; a rhythm, such as `(AFIB`, is not."""
+        other = [it for it in np.unique(self.symbols).tolist() if it in _NOT_BEATS or it[0] in "(["]
+        keep = ~np.isin(self.symbols, other)
         return Annotations(self.samples[keep], self.symbols[keep])
 
 

@@ -16,17 +16,15 @@ SPACES = " "
 PADDING = " \t\"'\u00a0"
 MISSING = r"(?i)[+-]?(nan|inf(inity)?)|#?n/?a|null|none|#nv|#zahl!|#num!|-{1,3}|\.|\?"
 _GROUPERS = " '\u00a0\u202f\u2019"
-NUMBER = (
-    r"[+\-−]?([0-9][0-9.,]*|[.,][0-9]+|[0-9]{1,3}([" + _GROUPERS + r"][0-9]{3})+([.,][0-9]*)?)"
-    r"([eE][+-]?[0-9]+)?"
-)
+_GROUPED = rf"[1-9][0-9]{{0,2}}([.,{_GROUPERS}][0-9]{{3}})+([.,][0-9]+)?"
+NUMBER = rf"[+\-−]?([0-9]+\.?|[0-9]*[.,][0-9]+|{_GROUPED})([eE][+-]?[0-9]+)?"
 CLOCK = (
     r"\[?(?P<before>[0-9]{1,4}[-/.][0-9A-Za-z]{1,3}[-/.][0-9]{1,4}(?:T|_|,? +))?(?:(?P<h>[0-9]{1,3}):)?"
     r"(?P<m>[0-9]{1,4}):(?P<s>[0-9]{2}(?:[.,:][0-9]+)?) ?(?P<half>[AaPp][Mm])? ?"
     r"(?P<after>Z|UTC|GMT|[+-][0-9]{2}:?[0-9]{2}|[0-9]{1,2}/[0-9]{1,2}/[0-9]{4})?\]?"
 )
 _PLAIN = r"^[+-]?([0-9]+\.?[0-9]*|\.[0-9]+)([eE][+-]?[0-9]+)?$"
-_GROUPED = r"^[+\-−]?[1-9][0-9]{0,2}[.,][0-9]{3}$"
+_EITHER = r"^[+\-−]?[1-9][0-9]{0,2}[.,][0-9]{3}$"
 _DAY = 86_400
 
 
@@ -79,12 +77,14 @@ class Numbers:
 
     def __call__(self, cells: pa.Array) -> Floats:
         self.decimal = self.decimal or _decimal_mark(cells)
-        if self.decimal == ",":
-            cells = pc.replace_substring(pc.replace_substring(cells, ".", ""), ",", ".")
+        if self.decimal == ",":  # Swap the marks.
+            for mark, other in ((".", "\0"), (",", "."), ("\0", ",")):
+                cells = pc.replace_substring(cells, mark, other)
         values = _floats(cells)
         if (odd := np.flatnonzero(np.isnan(values))).size:
             tidy = pc.replace_substring(cells.take(odd), "−", "-")
-            values[odd] = _floats(pc.replace_substring_regex(tidy, f"[,{_GROUPERS}]([0-9]{{3}})", r"\1"))
+            ungrouped = pc.replace_substring_regex(tidy, f"[,{_GROUPERS}]([0-9]{{3}})", r"\1")
+            values[odd] = _floats(pc.if_else(matches(tidy, f"^[+-]?{_GROUPED}$"), ungrouped, tidy))
         return values
 
 
@@ -94,7 +94,7 @@ def _decimal_mark(cells: pa.Array) -> str | None:
     marked = marked.filter(matches(marked, f"^({NUMBER})$"))
     if not len(marked):
         return None
-    plain = marked.filter(~matches(marked, _GROUPED))
+    plain = marked.filter(~matches(marked, _EITHER))
     if len(plain):
         commas = matches(plain, r"^[^,]*,[^.,]*$|^[^,]*\.[0-9]{3}\.[0-9]{3}$")
         return "," if commas.mean() > 0.5 else "."

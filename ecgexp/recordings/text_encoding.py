@@ -35,7 +35,8 @@ def _encoding(head: bytes) -> str:
         # A few letters among thousands of digits are too little for statistics. What matters is that
         # words such as `µV` come out, so take the code page that yields most of them.
         foreign = b"\n".join(line for line in head.splitlines() if not line.isascii())[:2000]
-        return max(_CODE_PAGES, key=lambda name: known_words(foreign.decode(name, "replace")))
+        texts = {name: foreign.decode(name, "replace") for name in _CODE_PAGES}
+        return max(texts, key=lambda name: known_words(texts[name]) - texts[name].count("\ufffd"))
     return "utf-8"
 
 

@@ -62,6 +62,7 @@ def find_layout(head: str, path: Path) -> Layout:
         )
     width = max(width, max(numeric) + 1)
     titles = _titles(lines[:start], separator, width, numeric)
+    numeric |= {index for index in counts if index < width and is_time(titles[index][0])}
     return Layout(separator, lines[:start], [Column(n, *titles[n], n in numeric) for n in range(width)])
 
 
@@ -108,7 +109,7 @@ def _has_decimal_commas(body: list[str], lines: list[str]) -> bool:
     names = [name for line in above[-1:] for name in split_line(line, ",")]
     if len(names) == 2 and names[1] and (unit_of(names[0]) or not unit_of(names[1])):
         return False
-    firsts = [int(re.sub(r"\D", "", pair[1])[:20] or 0) for pair in pairs]
+    firsts = [float(pair[1].replace("−", "-").replace(".", "") + "0") for pair in pairs]
     counting = firsts[0] < firsts[-1] and all(one < other for one, other in pairwise(firsts))
     return bool(names) and not counting
 
@@ -127,8 +128,18 @@ def _first_row(lines: list[str], separator: str | None, numeric: set[int]) -> in
                 break
         elif runs[-1]:
             runs.append([])
-    longest = max(runs, key=len)
-    return longest[0] if longest and longest[0] <= limits.MAX_PREAMBLE_LINES else None
+    table = max(runs, key=len)
+    if not table or table[0] > limits.MAX_PREAMBLE_LINES:
+        return None
+    # A remark among the first rows does not start the table anew, as column names would.
+    start = table[0]
+    for run in reversed(runs[: runs.index(table)]):
+        if known_words(" ".join(lines[run[-1] + 1 : start])):
+            break
+        start = run[0]
+        if known_words(" ".join(lines[max(start - 2, 0) : start])):
+            return start
+    return table[0]
 
 
 def _titles(

@@ -5,11 +5,10 @@ from pathlib import Path
 import numpy as np
 
 from ecgexp.arrays import Floats
-from ecgexp.errors import EcgexpError
 from ecgexp.recordings import limits
 from ecgexp.recordings.text_columns import Clock
 from ecgexp.recordings.timing import Timing, UnevenTimesError, find_timing
-from ecgexp.recordings.units import gap_notes
+from ecgexp.recordings.units import UnknownRateError, gap_notes
 from ecgexp.recordings.vocabulary import SECONDS, stated_rates
 
 _REMEDY = "Give the sampling rate with --fs HZ."
@@ -33,7 +32,7 @@ def sample_evenly(
             timing = find_timing(_filled(times))
         except UnevenTimesError as error:
             if clock.kind != "counter" and not asked:
-                raise EcgexpError(
+                raise UnknownRateError(
                     f"{path}: the time column, {clock.column.title}, {error}. "
                     "Correct it, or give --fs HZ to take the rows as evenly spaced."
                 ) from None
@@ -46,16 +45,20 @@ def sample_evenly(
         if asked:
             notes[0] += "" if agrees else f"; {source} gives {measured:g} Hz"
         elif fs and not agrees:
-            raise EcgexpError(f"{path}: the header gives {fs:g} Hz but {source} {measured:g} Hz. {_REMEDY}")
+            raise UnknownRateError(
+                f"{path}: the header gives {fs:g} Hz but {source} {measured:g} Hz. {_REMEDY}"
+            )
         elif not _PLAUSIBLE_HZ[0] <= measured <= _PLAUSIBLE_HZ[1]:
-            raise EcgexpError(f"{path}: {source} gives {measured:g} Hz, which is no ECG's rate. {_REMEDY}")
+            raise UnknownRateError(
+                f"{path}: {source} gives {measured:g} Hz, which is no ECG's rate. {_REMEDY}"
+            )
         elif measured != fs:
             fs, notes[0] = measured, f"{measured:g} Hz, from {source}"
         step = 1 / (measured * SECONDS[unit])
         notes += _stray_notes(timing.stray / step / measured, len(values) / measured, bool(asked), path)
     if not fs:
         rates = " and ".join(f"{rate:g}" for rate in stated)
-        raise EcgexpError(
+        raise UnknownRateError(
             f"{path} {f'states {rates} Hz' if stated else 'has no rate and no times'}. {_REMEDY}"
         )
     if not timing or len(timing.rows) == 1:
@@ -93,7 +96,7 @@ def _measured_rate(clock: Clock, timing: Timing, expected: float | None) -> tupl
 
 def _stray_notes(stray_s: float, duration_s: float, asked: bool, path: Path) -> list[str]:
     if stray_s > max(1.5, _AGREEMENT * duration_s) and not asked:
-        raise EcgexpError(
+        raise UnknownRateError(
             f"{path}: the times stray up to {stray_s:.1f} s from an even rate. "
             "Resample the signal, or give --fs HZ to take the rows as evenly spaced."
         )

@@ -103,7 +103,9 @@ def _read_rows(path: Path, layout: Layout, column: Column, clock: Clock | None) 
     signal = np.frombuffer(values, np.float32)[:length]
     if words > len(values) / 2 or np.isnan(signal).all():
         found = f"{first_word} is not a number" if words else "it holds no numbers"
-        raise EcgexpError(f"{path}: cannot read {column.title}: {found}. Correct it, or choose with --lead.")
+        raise EcgexpError(
+            f"{path}: cannot read {column.title}: {found}. Correct it, or use another --lead NAME."
+        )
     notes = [f"{words - footer:,} values are not numbers and count as gaps, first {first_word}"] * (
         words > footer
     )

@@ -41,15 +41,21 @@ def find_timing(times: Floats) -> Timing:
         raise UnevenTimesError("does not advance")
     steps = np.subtract(times[1:], times[:-1], out=np.empty(len(times) - 1, np.float32), casting="same_kind")
     usual = float(np.median(steps[:: len(steps) // _LOOKED_AT | 1]))
-    steady = usual > 0 and np.count_nonzero(steps < 0.45 * usual) <= len(steps) / 1000
-    rows = _steady_stretches(steps, usual) if steady else _scattered_stretches(times, steps)
+    rows = _steady_stretches(steps, usual)
+    if rows is None:
+        rows = _scattered_stretches(times, steps)
     if steps.min() < -_WINDOW * (times[-1] - times[0]) / len(times):
         raise UnevenTimesError(f"jumps back at row {int(steps.argmin()) + 2:,}")
     return _fit(times, rows)
 
 
-def _steady_stretches(steps: Floats, usual: float) -> Indices:
+def _steady_stretches(steps: Floats, usual: float) -> Indices | None:
+    """Where nearly all steps are alike, each longer one is a gap. Return None for other times."""
+    if usual <= 0 or np.count_nonzero(steps < 0.45 * usual) > len(steps) / 1000:
+        return None
     long = np.flatnonzero(steps > 1.55 * usual)
+    if len(long) > max(8, len(steps) / _WINDOW) and np.median(steps[long]) * len(long) > usual * len(steps):
+        return None  # Bursts, with more time between them than in them.
     # At 900 Hz in whole milliseconds every ninth step is double. Lost samples keep no such time.
     doubles = long[steps[long] < 2.5 * usual]
     rounded = len(doubles) >= 10 and abs(np.log10(usual) - np.rint(np.log10(usual))) < 0.01

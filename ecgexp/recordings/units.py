@@ -19,6 +19,10 @@ _SPELLINGS = {
 }
 
 
+class UnknownRateError(EcgexpError):
+    """The file does not settle its sampling rate."""
+
+
 def parse_unit(text: str) -> str | None:
     """Return a key of `MILLIVOLTS` or `counts`, or None when the text names neither."""
     folded = unicodedata.normalize("NFKC", text).casefold().strip(" ()[]'\"")
@@ -59,7 +63,9 @@ def header_rate(stated: float, asked: float | None, where: object) -> tuple[floa
     if asked is not None and asked != stated:
         return asked, f"{asked:g} Hz, as asked; the header says {stated:g} Hz"
     if not 0 < stated < math.inf:
-        raise EcgexpError(f"{where} gives a sampling rate of {stated:g} Hz. Give the true one with --fs HZ.")
+        raise UnknownRateError(
+            f"{where} gives a sampling rate of {stated:g} Hz. Give the true one with --fs HZ."
+        )
     return stated, f"{stated:g} Hz, from the header"
 
 

@@ -4,7 +4,6 @@ from abc import abstractmethod
 from dataclasses import replace
 from pathlib import Path
 
-from ecgexp.errors import EcgexpError
 from ecgexp.recordings.annotations import read_annotations
 from ecgexp.recordings.database import Database
 from ecgexp.recordings.leads import ecg_leads
@@ -28,8 +27,3 @@ class WfdbDatabase(Database):
         recording = read_wfdb(header, lead, None).recording(record)
         annotations = None if self.labels_recordings else read_annotations(last, recording.fs)
         return replace(recording, patient=self.patient(record), annotations=annotations)
-
-    def unknown(self, record: str) -> EcgexpError:
-        names = self.records()
-        listed = ", ".join(names if len(names) <= 12 else [*names[:8], "...", names[-1]])
-        return EcgexpError(f"{self.source.name} has no record {record}. Choose from {listed}.")

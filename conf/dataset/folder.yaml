@@ -1,0 +1,10 @@
+# Your own annotated recordings: dataset=folder dataset.path=FOLDER. See docs/recordings.md.
+defaults: [_base, _self_]
+
+name: folder
+reader: ecgexp.recordings.folder.Folder
+options:
+  fs: null  # Hz, for files that state no sampling rate
+  unit: null  # mV, uV or V, for files that state none
+  annotator: null  # how the annotation files end, such as atr or _beats.csv
+  patients: null  # a table of record and patient; by default patients.csv in the folder, if it is there

@@ -1,0 +1,49 @@
+import numpy as np
+import pytest
+
+from ecgexp.dsp.qrs import pan_tompkins
+from ecgexp.errors import EcgexpError
+from ecgexp.recordings.annotations import read_annotations
+from ecgexp.recordings.files import find_recordings, read_recording
+
+LAYOUTS = {
+    "apple_watch_de.csv": ("Ableitung I", 512, "mV"),
+    "apple_watch_en.csv": ("Lead I", 512, "mV"),
+    "kaggle.csv": ("MLII", 360, "counts"),
+    "opensignals.txt": ("ECG A2", 1000, "counts"),
+    "polar_h10.csv": ("ecg", 130, "counts"),
+    "rdsamp.txt": ("MLII", 360, "mV"),
+    "sleep_study.edf": ("ECG II", 256, "mV"),
+    "spreadsheet_de.csv": ("EKG", 360, "mV"),
+}
+
+
+@pytest.fixture
+def expected(exports):
+    return np.genfromtxt(exports / "expected_beats.csv", None, delimiter=",", names=True, encoding="utf-8")
+
+
+@pytest.mark.parametrize("name", LAYOUTS)
+def test_each_layout_gives_the_expected_beats(exports, expected, name):
+    recording = read_recording(exports / name, fs=360 if name == "kaggle.csv" else None)
+    assert (recording.lead, recording.fs, recording.unit) == LAYOUTS[name]
+    assert len(recording.signal) == 30 * recording.fs
+    assert recording.unit == "counts" or 3 < np.ptp(recording.signal) < 5
+    found = pan_tompkins(recording.signal, recording.fs) / recording.fs
+    np.testing.assert_allclose(found, expected["time_s"], atol=0.05)
+
+
+def test_the_kaggle_layout_asks_for_its_rate(exports):
+    with pytest.raises(EcgexpError, match=r"no rate.*--fs"):
+        read_recording(exports / "kaggle.csv")
+
+
+@pytest.mark.parametrize("name", ["kaggleannotations.txt", "expected_beats.csv"])
+def test_annotations_as_text(exports, expected, name):
+    beats = read_annotations(exports / name, 360).beats()
+    assert beats.symbols.tolist() == expected["symbol"].tolist()
+    np.testing.assert_allclose(beats.samples / 360, expected["time_s"], atol=0.001)
+
+
+def test_the_folder_holds_eight_recordings(exports):
+    assert [path.name for path in find_recordings(exports)] == list(LAYOUTS)
