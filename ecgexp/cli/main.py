@@ -1,7 +1,6 @@
 """Picks the command, and turns a user's mistake into a short message."""
 
 import argparse
-import errno
 import logging
 import os
 import sys
@@ -9,7 +8,7 @@ from importlib import import_module
 from typing import NoReturn
 
 from ecgexp import __version__
-from ecgexp.errors import EcgexpError
+from ecgexp.errors import explain
 from ecgexp.passwords import hide_passwords
 from ecgexp.runtime import keep_libraries_quiet
 
@@ -51,7 +50,7 @@ def main() -> NoReturn:
     except Exception as error:
         if os.environ.get("ECGEXP_DEBUG"):
             raise
-        print(hide_passwords(_explain(error)), file=sys.stderr)
+        print(hide_passwords(f"Error: {explain(error)}"), file=sys.stderr)
         status = 1
     sys.exit(status)
 
@@ -74,17 +73,6 @@ def dispatch(argv: list[str]) -> int:
     )
     command.configure(parser)
     return command.run(parser.parse_intermixed_args(argv[1:])) or 0
-
-
-def _explain(error: Exception) -> str:
-    if isinstance(error, EcgexpError):
-        return f"Error: {error}"
-    if getattr(error, "errno", None) == errno.ENOSPC or "disk is full" in str(error):
-        return "Error: the disk is full. Free some space and run the same command again."
-    if isinstance(error, OSError) and error.filename:
-        return f"Error: {error.filename}: {error.strerror}."
-    cause = (str(error).strip().splitlines() or [""])[0]
-    return f"Unexpected {type(error).__name__}: {cause}\nSet ECGEXP_DEBUG=1 to see where it happened."
 
 
 class _StandardError(logging.Handler):

@@ -1,0 +1,10 @@
+name: ???
+unit: patient  # what stays in one piece: patient or beat
+folds: 5  # 0 skips cross-validation
+test: true  # false leaves the test set alone
+seed: 0
+test_size: 0.2  # used unless the test set is named below
+test_dataset: null  # by default the one that is trained on
+test_records: null  # records and groups
+train_records: all  # what dataset.records=all stands for
+shared_patients: []  # those whom a named test set may share with the training set

@@ -1,0 +1,5 @@
+defaults: [_base, _self_]
+
+name: cross_database
+test_dataset: svdb
+test_records: all

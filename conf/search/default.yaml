@@ -1,0 +1,11 @@
+space: null  # keys and their values, written as on the command line; see docs/studies.md
+trials: null  # complete and pruned trials per task; by default the whole grid, or 20
+minutes: null  # start no trial after this long
+sampler: auto  # tpe, random or grid; auto is grid for lists on the command line, else tpe
+pruner: auto  # median, halving or none; auto is none for a grid or two objectives, else median
+objective: macro_f1  # any cv/ score, such as accuracy or f1/V
+second_objective: null  # parameters, training_seconds or another score, for a Pareto front
+workers: auto  # one per core or GPU, as far as memory allows
+max_failures: 5  # this many failures before any success end the study
+refit: true  # refit and test each task's winner
+storage: null  # Optuna's database; by default $ECGEXP_STORAGE, else SQLite in the store

@@ -1,0 +1,18 @@
+epochs: 10
+pick_epoch: true  # score, and refit for, the epoch at which the pooled folds did best
+patience: null  # early stopping on a part of the training fold, in place of pick_epoch
+steps_per_epoch: null  # by default one pass over the beats
+batch_size: 64
+lr: 1.0e-3
+optimizer: adam  # adam, adamw or sgd (with momentum 0.9)
+weight_decay: 0.01  # for adamw
+schedule: constant  # or cosine, with a short warm-up
+balance: none  # none, class_weights, smote or undersample
+weight_power: 1.0  # for class_weights: 1 evens the classes out fully, 0.5 half-way
+precision: auto  # auto, float32 or bfloat16
+augment:
+  zero_bursts: 0  # up to this many runs of up to six zeros
+  shrink: 0.0  # resample shorter by up to this share, and pad with zeros
+  copies: 0  # changed copies to add; with 0, each beat is changed whenever it is drawn
+  crops: []  # classes to multiply by nine crops
+  before_split: false  # true lets copies and crops of one beat lie on both sides

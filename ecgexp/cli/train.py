@@ -1,0 +1,57 @@
+"""`ecgexp train`: one run, or with -m a study."""
+
+import argparse
+import os
+
+_HELP = """examples:
+  ecgexp train model=resnet1d dataset.scheme=7 dataset.normal_cap=6000 trainer.epochs=10
+  ecgexp train -m name=grid model=cnn1d,cnn2d,resnet1d dataset.scheme=2,4,7
+  ecgexp train -m name=tune 'trainer.lr=tag(log,interval(1e-4,1e-2))' search.trials=30
+  ecgexp train -m study=ferrao2023
+
+Run a study's command again to resume it. `ecgexp train --cfg` shows every setting.
+"""
+
+
+def configure(parser: argparse.ArgumentParser) -> None:
+    from ecgexp.config.catalog import options
+
+    parser.add_argument("overrides", nargs="*", metavar="KEY=VALUE", help="settings, in Hydra's syntax")
+    parser.add_argument("-m", "--multirun", action="store_true", help="search the values that are listed")
+    parser.add_argument("--cfg", nargs="?", const="job", choices=["job"], help="print the config and stop")
+    kinds = {key: f"conf/{key}" for key in ("dataset", "model", "protocol")}
+    kinds |= {"dataset.scheme": "conf/scheme", "study": "studies"}
+    parser.epilog = _HELP + "".join(f"\n  {key}={'|'.join(options(kind))}" for key, kind in kinds.items())
+
+
+def run(arguments: argparse.Namespace) -> None:
+    from ecgexp.config.compose import complete, compose
+
+    overrides = _without_storage(arguments.overrides)
+    if arguments.cfg:
+        import yaml
+
+        from ecgexp.passwords import hide_passwords
+
+        print(
+            hide_passwords(yaml.safe_dump(compose(overrides), sort_keys=False, default_flow_style=None)),
+            end="",
+        )
+    elif arguments.multirun:
+        from ecgexp.cli.multirun import multirun
+
+        multirun(overrides)
+    else:
+        config = complete(compose(overrides))
+        from ecgexp.cli.single_run import train_once
+
+        train_once(config, {})
+
+
+def _without_storage(overrides: list[str]) -> list[str]:
+    """A database URL travels in the environment, because launchers write the config to disk."""
+    prefix = "search.storage="
+    for override in overrides:
+        if override.startswith(prefix) and override != f"{prefix}null":
+            os.environ["ECGEXP_STORAGE"] = override.removeprefix(prefix).strip("'\"")
+    return [it for it in overrides if not it.startswith(prefix)]

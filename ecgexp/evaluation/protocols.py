@@ -1,0 +1,48 @@
+"""How beats are divided into a held-out test set and folds."""
+
+from dataclasses import dataclass
+from typing import Annotated, Literal
+
+import numpy as np
+from annotated_types import Gt, Lt
+
+from ecgexp.arrays import Indices, Mask
+from ecgexp.bounds import Seed, Whole
+from ecgexp.evaluation.splits import assign_folds, hold_out
+
+
+@dataclass(frozen=True, eq=False)
+class Split:
+    """Beat numbers."""
+
+    development: Indices
+    folds: Indices
+    """The fold in which each development beat is scored, or -1 without cross-validation."""
+    test: Indices
+
+
+@dataclass(frozen=True)
+class Protocol:
+    name: str
+    unit: Literal["patient", "beat"]
+    """What stays in one piece."""
+    folds: Whole
+    test: bool
+    seed: Seed
+    test_size: Annotated[float, Gt(0), Lt(1)] = 0.2
+    shared_patients: tuple[str, ...] = ()
+    """Patients whom a named test set may share with the training set."""
+
+    def groups(self, patients: Indices) -> Indices | None:
+        return patients if self.unit == "patient" else None
+
+    def split(self, labels: Indices, patients: Indices, named_test: Mask | None) -> Split:
+        """Divide beats. `test=false` moves none of them: the test set is then simply never scored."""
+        is_test = named_test
+        if is_test is None:
+            is_test = hold_out(labels, self.groups(patients), self.test_size, self.seed)
+        rest = np.flatnonzero(~is_test)
+        folds: Indices = np.full(len(rest), -1)
+        if self.folds:
+            folds = assign_folds(labels[rest], self.groups(patients[rest]), self.folds, self.seed)
+        return Split(rest, folds, np.flatnonzero(is_test))

@@ -1,0 +1,73 @@
+"""The names under which runs are stored. Users' stores depend on them: add, but never rename."""
+
+from enum import StrEnum
+
+FORMAT = 1
+
+
+class Tag(StrEnum):
+    FORMAT = "ecgexp.format"
+    ROLE = "ecgexp.role"
+    STATE = "ecgexp.state"
+    REASON = "ecgexp.reason"
+    """Why the run is pruned, failed or killed."""
+    TRIAL = "ecgexp.trial"
+    """The trial's number in its task's Optuna study."""
+    PARAMS = "ecgexp.params"
+    """JSON: the searched keys and their values."""
+    SOURCE_RUN = "ecgexp.source_run"
+    """The trial that this run refits, or the run that it repeats."""
+    TASK = "ecgexp.task"
+    """Equal for runs that cross-validate on the same beats, labels and folds."""
+    TASK_LABEL = "ecgexp.task_label"
+    """Such as `dataset.scheme=7`; empty in a study of one task."""
+    TASK_SETTINGS = "ecgexp.task_settings"
+    """JSON."""
+    OBJECTIVES = "ecgexp.objectives"
+    """JSON: metric keys, each with `maximize` or `minimize`. The first one ranks the trials."""
+    SCORED = "ecgexp.scored_classes"
+    """JSON: the classes that macro averages run over."""
+    PROTOCOL = "ecgexp.protocol"
+    PATIENTS = "ecgexp.patients"
+    """`apart`, or `shared` when they are on both sides of the split."""
+    LEAKS = "ecgexp.leaks"
+    """Every departure from an honest evaluation, in words; absent if there is none."""
+    SIMULATED = "ecgexp.simulated"
+    """`true` or `false`."""
+    TEST_SET = "ecgexp.test_set"
+    """Set just before the test set is scored. The runs that carry a value are the looks at that set."""
+    CLASSIFIER = "ecgexp.classifier"
+    """The URI of the logged model."""
+    DATA = "ecgexp.data_fingerprint"
+    VERSION = "ecgexp.version"
+    CODE = "ecgexp.code_fingerprint"
+    LIBRARIES = "ecgexp.libraries"
+    COMMAND = "ecgexp.command"
+
+
+class Role(StrEnum):
+    SINGLE = "single"
+    TRIAL = "trial"
+    FINAL = "final"
+    """A task's winner, refitted and tested."""
+    REFIT = "refit"
+    """Any other trial, refitted to be promoted."""
+    GATE = "gate"
+    EVALUATION = "evaluation"
+
+
+class State(StrEnum):
+    RUNNING = "running"
+    COMPLETE = "complete"
+    PRUNED = "pruned"
+    FAILED = "failed"
+    KILLED = "killed"
+
+
+CONFIG = "config.yaml"
+PREDICTIONS = "predictions.parquet"
+"""`Predictions.to_frame()`, in the folder `cv` or `test`."""
+
+PARAMETERS = "parameters"
+TRAINING_SECONDS = "training_seconds"
+CHOSEN_EPOCH = "chosen_epoch"

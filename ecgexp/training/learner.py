@@ -1,0 +1,117 @@
+"""A network with its compiled training step, traced once and then used for every fold."""
+
+import gc
+from collections.abc import Callable
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from ecgexp.arrays import Floats, Indices
+from ecgexp.beats.preparation import Inputs
+from ecgexp.inference.classifier import compile_forward, input_specs, named_inputs
+from ecgexp.models.architecture import LOGITS, Architecture, Network
+from ecgexp.runtime import load_tensorflow
+
+
+@dataclass(frozen=True)
+class Blueprint:
+    """What decides the compiled graph."""
+
+    architecture: Architecture
+    shape: tuple[int, ...]
+    features: int
+    classes: int
+    optimizer: str
+    precision: str
+
+    def network(self, policy: str = "float32") -> Network:
+        return self.architecture.build(self.shape, self.features, self.classes, policy)
+
+    @property
+    def policy(self) -> str:
+        # Casting costs the small 1D networks more than it saves them; 2D convolutions gain.
+        gains = self.precision == "auto" and len(self.shape) == 3 and _cpu_has_bfloat16()
+        return "mixed_bfloat16" if gains or self.precision == "bfloat16" else "float32"
+
+
+class Learner:
+    def __init__(self, blueprint: Blueprint) -> None:
+        from ecgexp.training.optimisers import Optimiser
+
+        self.blueprint = blueprint
+        self.network = blueprint.network(blueprint.policy)
+        self._optimiser = Optimiser(blueprint.optimizer, [it.value for it in self.network.trainable_weights])
+        self._step = self._compile_step()
+        self._forward = compile_forward(self.network)
+
+    def reset(self, seed: int) -> None:
+        """Become a newly built network: its weights, and the state of its dropout."""
+        import keras
+
+        keras.utils.set_random_seed(seed)
+        for own, fresh in zip(self.network.variables, self.blueprint.network().variables, strict=True):
+            own.assign(fresh.value)
+        self._optimiser.reset()
+
+    def step(self, inputs: Inputs, labels: Indices, weights: Floats, lr: float, decay: float) -> float:
+        """Learn from one batch, and return its loss."""
+        rates = np.array([lr, decay], np.float32)
+        return float(self._step(named_inputs(inputs), labels.astype(np.int32), weights, rates))
+
+    def predict(self, inputs: Inputs) -> Floats:
+        return self._forward(named_inputs(inputs))
+
+    def trained_network(self) -> Network:
+        """Return a float32 copy, which runs alike on every machine."""
+        network = self.blueprint.network()
+        network.set_weights(self.network.get_weights())
+        return network
+
+    def _compile_step(self) -> Callable[..., Any]:
+        import keras
+        import tensorflow as tf
+
+        to_logits = keras.Model(self.network.input, self.network.get_layer(LOGITS).output)
+        weights = [it.value for it in self.network.trainable_weights]
+
+        def step(inputs: Any, labels: Any, beat_weights: Any, rates: Any) -> Any:
+            with tf.GradientTape() as tape:
+                logits = to_logits(inputs, training=True)
+                # The sparse form of this loss has no deterministic GPU kernel.
+                truth = tf.one_hot(labels, self.blueprint.classes)
+                losses = tf.nn.softmax_cross_entropy_with_logits(truth, logits)
+                loss = tf.add_n([tf.reduce_mean(losses * beat_weights), *to_logits.losses])
+            self._optimiser.apply(tape.gradient(loss, weights), rates[0], rates[1])
+            return loss
+
+        specs = [tf.TensorSpec([None], tf.int32), tf.TensorSpec([None]), tf.TensorSpec([2])]
+        compiled: Callable[..., Any] = tf.function(step, [input_specs(self.network), *specs], autograph=False)
+        return compiled
+
+
+_latest: list[Learner] = []
+
+
+def learner_for(blueprint: Blueprint) -> Learner:
+    """Return the last learner if it fits. Keeping only one holds a worker's memory flat."""
+    if not _latest or _latest[0].blueprint != blueprint:
+        load_tensorflow()
+        import keras
+        import tensorflow as tf
+
+        if _latest:
+            _latest.clear()
+            keras.backend.clear_session(free_memory=False)
+            gc.collect()
+        tf.config.experimental.enable_op_determinism()
+        _latest.append(Learner(blueprint))
+    return _latest[0]
+
+
+def _cpu_has_bfloat16() -> bool:
+    import tensorflow as tf
+
+    flags = Path("/proc/cpuinfo")
+    return not tf.config.list_logical_devices("GPU") and flags.exists() and "_bf16" in flags.read_text()

@@ -1,0 +1,88 @@
+"""Everything that decides the result of a run, as plain frozen data."""
+
+from dataclasses import asdict, dataclass
+from typing import Annotated, Any, Literal
+
+from annotated_types import Gt, Lt
+
+from ecgexp.beats.positions import Positions
+from ecgexp.beats.preparation import Preparation
+from ecgexp.beats.scheme import Scheme
+from ecgexp.beats.selection import ALL, Selection
+from ecgexp.bounds import Count, NonNegative, Positive, Share
+from ecgexp.evaluation.protocols import Protocol
+from ecgexp.models.architecture import Architecture
+from ecgexp.training.augment import Augmentation
+
+
+@dataclass(frozen=True)
+class Trainer:
+    epochs: Annotated[int, Gt(0), Lt(9999)]
+    batch_size: Count
+    lr: Positive
+    optimizer: Literal["adam", "adamw", "sgd"] = "adam"
+    weight_decay: NonNegative = 0
+    schedule: Literal["constant", "cosine"] = "constant"
+    steps_per_epoch: Count | None = None
+    balance: Literal["none", "class_weights", "smote", "undersample"] = "none"
+    weight_power: Share = 1
+    pick_epoch: bool = True
+    patience: Count | None = None
+    precision: Literal["auto", "float32", "bfloat16"] = "auto"
+    augment: Augmentation = Augmentation()
+
+
+@dataclass(frozen=True)
+class Data:
+    selections: tuple[Selection, ...]
+    test_selection: Selection | None
+    """The test records, if the protocol names them."""
+    lead: str | None
+    positions: Positions
+    scheme: Scheme
+    caps: dict[str, int]
+    cap_before_split: bool
+
+
+@dataclass(frozen=True)
+class Recipe:
+    data: Data
+    preparation: Preparation
+    architecture: Architecture
+    trainer: Trainer
+    protocol: Protocol
+    objective: str
+    """The score to maximise, such as `macro_f1`."""
+    seed: int
+
+    def task_settings(self) -> dict[str, Any]:
+        """Return the settings that decide which beats are scored and how they are labelled and split."""
+        data, augment = self.data, self.trainer.augment
+        detected = data.positions.positions != "annotations"
+        sides = {"dataset": data.selections, "protocol.test_records": filter(None, [data.test_selection])}
+        settings = {name: [_named(it) for it in selections] for name, selections in sides.items()} | {
+            "dataset.path": data.selections[0].source.path,
+            "dataset.options": data.selections[0].source.options,
+            "dataset.scheme": data.scheme.name,
+            "dataset.lead": data.lead if detected or data.lead == ALL else None,
+            **{f"dataset.{key}": value for key, value in asdict(data.positions).items()},
+            "dataset.caps": data.caps if data.cap_before_split else {},
+            "trainer.augment": [augment.copies, augment.crops] if augment.before_split else None,
+            **{f"protocol.{key}": value for key, value in asdict(self.protocol).items() if key != "test"},
+        }
+        return settings | ({} if data.positions.positions == "threshold" else {"dataset.threshold": None})
+
+    def leaks(self) -> list[str]:
+        """Return the ways in which this recipe departs from an honest evaluation."""
+        augment = self.trainer.augment
+        found = {
+            "patients on both sides": self.protocol.unit == "beat",
+            "caps before the split": self.data.cap_before_split and self.data.caps,
+            "augmentation before the split": augment.before_split and (augment.copies or augment.crops),
+        }
+        return [name for name, applies in found.items() if applies]
+
+
+def _named(selection: Selection) -> str:
+    without = f" without {' '.join(selection.exclude)}" if selection.exclude else ""
+    return f"{selection.source.name}:{' '.join(selection.records)}{without}"
