@@ -31,16 +31,20 @@ def parse(path: Path, fs: float) -> Annotations:
     label, position = _label_column(layout), _position_column(layout)
     if not label or not position:
         raise EcgexpError(f"{path} has no column of {'times' if label else 'labels'}. {_EXAMPLE}")
-    numbers, places, labels = [], [], []
-    for number, line in enumerate(lines[len(layout.preamble) :], len(layout.preamble) + 1):
-        cells = [*split_line(line, layout.separator), *[""] * len(layout.columns)]
-        if any(cells) and not line.startswith("#") and line not in layout.preamble:
-            numbers.append(number)
-            places.append(cells[position.index])
-            labels.append(cells[label.index])
+    rows = [[*split_line(line, layout.separator), *[""] * len(layout.columns)] for line in lines]
+    start = len(layout.preamble)
+    # A first row whose time is mistyped would pass for part of the preamble.
+    if start and rows[start - 1][label.index] in {row[label.index] for row in rows[start:]} - {
+        label.name,
+        "",
+    }:
+        start -= 1
+    kept = [n for n in range(start, len(lines)) if any(rows[n]) and lines[n][0] != "#"]
+    kept = [n for n in kept if lines[n] not in lines[:start]]
+    places, labels = ([rows[n][column.index] for n in kept] for column in (position, label))
     samples = _samples(pa.array(places, pa.string()), position, fs, path)
     if (bad := np.flatnonzero(~((samples >= 0) & (samples < 1e15)) | (np.array(labels) == ""))).size:
-        number = numbers[bad[0]]
+        number = kept[bad[0]] + 1
         raise EcgexpError(f"{path}, line {number}: {lines[number - 1][:60]!r} is not a time and a label.")
     return Annotations(np.rint(samples).astype(np.int64), np.array(labels, str))
 

@@ -52,7 +52,7 @@ def _clock(column: Column, cells: pa.Array) -> Clock | None:
         # `time` of 0, 1, 2 may be milliseconds or row numbers, unless it counts from 1970.
         counts = by_ones and column.unit not in SECONDS and values[0] < 1e12
         return Clock(column, "counter" if counts else "time", unevenness)
-    if by_ones and (len(values) >= _ENOUGH or not is_ecg(column.name)):
+    if by_ones and (column.name == "i" or not is_ecg(column.name)):
         return Clock(column, "counter", unevenness)
     if len(values) >= _ENOUGH and not is_ecg(column.name) and np.mean(steps >= 0) > 0.99 and usual > 0:
         return Clock(column, "counter" if is_counter(column.name) else "time", unevenness)

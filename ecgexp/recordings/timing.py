@@ -81,7 +81,9 @@ def _scattered_stretches(times: Floats, steps: Floats) -> Indices:
             begin = max(row - window, rows[-1])
             lag = times[begin : row + window] - np.arange(begin, min(row + window, len(times))) * step
             before, after = lag[: row - begin], lag[row - begin :]
-            if np.median(after) - np.median(before) > max(min(np.ptp(before), np.ptp(after)), step / 2):
+            # A short side understates the scatter, and a side with another gap overstates it.
+            sides = [side for side in (before, after) if len(side) >= window / 2] or [lag]
+            if np.median(after) - np.median(before) > max(min(map(np.ptp, sides)), step / 2):
                 rows.append(row)
     return np.array(rows)
 
