@@ -15,16 +15,15 @@ _PIECES = 24
 @dataclass(frozen=True)
 class Mistake:
     record: str
-    time_s: float
+    sample: int
     label: str
     predicted: str
     confidence: float
-    start_s: float
-    """When the window starts, counted from the beat."""
-    fs: float
-    trace: list[float]
+    trace: tuple[float, ...] = ()
     """The window as the network saw it: filtered and scaled."""
-    influence: list[float]
+    span_s: tuple[float, float] | None = None
+    """When the window starts and stops, counted from the beat; None if it was stretched to fit."""
+    influence: tuple[float, ...] = ()
     """For equal pieces of the window, how far the wrong class's log odds fall when that piece is erased."""
 
 
@@ -42,10 +41,10 @@ def most_confident(predictions: Predictions) -> Indices:
 def influence(window: Floats, classify: Callable[[Floats], Floats], predicted: int, truth: int) -> Floats:
     """Erase each piece of `window` in turn, and return the fall in the log odds of `predicted` to `truth`.
 
-    `classify` maps windows of shape (n, samples) to probabilities. Occlusion needs no gradients, so it
+    `classify` maps a stack of windows to probabilities. Occlusion needs no gradients, so it
     serves any network, also one that sees the beat as an image.
     """
-    erased = np.tile(window, (_PIECES + 1, 1))
+    erased = np.repeat(window[None], _PIECES + 1, axis=0)
     edges = np.linspace(0, len(window) - 1, _PIECES + 1).round().astype(int)
     for piece in range(_PIECES):
         # Neighbours overlap, and a straight line bridges the gap: a step would be a feature of its own.

@@ -31,9 +31,10 @@ def history_svg(numbers: Sequence[int], values: Sequence[float], stopped: Sequen
     return _svg(axes)
 
 
-def parameter_svg(name: str, drawn: Sequence[Any], values: Sequence[float], score: str) -> bytes:
+def parameter_svg(name: str, trials: Sequence[tuple[Any, float]], score: str) -> bytes:
     """Draw each trial's score against the value that a parameter took, with the best one marked."""
     axes = _axes(3.5, 2.7, name, score)
+    drawn, values = zip(*trials, strict=True)
     scale = scale_of(drawn)
     across = list(drawn)
     if scale == "category":

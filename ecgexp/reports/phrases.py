@@ -6,12 +6,15 @@ from typing import Any
 
 from ecgexp.evaluation.comparison import Comparison
 from ecgexp.evaluation.intervals import Estimate, Support
+from ecgexp.tracking.layout import Tag
+from ecgexp.tracking.logged import Run
 
 UNDEFINED = "-"
 SIMULATED = "Simulated data: these scores say nothing about real patients."
 SHARED_PATIENTS = (
     "The same patients are on both sides of the split: expect much lower scores on new patients."
 )
+TIED = "A tied trial cannot be told from the winner: their difference, paired by patient, is within noise."
 
 
 def number(value: float | None, digits: int = 4) -> str:
@@ -40,6 +43,40 @@ def setting(value: Any) -> str:
     if isinstance(value, float):
         return f"{value:,.0f}" if abs(value) >= 1000 else f"{value:.3g}"
     return "null" if value is None else str(value).lower() if isinstance(value, bool) else str(value)
+
+
+def settings(params: Mapping[str, Any]) -> str:
+    return ", ".join(f"{name}={setting(value)}" for name, value in params.items())
+
+
+def data(run: Run) -> str:
+    """Such as `mitdb:ds1, scheme aami`."""
+    task = run.task_settings
+    sources = " and ".join(it.removesuffix(":all") for it in task["dataset"])
+    tested = "".join(f", tested on {it.removesuffix(':all')}" for it in task.get("protocol.test_records", []))
+    return f"{sources}{tested}, scheme {task['dataset.scheme']}"
+
+
+def sides(run: Run) -> str:
+    if run.shares_patients:
+        return "The same patients are on both sides."
+    allowed = ", ".join(run.task_settings.get("protocol.shared_patients", []))
+    return f"No patient is on both sides{f' but {allowed}' if allowed else ''}."
+
+
+def caveats(simulated: bool, shares_patients: bool) -> list[str]:
+    return [SIMULATED] * simulated + [SHARED_PATIENTS] * shares_patients
+
+
+def run_caveats(*runs: Run) -> list[str]:
+    """Return whatever has to be said wherever these runs' scores are shown."""
+    leaks = dict.fromkeys(leak for run in runs for leak in run.tags.get(Tag.LEAKS, "").split(", "))
+    others = [f"Scored with {it}, which changes the scores." for it in leaks if it.endswith("split")]
+    return caveats(any(run.simulated for run in runs), any(run.shares_patients for run in runs)) + others
+
+
+def size(rows: int, patients: int, by_recording: bool = False) -> str:
+    return f"{counted(rows, 'recording' if by_recording else 'beat')} of {counted(patients, 'patient')}"
 
 
 def counted(count: int, noun: str) -> str:

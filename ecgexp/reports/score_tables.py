@@ -9,6 +9,7 @@ from ecgexp.evaluation.intervals import Estimate, Support, patient_confusions, s
 from ecgexp.evaluation.predictions import Predictions
 from ecgexp.reports import phrases
 from ecgexp.reports.exports import Rows
+from ecgexp.reports.terminal import print_table
 
 _MEASURES = {"sensitivity": "sensitivity", "precision": "precision", "f1": "F1"}
 
@@ -41,8 +42,8 @@ def patient_rows(predictions: Predictions) -> Rows:
     return rows
 
 
-def difference_rows(comparison: Comparison, first: str, second: str) -> Rows:
-    """One row per score. A star marks a difference whose interval excludes zero."""
+def print_comparison(comparison: Comparison, first: str, second: str) -> None:
+    """Print a row per score, and the verdict."""
     present = [name for name, it in comparison.support.items() if it.beats]
     overall = dict.fromkeys([comparison.measure, "macro_f1", "accuracy"])
     by_class = [f"{measure}/{name}" for measure in reversed(_MEASURES) for name in present]
@@ -52,7 +53,10 @@ def difference_rows(comparison: Comparison, first: str, second: str) -> Rows:
         both = phrases.number(comparison.first[name]), phrases.number(comparison.second[name])
         star = "*" if it.excludes_zero else ""
         rows.append([name, *both, phrases.signed(it.value), phrases.signed_limits(it), star])
-    return rows
+    print_table(rows)
+    if any(row[-1] for row in rows):
+        print("* The interval excludes zero. Among many scores, some do by chance.")
+    print("\n".join([*phrases.thin_evidence(comparison.support), phrases.verdict(comparison, first, second)]))
 
 
 def _patients(support: Support) -> str:

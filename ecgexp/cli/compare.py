@@ -1,0 +1,50 @@
+"""`ecgexp compare`: says whether two results differ by more than noise."""
+
+import argparse
+import json
+
+
+def configure(parser: argparse.ArgumentParser) -> None:
+    parser.add_argument(
+        "first", metavar="A", help="a study (its winner), a run id, or NAME, NAME@alias, NAME/3"
+    )
+    parser.add_argument("second", metavar="B", help="the same; differences are A minus B")
+    parser.add_argument("--task", help="which task's winner, such as dataset.scheme=7")
+    parser.add_argument("--on", choices=["cv", "test"], help="default: the folds, if both have them")
+    parser.add_argument("--score", help="what the verdict rests on, such as f1/V (default: A's objective)")
+    parser.add_argument("--json", action="store_true", help="print every difference as JSON")
+
+
+def run(arguments: argparse.Namespace) -> None:
+    from ecgexp.evaluation.comparison import compare
+    from ecgexp.evaluation.gate import require_measure
+    from ecgexp.reports import phrases
+    from ecgexp.reports.ranking import defined
+    from ecgexp.reports.score_tables import print_comparison
+    from ecgexp.tracking.pairs import find_pair
+    from ecgexp.tracking.store import Store
+
+    pair = find_pair(Store.open(), (arguments.first, arguments.second), arguments.task, arguments.on)
+    first = pair.runs[0]
+    if arguments.score:
+        require_measure(arguments.score, pair.predictions[0].classes)
+    comparison = compare(*pair.predictions, arguments.score or first.measure)
+    if arguments.json:
+        result = {
+            "run_ids": [it.id for it in pair.runs],
+            "on": pair.part,
+            "patients": comparison.patients,
+            "simulated": any(it.simulated for it in pair.runs),
+            "score": comparison.measure,
+            "more_than_noise": comparison.difference.excludes_zero,
+            "verdict": phrases.verdict(comparison, *pair.names),
+            "caveats": [*phrases.thin_evidence(comparison.support), *phrases.run_caveats(*pair.runs)],
+            "differences": {name: defined(it) for name, it in comparison.differences.items()},
+        }
+        print(json.dumps(result, indent=1))
+        return
+    size = phrases.size(comparison.beats, comparison.patients, first.by_recording)
+    print(f"On the {'folds' if pair.part == 'cv' else 'test set'}: {size}; {phrases.data(first)}.")
+    print_comparison(comparison, *pair.names)
+    for caveat in phrases.run_caveats(*pair.runs):
+        print(caveat)

@@ -1,0 +1,88 @@
+"""`ecgexp models`: registered versions and their aliases, or one version's model card."""
+
+import argparse
+import json
+from datetime import datetime
+from typing import TYPE_CHECKING, Any
+
+from ecgexp.errors import EcgexpError
+
+if TYPE_CHECKING:
+    from ecgexp.tracking.registry import Version
+    from ecgexp.tracking.store import Store
+
+
+def configure(parser: argparse.ArgumentParser) -> None:
+    parser.add_argument(
+        "name", nargs="?", help="NAME for its versions; NAME/3 or NAME@champion for a model card"
+    )
+    parser.add_argument("--json", action="store_true", help="print the versions as JSON")
+
+
+def run(arguments: argparse.Namespace) -> None:
+    from ecgexp.tracking import registry
+    from ecgexp.tracking.store import Store
+
+    store = Store.open()
+    name, which = registry.split_reference(arguments.name or "")
+    if which:
+        versions = [registry.find_version(store, arguments.name)]
+    elif name:
+        versions = registry.require_versions(store, name)
+    else:
+        versions = [version for it in registry.names(store) for version in registry.versions(store, it)]
+    if arguments.json:
+        print(json.dumps({"versions": [_record(store, it) for it in versions]}, indent=1))
+    elif which:
+        if not (card := versions[0].run(store).artifact(versions[0].card_artifact)):
+            raise EcgexpError(f"{versions[0]} has no model card. Only `ecgexp promote` writes one.")
+        print(card.decode(), end="")
+    elif versions:
+        _print_versions([_record(store, it) for it in versions])
+    else:
+        print("No model is registered. Register one with `ecgexp promote STUDY --as NAME`.")
+
+
+def _record(store: "Store", version: "Version") -> dict[str, Any]:
+    from ecgexp.tracking.layout import Tag
+    from ecgexp.tracking.registry import DECISION
+
+    try:
+        run = version.run(store)
+    except EcgexpError:
+        run = None
+    return {
+        "name": version.name,
+        "version": version.number,
+        "aliases": list(version.aliases),
+        "registered": datetime.fromtimestamp(version.created_s).astimezone().isoformat(timespec="seconds"),
+        "gate": version.tags.get(DECISION),
+        "reason": version.tags.get(Tag.REASON) or None,
+        "objective": run and run.objective,
+        "test": run and run.metric(f"test/{run.objective}"),
+        "simulated": version.tags.get(Tag.SIMULATED) == "true",
+        "patients_on_both_sides": version.tags.get(Tag.PATIENTS) == "shared",
+        "run_id": version.run_id,
+    }
+
+
+def _print_versions(records: list[dict[str, Any]]) -> None:
+    from ecgexp.reports.phrases import number
+    from ecgexp.reports.terminal import print_table
+    from ecgexp.tracking.logged import SHORT_ID
+
+    rows = [["version", "aliases", "registered", "own test score", "run", "gate", "note"]]
+    for it in records:
+        marks = [mark.replace("_", " ") for mark in ("simulated", "patients_on_both_sides") if it[mark]]
+        rows.append(
+            [
+                f"{it['name']}/{it['version']}",
+                ", ".join(it["aliases"]),
+                it["registered"][:16].replace("T", " "),
+                "-" if it["test"] is None else f"{it['objective']} {number(it['test'])}",
+                it["run_id"][:SHORT_ID],
+                it["gate"] or "",
+                "; ".join(filter(None, [*marks, it["reason"]])),
+            ]
+        )
+    print_table(rows, left=range(len(rows[0])))

@@ -1,0 +1,79 @@
+"""`ecgexp promote`: registers a classifier, and makes it champion if it passes the gate."""
+
+import argparse
+import sys
+from typing import TYPE_CHECKING
+
+if TYPE_CHECKING:
+    from ecgexp.tracking.promotion import Promotion
+
+REFUSED = 3
+"""The exit status when the candidate is not champion. A mistake gives 1."""
+
+
+def configure(parser: argparse.ArgumentParser) -> None:
+    parser.add_argument("result", metavar="STUDY|RUN", help="a study, for its winner, or a run id")
+    parser.add_argument("--as", dest="name", required=True, help="the registered model's name")
+    parser.add_argument("--task", help="which task's winner, such as dataset.scheme=7")
+    parser.add_argument(
+        "--floor",
+        action="append",
+        default=[],
+        metavar="SCORE=MIN",
+        help="the least on held-out patients, such as sensitivity/V=0.9; may be repeated",
+    )
+    parser.add_argument("--force", action="store_true", help="make it champion anyway, and record that")
+
+
+def run(arguments: argparse.Namespace) -> int:
+    from ecgexp.cli.progress import watching
+    from ecgexp.evaluation.gate import Floor
+    from ecgexp.reports.model_card import model_card
+    from ecgexp.tracking.promotion import promote, with_classifier
+    from ecgexp.tracking.registry import require_name
+    from ecgexp.tracking.results import find_result
+    from ecgexp.tracking.store import Store
+
+    require_name(arguments.name)
+    floors = [Floor.parse(text) for text in arguments.floor]
+    result = find_result(Store.open(), arguments.result, arguments.task)
+    holder = with_classifier(result, floors, lambda: watching(f"trial {result.number}"))
+    promotion = promote(holder, arguments.name, floors, arguments.force, model_card)
+    _print_evidence(promotion)
+    return _conclude(promotion)
+
+
+def _print_evidence(promotion: "Promotion") -> None:
+    from ecgexp.reports import phrases
+    from ecgexp.reports.score_tables import print_comparison
+
+    run = promotion.candidate.run
+    if comparison := promotion.comparison:
+        size = phrases.size(comparison.beats, comparison.patients, run.by_recording)
+        print(f"On {size} whom neither was trained on:")
+        print_comparison(comparison, str(promotion.version), str(promotion.champion))
+        print(phrases.looks(promotion.looks))
+    for caveat in phrases.run_caveats(run):
+        print(caveat)
+
+
+def _conclude(promotion: "Promotion") -> int:
+    from ecgexp.tracking.layout import Tag
+    from ecgexp.tracking.registry import Decision
+
+    version, reasons = promotion.version, "; ".join(promotion.reasons)
+    if promotion.decision is None and promotion.champion == version:
+        print(f"{version} is this run, and already champion. Nothing has changed.")
+        return 0
+    if promotion.decision is None:
+        earlier = f" It was refused: {version.tags[Tag.REASON]}." if version.tags.get(Tag.REASON) else ""
+        refusal = f"{version} is this run, and not champion. Nothing has changed.{earlier}"
+    elif promotion.decision == Decision.REFUSED:
+        refusal = f"{version} is registered as challenger only: {reasons}."
+    else:
+        print(f"{version} is now champion" + (f", by force: {reasons}." if reasons else "."))
+        print(f"Model card: `ecgexp models {version}`. Use it: `ecgexp predict FILE --model {version.name}`.")
+        return 0
+    sys.stdout.flush()
+    print(f"{refusal}\nAdd --force to make it champion anyway.", file=sys.stderr)
+    return REFUSED

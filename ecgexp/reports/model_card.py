@@ -1,0 +1,86 @@
+"""What a registered version is, how it was scored and where it falls short, as Markdown."""
+
+from ecgexp.config.recipes import to_recipe
+from ecgexp.reports import phrases
+from ecgexp.reports.exports import markdown_text, to_markdown
+from ecgexp.reports.ranking import Scored
+from ecgexp.reports.score_tables import class_rows
+from ecgexp.tracking.layout import PARAMETERS, Tag
+from ecgexp.tracking.promotion import Promotion
+from ecgexp.tracking.refits import logged_config
+from ecgexp.tracking.registry import Decision
+
+_DECISIONS = {
+    Decision.FIRST: "It became champion without a comparison, as there was none before it.",
+    Decision.PASSED: "It passed the gate and became champion.",
+    Decision.REFUSED: "The gate refused it",
+    Decision.FORCED: "It was made champion with --force, although",
+}
+
+
+def model_card(promotion: Promotion) -> str:
+    run, description = promotion.candidate.run, promotion.candidate.description
+    data = to_recipe(logged_config(run.store, run.id)).data
+    sources = {it.source.name: it.source for it in (*data.selections, data.test_selection) if it}
+    parts = [Scored.of(run.scored_on(part), part) for part in ("test", "cv")]
+    scored = [it for it in parts if it]
+    unit = "recordings" if description.labels_recordings else "beats"
+    opening = (
+        f"A {description.model} network of {run.metrics[PARAMETERS]:,.0f} parameters that labels the {unit} "
+        f"of one ECG lead as {', '.join(description.scheme.names)}. Research software, not a medical device."
+    )
+    trained = (
+        f"{phrases.data(run)}. Trained on {phrases.counted(len(description.patients), 'patient')}, lead "
+        f"{', '.join(description.leads)}, at {description.preparation.fs:g} Hz."
+    )
+    credits = [it.credit or f"{name}: no credit or licence was given." for name, it in sources.items()]
+    folds = run.task_settings["protocol.folds"]
+    sections = {
+        "Data": _bullets([trained, *credits]),
+        "Protocol": _bullets([f"{run.tags[Tag.PROTOCOL]}, with {folds or 'no'} folds. {phrases.sides(run)}"]),
+        "Scores": "\n".join(map(_scores, scored)) or "It has not been scored.\n",
+        "Limits": _bullets(_limits(promotion, scored)),
+        "Promotion": _bullets(_gate(promotion)),
+        "To repeat it": f"    ecgexp repeat {run.id}\n\nIt came from this command, with ecgexp "
+        f"{run.tags[Tag.VERSION]}:\n\n    {' '.join(run.tags[Tag.COMMAND].splitlines())}\n",
+    }
+    version = promotion.version
+    head = [f"# {markdown_text(version.name)}, version {version.number}\n", markdown_text(opening) + "\n"]
+    head += [f"**{markdown_text(caveat)}**\n" for caveat in phrases.run_caveats(run)]
+    return "\n".join([*head, *(f"## {title}\n\n{text}" for title, text in sections.items())])
+
+
+def _scores(scored: Scored) -> str:
+    where = "Test set" if scored.part == "test" else "Cross-validation, which choosing makes optimistic"
+    caption = f"{where}{' (simulated)' * scored.run.simulated}: {scored.size}; 95 % intervals by patient."
+    looks = f" {phrases.looks(scored.run.looks())}" if scored.part == "test" else ""
+    return to_markdown(class_rows(scored.estimates, scored.support), caption + looks)
+
+
+def _limits(promotion: Promotion, scored: list[Scored]) -> list[str]:
+    run, description = promotion.candidate.run, promotion.candidate.description
+    limits = phrases.thin_evidence(scored[0].support) if scored else []
+    if not run.has("test"):
+        limits.append("It has no score on a test set of its own.")
+    if description.scheme.normal is None:
+        limits.append("It has no normal class, so it calls every normal beat something else.")
+    if description.positions.positions == "annotations":
+        limits.append("The scores are at annotated beat positions. `ecgexp evaluate` includes the detector.")
+    return [
+        *limits,
+        "Other leads, devices and populations are untested. Every beat gets one of these classes.",
+    ]
+
+
+def _gate(promotion: Promotion) -> list[str]:
+    assert promotion.decision is not None
+    decision, reasons = _DECISIONS[promotion.decision], "; ".join(promotion.reasons)
+    joint = ": " if promotion.decision == Decision.REFUSED else " "
+    lines = [f"{decision}{joint}{reasons}." if reasons else decision]
+    if promotion.comparison:
+        lines.append(phrases.verdict(promotion.comparison, str(promotion.version), str(promotion.champion)))
+    return lines
+
+
+def _bullets(lines: list[str]) -> str:
+    return "".join(f"- {markdown_text(line.replace('`', ''))}\n" for line in lines)

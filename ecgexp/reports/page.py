@@ -1,0 +1,147 @@
+"""A study's report: one HTML page that needs no network and runs no script."""
+
+import base64
+import math
+from collections.abc import Sequence
+from datetime import datetime
+from typing import Any
+
+import numpy as np
+from jinja2 import Environment, PackageLoader, StrictUndefined
+
+from ecgexp import __version__
+from ecgexp.evaluation import plots
+from ecgexp.evaluation.calibration import calibration
+from ecgexp.evaluation.mistakes import Mistake
+from ecgexp.reports import charts, phrases
+from ecgexp.reports.ranking import Ranking, Scored
+from ecgexp.reports.score_tables import class_rows, patient_rows
+from ecgexp.reports.study import FORMATS, export
+from ecgexp.reports.traces import mistakes_of
+from ecgexp.search.importance import MIN_TRIALS, importances
+from ecgexp.tracking.layout import Tag
+from ecgexp.tracking.logged import Run
+from ecgexp.tracking.refits import logged_config
+
+_SVG, _PNG = "image/svg+xml", "image/png"
+_MAX_PATIENTS = 100
+_WIDTH, _HEIGHT = 300, 150  # The view box of a trace in the template.
+
+
+def render_page(study: str, rankings: Sequence[Ranking]) -> str:
+    templates = Environment(
+        loader=PackageLoader("ecgexp.reports"), autoescape=True, undefined=StrictUndefined
+    )
+    return templates.get_template("report.html").render(
+        study=study,
+        sections=[_section(ranking) for ranking in rankings],
+        written=f"{datetime.now().astimezone():%Y-%m-%d %H:%M %Z}",
+        version=__version__,
+        phrases=phrases,
+        min_trials=MIN_TRIALS,
+        max_patients=_MAX_PATIENTS,
+    )
+
+
+def _section(ranking: Ranking) -> dict[str, Any]:
+    shown, example = ranking.test or ranking.cv, ranking.task.example
+    downloads = {
+        title: (extension, _address(export([ranking], form).encode(), "text/plain;charset=utf-8"))
+        for form, (title, extension) in FORMATS.items()
+    }
+    section: dict[str, Any] = {
+        "ranking": ranking,
+        "shown": shown,
+        "downloads": downloads,
+        "whiskers": _whiskers(ranking),
+    }
+    section |= {"protocol": example.tags[Tag.PROTOCOL], "credits": _credits(example)}
+    return section | _search(ranking) | (_winner(shown) if shown else {})
+
+
+def _credits(run: Run) -> list[str]:
+    config = logged_config(run.store, run.id)
+    return [
+        it["credit"]
+        for it in (config["dataset"], *config["definitions"]["datasets"].values())
+        if it["credit"]
+    ]
+
+
+def _whiskers(ranking: Ranking) -> list[list[float] | None]:
+    """Place each rank's low limit, value and high limit on a scale of 0 to 100 that they all share."""
+    found = [rank.estimate for rank in ranking.ranks]
+    points = np.array([(it.low, it.value, it.high) if it else (math.nan,) * 3 for it in found])
+    drawn = np.isfinite(points).all(axis=1)
+    if not drawn.any():
+        return [None] * len(found)
+    scaled = 100 * (points - points[drawn].min()) / (np.ptp(points[drawn]) or 1)
+    return [row.round(1).tolist() if wanted else None for row, wanted in zip(scaled, drawn, strict=True)]
+
+
+def _search(ranking: Ranking) -> dict[str, Any]:
+    scores = {it: it.value for it in ranking.task.trials if it.value is not None}
+    if len(scores) < 2:
+        return {"search": None}
+    example = ranking.task.example
+    title = f"cv/{example.objective}" + (" (simulated)" if example.simulated else "")
+    stopped = [it.number for it in ranking.task.trials if it.state in ("pruned", "failed")]
+    values = list(scores.values())
+    search = {"Search history": charts.history_svg([it.number for it in scores], values, stopped, title)}
+    if (second := example.second_objective) and any(rank.pareto for rank in ranking.ranks):
+        ranks = [rank for rank in ranking.ranks if rank.trial in scores and second in rank.trial.metrics]
+        points = [(rank.trial.metrics[second], scores[rank.trial], rank.pareto) for rank in ranks]
+        search["Pareto front"] = charts.pareto_svg(points, second, title)
+    parameters = {}
+    for name in ranking.parameters:
+        drawn = [(it.params[name], value) for it, value in scores.items() if name in it.params]
+        if len({str(setting) for setting, _ in drawn}) > 1:
+            parameters[name] = _address(charts.parameter_svg(name, drawn, title), _SVG)
+    return {
+        "search": {text: _address(chart, _SVG) for text, chart in search.items()},
+        "importance": importances([it.params for it in scores], values),
+        "parameters": parameters,
+    }
+
+
+def _winner(shown: Scored) -> dict[str, Any]:
+    predictions = shown.predictions
+    mark = " (simulated)" if shown.run.simulated else ""
+    mistakes, note = mistakes_of(shown)
+    return {
+        "classes": class_rows(shown.estimates, shown.support),
+        "patients": patient_rows(predictions),
+        "pictures": {
+            "Confusion matrix": _address(
+                plots.confusion_matrix_png(predictions, f"Confusion matrix{mark}"), _PNG
+            ),
+            "ROC curves": _address(
+                plots.roc_png(predictions, f"ROC, each class against the rest{mark}"), _PNG
+            ),
+            "Calibration": _address(charts.calibration_svg(calibration(predictions)), _SVG),
+        },
+        "mistakes": [(mistake, _drawing(mistake) if mistake.trace else None) for mistake in mistakes],
+        "mistakes_note": note,
+    }
+
+
+def _drawing(mistake: Mistake) -> dict[str, Any]:
+    trace = np.array(mistake.trace)
+    across = np.linspace(0, _WIDTH, len(trace))
+    down = 10 + (_HEIGHT - 20) * (trace.max() - trace) / (np.ptp(trace) or 1)
+    ticks, beat = [], None
+    if span := mistake.span_s:
+        fifths = np.arange(math.ceil(5 * span[0]), 5 * span[1]) / 5
+        beat, *ticks = np.interp([0, *fifths], span, (0, _WIDTH)).round(1).tolist()
+    # On a scale of at least one unit of log odds, so that a decision which no piece moves stays unshaded.
+    shades = 0.6 * np.clip(mistake.influence, 0, None) / max([1.0, *mistake.influence])
+    return {
+        "points": " ".join(f"{x:.1f},{y:.1f}" for x, y in zip(across, down, strict=True)),
+        "ticks": ticks,
+        "beat": beat,
+        "shades": shades.round(2).tolist(),
+    }
+
+
+def _address(content: bytes, kind: str) -> str:
+    return f"data:{kind};base64,{base64.b64encode(content).decode()}"

@@ -1,0 +1,89 @@
+"""Finds the signal behind a run's most confident mistakes."""
+
+import logging
+from dataclasses import replace
+
+import numpy as np
+from pydantic import TypeAdapter
+
+from ecgexp.arrays import Floats, Indices
+from ecgexp.beats.preparation import Inputs
+from ecgexp.config.recipes import to_recipe
+from ecgexp.errors import EcgexpError
+from ecgexp.evaluation.mistakes import Mistake, influence, most_confident
+from ecgexp.inference.classifier import Classifier
+from ecgexp.reports.ranking import Scored
+from ecgexp.tracking.held_out import Entrant
+from ecgexp.tracking.refits import logged_config
+from ecgexp.tracking.run_log import RunLog
+from ecgexp.training.task import recipe_beats
+
+_STORED = TypeAdapter(list[Mistake])
+_KEY = ["database", "record", "lead", "sample"]
+_TRACES = (
+    "Patients and kinds of mistake take turns. Each trace is the window as the network saw it, filtered and "
+    "scaled; lines are 0.2 s apart and the arrow marks the beat. "
+)
+_SHADING = {
+    "test": "Orange parts drove the decision: erasing them weakens the wrong class most.",
+    "cv": "What drove each decision is not shown, because the networks of the folds are not kept.",
+}
+log = logging.getLogger(__name__)
+
+
+def mistakes_of(scored: Scored) -> tuple[list[Mistake], str]:
+    """Return the mistakes and a caption. They are kept with the run, to spare data and TensorFlow."""
+    run, rows = scored.run, most_confident(scored.predictions)
+    mistakes = [_described(scored, row) for row in rows]
+    if not mistakes or run.by_recording:
+        return mistakes, "Each is a whole recording." if mistakes else "There are none."
+    artifact, caption = f"{scored.part}/mistakes.v1.json", _TRACES + _SHADING[scored.part]
+    if stored := run.artifact(artifact):
+        return _STORED.validate_json(stored), caption
+    try:
+        mistakes = _traced(scored, rows, mistakes)
+    except EcgexpError as error:
+        log.warning("The report has no ECG traces. %s", error)
+        return mistakes, "The traces are missing, because the data or the classifier could not be read."
+    RunLog(run.store, run.id).attach({artifact: _STORED.dump_json(mistakes)})
+    return mistakes, caption
+
+
+def _described(scored: Scored, row: int) -> Mistake:
+    predictions = scored.predictions
+    beat, probabilities = predictions.beats.iloc[row], predictions.probabilities[row]
+    label, predicted = (predictions.classes[it] for it in (predictions.truth[row], probabilities.argmax()))
+    return Mistake(str(beat["record"]), int(beat["sample"]), label, predicted, float(probabilities.max()))
+
+
+def _traced(scored: Scored, rows: Indices, mistakes: list[Mistake]) -> list[Mistake]:
+    run = scored.run
+    recipe = to_recipe(logged_config(run.store, run.id))
+    beats = recipe_beats(recipe)
+    places = beats.table[_KEY].reset_index().drop_duplicates(_KEY)
+    found = scored.predictions.beats.iloc[rows][_KEY].merge(places, on=_KEY)["index"].to_numpy()
+    if len(found) < len(rows):
+        raise EcgexpError(f"The data has changed since run {run.id}.")
+    window, fs = recipe.preparation.window, recipe.preparation.fs
+    span = (-window.before / fs, window.after / fs) if window.span == "fixed" else None
+    classifier = Entrant(run).classifier if scored.part == "test" else None
+    traced = []
+    for mistake, row in zip(mistakes, found, strict=True):
+        inputs = beats.inputs(np.array([row]))
+        falls = _influence(classifier, inputs, mistake) if classifier else np.empty(0)
+        traced.append(
+            replace(mistake, trace=_rounded(inputs.beat[0, :, 0]), span_s=span, influence=_rounded(falls))
+        )
+    return traced
+
+
+def _influence(classifier: Classifier, inputs: Inputs, mistake: Mistake) -> Floats:
+    def classify(windows: Floats) -> Floats:
+        return classifier.apply(Inputs(windows, inputs.context.repeat(len(windows), axis=0)))
+
+    classes = classifier.classes
+    return influence(inputs.beat[0], classify, classes.index(mistake.predicted), classes.index(mistake.label))
+
+
+def _rounded(values: Floats) -> tuple[float, ...]:
+    return tuple(np.nan_to_num(values.astype(float)).round(4).tolist())
