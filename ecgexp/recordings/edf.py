@@ -171,7 +171,8 @@ def _digital(piece: Indices, sample_bytes: int) -> Indices:
     if sample_bytes == 2:
         return piece.view("<i2")
     padded = np.pad(piece.reshape(len(piece), -1, 3), ((0, 0), (0, 0), (1, 0)))
-    return padded.view("<i4")[..., 0] >> 8
+    digital: Indices = padded.view("<i4")[..., 0] >> 8
+    return digital
 
 
 def _record_starts(header: _Header, samples: int, fs: float) -> Indices | None:
@@ -184,4 +185,4 @@ def _record_starts(header: _Header, samples: int, fs: float) -> Indices | None:
     if np.isnan(starts).any() or (np.diff(starts) < samples - 1).any():
         raise EcgexpError(f"{header.path}: its data records overlap or lack start times. Export it again.")
     limits.check_samples(header.path, starts[-1] + samples)
-    return starts.astype(np.int64)
+    return np.asarray(starts, np.int64)

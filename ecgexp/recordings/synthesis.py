@@ -96,7 +96,8 @@ def _beat_times(symbols: np.ndarray, interval: float, rng: np.random.Generator) 
     beat = np.arange(len(symbols))
     sinus = 0.025 * np.sin(beat * rng.uniform(1.1, 1.7)) + 0.04 * np.sin(beat / 15 + rng.uniform(0, 6))
     variation = (sinus + rng.normal(0, np.where(before == 1, 0.012, 0.04))) * (symbols != "/")
-    return np.cumsum(interval * before * after * (1 + variation)) - interval + 0.45
+    times: Floats = np.cumsum(interval * before * after * (1 + variation)) - interval + 0.45
+    return times
 
 
 def _patient_parts(rng: np.random.Generator) -> dict[str, Floats]:

@@ -9,7 +9,7 @@ import pyarrow as pa
 from ecgexp.arrays import Floats
 from ecgexp.errors import EcgexpError
 from ecgexp.recordings.recording import Annotations
-from ecgexp.recordings.text_cells import CLOCK, ClockTimes, Numbers, matches, split_line
+from ecgexp.recordings.text_cells import CLOCK, REMARK, ClockTimes, Numbers, matches, split_line
 from ecgexp.recordings.text_columns import find_clocks, signal_columns
 from ecgexp.recordings.text_encoding import text_pieces
 from ecgexp.recordings.text_layout import Column, Layout, find_layout
@@ -23,6 +23,8 @@ _EXAMPLE = "Give it the columns time_s and label, or sample and label."
 
 def parse(path: Path, fs: float) -> Annotations:
     lines = "\n".join(text_pieces(path)).split("\n")
+    if not any(lines):
+        raise EcgexpError(f"{path} is empty. Export the annotations again.")
     if _is_rdann(lines):
         return _parse_rdann(lines, path)
     if not any(re.search(r"[0-9]", line) for line in lines):
@@ -39,11 +41,12 @@ def parse(path: Path, fs: float) -> Annotations:
         "",
     }:
         start -= 1
-    kept = [n for n in range(start, len(lines)) if any(rows[n]) and lines[n][0] != "#"]
+    kept = [n for n in range(start, len(lines)) if any(rows[n]) and not re.match(REMARK, lines[n])]
     kept = [n for n in kept if lines[n] not in lines[:start]]
     places, labels = ([rows[n][column.index] for n in kept] for column in (position, label))
     samples = _samples(pa.array(places, pa.string()), position, fs, path)
-    if (bad := np.flatnonzero(~((samples >= 0) & (samples < 1e15)) | (np.array(labels) == ""))).size:
+    unclear = matches(pa.array(labels, pa.string()), "^$|[,;]")
+    if (bad := np.flatnonzero(~((samples >= 0) & (samples < 1e15)) | unclear)).size:
         number = kept[bad[0]] + 1
         raise EcgexpError(f"{path}, line {number}: {lines[number - 1][:60]!r} is not a time and a label.")
     return Annotations(np.rint(samples).astype(np.int64), np.array(labels, str))

@@ -14,7 +14,9 @@ from ecgexp.arrays import Floats, Indices, Mask
 SPACES = " "
 """As a separator: any run of white space."""
 PADDING = " \t\"'\u00a0"
-MISSING = r"(?i)[+-]?(nan|inf(inity)?)|#?n/?a|null|none|#nv|#zahl!|#num!|-{1,3}|\.|\?"
+MISSING = r"(?i)[+-]?(nan|inf(inity)?)|#?n/?a|null|none|#nv|#[a-z/0]+[!?]|-{1,3}|\.|\?"
+REMARK = r"^(%|//|#([^A-Z]|$|[A-Z][a-z]|[A-Z]+[ :=]))"
+"""A comment line; `#N/A` and `#DIV/0!` are cells of a spreadsheet."""
 _GROUPERS = " '\u00a0\u202f\u2019"
 _GROUPED = rf"[1-9][0-9]{{0,2}}([.,{_GROUPERS}][0-9]{{3}})+([.,][0-9]+)?"
 NUMBER = rf"[+\-−]?([0-9]+\.?|[0-9]*[.,][0-9]+|{_GROUPED})([eE][+-]?[0-9]+)?"
@@ -43,7 +45,9 @@ def split_columns(lines: pa.Array, separator: str | None, columns: Sequence[int]
     """Return the cells of some columns, empty where a line is too short."""
     if separator is None:
         return [pc.utf8_trim(lines, PADDING)]
-    if pc.any(pc.match_substring(lines, '"')).as_py():
+    # Quotes need the slow way only where they enclose a separator.
+    quoted = lines.filter(pc.match_substring(lines, '"'))
+    if not matches(quoted, f'^([^"]*"[^"{separator}]*")*[^"]*$').all():
         rows = pa.array([split_line(line, separator) for line in lines.to_pylist()], pa.list_(pa.string()))
     elif separator == SPACES:
         rows = pc.utf8_split_whitespace(pc.utf8_trim_whitespace(lines))

@@ -29,15 +29,15 @@ def _encoding(head: bytes) -> str:
     if head.count(0) > len(head) / 4:  # Digits in UTF-16 or UTF-32 are mostly zero bytes.
         wide = ("utf-16-le", "utf-16-be", "utf-32-le", "utf-32-be")
         return max(wide, key=lambda name: len(re.findall(r"[ -~]{2}", head.decode(name, "replace"))))
-    try:
-        codecs.getincrementaldecoder("utf-8")().decode(head, final=len(head) < _HEAD)
-    except UnicodeDecodeError:
-        # A few letters among thousands of digits are too little for statistics. What matters is that
-        # words such as `µV` come out, so take the code page that yields most of them.
-        foreign = b"\n".join(line for line in head.splitlines() if not line.isascii())[:2000]
-        texts = {name: foreign.decode(name, "replace") for name in _CODE_PAGES}
-        return max(texts, key=lambda name: known_words(texts[name]) - texts[name].count("\ufffd"))
-    return "utf-8"
+    text = codecs.getincrementaldecoder("utf-8")("replace").decode(head, final=len(head) < _HEAD)
+    # Other encodings hardly ever pass for UTF-8, so a stray byte among valid letters is only that.
+    if text.count("\ufffd") * 3 <= len(re.findall(r"[^\0-\x7f]", text)):
+        return "utf-8"
+    # A few letters among thousands of digits are too little for statistics. What matters is that
+    # words such as `µV` come out, so take the code page that yields most of them.
+    foreign = b"\n".join(line for line in head.splitlines() if not line.isascii())[:2000]
+    texts = {name: foreign.decode(name, "replace") for name in _CODE_PAGES}
+    return max(texts, key=lambda name: known_words(texts[name]) - texts[name].count("\ufffd"))
 
 
 def decode(content: bytes) -> str:

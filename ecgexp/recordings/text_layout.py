@@ -11,7 +11,7 @@ from pathlib import Path
 from ecgexp.errors import EcgexpError
 from ecgexp.recordings import limits
 from ecgexp.recordings.leads import is_ecg
-from ecgexp.recordings.text_cells import CLOCK, MISSING, NUMBER, SPACES, split_line
+from ecgexp.recordings.text_cells import CLOCK, MISSING, NUMBER, REMARK, SPACES, split_line
 from ecgexp.recordings.vocabulary import is_time, known_words, split_unit, unit_of
 
 _VALUE = re.compile(f"{NUMBER}|{CLOCK}")
@@ -119,7 +119,7 @@ def _first_row(lines: list[str], separator: str | None, numeric: set[int]) -> in
     runs: list[list[int]] = [[]]
     for number, line in enumerate(lines):
         cells = split_line(line, separator)
-        if not any(cells) or (line.startswith("#") and not _is_value(cells[0])):
+        if not any(cells) or re.match(REMARK, line):
             continue
         filled = [cells[index] for index in numeric if index < len(cells) and cells[index]]
         if filled and len(cells) > max(numeric) and sum(map(_is_value, filled)) > len(filled) / 2:
@@ -156,8 +156,8 @@ def _titles(
     units = next((row for row in rows if _is_unit_row(row)), [""] * width)
     # Some devices write several rows of titles; the one that names an ECG or the time has the names.
     named = [row for row in rows if row is not units]
-    names = next((row for row in named if any(is_ecg(cell) or is_time(cell) for cell in row)), None)
-    names = names or (named[0] if named else [""] * width)
+    telling = [row for row in named if any(is_ecg(cell) or is_time(cell) for cell in row)]
+    names = [*telling, *named, [""] * width][0]
     split = map(split_unit, names)
     return [(name, unit_of(unit) or own) for (name, own), unit in zip(split, units, strict=True)]
 
@@ -169,6 +169,8 @@ def _title_row(line: str, separator: str | None, width: int, numeric: set[int]) 
         is_title = not re.search(r"[,;:=\t]", cell) or is_ecg(split_unit(cell)[0].split(",")[0][:3])
         return [cell] if is_title else None
     candidates = [split_line(line, separator)]
+    if numeric == {0} and any(map(unit_of, candidates[0][1:])):  # The same, padded by a spreadsheet.
+        return None
     if separator == SPACES:
         wide = [cell.strip("\"'") for cell in re.split(r"\s{2,}|\s*[\t,;]\s*", line.strip())]
         bracketed = re.findall(r"""[^\s"']+(?: [(\[][^\s]*| #| I{1,3}\b)*""", line)

@@ -12,7 +12,7 @@ import pyarrow.compute as pc
 from ecgexp.arrays import Floats
 from ecgexp.errors import EcgexpError
 from ecgexp.recordings import limits
-from ecgexp.recordings.text_cells import MISSING, ClockTimes, Numbers, matches, split_columns
+from ecgexp.recordings.text_cells import MISSING, REMARK, ClockTimes, Numbers, matches, split_columns
 from ecgexp.recordings.text_columns import Clock, choose_column, find_clocks, signal_columns
 from ecgexp.recordings.text_encoding import text_pieces
 from ecgexp.recordings.text_layout import Column, Layout, find_layout
@@ -83,7 +83,7 @@ def _read_rows(path: Path, layout: Layout, column: Column, clock: Clock | None) 
         odd = np.flatnonzero(np.isnan(value) | (np.isnan(time) if clock else False))
         if odd.size:
             empty = matches(lines.take(odd), r"^[\s,;|]*$")
-            remark = matches(lines.take(odd), r"^(# |#$|##|//|%|#[^NZ])")
+            remark = matches(lines.take(odd), REMARK)
             remark |= pc.is_in(lines.take(odd), repeated).to_numpy(zero_copy_only=False)
             if clock:  # A row with neither time nor value, or with a word for its time, is no sample.
                 remark |= np.isnan(time[odd]) & (np.isnan(value[odd]) | matches(cells[1].take(odd), r"\pL"))

@@ -17,7 +17,7 @@ _TIME_UNITS = {
 }
 _TIME = re.compile(
     r"time|zeit|elapsed|clock|время|时间|時間|時刻|시간|χρόνο"
-    r"|(?<![a-z])(t|ts|temps|tiempo|tempo|tijd|tid|czas|čas|aika|zaman|idő|hora|heure|onset)(?![a-z])"
+    r"|(?<![^\W\d_])(t|ts|temps|tiempo|tempo|tijd|tid|czas|čas|aika|zaman|idő|hora|heure|onset)(?![^\W\d_])"
 )
 _COUNTER = re.compile(r"(samples?|index|idx|n|nseq|seq|count(er)?|nr|no|frame)\W*(number|index|no|nr|id)?\W*")
 _RATE = re.compile(
@@ -54,7 +54,7 @@ def split_unit(title: str) -> tuple[str, str | None]:
         return title, None
     if unit := unit_of(last):
         return name or title, unit
-    if glued := re.fullmatch(r"(.*[a-zG])(Ms|Us|Ns|Millis|Micros|Nanos|Seconds|Sec|[MmUu]V)", title):
+    if glued := re.fullmatch(r"(.*[a-zG])(Ms|Us|Ns|Millis|Micros|Nanos|Seconds|Sec|[MmUu][Vv])", title):
         return glued[1], unit_of(glued[2])
     return title, None
 

@@ -145,7 +145,21 @@ def test_one_column_with_decimal_commas_is_not_two_columns(read):
 
 
 def test_missing_values_keep_their_place_and_other_lines_take_none(read):
-    rows = ["1", "2", "NaN", '""', "#N/A", "3", "", "# marker", "ECG", "LEADOFF", "4", "5", "End of export"]
+    rows = [
+        "1",
+        "2",
+        "NaN",
+        '""',
+        "#DIV/0!",
+        "3",
+        "",
+        "# marker",
+        "ECG",
+        "LEADOFF",
+        "4",
+        "5",
+        "End of export",
+    ]
     recording = read("ECG", rows, fs=250)
     assert_signal(recording, [1, 2, np.nan, np.nan, np.nan, 3, np.nan, 4, 5])
     assert any("'LEADOFF' on line 11" in note for note in recording.notes)
@@ -159,6 +173,28 @@ def test_a_stray_line_among_the_first_rows_loses_no_samples(read):
 def test_a_column_of_remarks_is_no_obstacle(read):
     rows = [f'"sat down, then; stood",{row}' for row in timed(np.arange(3000) / 250)]
     assert_signal(read("remark,time,value", rows))
+
+
+@pytest.mark.parametrize(
+    ("header", "row"),
+    [
+        ("'Elapsed time','MLII'\n'hh:mm:ss.mmm','uV'", "'0:{t:06.3f}',{uv}"),
+        ("Name,\nSample Rate,250 hertz\n,\nLead,Lead I\nUnit,µV\n,", "{uv},"),
+        ('"sep=\t"\nS1_Timestamp_Unix_CAL\tS1_ECG_LL-RA_CAL\t\nms\tmV\t', "{ms}\t{mv}\t"),
+        ("Interval=\t0.004 s\nChannelTitle=\tECG\nUnitName=\tmV\nRange=\t10.000 V", "{t}\t{mv}"),
+        ("Unit: uV", "08:00:{t:06.3f} -> {uv}"),
+        ("# time ecg(mV)", "{t:.18e} {mv:.18e}"),
+        ("Time (s) Lead II (mV)", "{t} {mv}"),
+        (",timeMs,ecgUv", "{n},{ms},{uv}"),
+        ("Date;Time;ECG [mV]", "01.02.2024;08:00:{t:06.3f};{mv}"),
+        ("Timestamp ECG_mV", "2024-02-01 08:00:{t:06.3f} {mv}"),
+    ],
+)
+def test_layouts_of_other_recorders(read, header, row):
+    rows = [row.format(n=n, t=n / 250, ms=4 * n, mv=mv, uv=round(mv * 1000)) for n, mv in enumerate(SIGNAL)]
+    recording = read(header, rows)
+    assert (recording.fs, recording.unit) == (250, "mV")
+    assert_signal(recording)
 
 
 def test_pieces_join_without_a_seam(read, monkeypatch):
