@@ -7,10 +7,24 @@ from importlib import import_module
 from typing import TYPE_CHECKING
 
 __version__ = "0.1.0"
-__all__ = ["EcgexpError", "label_beats", "load_classifier", "network_inputs", "read_recording"]
+__all__ = [
+    "EcgexpError",
+    "label_beats",
+    "load_classifier",
+    "network_inputs",
+    "read_recording",
+    "study_results",
+]
 
 if TYPE_CHECKING:
-    from ecgexp.api import EcgexpError, label_beats, load_classifier, network_inputs, read_recording
+    from ecgexp.api import (
+        EcgexpError,
+        label_beats,
+        load_classifier,
+        network_inputs,
+        read_recording,
+        study_results,
+    )
 else:
 
     def __getattr__(name):

@@ -17,7 +17,14 @@ from ecgexp.recordings.recording import Recording
 from ecgexp.runtime import keep_libraries_quiet
 from ecgexp.tracking.locating import open_classifier
 
-__all__ = ["EcgexpError", "label_beats", "load_classifier", "network_inputs", "read_recording"]
+__all__ = [
+    "EcgexpError",
+    "label_beats",
+    "load_classifier",
+    "network_inputs",
+    "read_recording",
+    "study_results",
+]
 
 keep_libraries_quiet()
 
@@ -57,6 +64,14 @@ def network_inputs(
     stretches = classifier.description.preparation.prepare(found.signal, recording.fs, found.beats)
     feeds = [classifier.feed(stretch) for stretch in stretches]
     return {name: np.concatenate([feed[name] for feed in feeds]) for name in feeds[0]}
+
+
+def study_results(name: str) -> pd.DataFrame:
+    """Return a row per trial of a study, ranked within each task, from the store that the commands use."""
+    from ecgexp.reports.ranking import study_rows
+    from ecgexp.tracking.store import Store
+
+    return pd.DataFrame(study_rows(Store.open(), name))
 
 
 def _recording(recording: Recording | ArrayLike, classifier: object, fs: float | None) -> Recording:

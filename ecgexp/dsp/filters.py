@@ -109,12 +109,12 @@ def _interpolation_taps(up: int, down: int) -> Floats:
     return taps
 
 
-def fill_gaps(signal: Floats) -> Floats:
+def fill_gaps(signal: Floats, in_place: bool = False) -> Floats:
     """Bridge NaN and infinity with straight lines. A signal without any is returned as it is."""
     holes = gaps(signal)
     if not len(holes):
         return signal
-    filled = np.array(signal, dtype=np.float32)
+    filled = signal if in_place else np.array(signal, dtype=np.float32)
     rims = np.unique(holes - [1, 0])
     rims = rims[(rims >= 0) & (rims < len(signal))]
     if not len(rims):

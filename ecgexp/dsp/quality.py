@@ -54,7 +54,7 @@ def survey(signal: Floats, fs: float) -> Survey:
         signal = np.array(signal, dtype=np.float32)
         for stretch in still:
             signal[stretch.start : stretch.stop] = np.nan
-    signal = fill_gaps(signal)
+    signal = fill_gaps(signal, in_place=bool(still))
     stretches = _disjoint(stretches + still)
     beats = pan_tompkins(signal, fs)
     beats = beats[readable(beats, stretches)]

@@ -39,7 +39,7 @@ class Job:
         try:
             recording = read_recording(self.path, lead=lead, fs=fs, unit=unit)
             log.info("%s: %s.", self.path, "; ".join(recording.notes))
-            beats = self.beats and read_annotations(self.beats, recording.fs).beats().samples
+            beats = read_annotations(self.beats, recording.fs).beats().samples if self.beats else None
             labelling = label_recording(recording, classifier, beats)
         except OSError as error:
             raise EcgexpError(f"Cannot read {error.filename or self.path}: {error.strerror}.") from error

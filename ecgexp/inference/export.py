@@ -54,7 +54,7 @@ class Agreement:
 def compare(original: Floats, exported: Floats, classes: Sequence[str]) -> Agreement:
     labels = original.argmax(axis=1)
     same = labels == exported.argmax(axis=1)
-    common = np.flatnonzero(np.bincount(labels) >= RARE)
+    common = np.flatnonzero(np.bincount(labels) >= RARE).tolist()
     by_class = {classes[index]: float(same[labels == index].mean()) for index in common}
     return Agreement(len(same), float(same.mean()), by_class, float(np.abs(original - exported).max()))
 
@@ -107,7 +107,7 @@ def description_path(path: Path) -> Path:
 
 
 def _some_beats(classifier: Classifier, recordings: Sequence[Recording]) -> Inputs:
-    parts = []
+    parts: list[Inputs] = []
     for recording in recordings:
         found = find_beats(recording)
         peaks = found.beats[: max(MOST_BEATS // len(recordings), 2)]

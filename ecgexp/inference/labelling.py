@@ -149,8 +149,11 @@ def _nothing_readable(recording: Recording, unreadable: tuple[Stretch, ...]) -> 
 
 
 def _given_peaks(beats: ArrayLike, length: int) -> Indices:
-    peaks = np.asarray(beats)
-    if peaks.ndim != 1 or not peaks.size or peaks.dtype.kind not in "iuf" or (peaks != np.rint(peaks)).any():
+    try:
+        peaks = np.asarray(beats, dtype=np.float64)
+    except (TypeError, ValueError, OverflowError):
+        peaks = np.empty(0)
+    if peaks.ndim != 1 or not peaks.size or (peaks != np.rint(peaks)).any():
         raise EcgexpError("The beat positions must be whole sample numbers, and at least one.")
     if peaks.min() < 0 or peaks.max() >= length:
         raise EcgexpError(

@@ -29,7 +29,10 @@ def locate(model: str | Path | None) -> Path | str:
             return candidate
     if isinstance(model, Path) or folder.is_absolute() or model.startswith(".") or model.endswith("/"):
         raise EcgexpError(f"{model} is not a classifier. Name a folder that holds {DESCRIPTION_FILE}.")
-    raise EcgexpError(f"There is no model {model}.")
+    from ecgexp.tracking.registry import find_version
+    from ecgexp.tracking.store import Store
+
+    return find_version(Store.open(), model.removeprefix("models:/")).uri
 
 
 def describe_model(model: str | None) -> str:

@@ -23,17 +23,14 @@ from ecgexp.inference.labelling import as_recording, label_recording
 NAME = "classifier"
 USAGE = '{"signal": [samples of one lead], "fs": rate in Hz}, and optionally "beats": [sample numbers]'
 
-# Hints and examples serve to derive an input schema, and this model checks its input itself.
-warnings.filterwarnings(
-    "ignore", ".*(Add type hints to the `predict`|An input example was not)", module="mlflow"
-)
-
 
 class ClassifierModel(PythonModel):
+    _skip_type_hint_validation = True  # `predict` checks its own input, with clearer messages.
+
     def load_context(self, context: PythonModelContext) -> None:
         self.classifier = Classifier.load(Path(context.artifacts[NAME]))
 
-    # Without type hints on `model_input`, from which MLflow would derive a check of its own.
+    # Without type hints, from which MLflow would derive an input schema.
     def predict(self, context, model_input, params=None):  # type: ignore[no-untyped-def]
         try:
             fields = _fields(model_input)
@@ -61,7 +58,8 @@ def log_classifier(classifier: Classifier, run_id: str) -> str:
 def save_pyfunc(classifier: Classifier, folder: Path, model: mlflow.models.Model | None = None) -> None:
     columns = [ColSpec("long", "sample"), ColSpec("double", "time_s"), ColSpec("string", "label")]
     columns += [ColSpec("float", name) for name in ("confidence", *(f"p_{it}" for it in classifier.classes))]
-    with tempfile.TemporaryDirectory() as scratch:
+    with tempfile.TemporaryDirectory() as scratch, warnings.catch_warnings():
+        warnings.filterwarnings("ignore", ".*An input example was not provided")
         classifier.save(Path(scratch, NAME))
         mlflow.pyfunc.save_model(
             folder,

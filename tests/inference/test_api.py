@@ -1,0 +1,37 @@
+import subprocess
+import sys
+
+import pytest
+
+import ecgexp
+
+
+def test_importing_the_package_loads_no_library():
+    code = "import sys, ecgexp; print(*{'numpy', 'pandas', 'mlflow', 'tensorflow'} & set(sys.modules))"
+    assert subprocess.check_output([sys.executable, "-c", code], text=True).split() == []
+
+
+def test_a_file_an_array_and_a_list_give_the_same_table(write, folder, ecg):
+    recording, classifier = ecgexp.read_recording(write("a", ecg.signal)), ecgexp.load_classifier(folder)
+    table = ecgexp.label_beats(recording, classifier)
+    assert table.attrs["counts"]["PVC"] == (table.label == "PVC").sum()
+    for signal in (recording.signal, recording.signal[:, None], recording.signal.tolist()):
+        assert ecgexp.label_beats(signal, classifier, fs=360).equals(table)
+
+
+def test_loading_a_simulated_classifier_warns(variant, tmp_path):
+    variant(simulated=True).save(tmp_path)
+    with pytest.warns(UserWarning, match="simulated"):
+        ecgexp.load_classifier(tmp_path)
+
+
+def test_mistakes_are_named(classifier, ecg, tmp_path):
+    for message, call in {
+        "fs must be one number": lambda: ecgexp.label_beats(ecg.signal, classifier),
+        "was read at 360 Hz": lambda: ecgexp.label_beats(ecg, classifier, fs=250),
+        "read_recording": lambda: ecgexp.label_beats("a.hea", classifier),
+        "load_classifier": lambda: ecgexp.label_beats(ecg, "beats"),
+        "not a classifier": lambda: ecgexp.load_classifier(tmp_path),
+    }.items():
+        with pytest.raises(ecgexp.EcgexpError, match=message):
+            call()

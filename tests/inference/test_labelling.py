@@ -1,0 +1,122 @@
+from dataclasses import replace
+
+import numpy as np
+import pytest
+from scipy.signal import resample_poly
+
+from ecgexp.beats.scheme import Scheme
+from ecgexp.errors import EcgexpError
+from ecgexp.inference.labelling import class_symbols, label_recording
+from ecgexp.inference.summary import caveats, clock, describe, summarise
+from ecgexp.recordings.recording import Recording
+
+
+@pytest.mark.parametrize("fs", [100, 128, 360, 2000])
+def test_beats_are_found_and_labelled_at_the_recordings_own_rate(classifier, ecg, fs):
+    found = label_recording(Recording(resample_poly(ecg.signal, fs, 360), fs), classifier)
+    assert found.samples / fs == pytest.approx(ecg.annotations.samples / 360, abs=0.06)
+    assert ((found.labels == "PVC") == (ecg.annotations.symbols == "V")).mean() > 0.95
+    assert (found.labels == "PVC").any()
+
+
+@pytest.mark.parametrize(("reason", "value"), [("gap", np.nan), ("flat", 0.0), ("saturated", 8.0)])
+def test_an_unreadable_stretch_gets_no_beats_and_moves_no_others(classifier, ecg, reason, value):
+    whole = label_recording(ecg, classifier)
+    ecg.signal[20 * 360 : 30 * 360] = value
+    found = label_recording(ecg, classifier)
+    (stretch,) = summarise(found)["unreadable"]
+    assert stretch == pytest.approx({"start_s": 20, "stop_s": 30, "reason": reason}, abs=0.25)
+    assert not (np.abs(found.samples / 360 - 25) < 5).any()
+    far, before = (np.abs(it.samples / 360 - 25) > 7 for it in (found, whole))
+    assert found.samples[far].tolist() == whole.samples[before].tolist()
+    assert found.labels[far].tolist() == whole.labels[before].tolist()
+    assert summarise(found)["heart_rate_bpm"] == pytest.approx(summarise(whole)["heart_rate_bpm"], rel=0.03)
+
+
+def test_pieces_give_the_same_beats_as_one_piece(classifier, ecg, monkeypatch):
+    long = replace(ecg, signal=np.tile(ecg.signal, 8))
+    whole = label_recording(long, classifier)
+    monkeypatch.setattr("ecgexp.dsp.pieces.PIECE_SAMPLES", 5000)
+    pieces = label_recording(long, classifier)
+    assert pieces.samples.tolist() == whole.samples.tolist()
+    assert pieces.labels.tolist() == whole.labels.tolist()
+
+
+@pytest.mark.parametrize("fs", [360])
+def test_stretches_give_the_same_windows_as_one_stretch(classifier, ecg, monkeypatch, fs):
+    """Context is another matter: it compares a beat with the others of its stretch."""
+    preparation = replace(classifier.description.preparation, fs=fs, context=())
+    peaks = ecg.annotations.samples + 21_600 * np.arange(4)[:, None]
+    arguments = np.tile(ecg.signal, 4), 360, peaks.ravel()
+    (whole,) = preparation.prepare(*arguments)
+    monkeypatch.setattr("ecgexp.beats.preparation.STRETCH_BEATS", 50)
+    windows = np.concatenate([stretch.beat for stretch in preparation.prepare(*arguments)])
+    assert np.abs(windows - whole.beat).max() < 1e-4
+
+
+@pytest.mark.parametrize(
+    ("signal", "fs", "message"),
+    [
+        (np.empty(0), 360, "is empty"),
+        (np.ones(100), 360, "too short: 100 samples"),
+        (np.zeros(3600), 360, r"no readable beats.*flat"),
+        (np.full(3600, np.nan), 360, r"no readable beats.*gap"),
+        (np.random.default_rng(0).normal(size=10_000), 360, "does not look like an ECG"),
+        (np.sin(np.arange(10_000) / 50), 360, "does not look like an ECG"),
+        (np.ones(3600), 1, "sampled at 1 Hz"),
+        (np.ones(3600), np.nan, "sampled at nan Hz"),
+    ],
+)
+def test_what_cannot_be_labelled_is_named(classifier, signal, fs, message):
+    with pytest.raises(EcgexpError, match=message):
+        label_recording(Recording(signal, fs), classifier)
+
+
+def test_given_beats_get_the_probabilities_that_training_would_give_them(classifier, ecg):
+    peaks = ecg.annotations.samples
+    found = label_recording(ecg, classifier, beats=peaks[::-1])
+    assert found.samples.tolist() == peaks.tolist()
+    assert (found.probabilities == classifier.probabilities(ecg.signal, 360, peaks)).all()
+
+
+@pytest.mark.parametrize("beats", [[], [0.5, 1.3], ["a"], [[1, 2], [3]], [-1, 300], [300, 10**9], [np.nan]])
+def test_beats_that_are_not_samples_of_the_signal_are_refused(classifier, ecg, beats):
+    with pytest.raises(EcgexpError, match="beat"):
+        label_recording(ecg, classifier, beats)
+
+
+def test_the_summary_counts_what_was_labelled(classifier, ecg):
+    found = label_recording(ecg, classifier)
+    labels = np.array([0] * 6 + [1] + [2] * 3)
+    every_second = np.arange(10) * 360
+    found = replace(found, samples=every_second, beats=every_second, probabilities=np.eye(3)[labels])
+    lines = describe(found)
+    assert lines["Beats"] == "10: normal 6, APB 1, PVC 3"
+    assert lines["Ectopic burden"] == "40.0 % (APB + PVC)"
+    assert lines["Heart rate"] == "60 bpm"
+    assert found.annotations().symbols.tolist() == list("NNNNNNAVVV")
+
+
+def test_a_model_says_what_its_labels_cannot_mean(classifier, variant, ecg):
+    assert caveats(classifier.description) == []
+    assert "simulated" in caveats(variant(simulated=True).description)[0]
+    without_normal = variant(scheme=Scheme("3", {"LBBB": ("L",), "RBBB": ("R",), "APB": ("A",)}))
+    assert "no normal class" in caveats(without_normal.description)[0]
+    assert summarise(label_recording(ecg, without_normal))["ectopic_burden"] is None
+
+
+def test_every_class_has_a_wfdb_symbol():
+    classes = {"ok": ("sinus",), "S": tuple("AaJS"), "PVC": ("pvc", "V"), "abnormal": ("*",)}
+    assert list(class_symbols(Scheme("own", classes, normal="ok")).values()) == ["N", "S", "V", "Q"]
+
+
+def test_a_rhythm_model_labels_the_whole_recording(classifier, rhythm_classifier, ecg):
+    (row,) = label_recording(ecg, rhythm_classifier).table().to_dict("records")
+    mean = label_recording(ecg, classifier).probabilities.mean(axis=0)
+    assert [row["p_normal"], row["p_AF"], row["p_noisy"]] == pytest.approx(mean, abs=1e-5)
+    noise = Recording(np.random.default_rng(0).normal(size=10_000), 360)
+    assert "Label" in describe(label_recording(noise, rhythm_classifier))
+
+
+def test_times_read_like_a_clock():
+    assert [clock(it) for it in (5, 59.97, 3725.5, 90_000)] == ["0:05.0", "1:00.0", "1:02:05.5", "25:00:00.0"]
