@@ -10,6 +10,7 @@ from typing import Any
 import numpy as np
 
 from ecgexp.arrays import Floats, Indices, Mask
+from ecgexp.errors import EcgexpError
 from ecgexp.evaluation.intervals import Estimate, resample
 from ecgexp.evaluation.metrics import defined_mean, ratio
 from ecgexp.recordings.recording import Annotations
@@ -108,7 +109,14 @@ def gross_estimates(matrices: Mapping[str, Indices], patients: Mapping[str, str]
     pooled: dict[str, Indices] = {}
     for record, matrix in matrices.items():
         pooled[patients[record]] = pooled.get(patients[record], 0) + matrix
-    return resample(np.array(list(pooled.values())), ratios)
+    stack = np.array(list(pooled.values()))
+    found = resample(stack, ratios)
+    if not stack[:, _O].any():
+        # Without one false detection, nothing says how many the next patient may bring.
+        found["qrs/positive_predictivity"] = Estimate(
+            found["qrs/positive_predictivity"].value, math.nan, math.nan
+        )
+    return found
 
 
 def summary(matrices: Mapping[str, Indices]) -> dict[str, Any]:
@@ -138,6 +146,10 @@ def _counts(matrix: Indices) -> dict[str, Any]:
 
 
 def _classes(beats: Annotations) -> Indices:
+    if unknown := sorted(set(beats.symbols.tolist()) - set(_CLASS_OF)):
+        raise EcgexpError(
+            f"EC57 has no class for the label {unknown[0]}. Use WFDB symbols, such as N, S and V."
+        )
     return np.array([_CLASS_OF[symbol] for symbol in beats.symbols], dtype=np.intp)
 
 

@@ -64,7 +64,7 @@ def pareto_svg(points: Sequence[tuple[float, float, bool]], across: str, score: 
 
 
 def calibration_svg(bins: Calibration) -> bytes:
-    axes = _axes(4.3, 4.0, "Confidence", "Share that is right")
+    axes = _axes(4.8, 4.5, "Confidence", "Share that is right")
     axes.plot([0, 1], [0, 1], color=FAINT, linestyle="--")
     axes.plot(bins.confidence, bins.accuracy, color=_BLUE, lw=1)
     axes.scatter(

@@ -7,7 +7,7 @@ import numpy as np
 from ecgexp.arrays import Floats, Indices
 from ecgexp.evaluation import ec57
 from ecgexp.evaluation.metrics import defined_mean
-from ecgexp.reports.phrases import number
+from ecgexp.reports.phrases import number, with_limits
 from ecgexp.reports.terminal import print_table
 
 _COLUMNS = {
@@ -35,6 +35,15 @@ def print_ec57(matrices: Mapping[str, Indices]) -> None:
             _row("average", "", {key: defined_mean(values) for key, values in ec57.ratios(stack).items()}),
         ]
     )
+
+
+def print_gross(matrices: Mapping[str, Indices], patients: Mapping[str, str]) -> None:
+    found, measures = ec57.gross_estimates(matrices, patients), (*ec57.MEASURES, "f1")
+    print("Gross statistics as fractions, with 95 % intervals by patient:")
+    rows = [
+        [it.upper(), *(with_limits(found[f"{it}/{name}"]) for name in measures)] for it in ec57.STATISTICS
+    ]
+    print_table([["", "Se", "+P", "F1"], *rows])
 
 
 def _row(name: str, beats: str, ratios: dict[str, Floats]) -> list[str]:

@@ -131,8 +131,8 @@ def _drawing(mistake: Mistake) -> dict[str, Any]:
     down = 10 + (_HEIGHT - 20) * (trace.max() - trace) / (np.ptp(trace) or 1)
     ticks, beat = [], None
     if span := mistake.span_s:
-        fifths = np.arange(math.ceil(5 * span[0]), 5 * span[1]) / 5
-        beat, *ticks = np.interp([0, *fifths], span, (0, _WIDTH)).round(1).tolist()
+        tenths = np.arange(math.ceil(10 * span[0]), 10 * span[1]) / 10
+        beat, *ticks = np.interp([0, *tenths], span, (0, _WIDTH)).round(1).tolist()
     # On a scale of at least one unit of log odds, so that a decision which no piece moves stays unshaded.
     shades = 0.6 * np.clip(mistake.influence, 0, None) / max([1.0, *mistake.influence])
     return {

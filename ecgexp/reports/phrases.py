@@ -36,7 +36,7 @@ def signed_limits(estimate: Estimate) -> str:
 
 
 def with_limits(estimate: Estimate) -> str:
-    return UNDEFINED if math.isnan(estimate.value) else f"{estimate.value:.3f} ({limits(estimate)})"
+    return number(estimate.value, 3) + ("" if math.isnan(estimate.low) else f" ({limits(estimate)})")
 
 
 def setting(value: Any) -> str:
@@ -84,7 +84,8 @@ def counted(count: int, noun: str) -> str:
 
 
 def looks(count: int) -> str:
-    return f"The test set has been looked at {'once' if count == 1 else f'{count} times'} in this store."
+    times = {1: "once", 2: "twice"}.get(count, f"{count} times")
+    return f"The test set has been looked at {times} in this store."
 
 
 def thin_evidence(support: Mapping[str, Support]) -> list[str]:

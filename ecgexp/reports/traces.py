@@ -22,7 +22,7 @@ _STORED = TypeAdapter(list[Mistake])
 _KEY = ["database", "record", "lead", "sample"]
 _TRACES = (
     "Patients and kinds of mistake take turns. Each trace is the window as the network saw it, filtered and "
-    "scaled; lines are 0.2 s apart and the arrow marks the beat. "
+    "scaled; lines are 0.1 s apart and the arrow marks the beat. "
 )
 _SHADING = {
     "test": "Orange parts drove the decision: erasing them weakens the wrong class most.",
