@@ -6,6 +6,7 @@ import sys
 import tempfile
 from collections.abc import Iterator
 from contextlib import contextmanager
+from pathlib import Path
 
 
 def keep_libraries_quiet() -> None:
@@ -49,6 +50,12 @@ def load_tensorflow() -> None:
 
         tf.config.list_physical_devices()
     tf.get_logger().setLevel(logging.ERROR)
+
+
+def allow_local_modules() -> None:
+    """Let config name a model or a database whose module lies in the working directory."""
+    # At the end of the path, where it can shadow no library.
+    sys.path.append(str(Path.cwd()))
 
 
 def available_cores() -> int:

@@ -11,6 +11,7 @@ from annotated_types import Ge, Le
 
 from ecgexp.arrays import Floats, Indices
 from ecgexp.beats.context import CONTEXTS
+from ecgexp.beats.series import Series
 from ecgexp.beats.window import Window
 from ecgexp.bounds import Positive
 from ecgexp.dsp.filters import butterworth, energy, fill_gaps, resample
@@ -54,7 +55,8 @@ class Preparation:
         for start, stop in pairwise(edges):
             first = max(start - _MARGIN_BEATS, 0)
             around = peaks[first : stop + _MARGIN_BEATS]
-            offset = max(int(around[0]) - margin, 0)
+            # Starting on a whole second keeps every stretch on one grid when it is resampled.
+            offset = round(max(int(around[0]) - margin, 0) // fs * fs)
             beat, context = self._stretch(signal[offset : around[-1] + margin], fs, around - offset)
             inner = slice(start - first, stop - first)
             yield Inputs(beat[inner], context[inner])
@@ -67,11 +69,15 @@ class Preparation:
             )
         if self.signal == "energy":
             signal = energy(signal, self.fs)
-        windows = self.window.cut(signal, np.rint(peaks * (self.fs / fs)).astype(np.int64))
-        windows = self._scale(windows, signal)
-        contexts = [CONTEXTS[name](windows, peaks / fs, self.fs, self.window.before) for name in self.context]
+        windows = self.window.cut(signal, np.floor(peaks * self.fs / fs + 0.5).astype(np.int64))
+        return self.inputs(self._scale(windows, signal), peaks / fs)
+
+    def inputs(self, windows: Floats, times_s: Floats) -> Inputs:
+        """Add the context to the scaled windows of consecutive beats."""
+        series = Series(windows, times_s, self.fs, self.window.before)
+        contexts = [CONTEXTS[name](series) for name in self.context]
         channels = [windows[..., None], *(it.channels for it in contexts if it.channels is not None)]
-        features = [np.empty((len(peaks), 0)), *(it.features for it in contexts if it.features is not None)]
+        features = [np.empty((len(times_s), 0)), *(it.features for it in contexts if it.features is not None)]
         return Inputs(
             np.concatenate(channels, axis=2, dtype=np.float32),
             np.concatenate(features, axis=1, dtype=np.float32),

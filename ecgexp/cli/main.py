@@ -10,7 +10,7 @@ from typing import NoReturn
 from ecgexp import __version__
 from ecgexp.errors import explain
 from ecgexp.passwords import hide_passwords
-from ecgexp.runtime import keep_libraries_quiet
+from ecgexp.runtime import allow_local_modules, keep_libraries_quiet
 
 # Each command is a module of this package with `configure(parser)` and `run(arguments) -> int | None`.
 # Only the chosen one is imported, which keeps start-up short.
@@ -34,6 +34,7 @@ COMMANDS = {
 
 def main() -> NoReturn:
     keep_libraries_quiet()
+    allow_local_modules()
     messages = logging.getLogger("ecgexp")
     messages.addHandler(_StandardError())
     messages.setLevel(logging.INFO)

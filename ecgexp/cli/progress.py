@@ -5,6 +5,7 @@ import time
 from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
 from datetime import timedelta
+from typing import Self
 
 from rich.console import Console
 from rich.live import Live
@@ -23,11 +24,11 @@ class Display:
     def __init__(self) -> None:
         console = Console(stderr=True)
         self._live = Live(console=console, auto_refresh=False, transient=True, redirect_stdout=False)
-        self._interactive = console.is_terminal and not console.is_dumb_terminal
+        self.interactive = console.is_terminal and not console.is_dumb_terminal
         self._shown = -float("inf")
 
-    def __enter__(self) -> "Display":
-        if self._interactive:
+    def __enter__(self) -> Self:
+        if self.interactive:
             self._live.start()
         return self
 
@@ -36,13 +37,13 @@ class Display:
 
     @property
     def due(self) -> bool:
-        return time.monotonic() - self._shown >= (_REDRAW_S if self._interactive else _REPRINT_S)
+        return time.monotonic() - self._shown >= (_REDRAW_S if self.interactive else _REPRINT_S)
 
     def show(self, lines: Sequence[Line]) -> None:
         if not self.due:
             return
         self._shown = time.monotonic()
-        if not self._interactive:
+        if not self.interactive:
             print(" | ".join(text for text, _ in lines), file=sys.stderr, flush=True)
             return
         grid = Table.grid(padding=(0, 1))

@@ -16,6 +16,7 @@ def run(arguments: argparse.Namespace) -> None:
     from ecgexp.config.catalog import read_settings
     from ecgexp.config.compose import complete, overridden
     from ecgexp.tracking.layout import Role, Tag
+    from ecgexp.tracking.logged import find_run
     from ecgexp.tracking.refits import get_run, logged_config
     from ecgexp.tracking.store import Store
 
@@ -24,7 +25,9 @@ def run(arguments: argparse.Namespace) -> None:
         config = read_settings(Path(arguments.run))
     else:
         store = Store.open()
-        role = get_run(store, arguments.run).data.tags.get(Tag.ROLE)
-        config, tags = logged_config(store, arguments.run), {Tag.SOURCE_RUN: arguments.run}
+        found = find_run(store, arguments.run)
+        original = get_run(store, found.id if found else arguments.run)
+        run_id, role = original.info.run_id, original.data.tags.get(Tag.ROLE)
+        config, tags = logged_config(store, run_id), {Tag.SOURCE_RUN: run_id}
         config["protocol"]["test"] &= role != Role.TRIAL
     train_once(complete(overridden(config, arguments.overrides)), tags)

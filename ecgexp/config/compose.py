@@ -4,6 +4,8 @@ import difflib
 import re
 from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
+from functools import cache
+from pathlib import Path
 from typing import Any
 
 import yaml
@@ -37,7 +39,7 @@ def parse(overrides: Sequence[str]) -> list[Override]:
         except HydraException as error:
             cause = str(error).splitlines()[0] if "evaluating" in str(error) else "it is not key=value"
             raise EcgexpError(
-                f"Cannot read {text}: {cause}. Put a value with unusual characters in quotes, as \"key='a (b)'\"."
+                f"Cannot read {text}: {cause}. Quote a value with unusual characters, as \"key='a (b)'\"."
             ) from None
     return parsed
 
@@ -67,7 +69,7 @@ def compose(overrides: Sequence[str]) -> Config:
     for override in parse(overrides):
         if override.is_sweep_override():
             raise EcgexpError(
-                f"{override.input_line} gives several values. Add -m to search them, or write a list as [a,b]."
+                f"{override.input_line} gives several values. Add -m to search them, or write [a,b]."
             )
     loader = start_hydra(overrides).config_loader
     with plain_errors(overrides):
@@ -95,15 +97,18 @@ def overridden(config: Config, overrides: Sequence[str]) -> Config:
 
 def complete(config: Config) -> Config:
     """Resolve interpolations and add what the config only names, so that it can be repeated anywhere."""
-    with plain_errors([]):
-        resolved: Any = OmegaConf.to_container(OmegaConf.create(config), resolve=True, throw_on_missing=True)
+    resolved: Any = config
+    # A study completes hundreds of configs, and OmegaConf takes 20 ms for one.
+    if "${" in str(config) or "???" in str(config):
+        with plain_errors([]):
+            resolved = OmegaConf.to_container(OmegaConf.create(config), resolve=True, throw_on_missing=True)
     dataset, known = resolved["dataset"], resolved.get("definitions", {})
     named = [str(it).partition(":")[0] for it in as_list(dataset["also"])]
     named += as_list(resolved["protocol"]["test_dataset"])
     scheme, datasets = known.get("scheme", {}), known.get("datasets", {})
     if scheme.get("name") != str(dataset["scheme"]):
         scheme = catalog.read_scheme(str(dataset["scheme"]))
-    others = {it: datasets.get(it) or _dataset(it) for it in named if it != dataset["name"]}
+    others = {it: datasets.get(it) or _dataset(it, Path.cwd()) for it in named if it != dataset["name"]}
     return {**resolved, "definitions": {"scheme": scheme, "datasets": others}}
 
 
@@ -111,7 +116,8 @@ def as_list(value: Any) -> list[Any]:
     return [] if value is None else list(value) if isinstance(value, list | tuple) else [value]
 
 
-def _dataset(name: str) -> Config:
+@cache
+def _dataset(name: str, _working_directory: Path) -> Config:
     dataset = compose([f"dataset={name}"])["dataset"]
     return {key: dataset[key] for key in ("name", "reader", "credit", "path", "mirror", "groups", "options")}
 

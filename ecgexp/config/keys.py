@@ -1,6 +1,7 @@
 """Nested config, addressed by dotted keys."""
 
 import copy
+import json
 from collections.abc import Mapping
 from typing import Any
 
@@ -29,3 +30,18 @@ def updated(config: dict[str, Any], values: Mapping[str, Any]) -> dict[str, Any]
             section = section[name]
         section[last] = value
     return config
+
+
+def as_text(value: Any) -> str:
+    """Write a value as it is typed on the command line."""
+    if isinstance(value, list):
+        return f"[{','.join(map(as_text, value))}]"
+    return value if isinstance(value, str) else json.dumps(value)
+
+
+def describe_params(params: Mapping[str, Any]) -> str:
+    """Return `model=cnn1d lr=0.00123`: short, for a run's name."""
+    shown = {
+        key: f"{value:.3g}" if isinstance(value, float) else as_text(value) for key, value in params.items()
+    }
+    return " ".join(f"{key.rpartition('.')[2]}={value}" for key, value in shown.items())

@@ -23,6 +23,10 @@ from ecgexp.training.scoring import score_names
 T = TypeVar("T")
 
 
+class WindowTooShortError(EcgexpError):
+    """Each setting is valid, but not with the others. In a study this fails one trial and not all."""
+
+
 @dataclass(frozen=True)
 class _Top:
     name: str | None
@@ -52,7 +56,7 @@ class _Sides:
     train_records: tuple[str, ...]
 
 
-def to_recipe(config: Config) -> Recipe:
+def to_recipe(config: Config, check_window: bool = True) -> Recipe:
     top = typed(_Top, {k: v for k, v in config.items() if k not in (*GROUPS, "definitions")}, "")
     dataset, model, protocol = dict(config["dataset"]), dict(config["model"]), dict(config["protocol"])
     context = as_list(model.pop("context", None))
@@ -71,6 +75,8 @@ def to_recipe(config: Config) -> Recipe:
         seed=top.seed,
     )
     _check(recipe)
+    if check_window:
+        _check_window(recipe.architecture, preparation)
     return recipe
 
 
@@ -108,7 +114,7 @@ def _data(dataset: Config, sides: _Sides, definitions: Config) -> Data:
 
 
 def _check(recipe: Recipe) -> None:
-    scheme, architecture, preparation = recipe.data.scheme, recipe.architecture, recipe.preparation
+    scheme, preparation = recipe.data.scheme, recipe.preparation
     _require_among("dataset.caps", recipe.data.caps, scheme.names, f"a class of scheme {scheme.name}")
     crops = recipe.trainer.augment.crops
     _require_among("trainer.augment.crops", crops, scheme.names, f"a class of scheme {scheme.name}")
@@ -116,19 +122,24 @@ def _check(recipe: Recipe) -> None:
     _require_among("search.objective", [recipe.objective], score_names(scheme), "a score")
     if recipe.protocol.folds == 1:
         raise EcgexpError("protocol.folds=1 cannot cross-validate. Choose 2 or more, or 0 to skip it.")
+    if (highpass := preparation.filter.highpass) and highpass >= preparation.fs / 2:
+        raise EcgexpError(f"dataset.filter.highpass={highpass:g} lets nothing through. Keep it under fs / 2.")
+
+
+def _check_window(architecture: Architecture, preparation: Preparation) -> None:
     if architecture.rendering.input == "waveform":
         size, unit, keys = preparation.window.length, "samples", "dataset.window.before or .after"
     else:
         size, unit, keys = architecture.rendering.image_size, "pixels", "model.image_size"
         if preparation.window.length < 8:
-            raise EcgexpError("A window of under 8 samples is too short to draw. Raise dataset.window.after.")
+            raise WindowTooShortError(
+                "A window of under 8 samples is too short to draw. Raise dataset.window.after."
+            )
     if size < architecture.min_length:
-        raise EcgexpError(
+        raise WindowTooShortError(
             f"A window of {size} {unit} is too short for model={architecture.name}, which needs "
             f"{architecture.min_length}. Raise {keys}."
         )
-    if (highpass := preparation.filter.highpass) and highpass >= preparation.fs / 2:
-        raise EcgexpError(f"dataset.filter.highpass={highpass:g} lets nothing through. Keep it under fs / 2.")
 
 
 def _require_among(key: str, given: Any, known: Any, what: str) -> None:

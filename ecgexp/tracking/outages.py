@@ -17,6 +17,10 @@ _TRANSIENT = re.compile(
 log = logging.getLogger(__name__)
 
 
+class OutageError(EcgexpError):
+    """The store stayed away for longer than a worker waits."""
+
+
 def patiently(call: Callable[[], T]) -> T:
     """Return what `call` returns, trying again through an outage. It has to be safe to repeat."""
     started, pause = time.monotonic(), 0.25
@@ -28,7 +32,7 @@ def patiently(call: Callable[[], T]) -> T:
                 raise
             cause = str(error).strip().partition("\n")[0][:200]
             if time.monotonic() - started > PATIENCE_S:
-                raise EcgexpError(
+                raise OutageError(
                     f"The store has not answered for {PATIENCE_S} s: {cause}\n"
                     "Bring it back and run the same command again."
                 ) from error

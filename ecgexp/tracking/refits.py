@@ -8,13 +8,14 @@ from typing import TYPE_CHECKING
 import yaml
 
 from ecgexp.config.catalog import Config
+from ecgexp.config.keys import describe_params
 from ecgexp.errors import EcgexpError
 from ecgexp.tracking import layout
 from ecgexp.tracking.layout import Role, State, Tag
 from ecgexp.tracking.outages import patiently
 from ecgexp.tracking.run_log import RunLog
 from ecgexp.tracking.store import Store
-from ecgexp.tracking.training_runs import TrainingRun, as_text
+from ecgexp.tracking.training_runs import TrainingRun
 from ecgexp.training.observer import Observer
 
 if TYPE_CHECKING:
@@ -51,14 +52,19 @@ def refits_of(store: Store, experiment: str, trial_run: str) -> list["Run"]:
     return [it for it in found if it.data.tags[Tag.ROLE] in (Role.FINAL, Role.REFIT)]
 
 
-def refit_trial(store: Store, run_id: str, observer: Observer, role: Role = Role.REFIT) -> str:
-    """Return the id of a run that holds the trial's classifier. It is trained and tested only once."""
+def refit_trial(
+    store: Store, run_id: str, observer: Observer, role: Role = Role.REFIT, test: bool | None = None
+) -> str:
+    """Return the id of a run that holds the trial's classifier. It is trained and tested only once.
+
+    `test` stands in for the trial's own `protocol.test`.
+    """
     trial = get_run(store, run_id)
     tags, experiment = trial.data.tags, trial.info.experiment_id
     if tags.get(Tag.STATE) != State.COMPLETE:
         raise EcgexpError(f"Run {run_id} is {tags.get(Tag.STATE, 'not a trial')}. Choose a complete trial.")
     for earlier in refits_of(store, experiment, run_id):
-        if earlier.data.tags[Tag.STATE] == State.COMPLETE:
+        if earlier.data.tags[Tag.STATE] == State.COMPLETE and (Tag.TEST_SET in earlier.data.tags or not test):
             if role == Role.FINAL:
                 RunLog(store, earlier.info.run_id).write(tags={Tag.ROLE: role})
             return str(earlier.info.run_id)
@@ -66,17 +72,12 @@ def refit_trial(store: Store, run_id: str, observer: Observer, role: Role = Role
     name = f"{'winner' if role == Role.FINAL else 'refit'}: trial {tags[Tag.TRIAL]}"
     name = " ".join(filter(None, [name, label, describe_params(json.loads(tags[Tag.PARAMS]))]))
     inherited = {Tag.SOURCE_RUN: run_id, **{tag: tags[tag] for tag in _INHERITED if tag in tags}}
-    run = TrainingRun.start(store, experiment, name, role, logged_config(store, run_id), inherited)
+    config = logged_config(store, run_id)
+    if test is not None:
+        config["protocol"]["test"] = test
+    run = TrainingRun.start(store, experiment, name, role, config, inherited)
     with run.log.closing():
         if run.task.id != tags[Tag.TASK]:
             raise EcgexpError(f"The data has changed since run {run_id}. Restore it, or run a new study.")
         run.refit_and_test(int(trial.data.metrics[layout.CHOSEN_EPOCH]), observer)
     return run.log.id
-
-
-def describe_params(params: dict[str, object]) -> str:
-    """Return `model=cnn1d lr=0.00123`: short, for a run's name."""
-    shown = {
-        key: f"{value:.3g}" if isinstance(value, float) else as_text(value) for key, value in params.items()
-    }
-    return " ".join(f"{key.rpartition('.')[2]}={value}" for key, value in shown.items())

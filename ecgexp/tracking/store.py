@@ -67,7 +67,7 @@ class Store:
             )
         else:
             store._prepare(store.database)
-        store.client  # noqa: B018 - it also points MLflow's own functions at this store
+        store.connect()
         return store
 
     @property
@@ -82,6 +82,13 @@ class Store:
     @cached_property
     def client(self) -> "MlflowClient":
         keep_libraries_quiet()
+        from mlflow import MlflowClient
+
+        return MlflowClient(self.uri, self.uri)
+
+    def connect(self) -> None:
+        """Point MLflow's own functions, which log and load models, at this store."""
+        keep_libraries_quiet()
         import mlflow
 
         # `set_tracking_uri` also exports the URI, which would tie later commands in this process to it.
@@ -89,7 +96,6 @@ class Store:
         mlflow.set_tracking_uri(self.uri)
         os.environ.pop("MLFLOW_TRACKING_URI", None)
         os.environ.update({"MLFLOW_TRACKING_URI": exported} if exported else {})
-        return mlflow.MlflowClient(self.uri, self.uri)
 
     def experiment(self, name: str) -> str:
         """Return the id of the study's experiment, creating it if need be."""

@@ -5,13 +5,12 @@ import json
 import logging
 from collections.abc import Mapping
 from dataclasses import dataclass, replace
-from typing import Any
 
 import pandas as pd
 import yaml
 
 from ecgexp.config.catalog import Config
-from ecgexp.config.keys import flatten
+from ecgexp.config.keys import as_text, flatten
 from ecgexp.config.recipes import to_recipe
 from ecgexp.evaluation import plots
 from ecgexp.evaluation.metrics import confusion
@@ -49,7 +48,7 @@ class TrainingRun:
         recipe = to_recipe(config)
         task = load_task(recipe)
         name = "[simulated] " * task.beats.simulated + name
-        described = {Tag.ROLE: role, Tag.COMMAND: command_line(), **_describe(recipe, task), **tags}
+        described = {Tag.ROLE: role, Tag.COMMAND: command_line(), **describe(recipe, task), **tags}
         run = RunLog.start(store, experiment, name, described)
         log_config(run, config)
         if task.beats.missed_share is not None:
@@ -121,13 +120,6 @@ def log_config(run: RunLog, config: Config) -> None:
     run.attach({layout.CONFIG: hide_passwords(text).encode()})
 
 
-def as_text(value: Any) -> str:
-    """Write a value as it is typed on the command line."""
-    if isinstance(value, list):
-        return f"[{','.join(map(as_text, value))}]"
-    return value if isinstance(value, str) else json.dumps(value)
-
-
 def announce(recipe: Recipe, task: Task) -> None:
     """Tell the user what is about to be trained on."""
     table, test = task.beats.table, task.split.test
@@ -148,7 +140,7 @@ def announce(recipe: Recipe, task: Task) -> None:
         log.info(note)
 
 
-def _describe(recipe: Recipe, task: Task) -> dict[str, str]:
+def describe(recipe: Recipe, task: Task) -> dict[str, str]:
     leaks = ", ".join(recipe.leaks())
     return {
         Tag.TASK: task.id,

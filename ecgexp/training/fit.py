@@ -13,6 +13,7 @@ from ecgexp.training import balance
 from ecgexp.training.examples import Examples
 from ecgexp.training.learner import Blueprint, learner_for
 from ecgexp.training.recipe import Recipe
+from ecgexp.training.rhythms import with_rhythms
 from ecgexp.training.task import Task, caps_by_label
 
 _WATCHED_SHARE = 0.15
@@ -33,7 +34,7 @@ class Fit:
                 raise EcgexpError("trainer.patience needs two patients or more to learn from. Add records.")
             watched = hold_out(task.beats.labels[beats], groups, _WATCHED_SHARE, recipe.protocol.seed)
             self._watched, beats = task.examples(beats[watched]), beats[~watched]
-        self.examples = training_examples(recipe, task.examples(beats), seed)
+        self.examples = training_examples(recipe, task, beats, seed)
         classes = len(recipe.data.scheme.names)
         power = self._trainer.weight_power if self._trainer.balance == "class_weights" else 0
         self._class_weights = balance.class_weights(self.examples.labels, classes, power)
@@ -44,7 +45,7 @@ class Fit:
         self.learner.reset(seed)
 
     def epochs(self, count: int, on_step: Callable[[float], None]) -> Iterator[float]:
-        """Train, yielding each epoch's mean loss. `on_step` gets the number of epochs done, with a fraction."""
+        """Train, yielding each epoch's mean loss. `on_step` is told how many epochs are done."""
         batches = self._batches()
         best_loss, best_epoch, best_weights = math.inf, 0, None
         for epoch in range(count):
@@ -95,16 +96,18 @@ class Fit:
             yield from chunks(self._rng.permutation(len(self.examples)), self._trainer.batch_size)
 
     def _rate(self, done: float) -> float:
-        """`done` is a share of `trainer.epochs`, so that a refit which stops sooner follows the same curve."""
+        """`done` is a share of `trainer.epochs`, so that a shorter refit follows the same curve."""
         if self._trainer.schedule == "constant":
             return self._trainer.lr
         return self._trainer.lr * min(done / _WARM_UP_SHARE, 1) * (1 + math.cos(math.pi * done)) / 2
 
 
-def training_examples(recipe: Recipe, examples: Examples, seed: int) -> Examples:
-    scheme = recipe.data.scheme
+def training_examples(recipe: Recipe, task: Task, beats: Indices, seed: int) -> Examples:
+    scheme, examples = recipe.data.scheme, task.examples(beats)
     if not recipe.data.cap_before_split:
         examples = examples.take(balance.capped(examples.labels, caps_by_label(recipe), seed))
+    if count := recipe.trainer.augment.rhythms:
+        examples = with_rhythms(examples, task.beats.take(beats), recipe.preparation, count, seed)
     if recipe.trainer.balance == "smote":
         examples = balance.smote(examples, seed)
     elif recipe.trainer.balance == "undersample":

@@ -26,7 +26,7 @@ class Task:
 
     @cached_property
     def id(self) -> str:
-        """Equal for two tasks exactly when they score the same beats, with the same labels, in the same folds."""
+        """Equal for tasks that score the same beats, with the same labels, in the same folds."""
         scheme, rows = self.beats.scheme, self.split.development
         table = self.beats.table.iloc[rows]
         members = table.groupby(["patient", "record"], observed=True, sort=False).size()

@@ -10,10 +10,10 @@ from omegaconf import DictConfig
 
 
 class OptunaSweeper(Sweeper):
-    """Launches workers that pull trials from Optuna, because a launcher's batches wait for their slowest job.
+    """A launcher's batches wait for their slowest job, so here a job is a worker that pulls trials.
 
-    Its task function is given the sweep's arguments and a way to make the configured launcher, or None if
-    that is Hydra's basic one, and runs the study.
+    The task function runs the study. It gets the sweep's arguments, a way to make the configured launcher
+    (None for local processes), and whether that launcher spans machines.
     """
 
     def setup(self, *, hydra_context: HydraContext, task_function: TaskFunction, config: DictConfig) -> None:
@@ -26,8 +26,10 @@ class OptunaSweeper(Sweeper):
                 hydra_context=self._context, task_function=job, config=self._config
             )
 
-        basic = self._config.hydra.launcher._target_.endswith(".BasicLauncher")
-        return self._run_study((arguments, None if basic else launcher))
+        kind = self._config.hydra.launcher._target_.rpartition(".")[2]
+        return self._run_study(
+            (arguments, None if kind == "BasicLauncher" else launcher, kind == "SlurmLauncher")
+        )
 
 
 ConfigStore.instance().store(

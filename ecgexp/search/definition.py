@@ -1,0 +1,49 @@
+"""What has to stay the same for a command to carry on with a study."""
+
+from collections.abc import Mapping, Sequence
+
+from ecgexp.config.compose import GROUPS, complete
+from ecgexp.config.keys import as_text, flatten
+from ecgexp.errors import EcgexpError
+from ecgexp.passwords import hide_passwords
+from ecgexp.search.configs import Configs
+from ecgexp.search.space import Dimension
+
+# These say how far a study goes or where things lie. They change no trial's score.
+_FREE = (
+    "name",
+    "search",
+    "protocol.test",
+    "dataset.path",
+    "dataset.mirror",
+    "dataset.credit",
+    "dataset.groups",
+)
+_OBJECTIVES = ("search.objective", "search.second_objective")
+_SHOWN = 8
+
+
+def definition(configs: Configs, dividing: Sequence[Dimension]) -> dict[str, str]:
+    """Return each key's value or range. Those that make tasks are left open, so that tasks can be added."""
+    free = [*_FREE, *(it.key for it in configs.dimensions if not it.when and it.key not in GROUPS)]
+    fixed = {it.name: "one task per value" if it in dividing else it.text for it in configs.dimensions}
+    for files, config in configs.bases.values():
+        flat = flatten({key: value for key, value in complete(config).items() if key != "definitions"})
+        for key, value in flat.items():
+            group = key.partition(".")[0]
+            if key in _OBJECTIVES or not any(f"{key}.".startswith(f"{it}.") for it in free):
+                fixed.setdefault(f"{key} [{group}={files[group]}]" if group in files else key, as_text(value))
+    searched = ", ".join(sorted(it.name for it in configs.dimensions)) or "nothing"
+    caps = as_text(configs.first["dataset"]["caps"])
+    return {
+        key: hide_passwords(it) for key, it in {"searched": searched, **fixed, "dataset.caps": caps}.items()
+    }
+
+
+def require_same(name: str, stored: Mapping[str, str], given: Mapping[str, str]) -> None:
+    """A key on one side alone is new in this release, or comes with a difference that is shown."""
+    changes = [f"  {key}: {old} -> {given[key]}" for key, old in stored.items() if given.get(key, old) != old]
+    if changes:
+        more = [f"  and {len(changes) - _SHOWN} more"] * (len(changes) > _SHOWN)
+        heading = f"The study {name} was run with other settings. Restore them, or choose a new name=."
+        raise EcgexpError("\n".join([heading, *changes[:_SHOWN], *more]))

@@ -1,0 +1,167 @@
+"""A study's record in Optuna: one Optuna study per task, changed only under the study's lock."""
+
+from collections.abc import Callable, Mapping
+from dataclasses import dataclass
+from datetime import datetime
+from typing import Any, TypedDict, TypeVar
+
+import optuna
+from optuna.trial import FrozenTrial, TrialState
+
+from ecgexp.errors import EcgexpError
+from ecgexp.search.definition import require_same
+from ecgexp.search.plan import TaskPlan
+from ecgexp.search.processes import Process
+from ecgexp.search.sampling import sample
+from ecgexp.search.space import Point, point_key
+from ecgexp.search.standing import Command, Standing
+from ecgexp.search.storage import Storage
+from ecgexp.tracking.layout import FORMAT
+from ecgexp.tracking.outages import patiently
+
+T = TypeVar("T")
+
+
+class Owner(TypedDict):
+    """Who works on a trial or a refit."""
+
+    token: str
+    command: str
+    worker: Process
+    supervisor: Process
+    since: float
+
+
+@dataclass(frozen=True)
+class Job:
+    task: TaskPlan
+    trial: FrozenTrial | None = None
+    """None for the refit of the task's winner."""
+    source_run: str = ""
+
+
+class Ledger:
+    def __init__(self, storage: Storage, command: Command) -> None:
+        self._storage, self._optuna, self.command = storage, storage.optuna, command
+        self._ids: dict[str, int] = {}
+
+    def atomically(self, change: Callable[[], T]) -> T:
+        def locked() -> T:
+            with self._storage.locked():
+                return change()
+
+        return patiently(locked)
+
+    def register(self, experiment: str) -> None:
+        """Create the Optuna studies that are missing, unless the name stands for something else."""
+        plan = self.command.plan
+        studies = [it.user_attrs for it in self._optuna.get_all_studies() if it.user_attrs.get("ecgexp")]
+        for stored in (it["ecgexp"] for it in studies if it["ecgexp"]["name"] == plan.name):
+            if stored["format"] > FORMAT:
+                raise EcgexpError(
+                    f"The study {plan.name} is from a newer ecgexp. Upgrade ecgexp to resume it."
+                )
+            require_same(plan.name, stored["definition"], plan.definition)
+            if any(stored["label"] == it.label and stored["task"] != it.id for it in plan.tasks):
+                raise EcgexpError(
+                    f"The study {plan.name} was run on other beats, labels or folds: its data or its scheme "
+                    "has changed. Restore them, or choose a new name=."
+                )
+            if stored["experiment"] != experiment:
+                raise EcgexpError(
+                    f"The runs of the study {plan.name} are not in this MLflow store. "
+                    "Set MLFLOW_TRACKING_URI to the one that it was run with, or choose a new name=."
+                )
+        for task in plan.tasks:
+            study = optuna.create_study(
+                storage=self._optuna,
+                study_name=self._name(task),
+                directions=list(plan.search.objectives.values()),
+                load_if_exists=True,
+            )
+            facts = {"name": plan.name, "task": task.id, "label": task.label, "experiment": experiment}
+            study.set_user_attr("ecgexp", {"format": FORMAT, **facts, "definition": plan.definition})
+
+    def standing(self, task: TaskPlan) -> Standing:
+        notes = self._optuna.get_study_user_attrs(self._id(task))
+        return Standing(
+            self.command, task, self.trials(task), notes.get("refit", {}), notes.get("refit_pulse")
+        )
+
+    def trials(self, task: TaskPlan) -> list[FrozenTrial]:
+        return self._optuna.get_all_trials(self._id(task), deepcopy=False)
+
+    def claim(self, owner: Owner) -> Job | None:
+        """Take the next job. Call it through `atomically`."""
+        for task in self.command.plan.tasks:
+            standing = self.standing(task)
+            # An outage can hide that an earlier call went through.
+            for trial in standing.running:
+                if trial.user_attrs["owner"]["token"] == owner["token"]:
+                    return Job(task, trial)
+            if standing.refitting and standing.refit["owner"]["token"] == owner["token"]:
+                return Job(task, source_run=standing.refit["source"])
+            if standing.open_trials and (point := self._next_point(standing)) is not None:
+                return Job(task, self._add_trial(task, point, owner))
+            if standing.open_jobs and not standing.open_trials and standing.winner:
+                source = standing.winner.user_attrs["run_id"]
+                deaths = standing.refit.get("deaths", 0) if standing.refit.get("source") == source else 0
+                self.set_note(
+                    task, "refit", {"state": "running", "source": source, "owner": owner, "deaths": deaths}
+                )
+                return Job(task, source_run=source)
+        return None
+
+    def holds(self, trial: FrozenTrial) -> bool:
+        """False once the trial has ended, which another process may have seen to."""
+        return not self._optuna.get_trial(trial._trial_id).state.is_finished()
+
+    def annotate(self, trial: FrozenTrial, attrs: Mapping[str, Any]) -> None:
+        for key, value in attrs.items():
+            self._optuna.set_trial_user_attr(trial._trial_id, key, value)
+
+    def report(self, trial: FrozenTrial, step: int, value: float) -> None:
+        self._optuna.set_trial_intermediate_value(trial._trial_id, step, value)
+
+    def end(self, trial: FrozenTrial, state: TrialState, values: list[float] | None, **attrs: Any) -> None:
+        self.annotate(trial, attrs)
+        self._optuna.set_trial_state_values(trial._trial_id, state, values)
+
+    def note(self, task: TaskPlan, key: str) -> Any:
+        return self._optuna.get_study_user_attrs(self._id(task)).get(key)
+
+    def set_note(self, task: TaskPlan, key: str, value: Any) -> None:
+        self._optuna.set_study_user_attr(self._id(task), key, value)
+
+    def _next_point(self, standing: Standing) -> Point | None:
+        plan = self.command.plan
+        if standing.retries:
+            return standing.retries[0]
+        if plan.search.sampler != "grid":
+            if (point := sample(plan, standing.task, standing.trials, standing.taken)) is not None:
+                return point
+            if not plan.finite:
+                raise EcgexpError(
+                    "The search space has no new points left. Widen it, or lower search.trials."
+                )
+        return next(iter(standing.untried(1)), None)
+
+    def _add_trial(self, task: TaskPlan, point: Point, owner: Owner) -> FrozenTrial:
+        """One transaction, so that no trial is ever without its point and its owner."""
+        drawn = [it for it in self.command.plan.dimensions if it.applies(point)]
+        template = optuna.create_trial(
+            state=TrialState.RUNNING,
+            params={it.name: it.to_optuna(point[it.key]) for it in drawn},
+            distributions={it.name: it.distribution for it in drawn},
+            user_attrs={"point": point_key(point), "owner": owner},
+        )
+        template.datetime_start = datetime.now()
+        return self._optuna.get_trial(self._optuna.create_new_trial(self._id(task), template))
+
+    def _name(self, task: TaskPlan) -> str:
+        return f"{self.command.plan.name}/{task.id}"
+
+    def _id(self, task: TaskPlan) -> int:
+        if task.id not in self._ids:
+            self._ids[task.id] = self._optuna.get_study_id_from_name(self._name(task))
+        return self._ids[task.id]

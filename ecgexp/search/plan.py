@@ -1,0 +1,155 @@
+"""Checks a study before anything is trained, and divides it into tasks."""
+
+import logging
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass, replace
+from itertools import islice
+
+from ecgexp.config.keys import as_text, describe_params
+from ecgexp.config.recipes import WindowTooShortError, to_recipe
+from ecgexp.digests import digest
+from ecgexp.errors import EcgexpError
+from ecgexp.search.configs import Configs, read_configs
+from ecgexp.search.definition import definition
+from ecgexp.search.settings import COSTS, Search
+from ecgexp.search.space import Dimension, Point, grid
+from ecgexp.tracking.training_runs import announce, describe
+from ecgexp.training.recipe import Recipe
+from ecgexp.training.scoring import score_names
+from ecgexp.training.task import load_task
+
+DEFAULT_TRIALS = 20
+_CHECKED_POINTS = 300
+log = logging.getLogger(__name__)
+
+
+@dataclass(frozen=True)
+class TaskPlan:
+    id: str
+    point: Point
+    """The searched values that make this task."""
+    impossible: int
+    """How many points of its grid are known to fail."""
+    tags: dict[str, str]
+    """For a trial that fails before it can describe itself."""
+
+    @property
+    def label(self) -> str:
+        return " ".join(f"{key}={as_text(value)}" for key, value in self.point.items())
+
+
+@dataclass(frozen=True)
+class Plan:
+    name: str
+    configs: Configs
+    dimensions: tuple[Dimension, ...]
+    """Those that are searched within a task."""
+    tasks: tuple[TaskPlan, ...]
+    search: Search
+    """With the sampler, the pruner and a sampled search's budget settled."""
+    definition: dict[str, str]
+
+    @property
+    def finite(self) -> bool:
+        return all(it.values is not None for it in self.dimensions)
+
+
+def make_plan(arguments: Sequence[str]) -> Plan:
+    configs = read_configs(arguments)
+    dividing = _task_dimensions(configs)
+    within = tuple(it for it in configs.dimensions if it not in dividing)
+    search = _settle(configs, within)
+    tasks: dict[str, TaskPlan] = {}
+    for point in grid(dividing, {}):
+        points = grid(within, point) if search.sampler == "grid" else _probes(within, point)
+        recipe, impossible = _check(configs, search, list(islice(points, _CHECKED_POINTS)))
+        task = load_task(recipe)
+        # Different settings can give one task, such as two caps that no class reaches.
+        if task.id not in tasks:
+            announce(recipe, task)
+            failing = impossible if search.sampler == "grid" else 0
+            tasks[task.id] = TaskPlan(task.id, point, failing, describe(recipe, task))
+    fixed = definition(configs, dividing)
+    name = as_text(configs.first["name"] or f"sweep-{digest(fixed)[:6]}")
+    return Plan(name, configs, within, tuple(tasks.values()), search, fixed)
+
+
+def _settle(configs: Configs, dimensions: Sequence[Dimension]) -> Search:
+    search = configs.search
+    if search.sampler == "auto":
+        listed = all(it.listed for it in dimensions) and not (configs.from_file and dimensions)
+        search = replace(search, sampler="grid" if listed else "tpe")
+    is_grid = search.sampler == "grid"
+    if is_grid and (intervals := [it.key for it in dimensions if it.values is None]):
+        raise EcgexpError(f"A grid cannot cover the interval of {intervals[0]}. List values, or use tpe.")
+    if search.pruner == "auto":
+        search = replace(search, pruner="none" if is_grid or search.second_objective else "median")
+    return replace(search, trials=search.trials or (None if is_grid else DEFAULT_TRIALS))
+
+
+def _task_dimensions(configs: Configs) -> list[Dimension]:
+    """Find the dimensions that change the task. One may do so only for some value of another."""
+    found: list[Dimension] = []
+    while True:
+        rest = [it for it in configs.dimensions if it not in found]
+        changing = (it for point in grid(found, {}) for it in rest if _changes_task(configs, it, rest, point))
+        if (dimension := next(changing, None)) is None:
+            return found
+        if dimension.values is None:
+            raise EcgexpError(
+                f"{dimension.key} decides which beats are scored, so each value is a task of its own. "
+                "List the values in place of an interval."
+            )
+        needed = {key for key, _ in dimension.when}
+        found = [it for it in configs.dimensions if it in found or it is dimension or it.key in needed]
+
+
+def _changes_task(configs: Configs, dimension: Dimension, rest: Sequence[Dimension], task: Point) -> bool:
+    settings = set()
+    for point in _varying(dimension, rest, task):
+        try:
+            settings.add(digest(to_recipe(configs.at(point), check_window=False).task_settings()))
+        except EcgexpError as error:
+            if dimension.values is None and "integer" in str(error):
+                raise EcgexpError(f"{dimension.key} takes whole numbers. Write int(interval(a,b)).") from None
+            raise
+    return len(settings) > 1
+
+
+def _varying(dimension: Dimension, dimensions: Sequence[Dimension], task: Point) -> Iterator[Point]:
+    """Yield points that differ in `dimension` alone, or in what depends on it."""
+    for value in dimension.probes():
+        point = dict(task)
+        for it in dimensions:
+            if it.applies(point):
+                wanted = [allowed for key, allowed in dimension.when if key == it.key]
+                suitable = [v for v in it.values or () if wanted and all(as_text(v) in w for w in wanted)]
+                point[it.key] = value if it is dimension else suitable[0] if suitable else it.probes()[-1]
+        yield point
+
+
+def _probes(dimensions: Sequence[Dimension], task: Point) -> Iterator[Point]:
+    yield from (point for it in dimensions for point in _varying(it, dimensions, task))
+    yield from [] if dimensions else [task]
+
+
+def _check(configs: Configs, search: Search, points: list[Point]) -> tuple[Recipe, int]:
+    """Return a recipe that can be trained, and the number of points that cannot."""
+    recipes, problems = [], []
+    for point in points:
+        try:
+            recipes.append(to_recipe(configs.at(point)))
+        except WindowTooShortError as error:
+            problems.append((point, error))
+    if not recipes:
+        raise problems[0][1]
+    if problems:
+        log.warning("Some trials will fail, such as %s. %s", describe_params(problems[0][0]), problems[0][1])
+    if not recipes[0].protocol.folds:
+        raise EcgexpError("A study scores its trials on folds. Set protocol.folds to 2 or more, or drop -m.")
+    known = [*COSTS, *score_names(recipes[0].data.scheme)]
+    if search.second_objective and search.second_objective.removeprefix("cv/") not in known:
+        raise EcgexpError(
+            f"search.second_objective={search.second_objective} is no score. Use one of {', '.join(known)}."
+        )
+    return recipes[0], len(problems)

@@ -1,0 +1,30 @@
+"""The `search` section of the config."""
+
+from dataclasses import dataclass
+from typing import Any, Literal
+
+from ecgexp.bounds import Count, Positive
+from ecgexp.tracking import layout
+
+COSTS = (layout.PARAMETERS, layout.TRAINING_SECONDS)
+
+
+@dataclass(frozen=True)
+class Search:
+    space: dict[str, Any] | None
+    trials: Count | None
+    minutes: Positive | None
+    sampler: Literal["auto", "tpe", "random", "grid"]
+    pruner: Literal["auto", "median", "halving", "none"] | None
+    objective: str
+    second_objective: str | None
+    workers: Count | Literal["auto"]
+    max_failures: Count
+    refit: bool
+    storage: str | None
+
+    @property
+    def objectives(self) -> dict[str, str]:
+        """Metric keys with their directions."""
+        names = [it.removeprefix("cv/") for it in (self.objective, self.second_objective) if it]
+        return dict((it, "minimize") if it in COSTS else (f"cv/{it}", "maximize") for it in names)

@@ -1,0 +1,155 @@
+"""Search spaces, written in Hydra's sweep syntax on the command line or in a study file."""
+
+import json
+import math
+from collections.abc import Iterator, Mapping, Sequence
+from dataclasses import dataclass
+from typing import Any
+
+from hydra.core.override_parser.types import ChoiceSweep, Glob, IntervalSweep, Override, RangeSweep
+from optuna.distributions import BaseDistribution, CategoricalDistribution, FloatDistribution, IntDistribution
+
+from ecgexp.config import catalog
+from ecgexp.config.compose import parse
+from ecgexp.config.keys import as_text
+from ecgexp.errors import EcgexpError
+
+Point = dict[str, Any]
+"""Config keys and their values."""
+Condition = tuple[str, tuple[str, ...]]
+"""A key, and as text the values of it that meet the condition."""
+
+
+@dataclass(frozen=True)
+class Dimension:
+    key: str
+    distribution: BaseDistribution
+    values: Sequence[Any] | None
+    """None for an interval of real numbers."""
+    name: str
+    """For Optuna, which allows a name only one range, while a key may have one per model."""
+    when: tuple[Condition, ...] = ()
+    adds: bool = False
+    """The key need not be in the config yet."""
+
+    @property
+    def listed(self) -> bool:
+        return isinstance(self.distribution, CategoricalDistribution)
+
+    @property
+    def text(self) -> str:
+        if self.listed:
+            return ",".join(sorted(map(as_text, self.values or ())))
+        it: Any = self.distribution
+        return (
+            f"{it.low:g} to {it.high:g}"
+            + " on a log scale" * it.log
+            + f" in steps of {it.step}" * bool(it.step)
+        )
+
+    def applies(self, point: Mapping[str, Any]) -> bool:
+        return all(key in point and as_text(point[key]) in allowed for key, allowed in self.when)
+
+    def probes(self) -> list[Any]:
+        """A few values that stand for all of them."""
+        if self.values is not None:
+            return list(self.values) if self.listed else [self.values[0], self.values[-1]]
+        it: Any = self.distribution
+        return [it.low + share * (it.high - it.low) for share in (math.pi / 1000, 1 - math.pi / 1000)]
+
+    def to_optuna(self, value: Any) -> Any:
+        return as_text(value) if self.listed else value
+
+    def from_optuna(self, drawn: Any) -> Any:
+        if self.values is None or isinstance(self.distribution, IntDistribution):
+            return drawn
+        if self.listed:
+            return next(it for it in self.values if as_text(it) == drawn)
+        return min(self.values, key=lambda it: abs(it - drawn))
+
+
+def point_key(point: Mapping[str, Any]) -> str:
+    return json.dumps(point, sort_keys=True)
+
+
+def grid(dimensions: Sequence[Dimension], point: Point) -> Iterator[Point]:
+    """Yield every way to add the dimensions that apply to `point`. None of them may be an interval."""
+    if not dimensions:
+        yield point
+    elif not dimensions[0].applies(point):
+        yield from grid(dimensions[1:], point)
+    else:
+        for value in dimensions[0].values or ():
+            yield from grid(dimensions[1:], {**point, dimensions[0].key: value})
+
+
+def from_file(
+    space: Mapping[str, Any], when: tuple[Condition, ...] = (), prefix: str = ""
+) -> list[Dimension]:
+    """Read `search.space`. What stands under a key such as `model=cnn1d` applies only with that value."""
+    dimensions = []
+    for key, value in space.items():
+        if isinstance(value, dict) and "=" in key:
+            condition = from_override(parse([key])[0])
+            allowed = tuple(map(as_text, condition.values or ()))
+            dimensions += from_file(value, (*when, (condition.key, allowed)))
+        elif isinstance(value, dict):
+            dimensions += from_file(value, when, f"{prefix}{key}.")
+        elif isinstance(value, list):
+            dimensions.append(_dimension(prefix + key, _choices(key, value), when, adds=False))
+        else:
+            dimensions.append(from_override(parse([f"{prefix}{key}={as_text(value)}"])[0], when))
+    return dimensions
+
+
+def from_override(override: Override, when: tuple[Condition, ...] = ()) -> Dimension:
+    key, sweep = override.key_or_group, override.value()
+    try:
+        if isinstance(sweep, IntervalSweep):
+            drawn = _interval(sweep)
+        elif isinstance(sweep, RangeSweep):
+            drawn = _range(list(sweep.range()))
+        elif isinstance(sweep, Glob):
+            drawn = _choices(key, sweep.filter(catalog.options(f"conf/{key}")))
+        elif isinstance(sweep, ChoiceSweep):
+            drawn = _choices(key, [Override._convert_value(it) for it in sweep.list])
+        else:
+            drawn = _choices(key, [sweep])
+    except ValueError as error:
+        raise EcgexpError(f"{override.input_line} cannot be searched: {error}") from None
+    return _dimension(key, drawn, when, adds=override.is_add() or override.is_force_add())
+
+
+_Drawn = tuple[BaseDistribution, Sequence[Any] | None]
+
+
+def _dimension(key: str, drawn: _Drawn, when: tuple[Condition, ...], adds: bool) -> Dimension:
+    if key.partition(".")[0] in ("name", "search", "study", "hydra") or key.startswith("hydra/"):
+        raise EcgexpError(f"{key} is a setting of the whole study, so it cannot be searched. Give one value.")
+    name = " ".join([key, *(f"[{it}={','.join(allowed)}]" for it, allowed in when)])
+    return Dimension(key, *drawn, name, when, adds)
+
+
+def _choices(key: str, values: list[Any]) -> _Drawn:
+    distinct = {as_text(it): it for it in values}
+    if not distinct:
+        raise EcgexpError(f"{key} has no values to search. List some.")
+    return CategoricalDistribution(list(distinct)), tuple(distinct.values())
+
+
+def _interval(sweep: IntervalSweep) -> _Drawn:
+    low, high, log = sweep.start, sweep.end, "log" in sweep.tags
+    if isinstance(low, int) and isinstance(high, int):
+        return IntDistribution(low, high, log=log), range(low, high + 1)
+    return FloatDistribution(float(low or 0), float(high or 0), log=log), None
+
+
+def _range(values: list[Any]) -> _Drawn:
+    """As in Hydra, a range stops short of its end."""
+    if not values:
+        raise ValueError("the range is empty.")
+    values = sorted(values)
+    step = values[1] - values[0] if len(values) > 1 else 1
+    if isinstance(step, int) and isinstance(values[0], int):
+        return IntDistribution(values[0], values[-1], step=step), values
+    return FloatDistribution(values[0], values[-1], step=round(step, 12)), values
