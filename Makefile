@@ -1,0 +1,28 @@
+PYTHON ?= python3
+VENV ?= .venv
+DATASET ?= simulated
+BIN := $(abspath $(VENV))/bin
+INSTALLED := $(VENV)/installed
+
+.PHONY: demo test lint test-cluster constraints
+
+demo: $(INSTALLED)
+	@PATH="$(BIN):$$PATH" sh scripts/demo.sh $(DATASET)
+
+test: $(INSTALLED)
+	"$(BIN)/python" -m pytest -m "not cluster" -n auto --maxprocesses 4 --dist loadfile
+
+lint: $(INSTALLED)
+	"$(BIN)/ruff" check .
+	"$(BIN)/ruff" format --check .
+	"$(BIN)/mypy"
+	"$(BIN)/lint-imports"
+
+# Pins what is installed, after an upgrade that has passed the tests.
+constraints:
+	"$(BIN)/python" -m pip freeze --exclude-editable > constraints.txt
+
+$(INSTALLED): pyproject.toml constraints.txt
+	$(PYTHON) -m venv "$(VENV)"
+	"$(BIN)/python" -m pip install --quiet --constraint constraints.txt --editable ".[cluster,export,dev]"
+	touch "$@"
