@@ -12,6 +12,7 @@ from ecgexp.recordings.recording import Recording
 from ecgexp.recordings.text_annotations import holds_labels
 from ecgexp.recordings.text_encoding import TEXT_SUFFIXES
 from ecgexp.recordings.text_signal import read_text, text_leads
+from ecgexp.recordings.units import Channel, UnknownRateError
 from ecgexp.recordings.wfdb_header import read_header
 from ecgexp.recordings.wfdb_signal import read_wfdb
 
@@ -36,6 +37,20 @@ def read_recording(
         return read(path, lead, fs and float(fs)).recording(path.stem, unit)
     except MemoryError:
         raise EcgexpError(f"{path} does not fit in memory. Split it into shorter recordings.") from None
+
+
+def read_one_of_many(path: Path, *, lead: str | None, fs: float | None, unit: str | None) -> Recording:
+    """As `read_recording`, but a batch may mix devices, so what a file states beats `fs` and `unit`."""
+    try:
+        recording = read_recording(path, lead=lead)
+    except UnknownRateError:
+        if fs is None:
+            raise
+        recording = read_recording(path, lead=lead, fs=fs)
+    if unit is None or recording.unit != "counts":
+        return recording
+    channel = Channel(recording.signal, recording.lead, recording.fs, None, recording.notes[:-1])
+    return channel.recording(recording.name, str(unit))
 
 
 def recording_leads(path: Path) -> list[str]:

@@ -11,10 +11,9 @@ from ecgexp.errors import EcgexpError
 from ecgexp.recordings.annotations import read_annotations
 from ecgexp.recordings.copies import given_path, unpacked
 from ecgexp.recordings.database import Database, Source
-from ecgexp.recordings.files import find_recordings, read_recording, recording_files, recording_leads
+from ecgexp.recordings.files import find_recordings, read_one_of_many, recording_files, recording_leads
 from ecgexp.recordings.patients import read_patients
 from ecgexp.recordings.recording import BEAT_SYMBOLS, Recording
-from ecgexp.recordings.units import Channel, UnknownRateError
 
 _ANNOTATORS = ("atr", "annotations.txt", "annotations.csv", "labels.txt", "labels.csv", "csv", "txt")
 _KEYS = {"--fs": "dataset.options.fs", "--unit": "dataset.options.unit", "--lead": "dataset.lead"}
@@ -102,8 +101,9 @@ class Folder(Database):
 
     def read(self, record: str, lead: str | None = None) -> Recording:
         path, labels = self._pair(record)
+        fs, unit = self.source.options.get("fs"), self.source.options.get("unit")
         try:
-            recording = self._signal(path, lead)
+            recording = read_one_of_many(path, lead=lead, fs=fs, unit=unit)
         except EcgexpError as error:
             message = re.sub(r"(--fs|--unit|--lead) ", lambda flag: f"{_KEYS[flag[1]]}=", str(error))
             raise EcgexpError(message) from None
@@ -113,20 +113,6 @@ class Folder(Database):
             advice = "are not WFDB symbols, so they need a scheme of your own that lists them"
             self._tell(record, f"the labels {_listed(own)} {advice}")
         return replace(recording, name=record, patient=self.patient(record), annotations=annotations)
-
-    def _signal(self, path: Path, lead: str | None) -> Recording:
-        """A folder may mix devices, so the options never override what a file states."""
-        fs, unit = self.source.options.get("fs"), self.source.options.get("unit")
-        try:
-            recording = read_recording(path, lead=lead)
-        except UnknownRateError:
-            if fs is None:
-                raise
-            recording = read_recording(path, lead=lead, fs=fs)
-        if unit is None or recording.unit != "counts":
-            return recording
-        channel = Channel(recording.signal, recording.lead, recording.fs, None, recording.notes[:-1])
-        return channel.recording(recording.name, str(unit))
 
     def _tell(self, record: str, text: str) -> None:
         """Say each thing once, and not for each of a thousand records."""

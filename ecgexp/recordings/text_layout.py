@@ -7,6 +7,7 @@ from contextlib import suppress
 from dataclasses import dataclass
 from itertools import pairwise
 from pathlib import Path
+from statistics import median
 
 from ecgexp.errors import EcgexpError
 from ecgexp.recordings import limits
@@ -75,9 +76,10 @@ def _is_value(cell: str) -> bool:
 
 
 def _separator(body: list[str], lines: list[str]) -> str | None:
-    def digits_read(separator: str | None) -> int:
-        cells = (cell for line in body for cell in split_line(line, separator))
-        return sum(len(re.findall(r"[0-9]|[nN]a[nN]", cell)) for cell in cells if _is_value(cell))
+    def digits_read(separator: str | None) -> float:
+        """In the usual line, so that figures in the preamble have no say."""
+        rows = ("".join(filter(_is_value, split_line(line, separator))) for line in body or [""])
+        return median(len(re.findall(r"[0-9]|[nN]a[nN]", row)) for row in rows)
 
     def splits(separator: str) -> bool:
         rows = [split_line(line, separator) for line in body]
