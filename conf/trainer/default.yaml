@@ -11,6 +11,12 @@ balance: none  # none, class_weights, smote or undersample
 weight_power: 1.0  # for class_weights: 1 evens the classes out fully, 0.5 half-way
 precision: auto  # auto, float32 or bfloat16
 augment:
+  amplitude: 0.0  # standard deviation of the log of a random gain
+  polarity: false  # turn half of the beats upside down
+  noise: 0.0  # white noise, up to this share of the beat's height
+  rate: 0.0  # standard deviation of the log of a random speed
+  jitter: 0.0  # move the peak by up to this many samples
+  rhythms: 0  # rearranged series of 300 beats to add for each lead of each record
   zero_bursts: 0  # up to this many runs of up to six zeros
   shrink: 0.0  # resample shorter by up to this share, and pad with zeros
   copies: 0  # changed copies to add; with 0, each beat is changed whenever it is drawn

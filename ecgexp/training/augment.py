@@ -9,13 +9,25 @@ from annotated_types import Ge, Lt
 from ecgexp.arrays import Floats
 from ecgexp.beats.preparation import Inputs
 from ecgexp.beats.window import stretch
-from ecgexp.bounds import Whole
+from ecgexp.bounds import NonNegative, Whole
 
 _LONGEST_BURST = 6
 
 
 @dataclass(frozen=True)
 class Augmentation:
+    amplitude: Annotated[float, Ge(0), Lt(1)] = 0
+    """The standard deviation of the gain's logarithm."""
+    polarity: bool = False
+    """Turn half of the beats upside down."""
+    noise: NonNegative = 0
+    """The largest standard deviation of added white noise, as a share of the beat's height."""
+    rate: Annotated[float, Ge(0), Lt(1)] = 0
+    """Play the beat faster or slower: the standard deviation of the speed's logarithm."""
+    jitter: NonNegative = 0
+    """Move the peak by up to this many samples."""
+    rhythms: Whole = 0
+    """Rearranged series of 300 beats to add for each lead of each record."""
     zero_bursts: Whole = 0
     """Up to this many runs of up to six zeros."""
     shrink: Annotated[float, Ge(0), Lt(1)] = 0
@@ -29,11 +41,27 @@ class Augmentation:
     def perturb(self, inputs: Inputs, rng: np.random.Generator) -> Inputs:
         """Return changed copies of a batch of waveforms."""
         beat, context = inputs
+        if self.rate or self.jitter:
+            beat = _warp(beat, self.rate, self.jitter, rng)
+        if self.noise:
+            level = self.noise * rng.random(len(beat)) * np.ptp(beat[..., 0], axis=1)
+            # Noise in a beat is also in its difference from a template, so the channels share it.
+            beat = beat + (level[:, None] * rng.normal(size=beat.shape[:2])).astype(np.float32)[..., None]
+        if self.amplitude:
+            beat = beat * rng.lognormal(0, self.amplitude, (len(beat), 1, 1)).astype(np.float32)
+        if self.polarity:
+            beat = beat * rng.choice(np.array([-1, 1], np.float32), (len(beat), 1, 1))
         if self.shrink:
             beat = _shrink(beat, self.shrink, rng)
         if self.zero_bursts:
             beat = _zero_bursts(beat, self.zero_bursts, rng)
         return Inputs(beat, context)
+
+
+def _warp(beat: Floats, rate: float, jitter: float, rng: np.random.Generator) -> Floats:
+    middle, each = beat.shape[1] // 2, (len(beat), 1)
+    speed, shift = rng.lognormal(0, rate, each), rng.uniform(-jitter, jitter, each)
+    return stretch(beat, middle + shift + (np.arange(beat.shape[1]) - middle) * speed)
 
 
 def _shrink(beat: Floats, most: float, rng: np.random.Generator) -> Floats:

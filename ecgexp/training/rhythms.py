@@ -95,7 +95,7 @@ class _Base:
     rng: np.random.Generator
 
     def atrial(self, own: Floats) -> Rhythm:
-        """Single premature beats, runs or tachycardia: the patient's own, or normal beats with a new P wave."""
+        """Premature beats, alone or in runs: the patient's own, or normal beats with a new P wave."""
         rng, windows = self.rng, self.series.windows.copy()
         if rng.random() < 0.15:
             run, gap, latest = rng.uniform(10, 30), rng.uniform(20, 60), 0.62
