@@ -68,7 +68,7 @@ def network_inputs(
 
 def study_results(name: str) -> pd.DataFrame:
     """Return a row per trial of a study, ranked within each task, from the store that the commands use."""
-    from ecgexp.reports.ranking import study_rows
+    from ecgexp.reports.study import study_rows
     from ecgexp.tracking.store import Store
 
     return pd.DataFrame(study_rows(Store.open(), name))

@@ -4,11 +4,14 @@ import logging
 import os
 import socket
 import tempfile
+from collections.abc import Awaitable, Callable
 from ipaddress import ip_address
 from pathlib import Path
 
 import mlflow
 import uvicorn
+from fastapi import Request, Response
+from fastapi.responses import JSONResponse
 from mlflow.pyfunc import scoring_server
 
 from ecgexp.errors import EcgexpError
@@ -34,6 +37,7 @@ def serve(classifier: Classifier, listener: socket.socket) -> None:
     with tempfile.TemporaryDirectory() as scratch:
         save_pyfunc(classifier, Path(scratch, "model"))
         app = scoring_server.init(mlflow.pyfunc.load_model(str(Path(scratch, "model"))))
+    app.middleware("http")(_require_content_type)
     host, port = listener.getsockname()[:2]
     if not ip_address(host).is_loopback:
         log.warning(
@@ -41,3 +45,13 @@ def serve(classifier: Classifier, listener: socket.socket) -> None:
         )
     print(f"Serving at http://{f'[{host}]' if ':' in host else host}:{port}/invocations", flush=True)
     uvicorn.Server(uvicorn.Config(app, log_level="warning")).run([listener])
+
+
+async def _require_content_type(
+    request: Request, answer: Callable[[Request], Awaitable[Response]]
+) -> Response:
+    """MLflow fails with status 500 without this header."""
+    if request.method == "POST" and "content-type" not in request.headers:
+        message = "The request has no Content-Type. Send it as application/json."
+        return JSONResponse({"error_code": "BAD_REQUEST", "message": message}, status_code=400)
+    return await answer(request)

@@ -42,7 +42,7 @@ def test_pieces_give_the_same_beats_as_one_piece(classifier, ecg, monkeypatch):
     assert pieces.labels.tolist() == whole.labels.tolist()
 
 
-@pytest.mark.parametrize("fs", [360])
+@pytest.mark.parametrize("fs", [90, 128, 360])
 def test_stretches_give_the_same_windows_as_one_stretch(classifier, ecg, monkeypatch, fs):
     """Context is another matter: it compares a beat with the others of its stretch."""
     preparation = replace(classifier.description.preparation, fs=fs, context=())

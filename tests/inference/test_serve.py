@@ -1,7 +1,5 @@
 """A promoted classifier, through every door: the command line, Python, MLflow's loader and a real server."""
 
-import os
-import signal
 import socket
 import subprocess
 import sys
@@ -38,16 +36,13 @@ def project(classifier, tmp_path_factory):
 @pytest.fixture(scope="module")
 def server(project):
     command = [sys.executable, "-m", "ecgexp", "serve", "beats", "--port", "0"]
-    environment = os.environ | {"PYTHONUNBUFFERED": ""}
-    with subprocess.Popen(
-        command, cwd=project, env=environment, stdout=subprocess.PIPE, text=True
-    ) as process:
+    with subprocess.Popen(command, cwd=project, stdout=subprocess.PIPE, text=True) as process:
         try:
             url = process.stdout.readline().removeprefix("Serving at ").strip()
             assert url.startswith("http://127.0.0.1:")
             yield url
         finally:
-            process.send_signal(signal.SIGTERM)
+            process.terminate()
 
 
 def post(url, **request):
@@ -119,6 +114,11 @@ def test_a_bad_request_gets_a_400_that_names_the_cause(server, body, cause):
     assert answer.status_code == 400
     assert cause in answer.json()["message"]
     assert "Traceback" not in answer.text
+
+
+def test_a_missing_content_type_is_named(server):
+    answer = post(server, data="{}")
+    assert (answer.status_code, "Content-Type" in answer.text) == (400, True)
 
 
 def test_a_busy_port_is_named():
