@@ -55,7 +55,7 @@ def _section(ranking: Ranking) -> dict[str, Any]:
         "downloads": downloads,
         "whiskers": _whiskers(ranking),
     }
-    section |= {"protocol": example.tags[Tag.PROTOCOL], "credits": _credits(example)}
+    section |= {"protocol": example.tags[Tag.PROTOCOL], "credits": _credits(example) if shown else []}
     return section | _search(ranking) | (_winner(shown) if shown else {})
 
 

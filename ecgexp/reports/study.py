@@ -54,7 +54,7 @@ def export(rankings: Sequence[Ranking], form: str) -> str:
 
 def _flat(rankings: Sequence[Ranking]) -> list[dict[str, Any]]:
     names = dict.fromkeys(name for ranking in rankings for name in ranking.parameters)
-    records = [record for ranking in rankings for record in ranking.records()]
+    records = [{"study": it.task.study} | record for it in rankings for record in it.records()]
     for record in records:
         params = record.pop("params")
         record |= {name: params.get(name) for name in names}

@@ -30,7 +30,7 @@ class Task:
     @property
     def example(self) -> Run:
         """A trial to ask for what all of them share."""
-        return self.trials[-1]
+        return self.winner or self.trials[0]
 
     @cached_property
     def ranked(self) -> list[Run]:
