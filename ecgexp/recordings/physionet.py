@@ -27,7 +27,7 @@ class PhysioNetDatabase(WfdbDatabase):
     @cached_property
     def _folder(self) -> Path:
         if found := find_folder(given_path(self.source), _RECORDS, "*.hea"):
-            return found
+            return found if self.source.path else _fuller_copy(found)
         if self.source.path:
             raise EcgexpError(
                 f"dataset.path={self.source.path} holds no WFDB records. "
@@ -37,8 +37,8 @@ class PhysioNetDatabase(WfdbDatabase):
 
     @cached_property
     def _records(self) -> list[str]:
-        if (self._folder / _RECORDS).is_file():
-            return (self._folder / _RECORDS).read_text("utf-8-sig", errors="replace").split()
+        if listed := _listed_records(self._folder):
+            return listed
         names = sorted(path.stem for path in self._folder.glob("[!.]*.hea"))
         log.info(
             "%s has no %s file: taking the %d records that are there.", self._folder, _RECORDS, len(names)
@@ -80,3 +80,18 @@ class PhysioNetDatabase(WfdbDatabase):
             if expected := self._sums.get(path.relative_to(self._folder).as_posix()):
                 checksums.verify(path, expected)
         return recording
+
+
+def _fuller_copy(folder: Path) -> Path:
+    """A user whose download broke off is told to put the zip file beside what arrived. Prefer it then."""
+    records = _listed_records(folder)
+    if all((folder / f"{record}.atr").is_file() for record in records):
+        return folder
+    places = (path for path in sorted(folder.glob("[!.]*")) if path.is_dir() or path.suffix == ".zip")
+    copies = (find_folder(place, _RECORDS) for place in places)
+    return next((copy for copy in copies if copy and _listed_records(copy) == records), folder)
+
+
+def _listed_records(folder: Path) -> list[str]:
+    path = folder / _RECORDS
+    return path.read_text("utf-8-sig", errors="replace").split() if path.is_file() else []

@@ -89,8 +89,10 @@ def _measured_rate(clock: Clock, timing: Timing, expected: float | None) -> tupl
         unit = next((u for u in ("ms", "µs", "ns") if low <= 1 / (timing.step * SECONDS[u]) <= high), "s")
     rate = 1 / (timing.step * SECONDS[unit])
     # Rounded times give 360.0004 Hz: take the simplest rate that they allow.
-    simple = [expected or 0, round(rate / 10) * 10, *(round(rate, digits) for digits in range(4))]
     tolerance = min(timing.tolerance, _AGREEMENT)
+    simple = [expected or 0, *(round(rate, digits) for digits in range(4))]
+    if abs(round(rate, -1) / rate - 1) <= tolerance / 4:  # Stricter, as 128 and 130 Hz are both common.
+        simple.insert(1, round(rate, -1))
     return unit, float(next((one for one in simple if abs(one / rate - 1) <= tolerance), rate))
 
 
@@ -98,7 +100,7 @@ def _stray_notes(stray_s: float, duration_s: float, asked: bool, path: Path) -> 
     if stray_s > max(1.5, _AGREEMENT * duration_s) and not asked:
         raise UnknownRateError(
             f"{path}: the times stray up to {stray_s:.1f} s from an even rate. "
-            "Resample the signal, or give --fs HZ to take the rows as evenly spaced."
+            "Resample the signal, or give --fs HZ to read it all the same."
         )
     return [f"the times stray up to {stray_s:.2f} s from an even rate"] * (stray_s > 0.05)
 

@@ -84,6 +84,8 @@ def _parse(path: Path, lines: list[str]) -> Header:
     if frames < 0 or not 0 <= expected < len(lines):
         raise ValueError
     body = lines[1 : 1 + expected]
+    if any(re.search(r"\S{250}", line) for line in (lines[0], *body)):  # Longer than a file name can be.
+        raise ValueError
     if "/" not in name:
         return Header(path, fs, frames, tuple(_signal(line, number) for number, line in enumerate(body, 1)))
     segments = tuple((fields[0], int(fields[1])) for fields in map(str.split, body))

@@ -153,6 +153,12 @@ def test_a_copy_that_the_user_brings_needs_no_network(tmp_path, data, form, in_d
     assert_whole(database)
 
 
+def test_the_zip_file_rescues_a_download_that_broke_off(published, data):
+    source(published).open().files("100")
+    write({"db.zip": zipped(FILES, "mit-bih-arrhythmia-database-1.0.0")}, data / "db")
+    assert_whole(source().open(), "101")
+
+
 def test_changed_line_ends_of_a_header_are_tolerated(published, tmp_path):
     write(published.files | {"100.hea": FILES["100.hea"].replace(b"\r", b"")}, tmp_path)
     assert_whole(source(path=tmp_path).open())

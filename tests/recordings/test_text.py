@@ -57,6 +57,11 @@ def test_untidy_times_give_no_false_gaps_and_hide_no_true_one(read, stamp):
     assert np.isnan(recording.signal).sum() == pytest.approx(500, abs=5)
 
 
+@pytest.mark.parametrize("fs", [128, 130])
+def test_whole_seconds_tell_close_rates_apart(read, fs):
+    assert read("time (s),ecg", timed(np.arange(3000) // fs)).fs == fs
+
+
 def test_gaps_become_nan_at_the_right_times(read):
     kept = np.setdiff1d(np.arange(3000), [7, *range(100, 820), *range(2000, 2003)])
     recording = read("time,ecg", [f"{row / 360:.3f},{SIGNAL[row]}" for row in kept])

@@ -89,6 +89,7 @@ def test_a_record_backed_by_a_matlab_file(tmp_path):
         ("rec.dat", "other.dat", r"other\.dat is missing"),
         ("rec 3", "rec 4", "not a complete WFDB header"),
         (".dat 16", ".dat 17", "unknown WFDB format 17"),
+        pytest.param("rec.dat", "r" * 300, "not a complete WFDB header", id="long name"),
         (" 250 ", " 0 ", "--fs"),
     ],
 )
