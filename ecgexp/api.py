@@ -8,23 +8,14 @@ import pandas as pd
 from numpy.typing import ArrayLike
 
 from ecgexp.arrays import Floats
-from ecgexp.errors import EcgexpError
+from ecgexp.errors import EcgexpError as EcgexpError
 from ecgexp.inference.classifier import Classifier
 from ecgexp.inference.labelling import as_recording, find_beats, label_recording
 from ecgexp.inference.summary import caveats, summarise
-from ecgexp.recordings.files import read_recording
+from ecgexp.recordings.files import read_recording as read_recording
 from ecgexp.recordings.recording import Recording
 from ecgexp.runtime import keep_libraries_quiet
 from ecgexp.tracking.locating import open_classifier
-
-__all__ = [
-    "EcgexpError",
-    "label_beats",
-    "load_classifier",
-    "network_inputs",
-    "read_recording",
-    "study_results",
-]
 
 keep_libraries_quiet()
 

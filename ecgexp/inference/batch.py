@@ -15,7 +15,7 @@ from ecgexp.errors import EcgexpError
 from ecgexp.inference.classifier import Classifier
 from ecgexp.inference.labelling import Labelling, label_recording
 from ecgexp.recordings.annotations import read_annotations, write_annotations
-from ecgexp.recordings.files import find_recordings, read_recording
+from ecgexp.recordings.files import find_recordings, read_one_of_many, read_recording
 from ecgexp.recordings.storage import replacing
 from ecgexp.recordings.wfdb_header import read_header
 
@@ -34,10 +34,12 @@ class Job:
     csv: Path | None
     """None for standard output."""
     annotations: Path | None
+    in_batch: bool
 
     def run(self, classifier: Classifier, lead: str | None, fs: float | None, unit: str | None) -> Labelling:
+        read = read_one_of_many if self.in_batch else read_recording
         try:
-            recording = read_recording(self.path, lead=lead, fs=fs, unit=unit)
+            recording = read(self.path, lead=lead, fs=fs, unit=unit)
             log.info("%s: %s.", self.path, "; ".join(recording.notes))
             beats = read_annotations(self.beats, recording.fs).beats().samples if self.beats else None
             labelling = label_recording(recording, classifier, beats)
@@ -74,6 +76,7 @@ def plan(
             path.with_name(f"{_stem(path)}.{beats.removeprefix('.')}") if beats else None,
             None if out == "-" else folder / f"{name}{CSV_SUFFIX}" if folder is target else target,
             folder / f"{name}.{annotator}" if annotator else None,
+            several,
         )
         for path, name in zip(paths, _output_names(paths), strict=True)
     ]

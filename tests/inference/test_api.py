@@ -42,8 +42,8 @@ def test_a_studys_results_are_a_table_best_first(tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path)
     study = (
         "name=rates dataset=simulated dataset.options.patients=6 dataset.options.minutes=1 dataset.scheme=2 "
-        "model=cnn1d model.filters=[4] model.dense=[8] trainer.epochs=1 trainer.lr=1e-6,1e-2 protocol.folds=2 "
-        "search.workers=1 search.refit=false"
+        "model=cnn1d model.filters=[4] model.dense=[8] trainer.epochs=1 trainer.lr=1e-6,1e-2 "
+        "protocol.folds=2 search.workers=1 search.refit=false"
     )
     assert dispatch(["train", "-m", *study.split()]) == 0
     table = ecgexp.study_results("rates")

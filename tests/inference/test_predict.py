@@ -1,4 +1,3 @@
-import io
 import json
 from dataclasses import replace
 from pathlib import Path
@@ -123,26 +122,15 @@ def test_a_simulated_rhythm_model_labels_the_recording_and_warns(
     assert "simulated" in Path("a.html").read_text()
 
 
-@pytest.mark.parametrize(
-    "name",
-    [
-        "kaggle.csv",
-        "rdsamp.txt",
-        "apple_watch_en.csv",
-        "apple_watch_de.csv",
-        "polar_h10.csv",
-        "opensignals.txt",
-        "spreadsheet_de.csv",
-        "sleep_study.edf",
-    ],
-)
-def test_every_layout_gives_the_expected_beats(predict, exports, name, capsys):
-    predict(exports / name, "--out", "-", *(["--fs", 360] if name == "kaggle.csv" else []))
-    table, expected = (
-        pd.read_csv(io.StringIO(capsys.readouterr().out)),
-        pd.read_csv(exports / "expected_beats.csv"),
+def test_all_eight_layouts_give_the_expected_beats(predict, exports, tmp_path):
+    assert predict(exports, "--fs", 360, "--out", tmp_path) == 0  # Only one of them lacks its rate.
+    expected, outputs = (
+        pd.read_csv(exports / "expected_beats.csv").time_s.to_numpy(),
+        list(tmp_path.iterdir()),
     )
-    assert table.time_s.to_numpy() == pytest.approx(expected.time_s.to_numpy(), abs=0.05)
+    assert len(outputs) == 8
+    for output in outputs:
+        assert pd.read_csv(output).time_s.to_numpy() == pytest.approx(expected, abs=0.05), output.name
 
 
 def test_the_review_page_draws_ecg_paper_least_certain_first(predict, write, ecg, page):
