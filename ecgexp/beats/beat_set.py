@@ -3,6 +3,8 @@
 import logging
 from collections.abc import Iterator, Sequence
 from dataclasses import asdict, dataclass, replace
+from functools import cache
+from itertools import chain
 from typing import Any
 
 import numpy as np
@@ -17,6 +19,7 @@ from ecgexp.beats.selection import ALL, Selection
 from ecgexp.digests import digest, file_digest
 from ecgexp.errors import EcgexpError
 from ecgexp.recordings.database import Database
+from ecgexp.recordings.recording import BEAT_SYMBOLS
 
 log = logging.getLogger(__name__)
 
@@ -70,6 +73,7 @@ def load_beats(
     arrays, facts = cached(key, lambda facts: _prepare(records, lead, positions, preparation, facts))
     if not arrays:
         raise EcgexpError("The chosen records hold no annotated beats. Check dataset.records and the files.")
+    _warn_of_strangers(tuple(facts["symbols"]), scheme.name, tuple(chain(*scheme.classes.values())))
     labels = scheme.label(np.array(facts["symbols"]))[arrays["symbol"]]
     rows = np.flatnonzero(labels >= 0)
     signals = [(*records[number], lead_name) for number, lead_name in facts["signals"]]
@@ -92,6 +96,17 @@ def load_beats(
         labels_recordings=records[0][0].labels_recordings,
         missed_share=facts["missed"] / facts["annotated"] if detected else None,
     )
+
+
+@cache
+def _warn_of_strangers(symbols: tuple[str, ...], scheme: str, listed: tuple[str, ...]) -> None:
+    """A scheme may leave standard symbols out. With a user's own labels that is likely an oversight."""
+    if strangers := sorted(set(symbols).difference(BEAT_SYMBOLS, listed)):
+        log.warning(
+            "Scheme %s does not list the labels %s. Write a scheme that does: see docs/recordings.md.",
+            scheme,
+            ", ".join(strangers[:10]),
+        )
 
 
 def _records(selections: Sequence[Selection]) -> list[tuple[Database, str]]:

@@ -1,6 +1,7 @@
 """What a `conf/model/` file says, and the network that is built from it."""
 
 import inspect
+import math
 from dataclasses import dataclass, field
 from pkgutil import resolve_name
 from typing import Any
@@ -46,3 +47,9 @@ class Architecture:
             keras.config.set_dtype_policy(previous)
         logits = keras.layers.Dense(classes, name=LOGITS, dtype="float32")(hidden)
         return keras.Model(inputs, keras.layers.Softmax(name="probabilities", dtype="float32")(logits))
+
+
+def multiply_adds(network: Network) -> int:
+    """Count those of the convolutions and dense layers, for one beat on the way forwards."""
+    weighted = [layer for layer in network.layers if hasattr(layer, "kernel")]
+    return sum(math.prod(it.kernel.shape) * math.prod(it.output.shape[1:-1]) for it in weighted)

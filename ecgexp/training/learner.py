@@ -11,8 +11,11 @@ import numpy as np
 from ecgexp.arrays import Floats, Indices
 from ecgexp.beats.preparation import Inputs
 from ecgexp.inference.classifier import compile_forward, input_specs, named_inputs
-from ecgexp.models.architecture import LOGITS, Architecture, Network
+from ecgexp.models.architecture import LOGITS, Architecture, Network, multiply_adds
 from ecgexp.runtime import load_tensorflow
+
+# Multiply-adds per beat. In a lighter network, casting to bfloat16 costs about what it saves.
+_WORTH_CASTING = 5e6
 
 
 @dataclass(frozen=True)
@@ -31,17 +34,20 @@ class Blueprint:
 
     @property
     def policy(self) -> str:
-        # Casting costs the small 1D networks more than it saves them; 2D convolutions gain.
-        gains = self.precision == "auto" and len(self.shape) == 3 and _cpu_has_bfloat16()
-        return "mixed_bfloat16" if gains or self.precision == "bfloat16" else "float32"
+        half = self.precision == "bfloat16"
+        if self.precision == "auto" and _cpu_has_bfloat16():
+            half = multiply_adds(self.network()) >= _WORTH_CASTING
+        return "mixed_bfloat16" if half else "float32"
 
 
 class Learner:
     def __init__(self, blueprint: Blueprint) -> None:
+        from ecgexp.training.batch_norm import fuse_batch_norms
         from ecgexp.training.optimisers import Optimiser
 
         self.blueprint = blueprint
         self.network = blueprint.network(blueprint.policy)
+        fuse_batch_norms(self.network)
         self._optimiser = Optimiser(blueprint.optimizer, [it.value for it in self.network.trainable_weights])
         self._step = self._compile_step()
         self._forward = compile_forward(self.network)
