@@ -1,0 +1,30 @@
+# Ferrao et al. (2023): a 1D ResNet with L2. docs/papers.md has the results and the choices made.
+defaults:
+  - override /model: resnet1d
+  - override /protocol: beat
+
+dataset:
+  lead: all
+  drop_ends: true
+  filter: {highpass: null}
+  signal: energy
+  scaling: record_robust
+  window: {before: 100, after: 87}
+  scheme: ferrao2023
+model:
+  l2: 1.0e-3
+trainer:
+  epochs: 10
+  pick_epoch: false
+  batch_size: 512
+  lr: 1.0e-3
+  balance: smote
+protocol:
+  folds: 0
+
+search:
+  sampler: grid
+  objective: accuracy
+  space:
+    protocol.folds: 5
+    model.l2: 1e-2,1e-3,1e-4,1e-5
