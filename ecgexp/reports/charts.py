@@ -23,18 +23,19 @@ def history_svg(numbers: Sequence[int], values: Sequence[float], stopped: Sequen
     axes = _axes(6.4, 3.1, "Trial", score)
     axes.step(numbers, np.maximum.accumulate(values), where="post", color=_ORANGE, label="best so far")
     axes.plot(numbers, values, "o", color=_BLUE, markersize=4.5, label="complete")
-    if stopped:
-        rug = axes.get_xaxis_transform()
-        axes.plot(stopped, [0.03] * len(stopped), "|", color=_GREY, transform=rug, label="pruned or failed")
+    _ticks(axes, stopped)
     axes.xaxis.set_major_locator(MaxNLocator(integer=True, min_n_ticks=1))
     axes.legend(loc="lower left", bbox_to_anchor=(0, 1), ncols=3, frameon=False, fontsize=9, borderpad=0)
     return _svg(axes)
 
 
-def parameter_svg(name: str, trials: Sequence[tuple[Any, float]], score: str) -> bytes:
-    """Draw each trial's score against the value that a parameter took, with the best one marked."""
+def parameter_svg(name: str, trials: Sequence[tuple[Any, float | None]], score: str) -> bytes:
+    """Draw each trial's score against the value that a parameter took, with the best one marked.
+
+    A pruned trial has no score, and gets a tick.
+    """
     axes = _axes(3.5, 2.7, name, score)
-    drawn, values = zip(*trials, strict=True)
+    drawn, values = [it for it, _ in trials], np.array([it for _, it in trials], dtype=float)
     scale = scale_of(drawn)
     across = list(drawn)
     if scale == "category":
@@ -47,7 +48,8 @@ def parameter_svg(name: str, trials: Sequence[tuple[Any, float]], score: str) ->
     else:
         axes.set_xscale(scale)
     axes.plot(across, values, "o", color=_BLUE, markersize=4.5, alpha=0.7)
-    best = int(np.argmax(values))
+    _ticks(axes, [it for it, value in zip(across, values, strict=True) if np.isnan(value)])
+    best = int(np.nanargmax(values))
     axes.plot(across[best], values[best], "o", color=_ORANGE, markersize=7)
     return _svg(axes)
 
@@ -73,6 +75,12 @@ def calibration_svg(bins: Calibration) -> bytes:
     axes.set(xlim=(0, 1), ylim=(0, 1))
     axes.set_title(f"Calibration: expected error {bins.error:.3f}", size=9, color=INK, pad=12)
     return _svg(axes)
+
+
+def _ticks(axes: Axes, places: Sequence[float]) -> None:
+    if places:
+        floor = axes.get_xaxis_transform()
+        axes.plot(places, [0.03] * len(places), "|", color=_GREY, transform=floor, label="pruned or failed")
 
 
 def _axes(width: float, height: float, across: str, up: str) -> Axes:

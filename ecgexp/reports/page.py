@@ -92,14 +92,15 @@ def _search(ranking: Ranking) -> dict[str, Any]:
         ranks = [rank for rank in ranking.ranks if rank.trial in scores and second in rank.trial.metrics]
         points = [(rank.trial.metrics[second], scores[rank.trial], rank.pareto) for rank in ranks]
         search["Pareto front"] = charts.pareto_svg(points, second, title)
+    judged = [it for it in ranking.task.trials if it in scores or it.state == "pruned"]
     parameters = {}
     for name in ranking.parameters:
-        drawn = [(it.params[name], value) for it, value in scores.items() if name in it.params]
-        if len({str(setting) for setting, _ in drawn}) > 1:
+        drawn = [(it.params[name], it.value) for it in judged if name in it.params]
+        if len({str(setting) for setting, _ in drawn}) > 1 and any(name in it.params for it in scores):
             parameters[name] = _address(charts.parameter_svg(name, drawn, title), _SVG)
     return {
         "search": {text: _address(chart, _SVG) for text, chart in search.items()},
-        "importance": importances([it.params for it in scores], values),
+        "importance": importances([it.params for it in judged], [it.value for it in judged]),
         "parameters": parameters,
     }
 

@@ -1,7 +1,6 @@
 """A task's trials in order of merit, with what can and cannot be told from the winner."""
 
 import math
-import textwrap
 from dataclasses import dataclass
 from typing import Any
 
@@ -10,7 +9,7 @@ from ecgexp.evaluation.intervals import Estimate, Support
 from ecgexp.evaluation.predictions import Predictions
 from ecgexp.reports import phrases
 from ecgexp.reports.exports import Rows
-from ecgexp.tracking.layout import Tag
+from ecgexp.tracking.layout import State, Tag
 from ecgexp.tracking.logged import SHORT_ID, Run
 from ecgexp.tracking.results import Task
 
@@ -40,9 +39,7 @@ class Rank:
                 f"no folds; test/{trial.objective} {phrases.number(trial.metric(f'test/{trial.objective}'))}"
             )
         if self.place is None:
-            return ": ".join(
-                filter(None, [trial.state, textwrap.shorten(trial.tags.get(Tag.REASON, ""), 120)])
-            )
+            return trial.state
         marks = {"winner": self.place == 1, "tied": self.tied, "Pareto": self.pareto}
         return ", ".join(mark for mark, applies in marks.items() if applies)
 
@@ -95,6 +92,17 @@ class Ranking:
         return ", ".join(f"{states.count(state):,} {state}" for state in dict.fromkeys(states))
 
     @property
+    def failures(self) -> list[str]:
+        """Say why trials failed, once for each of the first few reasons."""
+        numbers: dict[str, list[str]] = {}
+        for trial in self.task.trials:
+            if trial.state == State.FAILED:
+                numbers.setdefault(trial.tags.get(Tag.REASON, "no reason"), []).append(str(trial.number))
+        return [
+            f"Failed (trial {', '.join(its[:10])}): {reason}" for reason, its in list(numbers.items())[:5]
+        ]
+
+    @property
     def parameters(self) -> list[str]:
         return list(dict.fromkeys(name for rank in self.ranks for name in rank.trial.params))
 
@@ -108,14 +116,14 @@ class Ranking:
         """Return the ranking as text, for people."""
         measure, second = self.task.example.objective, self.task.example.second_objective
         rows = [["rank", "trial", f"cv/{measure}", "95 % interval", *([second] if second else [])]]
-        rows[0] += [*self.parameters, "run", "note"]
+        rows[0] += ["note", "run", *self.parameters]
         for rank in self.ranks:
             trial = rank.trial
             row = [str(rank.place or ""), str(trial.number), phrases.number(trial.value)]
             row += [phrases.limits(rank.estimate)]
             row += [phrases.setting(trial.metrics.get(second, ""))] if second else []
-            row += [phrases.setting(trial.params.get(it, "")) for it in self.parameters]
-            rows.append([*row, trial.id[:SHORT_ID], rank.note])
+            row += [rank.note, trial.id[:SHORT_ID]]
+            rows.append([*row, *(phrases.setting(trial.params.get(it, "")) for it in self.parameters)])
         return rows
 
     def records(self) -> list[dict[str, Any]]:

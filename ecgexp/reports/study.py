@@ -4,9 +4,9 @@ from collections.abc import Sequence
 from typing import Any
 
 from ecgexp.reports import phrases
-from ecgexp.reports.exports import to_csv, to_latex, to_markdown
+from ecgexp.reports.exports import Rows, to_csv, to_latex, to_markdown
 from ecgexp.reports.ranking import Ranking, Scored, defined, rank_trials
-from ecgexp.reports.terminal import print_table
+from ecgexp.reports.terminal import fits, print_table
 from ecgexp.tracking.layout import Tag
 from ecgexp.tracking.results import read_study
 from ecgexp.tracking.store import Store
@@ -28,11 +28,11 @@ def study_rows(store: Store, study: str) -> list[dict[str, Any]]:
 def print_rankings(rankings: Sequence[Ranking]) -> None:
     for position, ranking in enumerate(rankings):
         print("\n" * bool(position) + f"{_title(ranking)} Trials: {ranking.progress}.")
-        rows = ranking.rows()
-        print_table(rows[: _PRINTED + 1], left=range(3, len(rows[0])))
-        if (more := len(rows) - 1 - _PRINTED) > 0:
+        rows = _narrowed(ranking.rows()[: _PRINTED + 1], len(ranking.parameters))
+        print_table(rows, left=range(3, len(rows[0])))
+        if (more := len(ranking.ranks) - _PRINTED) > 0:
             print(f"{more:,} more: `ecgexp report` lists them all with --format or --json.")
-        print("\n".join(_conclusions(ranking)))
+        print("\n".join([*ranking.failures, *_conclusions(ranking)]))
 
 
 def summary(study: str, rankings: Sequence[Ranking]) -> dict[str, Any]:
@@ -50,6 +50,20 @@ def export(rankings: Sequence[Ranking], form: str) -> str:
         return to_csv([list(records[0]), *(list(record.values()) for record in records)])
     write = to_latex if form == "latex" else to_markdown
     return "\n".join(write(ranking.rows(), _caption(ranking)) for ranking in rankings)
+
+
+def _narrowed(rows: Rows, parameters: int) -> Rows:
+    """If the terminal is too narrow, put the parameters in one column, which can wrap between words."""
+    if fits(rows) or not parameters:
+        return rows
+    names = rows[0][-parameters:]
+    short = [name.rpartition(".")[2] for name in names]
+    names = short if len(set(short)) == len(short) else names
+    narrow = [[*rows[0][:-parameters], "settings"]]
+    for row in rows[1:]:
+        settings = [f"{name}={it}" for name, it in zip(names, row[-parameters:], strict=True) if it]
+        narrow.append([*row[:-parameters], " ".join(settings)])
+    return narrow
 
 
 def _flat(rankings: Sequence[Ranking]) -> list[dict[str, Any]]:

@@ -13,14 +13,16 @@ MIN_TRIALS = 8
 _BEST_SHARE = 0.25
 
 
-def importances(params: Sequence[Mapping[str, Any]], values: Sequence[float]) -> dict[str, float]:
+def importances(params: Sequence[Mapping[str, Any]], values: Sequence[float | None]) -> dict[str, float]:
     """Return shares that add up to 1, largest first; nothing if the trials are too few or all score alike.
 
-    A higher value is better. A trial need not have every parameter.
+    A higher value is better, and None, for a pruned trial, is the worst.
+    A trial need not have every parameter.
     """
     seen = {name: [it[name] for it in params if name in it] for trial in params for name in trial}
     space = {name: _distribution(drawn) for name, drawn in seen.items() if len(set(map(str, drawn))) > 1}
-    if len(values) < MIN_TRIALS or len(set(values)) == 1 or not space:
+    scores = [value for value in values if value is not None]
+    if len(values) < MIN_TRIALS or len(scores) < 2 or len(set(values)) == 1 or not space:
         return {}
     verbosity = optuna.logging.get_verbosity()
     optuna.logging.set_verbosity(optuna.logging.WARNING)
@@ -31,9 +33,10 @@ def importances(params: Sequence[Mapping[str, Any]], values: Sequence[float]) ->
         drawn = {
             k: trial[k] if isinstance(it, FloatDistribution) else str(trial[k]) for k, it in used.items()
         }
-        study.add_trial(optuna.create_trial(params=drawn, distributions=used, value=value))
+        score = min(scores) - 1 if value is None else value
+        study.add_trial(optuna.create_trial(params=drawn, distributions=used, value=score))
     with warnings.catch_warnings(action="ignore"):
-        evaluator = PedAnovaImportanceEvaluator(target_quantile=_BEST_SHARE)
+        evaluator = PedAnovaImportanceEvaluator(target_quantile=min(_BEST_SHARE, len(scores) / len(values)))
         return get_param_importances(study, evaluator=evaluator)
 
 

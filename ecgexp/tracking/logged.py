@@ -152,6 +152,8 @@ def find_run(store: Store, text: str) -> Run | None:
     found = store.client.search_runs(experiments, f"attributes.run_id LIKE '{text}%'", ViewType.ALL)
     if len(found) > 1:
         raise EcgexpError(f"Several run ids start with {text}. Give the whole id.")
+    if found and found[0].info.lifecycle_stage == "deleted":
+        raise EcgexpError(f"Run {text} is in MLflow's bin. Restore it, or choose another.")
     if found and Tag.ROLE not in found[0].data.tags:
         raise EcgexpError(f"Run {text} was not made by ecgexp. Choose a run of `ecgexp train`.")
     return Run.of(store, found[0]) if found else None

@@ -18,3 +18,10 @@ def test_the_parameter_that_sets_the_score_comes_first():
 def test_few_trials_or_equal_scores_give_no_importance():
     trials = [{"lr": 0.1 * number} for number in range(10)]
     assert importances(trials[:3], [1, 2, 3]) == importances(trials, [1] * 10) == {}
+
+
+def test_pruned_trials_show_what_to_avoid():
+    rng = np.random.default_rng(0)
+    trials = [{"model": "abc"[number % 3], "noise": rng.random()} for number in range(30)]
+    shares = importances(trials, [rng.random() if it["model"] == "a" else None for it in trials])
+    assert next(iter(shares)) == "model"
