@@ -21,16 +21,18 @@ def multirun(overrides: list[str]) -> None:
         from ecgexp.search.plan import make_plan
         from ecgexp.search.supervisor import Supervisor
 
-        arguments, launcher, across_nodes = sweep
+        arguments, launcher, on_slurm = sweep
         plan = make_plan(arguments)
-        supervisor = Supervisor(plan, launcher, across_nodes)
-        signal.signal(signal.SIGTERM, signal.default_int_handler)
+        supervisor = Supervisor(plan, launcher, on_slurm)
+        previous = signal.signal(signal.SIGTERM, signal.default_int_handler)
         try:
             with StudyProgress(plan) as progress:
                 standings = supervisor.run(progress.update)
         except KeyboardInterrupt:
             log.info("Finished trials are kept. Run the same command to carry on.")
             raise
+        finally:
+            signal.signal(signal.SIGTERM, previous)
         if any(it.winner for it in standings):
             print_study(supervisor.store, plan.name)
         for standing in standings:

@@ -5,6 +5,7 @@ from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, replace
 from typing import Any
 
+from ecgexp.config import catalog
 from ecgexp.config.catalog import Config
 from ecgexp.config.compose import GROUPS, complete, compose, parse, unknown_key
 from ecgexp.config.keys import as_text, flatten, has_key, updated
@@ -61,6 +62,11 @@ def read_configs(arguments: Sequence[str]) -> Configs:
             for key, (files, config) in _holders(dimension, bases).items():
                 bases[key] = (files, updated(config, {dimension.key: values[0]}))
         elif placed := _with_conditions(dimension, searched, bases):
+            if any(placed.overlaps(it) for it in searched):
+                raise EcgexpError(
+                    f"{placed.key} is searched twice. Give it once, or under conditions that exclude "
+                    "each other."
+                )
             searched.append(placed)
     return Configs(bases, tuple(searched), replace(search, storage=None), from_file=bool(filed))
 
@@ -85,6 +91,8 @@ def _with_conditions(
         )
     config, when = next(iter(bases.values()))[1], []
     for key, allowed in dimension.when:
+        for name in allowed if key in GROUPS else ():
+            catalog.find(f"conf/{key}", name, key)
         if drawn := [as_text(value) for it in earlier if it.key == key for value in it.values or ()]:
             when.append((key, allowed))
         elif key in GROUPS or key in flatten(config):

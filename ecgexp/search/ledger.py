@@ -97,9 +97,9 @@ class Ledger:
             standing = self.standing(task)
             # An outage can hide that an earlier call went through.
             for trial in standing.running:
-                if trial.user_attrs["owner"]["token"] == owner["token"]:
+                if _same(trial.user_attrs["owner"], owner):
                     return Job(task, trial)
-            if standing.refitting and standing.refit["owner"]["token"] == owner["token"]:
+            if standing.refitting and _same(standing.refit["owner"], owner):
                 return Job(task, source_run=standing.refit["source"])
             if standing.open_trials and (point := self._next_point(standing)) is not None:
                 return Job(task, self._add_trial(task, point, owner))
@@ -133,6 +133,14 @@ class Ledger:
     def set_note(self, task: TaskPlan, key: str, value: Any) -> None:
         self._optuna.set_study_user_attr(self._id(task), key, value)
 
+    def mark_stopped(self) -> None:
+        """Tell this command's workers to stop, wherever they run."""
+        task = self.command.plan.tasks[0]
+        self.set_note(task, "stopped", [*(self.note(task, "stopped") or []), self.command.id])
+
+    def is_stopped(self) -> bool:
+        return self.command.id in (self.note(self.command.plan.tasks[0], "stopped") or [])
+
     def _next_point(self, standing: Standing) -> Point | None:
         plan = self.command.plan
         if standing.retries:
@@ -140,7 +148,7 @@ class Ledger:
         if plan.search.sampler != "grid":
             if (point := sample(plan, standing.task, standing.trials, standing.taken)) is not None:
                 return point
-            if not plan.finite:
+            if not plan.is_finite(standing.task):
                 raise EcgexpError(
                     "The search space has no new points left. Widen it, or lower search.trials."
                 )
@@ -165,3 +173,9 @@ class Ledger:
         if task.id not in self._ids:
             self._ids[task.id] = self._optuna.get_study_id_from_name(self._name(task))
         return self._ids[task.id]
+
+
+def _same(one: Owner, other: Owner) -> bool:
+    """A job that Slurm queues again keeps its token."""
+    processes = {(it["token"], it["worker"]["host"], it["worker"]["pid"]) for it in (one, other)}
+    return len(processes) == 1

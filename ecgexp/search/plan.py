@@ -50,8 +50,12 @@ class Plan:
     definition: dict[str, str]
 
     @property
-    def finite(self) -> bool:
-        return all(it.values is not None for it in self.dimensions)
+    def tests(self) -> bool:
+        """Whether winners are scored on the test set."""
+        return bool(self.configs.first["protocol"]["test"])
+
+    def is_finite(self, task: TaskPlan) -> bool:
+        return all(it.values is not None or it.is_ruled_out(task.point) for it in self.dimensions)
 
 
 def make_plan(arguments: Sequence[str]) -> Plan:

@@ -7,9 +7,10 @@ from typing import Any
 
 from optuna.trial import FrozenTrial, TrialState
 
+from ecgexp.errors import EcgexpError
 from ecgexp.search.ledger import Ledger
 from ecgexp.search.plan import TaskPlan
-from ecgexp.search.standing import ATTEMPTS, DIED, FAILED, INTERRUPTED
+from ecgexp.search.standing import ATTEMPTS, DIED, FAILED, INTERRUPTED, Standing
 from ecgexp.tracking.layout import Role, State, Tag
 from ecgexp.tracking.refits import refits_of
 from ecgexp.tracking.run_log import RunLog
@@ -32,7 +33,10 @@ def settle_trial(
         if run.info.status == "RUNNING":
             tags = run.data.tags
             log = RunLog(store, run.info.run_id)
-            log.close(State(tags[Tag.STATE])) if run in ended else log.close(state, reason)
+            if run in ended:
+                log.close(State(tags[Tag.STATE]))
+            else:
+                log.close(state, reason)
     if ended:
         tags = ended[0].data.tags
         state, reason = State(tags[Tag.STATE]), tags.get(Tag.REASON, "")
@@ -81,14 +85,33 @@ def settle_refit(
         complete = run.data.tags[Tag.STATE] == State.COMPLETE
         if run.data.tags[Tag.ROLE] != Role.FINAL:
             continue
-        if complete:
+        if complete and (Tag.TEST_SET in run.data.tags or not ledger.command.plan.tests):
             outcome = {"state": "complete", "tested": Tag.TEST_SET in run.data.tags}
         if run.info.status == "RUNNING":
             RunLog(store, run.info.run_id).close(*((State.COMPLETE, "") if complete else (state, reason)))
     ledger.set_note(task, "refit", refit | outcome)
 
 
+def close_strays(store: Store, experiment: str, standing: Standing) -> None:
+    """Close runs that no trial knows of: an outage hid that they were made, or their worker was given up."""
+    tags = {Tag.ROLE: Role.TRIAL.value, Tag.TASK: standing.task.id, Tag.STATE: State.RUNNING.value}
+    running = {str(it.number) for it in standing.running}
+    for run in store.runs(experiment, tags):
+        if run.data.tags[Tag.TRIAL] not in running:
+            RunLog(store, run.info.run_id).close(State.KILLED, _INTERRUPTED)
+
+
+def require_same_trials(ledger: Ledger, store: Store, experiment: str, task: TaskPlan) -> None:
+    """A study that started afresh beside its earlier runs would take them for those of its own trials."""
+    if not ledger.trials(task) and store.runs(experiment, {Tag.ROLE: Role.TRIAL, Tag.TASK: task.id}):
+        raise EcgexpError(
+            f"MLflow has trials of the study {ledger.command.plan.name}, but Optuna's database has none. "
+            "Set search.storage to the one that it was run with, or choose a new name=."
+        )
+
+
 def _cut_short(death: str | None, for_good: bool) -> tuple[State, str]:
     if for_good:
-        return State.FAILED, f"Its worker died {ATTEMPTS} times, last {death}. It may need more memory."
+        remedy = "It may need more memory or time."
+        return State.FAILED, f"Its worker died {ATTEMPTS} times, last {death}. {remedy}"
     return State.KILLED, f"Its worker died {death}; it is tried again." if death else _INTERRUPTED

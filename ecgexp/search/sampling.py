@@ -12,8 +12,10 @@ from optuna.trial import FrozenTrial, TrialState
 
 from ecgexp.search.plan import Plan, TaskPlan
 from ecgexp.search.space import Dimension, Point, point_key
+from ecgexp.search.standing import FAILED
 
-_DRAWS = 12
+# A sampler that has settled on a point keeps returning to it, and chance then has to find a new one.
+_DRAWS = {TPESampler: 6, RandomSampler: 300}
 
 
 def sample(
@@ -33,8 +35,9 @@ def sample(
         for sampler in samplers:
             directions = list(plan.search.objectives.values())
             study = optuna.create_study(sampler=sampler, directions=directions)
-            study.add_trials(_lessons(history, directions))
-            for _ in range(_DRAWS):
+            if isinstance(sampler, TPESampler):
+                study.add_trials(_lessons(history, directions))
+            for _ in range(_DRAWS[type(sampler)]):
                 trial, point = study.ask(), dict(task.point)
                 for dimension in plan.dimensions:
                     if dimension.applies(point):
@@ -46,15 +49,15 @@ def sample(
 
 def _lessons(history: Sequence[FrozenTrial], directions: list[str]) -> list[FrozenTrial]:
     """Optuna would pass over a failed trial, and so keep drawing near it. Here it counts as the worst."""
-    worst = [-np.inf if it == "maximize" else np.inf for it in directions]
     lessons = []
     for trial in history:
         failed = trial.state == TrialState.FAIL
-        if not failed or trial.user_attrs.get("ending") == "failed":
-            last = trial.last_step
+        if not failed or trial.user_attrs.get("ending") == FAILED:
+            # TPE ranks pruned trials by how far they came, but only if there is one objective.
+            last = trial.last_step if trial.state == TrialState.PRUNED and len(directions) == 1 else None
             lesson = optuna.create_trial(
-                state=TrialState.COMPLETE if failed else trial.state,
-                values=worst if failed else trial.values,
+                state=TrialState.PRUNED if failed else trial.state,
+                values=trial.values,
                 params=trial.params,
                 distributions=trial.distributions,
                 intermediate_values={} if last is None else {last: trial.intermediate_values[last]},

@@ -2,41 +2,43 @@
 
 import os
 import pickle
+import re
 import shutil
 import signal
 import subprocess
 import sys
-import tempfile
 import threading
+from collections import deque
 from collections.abc import Callable
 from contextlib import suppress
-from dataclasses import dataclass
 from typing import Any, Protocol
 
 import psutil
 
 from ecgexp.passwords import hide_passwords
 from ecgexp.runtime import available_cores
-from ecgexp.search.worker import FATAL, Assignment
+from ecgexp.search.worker import FATAL, Assignment, Exit
 
 _WORKER_BYTES = 2e9
+# Each of glibc's per-thread arenas would keep memory of its own.
+_ALLOCATOR = {"MALLOC_ARENA_MAX": "2"}
+_START = (
+    "from ecgexp.runtime import keep_libraries_quiet; keep_libraries_quiet(); "
+    "from ecgexp.search.worker import main; main()"
+)
 Launcher = Callable[[Assignment], Any]
 """Makes a Hydra launcher whose jobs run the assignment."""
-
-
-@dataclass(frozen=True)
-class Exit:
-    death: str | None = None
-    """How the worker died, if it did not end in good order."""
-    fatal: str | None = None
-    """What makes further work pointless."""
 
 
 class Slot(Protocol):
     def exit(self) -> Exit | None:
         """Return None while the worker runs or waits in a queue."""
 
-    def stop(self, wait_s: float) -> None: ...
+    def stop(self) -> None:
+        """Ask the worker to give its job back and end."""
+
+    def wait(self, seconds: float) -> None:
+        """Wait for the worker's end, and then force it if that can be done."""
 
 
 def local_workers() -> int:
@@ -52,39 +54,44 @@ class LocalSlot:
         share = dict.fromkeys(
             ["TF_NUM_INTRAOP_THREADS", "TF_NUM_INTEROP_THREADS", "OMP_NUM_THREADS"], threads
         )
-        # Each of glibc's per-thread arenas would keep memory of its own.
-        environment = {"MALLOC_ARENA_MAX": "2", **share, **os.environ}
+        environment = {**_ALLOCATOR, **share, **os.environ}
         if gpus := _gpus():
             environment["CUDA_VISIBLE_DEVICES"] = gpus[place % len(gpus)]
-        self._output = tempfile.TemporaryFile()  # noqa: SIM115 - it lives as long as the process
-        command = [sys.executable, "-P", "-c", "from ecgexp.search.worker import main; main()"]
+        command = [sys.executable, "-P", "-c", _START]
         self._process = subprocess.Popen(
-            command, stdin=subprocess.PIPE, stdout=self._output, stderr=self._output, env=environment
+            command, stdin=subprocess.PIPE, stdout=subprocess.PIPE, stderr=subprocess.STDOUT, env=environment
         )
-        # The worker reads only after its imports, and a large plan does not fit the pipe.
-        threading.Thread(target=self._hand_over, args=[pickle.dumps(assignment)], daemon=True).start()
+        # In memory, since a worker's last words may be that the disk is full.
+        self._output: deque[bytes] = deque(maxlen=20)
+        self._talk = threading.Thread(target=self._converse, args=[pickle.dumps(assignment)], daemon=True)
+        self._talk.start()
 
-    def _hand_over(self, data: bytes) -> None:
+    def _converse(self, assignment: bytes) -> None:
         assert self._process.stdin is not None
-        with suppress(OSError, ValueError):
-            self._process.stdin.write(data)
-            self._process.stdin.flush()
+        assert self._process.stdout is not None
+        with suppress(OSError), self._process.stdout, self._process.stdin:
+            with suppress(OSError):
+                self._process.stdin.write(assignment)
+                self._process.stdin.flush()
+            self._output.extend(self._process.stdout)
 
     def exit(self) -> Exit | None:
         if (status := self._process.poll()) is None:
             return None
-        self._output.seek(0)
-        output = hide_passwords(self._output.read().decode(errors="replace")).strip()
+        self._talk.join(5)
+        output = hide_passwords(b"".join(self._output).decode(errors="replace")).strip()
         if status in (0, -signal.SIGINT, -signal.SIGTERM):
             return Exit(fatal=output.partition(FATAL)[2] or None)
         if status < 0:
             return Exit(death=f"of {signal.Signals(-status).name}")
         return Exit(death=f"with status {status} ({output.splitlines()[-1] if output else 'no message'})")
 
-    def stop(self, wait_s: float) -> None:
+    def stop(self) -> None:
         self._process.terminate()
+
+    def wait(self, seconds: float) -> None:
         try:
-            self._process.wait(wait_s)
+            self._process.wait(seconds)
         except subprocess.TimeoutExpired:
             self._process.kill()
             self._process.wait()
@@ -94,23 +101,28 @@ class LaunchedSlot:
     """One launcher call per worker: a call returns only when all its jobs have ended."""
 
     def __init__(self, assignment: Assignment, launcher: Launcher, number: int) -> None:
+        os.environ.update(_ALLOCATOR | dict(os.environ))
         self._exit: Exit | None = None
         self._thread = threading.Thread(target=self._launch, args=[launcher(assignment), number], daemon=True)
         self._thread.start()
 
     def _launch(self, launcher: Any, number: int) -> None:
         try:
-            self._exit = Exit(fatal=launcher.launch([[]], initial_job_idx=number)[0].return_value)
+            self._exit = launcher.launch([[]], initial_job_idx=number)[0].return_value
         except Exception as error:
             cause = hide_passwords(" ".join(str(error).split()))
-            self._exit = Exit(death=f"in its job ({type(error).__name__}: {cause[:300]})")
+            unfinished = re.match(r"Job (\S+) .*? \(state: (\w+)\)", cause)
+            cause = f"{unfinished[1]}, {unfinished[2]}" if unfinished else cause[-400:]
+            self._exit = Exit(death=f"with its job ({cause})")
 
     def exit(self) -> Exit | None:
         return self._exit
 
-    def stop(self, wait_s: float) -> None:
+    def stop(self) -> None:
         """The worker learns from the storage that it is to stop."""
-        self._thread.join(wait_s)
+
+    def wait(self, seconds: float) -> None:
+        self._thread.join(seconds)
 
 
 def _gpus() -> list[str]:

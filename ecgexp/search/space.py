@@ -50,6 +50,14 @@ class Dimension:
     def applies(self, point: Mapping[str, Any]) -> bool:
         return all(key in point and as_text(point[key]) in allowed for key, allowed in self.when)
 
+    def is_ruled_out(self, partial: Mapping[str, Any]) -> bool:
+        return any(key in partial and as_text(partial[key]) not in allowed for key, allowed in self.when)
+
+    def overlaps(self, other: "Dimension") -> bool:
+        """Whether both could set the same key in one trial."""
+        apart = (key == k and not set(one) & set(two) for key, one in self.when for k, two in other.when)
+        return self.key == other.key and not any(apart)
+
     def probes(self) -> list[Any]:
         """A few values that stand for all of them."""
         if self.values is not None:

@@ -2,10 +2,9 @@
 
 import json
 import time
-from collections import Counter
 from dataclasses import dataclass
 from functools import cached_property
-from itertools import islice, takewhile
+from itertools import islice
 from typing import Any
 
 from optuna.trial import FrozenTrial, TrialState
@@ -53,9 +52,11 @@ class Standing:
 
     @cached_property
     def failed(self) -> list[FrozenTrial]:
-        """While nothing has worked, a new command tries failed points again: their cause may be mended."""
+        """Leaves out what earlier commands tried before anything had worked: the cause may be mended."""
         failed = [it for it in self.having(TrialState.FAIL) if it.user_attrs.get("ending") == FAILED]
-        return failed if self.finished else [it for it in failed if self._is_own(it)]
+        counted = {self.command.id, *map(_command, self.finished)}
+        first = self.finished[0].number if self.finished else len(self.trials)
+        return [it for it in failed if _command(it) in counted or it.number > first]
 
     @cached_property
     def taken(self) -> set[str]:
@@ -68,9 +69,8 @@ class Standing:
         return [json.loads(key) for key in keys if key not in self.taken]
 
     def deaths(self, point: str) -> int:
-        return Counter(it.user_attrs.get("ending") for it in self.trials if it.user_attrs["point"] == point)[
-            DIED
-        ]
+        attempts = [it for it in self.having(TrialState.FAIL) if it.user_attrs["point"] == point]
+        return sum(it.user_attrs.get("ending") == DIED for it in attempts)
 
     def untried(self, most: int | None) -> list[Point]:
         """Return points of a finite space that are not taken, in grid order."""
@@ -83,8 +83,8 @@ class Standing:
         if not self.finished:
             return len(self.failed) >= search.max_failures + self.task.impossible
         latest = max(it.number for it in self.finished)
-        streak = takewhile(lambda it: it.number > latest and self._is_own(it), reversed(self.failed))
-        return search.sampler != "grid" and len(list(streak)) >= _LATER_FAILURES * search.max_failures
+        streak = [it for it in self.failed if it.number > latest and _command(it) == self.command.id]
+        return search.sampler != "grid" and len(streak) >= _LATER_FAILURES * search.max_failures
 
     @cached_property
     def open_trials(self) -> int:
@@ -93,7 +93,7 @@ class Standing:
             return 0
         budget = plan.search.trials
         room = None if budget is None else max(budget - len(self.finished) - len(self.running), 0)
-        return len(self.untried(room)) if plan.finite else room or 0
+        return len(self.untried(room)) if plan.is_finite(self.task) else room or 0
 
     @cached_property
     def winner(self) -> FrozenTrial | None:
@@ -113,7 +113,7 @@ class Standing:
         if self.winner is None or self.refit.get("source") != self.winner.user_attrs["run_id"]:
             return self.winner is not None
         given_up = self.refit["state"] == FAILED and self.refit["owner"]["command"] == self.command.id
-        tested = self.refit.get("tested") or not self.command.plan.configs.first["protocol"]["test"]
+        tested = self.refit.get("tested") or not self.command.plan.tests
         return not given_up and not (self.refit["state"] == "complete" and tested)
 
     @property
@@ -133,5 +133,6 @@ class Standing:
             return f"The winner could not be refitted: {self.refit['reason']}"
         return None
 
-    def _is_own(self, trial: FrozenTrial) -> bool:
-        return bool(trial.user_attrs["owner"]["command"] == self.command.id)
+
+def _command(trial: FrozenTrial) -> str:
+    return str(trial.user_attrs["owner"]["command"])

@@ -9,13 +9,20 @@ from pathlib import Path
 import optuna
 from filelock import FileLock
 from sqlalchemy import NullPool, create_engine, make_url, text
-from sqlalchemy.exc import ArgumentError, OperationalError
+from sqlalchemy.exc import ArgumentError, DatabaseError
 
-from ecgexp.errors import EcgexpError
+from ecgexp.errors import EcgexpError, is_disk_full
+from ecgexp.passwords import hide_passwords
 from ecgexp.recordings.storage import replacing
 from ecgexp.tracking.store import Store, sqlite_url
 
 VARIABLE = "ECGEXP_STORAGE"
+# By default each side would wait two hours for a machine that has lost power, and its lock with it.
+_POSTGRESQL = {"connect_timeout": 10, "keepalives_idle": 20, "keepalives_interval": 5}
+_LOCK = (
+    "SELECT set_config('tcp_keepalives_idle', '20', true), set_config('tcp_keepalives_interval', '5', true), "
+    "pg_advisory_xact_lock(:key)"
+)
 
 
 def storage_url(store: Store) -> str:
@@ -39,7 +46,11 @@ class Storage:
         optuna.logging.set_verbosity(optuna.logging.ERROR)
         self._key = zlib.crc32(name.encode())
         self._file = Path(make_url(url).database or "") if url.startswith("sqlite") else None
-        options = {"connect_args": {"timeout": 60} if self._file else {"connect_timeout": 10}}
+        # One object, which a thread may lock again after Ctrl-C has kept it from letting go.
+        self._file_lock = (
+            FileLock(self._file.with_suffix(".lock"), poll_interval=0.01) if self._file else None
+        )
+        options = {"connect_args": {"timeout": 60} if self._file else _POSTGRESQL}
         try:
             self._engine = create_engine(url, poolclass=NullPool, **options)
         except ImportError:
@@ -57,9 +68,12 @@ class Storage:
         """A database that does not answer at the start is more likely mistyped than down for a moment."""
         try:
             return cls(url, name)
-        except OperationalError as error:
+        except DatabaseError as error:
+            if is_disk_full(error):
+                raise
             cause = str(error.orig).partition("\n")[0]
-            raise EcgexpError(f"Cannot open {make_url(url)}: {cause}\nCheck search.storage.") from error
+            shown = hide_passwords(make_url(url).render_as_string())
+            raise EcgexpError(f"Cannot open {shown}: {cause}\nCheck search.storage.") from error
 
     @contextmanager
     def locked(self) -> Iterator[None]:
@@ -68,11 +82,10 @@ class Storage:
 
     @contextmanager
     def _locked(self, key: int) -> Iterator[None]:
-        if self._file:
-            self._file.parent.mkdir(parents=True, exist_ok=True)
-            with FileLock(self._file.with_suffix(".lock"), poll_interval=0.01):
+        if self._file_lock:
+            with self._file_lock:
                 yield
         else:
             with self._engine.begin() as connection:
-                connection.execute(text("SELECT pg_advisory_xact_lock(:key)"), {"key": key})
+                connection.execute(text(_LOCK), {"key": key})
                 yield

@@ -1,5 +1,6 @@
 """Keeps a study's workers going until nothing is left to do, and clears up after those that die."""
 
+import logging
 import time
 import uuid
 from collections.abc import Callable
@@ -11,59 +12,72 @@ from ecgexp.search import slots
 from ecgexp.search.ledger import Ledger, Owner
 from ecgexp.search.plan import Plan
 from ecgexp.search.processes import is_alive, this_process
-from ecgexp.search.recovery import settle_refit, settle_trial
+from ecgexp.search.recovery import close_strays, require_same_trials, settle_refit, settle_trial
 from ecgexp.search.standing import Command, Standing
 from ecgexp.search.storage import Storage, storage_url
-from ecgexp.search.worker import STOPPED, Assignment
+from ecgexp.search.worker import Assignment
 from ecgexp.tracking.provenance import command_line
 from ecgexp.tracking.store import Store
 
 _POLL_S = 0.5
-_SILENCE_S = 90
-# After an outage every pulse is old, so a silent worker gets this long to be heard again.
-_GRACE_S = 10
+_POLLING_SHARE = 0.03
+_SILENCE_S = 45
+# After an outage, or by another machine's clock, every pulse may look old. So it must also stand still.
+_GRACE_S = 15
 _IDLE_DEATHS = 5
 _STOP_S = 15
+log = logging.getLogger(__name__)
 
 
 class Supervisor:
-    def __init__(self, plan: Plan, launcher: slots.Launcher | None, across_nodes: bool) -> None:
-        url = storage_url(Store.locate())
-        if across_nodes and (url.startswith("sqlite") or not Store.locate().is_server):
-            raise EcgexpError(
-                "SQLite cannot be shared between nodes. Set search.storage=postgresql://... and point "
-                "MLFLOW_TRACKING_URI at an MLflow server, as docs/cluster.md shows."
-            )
+    def __init__(self, plan: Plan, launcher: slots.Launcher | None, on_slurm: bool) -> None:
+        url, self._queue = storage_url(Store.locate()), None
+        if on_slurm:
+            if url.startswith("sqlite") or not Store.locate().is_server:
+                raise EcgexpError(
+                    "SQLite cannot be shared between nodes. Set search.storage=postgresql://... and point "
+                    "MLFLOW_TRACKING_URI at an MLflow server, as docs/cluster.md shows."
+                )
+            from ecgexp.search.slurm import Queue
+
+            self._queue = Queue()
         self.store = Store.open(create=True)
-        storage = Storage.first_contact(url, plan.name)
+        self._storage = Storage.first_contact(url, plan.name)
         deadline = time.time() + 60 * plan.search.minutes if plan.search.minutes else None
         self._command = Command(uuid.uuid4().hex, plan, deadline, command_line())
-        self._ledger = Ledger(storage, self._command)
+        self._ledger = Ledger(self._storage, self._command)
         self._experiment = self.store.experiment(plan.name)
-        self._ledger.atomically(lambda: self._ledger.register(self._experiment))
+        self._ledger.atomically(self._register)
         self._launcher, self._launched = launcher, 0
         self._slots: dict[int, tuple[str, slots.Slot]] = {}
         self._ended: dict[str, str | None] = {}
-        self._silent_since: dict[str, float] = {}
+        self._silent_since: dict[tuple[str, float], float] = {}
+        self._proven: set[str] = set()
+        """The workers that have taken a job."""
         self._idle_deaths: list[str] = []
 
     def run(self, show: Callable[[list[Standing]], None]) -> list[Standing]:
         """Return where the tasks stand at the end."""
         try:
-            standings = self._ledger.atomically(self._survey)
+            standings, pause = self._ledger.atomically(self._survey), _POLL_S
             workers = self._worker_count(standings)
             while any(it.open_jobs or it.running or it.refitting for it in standings):
                 self._staff(standings, workers)
                 show(standings)
-                time.sleep(_POLL_S)
-                fatal = self._collect()
-                standings = self._ledger.atomically(self._survey)
-                if fatal:
-                    raise EcgexpError(fatal)
+                time.sleep(pause)
+                started = time.thread_time()
+                standings = self._look()
+                # A study of many tasks is looked at less often, so that the workers keep the cores.
+                pause = min(max((time.thread_time() - started) / _POLLING_SHARE, _POLL_S), 10 * _POLL_S)
             show(standings)
             return standings
         finally:
             self._stop()
+
+    def _register(self) -> None:
+        self._ledger.register(self._experiment)
+        for task in self._command.plan.tasks:
+            require_same_trials(self._ledger, self.store, self._experiment, task)
 
     def _worker_count(self, standings: list[Standing]) -> int:
         wanted = self._command.plan.search.workers
@@ -72,7 +86,11 @@ class Supervisor:
         return max(min(wanted, sum(it.open_jobs + len(it.running) for it in standings)), 1)
 
     def _staff(self, standings: list[Standing], workers: int) -> None:
-        busy = {owner["token"] for it in standings for owner in _owners(it)}
+        if len(self._idle_deaths) >= _IDLE_DEATHS:
+            if self._slots:
+                return
+            raise EcgexpError(f"Workers keep dying before they take a trial, last {self._idle_deaths[-1]}.")
+        busy = _busy(standings)
         idle = sum(token not in busy for token, _ in self._slots.values())
         free = [place for place in range(workers) if place not in self._slots]
         for place in free[: max(sum(it.open_jobs for it in standings) - idle, 0)]:
@@ -84,25 +102,30 @@ class Supervisor:
                 slot = slots.LocalSlot(assignment, place, workers)
             self._slots[place], self._launched = (assignment.token, slot), self._launched + 1
 
-    def _collect(self) -> str | None:
-        """Note the workers that have ended, and return a reason to end the study, if one gave any."""
-        fatal = None
+    def _look(self) -> list[Standing]:
+        """Note the workers that have ended, and end the study if one of them gave a reason to."""
+        exits = {}
         for place, (token, slot) in list(self._slots.items()):
             if ended := slot.exit():
                 del self._slots[place]
-                self._ended[token] = ended.death
-                self._idle_deaths += filter(None, [ended.death])
-                fatal = fatal or ended.fatal
-        if len(self._idle_deaths) >= _IDLE_DEATHS + len(self._slots):
-            return f"Workers keep dying before they take a trial, last {self._idle_deaths[-1]}."
-        return fatal
+                exits[token], self._ended[token] = ended, ended.death
+        if fatal := next((it.fatal for it in exits.values() if it.fatal), None):
+            raise EcgexpError(fatal)
+        standings = self._ledger.atomically(self._survey)
+        proven = {owner["token"] for it in standings for owner in _owners(it)}
+        if proven - self._proven or proven & exits.keys():
+            self._idle_deaths.clear()
+        self._proven |= proven
+        for token, ended in exits.items():
+            if ended.death and token not in self._proven:
+                log.warning("A worker died %s before it took a trial.", ended.death)
+                self._idle_deaths.append(ended.death)
+        return standings
 
     def _survey(self) -> list[Standing]:
         standings = []
         for task in self._command.plan.tasks:
             standing, where = self._ledger.standing(task), (self._ledger, self.store, self._experiment, task)
-            if any(owner["command"] == self._command.id for owner in _owners(standing)):
-                self._idle_deaths.clear()
             changed = False
             for trial in standing.running:
                 owner = trial.user_attrs["owner"]
@@ -121,34 +144,44 @@ class Supervisor:
             return True
         if (alive := is_alive(owner["worker"])) is not None and not (alive or self._awaits_verdict(owner)):
             return True
-        if alive or time.time() - max(owner["since"], pulse["time"] if pulse else 0) < _SILENCE_S:
-            self._silent_since.pop(token, None)
+        heard = max(owner["since"], pulse["time"] if pulse else 0)
+        if alive or time.time() - heard < _SILENCE_S:
             return False
-        return time.monotonic() - self._silent_since.setdefault(token, time.monotonic()) > _GRACE_S
+        return time.monotonic() - self._silent_since.setdefault((token, heard), time.monotonic()) > _GRACE_S
 
     def _awaits_verdict(self, owner: Owner) -> bool:
         """Only a worker's own supervisor learns how it died, and so whether that counts against its trial."""
         return bool(is_alive(owner["supervisor"]))
 
     def _stop(self) -> None:
-        if not self._slots:
-            return
-        with suppress(Exception):
-            if self._launcher:
-                self._ledger.atomically(self._tell_workers_to_stop)
+        """This does not wait for a store that is away: the next command clears up what is left."""
+        ending = dict(self._slots.values())
+        for slot in ending.values():
+            slot.stop()
+        if self._queue:
+            self._queue.cancel_waiting()
+        if self._launcher and ending:
+            busy: set[str] = set()
+            with suppress(Exception), self._storage.locked():
+                self._ledger.mark_stopped()
+                busy = _busy(self._survey())
+            # Any other job may still be in a queue, and ends as soon as it starts.
+            ending = {token: slot for token, slot in ending.items() if token in busy}
         until = time.monotonic() + _STOP_S
-        for token, slot in self._slots.values():
-            slot.stop(max(until - time.monotonic(), 1))
+        for token, slot in ending.items():
+            slot.wait(max(until - time.monotonic(), 0))
             if slot.exit():
                 self._ended[token] = None
-        with suppress(Exception):
-            self._ledger.atomically(self._survey)
-
-    def _tell_workers_to_stop(self) -> None:
-        task = self._command.plan.tasks[0]
-        self._ledger.set_note(task, STOPPED, [*(self._ledger.note(task, STOPPED) or []), self._command.id])
+        with suppress(Exception), self._storage.locked():
+            for standing in self._survey():
+                close_strays(self.store, self._experiment, standing)
 
 
 def _owners(standing: Standing) -> list[Owner]:
-    refit = [standing.refit["owner"]] if standing.refitting else []
-    return [*(it.user_attrs["owner"] for it in standing.running), *refit]
+    refit = [standing.refit["owner"]] if standing.refit else []
+    return [*(it.user_attrs["owner"] for it in standing.trials), *refit]
+
+
+def _busy(standings: list[Standing]) -> set[str]:
+    refits = {it.refit["owner"]["token"] for it in standings if it.refitting}
+    return refits | {trial.user_attrs["owner"]["token"] for it in standings for trial in it.running}

@@ -7,11 +7,12 @@ from collections.abc import Callable
 from typing import TypeVar
 
 from ecgexp.errors import EcgexpError, is_disk_full
+from ecgexp.passwords import hide_passwords
 
 PATIENCE_S = 300
 T = TypeVar("T")
 _TRANSIENT = re.compile(
-    "OperationalError|InterfaceError|StorageInternalError|PendingRollbackError|ConnectionError|Timeout|"
+    "OperationalError|InterfaceError|PendingRollbackError|ConnectionError|Timeout|"
     "TEMPORARILY_UNAVAILABLE|Max retries exceeded|Connection (aborted|refused|reset)|database is locked"
 )
 log = logging.getLogger(__name__)
@@ -30,7 +31,7 @@ def patiently(call: Callable[[], T]) -> T:
         except Exception as error:
             if not is_outage(error):
                 raise
-            cause = str(error).strip().partition("\n")[0][:200]
+            cause = hide_passwords(str(error.__cause__ or error)).strip().partition("\n")[0][:200]
             if time.monotonic() - started > PATIENCE_S:
                 raise OutageError(
                     f"The store has not answered for {PATIENCE_S} s: {cause}\n"
@@ -44,7 +45,7 @@ def patiently(call: Callable[[], T]) -> T:
 
 def is_outage(error: Exception) -> bool:
     # MLflow passes a server's database error on as text, so the text is all there is to go by.
-    text = f"{type(error).__name__} {error}"
+    text = " ".join(f"{type(it).__name__} {it}" for it in (error, error.__cause__) if it)
     if isinstance(error, EcgexpError) or is_disk_full(error):
         return False
     return bool(_TRANSIENT.search(text)) and ("sqlite3." not in text or "is locked" in text)

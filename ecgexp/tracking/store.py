@@ -91,6 +91,8 @@ class Store:
         keep_libraries_quiet()
         import mlflow
 
+        # MLflow's own pauses grow to minutes. `patiently` notices sooner that a server is back.
+        os.environ.setdefault("MLFLOW_HTTP_REQUEST_MAX_RETRIES", "2")
         # `set_tracking_uri` also exports the URI, which would tie later commands in this process to it.
         exported = os.environ.get("MLFLOW_TRACKING_URI")
         mlflow.set_tracking_uri(self.uri)
@@ -114,6 +116,8 @@ class Store:
             raise EcgexpError(
                 f"The experiment {name} is in MLflow's bin. Restore it, or choose another name=."
             )
+        if int(found.tags.get(Tag.FORMAT, FORMAT)) > FORMAT:
+            raise EcgexpError(f"{name} was written by a newer ecgexp. Upgrade ecgexp to add to it.")
         return str(found.experiment_id)
 
     def runs(self, experiment: str | None, tags: dict[Tag, str]) -> list["Run"]:

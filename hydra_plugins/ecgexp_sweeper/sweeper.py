@@ -13,7 +13,7 @@ class OptunaSweeper(Sweeper):
     """A launcher's batches wait for their slowest job, so here a job is a worker that pulls trials.
 
     The task function runs the study. It gets the sweep's arguments, a way to make the configured launcher
-    (None for local processes), and whether that launcher spans machines.
+    (None for local processes), and whether that launcher is Slurm's.
     """
 
     def setup(self, *, hydra_context: HydraContext, task_function: TaskFunction, config: DictConfig) -> None:
@@ -21,6 +21,9 @@ class OptunaSweeper(Sweeper):
 
     def sweep(self, arguments: list[str]) -> Any:
         def launcher(job: TaskFunction) -> Any:
+            # A launcher writes both of these to disk, and a study file may hold a password.
+            self._config.search.storage = None
+            ConfigStore.instance().repo.pop("study", None)
             plugins = Plugins.instance()
             return plugins.instantiate_launcher(
                 hydra_context=self._context, task_function=job, config=self._config
