@@ -13,6 +13,7 @@ from ecgexp.dsp.qrs import BAND_HZ, pan_tompkins
 
 GAP_S = 0.02
 """Shorter runs of missing samples cannot hide a beat, and are bridged."""
+HALF_COMPLEX_S = 0.1
 FLAT_S = 2.0
 SATURATED_S = 0.3
 """Longer than a clipped R peak, which is still a beat."""
@@ -57,7 +58,12 @@ def survey(signal: Floats, fs: float) -> Survey:
     signal = fill_gaps(signal, in_place=bool(still))
     stretches = _disjoint(stretches + still)
     beats = pan_tompkins(signal, fs)
-    beats = beats[readable(beats, stretches)]
+    # A complex cut by a gap would pass for an abnormal one. Still stretches have a margin already.
+    margin = round(HALF_COMPLEX_S * fs)
+    holes = _disjoint(
+        [Stretch(it.start - margin, it.stop + margin, "gap") for it in stretches if it.reason == "gap"]
+    )
+    beats = beats[readable(beats, stretches) & readable(beats, holes)]
     if len(beats) < 2 or _is_digital(signal, fs, beats):
         return Survey(signal, beats, stretches, is_ecg=False)
     traits = _traits(signal, fs, beats)

@@ -84,3 +84,10 @@ def test_baseline_wander_ten_times_the_r_peak_is_still_an_ecg(draw):
 def test_noisy_leads_of_mit_bih_are_ecgs(mitdb, record):
     for lead in wfdb.rdsamp(str(mitdb / record))[0].T:
         assert survey(lead, 360).is_ecg
+
+
+def test_a_complex_cut_by_a_gap_is_not_a_beat(draw):
+    signal = draw(np.arange(0.5, 30), 30)
+    signal[round(10.52 * 360) : round(12.2 * 360)] = np.nan
+    expected = [time for time in np.arange(0.5, 30) if not 10 < time < 12]
+    assert survey(signal, 360).beats / 360 == pytest.approx(expected, abs=0.01)
