@@ -28,7 +28,7 @@ class Clock:
 
 def find_clocks(layout: Layout, head: str) -> list[Clock]:
     """Return the columns that hold times or row numbers, the most useful first."""
-    if len(layout.columns) == 1:
+    if sum(column.numeric or bool(column.name) for column in layout.columns) == 1:
         return []
     start = len(layout.preamble)
     lines = pa.array(head.split("\n", start + _ROWS)[start : start + _ROWS], pa.string())

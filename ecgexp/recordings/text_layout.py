@@ -107,7 +107,7 @@ def _has_decimal_commas(body: list[str], lines: list[str]) -> bool:
         return False
     if any(pair[1] == "-0" or re.match(r"0.", pair[2]) or pair[3] for pair in pairs):
         return True
-    above = [line for line in lines[: lines.index(pairs[0][0])] if re.search(r"[^\W\d]{2}|^\w,\w$", line)]
+    above = [line for line in lines[: lines.index(pairs[0][0])] if re.search(r"[^\W\deE]", line)]
     names = [name for line in above[-1:] for name in split_line(line, ",")]
     if len(names) == 2 and names[1] and (unit_of(names[0]) or not unit_of(names[1])):
         return False
@@ -180,7 +180,7 @@ def _title_row(line: str, separator: str | None, width: int, numeric: set[int]) 
     for cells in candidates:
         if len(cells) >= width and not any(cells[width:]) and sum(bool(cells[n]) for n in numeric):
             # A spreadsheet pads a title with empty cells.
-            return cells[:width] if width == 1 or any(cells[1:]) or unit_of(cells[0]) else None
+            return cells[:width] if numeric == {0} or any(cells[1:]) or unit_of(cells[0]) else None
     for cells in candidates:
         if len(cells) == width - 1 and len(cells) > max(numeric):  # The rows end in a separator.
             return [*cells, ""]

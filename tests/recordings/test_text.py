@@ -146,6 +146,7 @@ def test_numbers_as_spreadsheets_write_them(read, cells):
 
 def test_one_column_with_decimal_commas_is_not_two_columns(read):
     assert_signal(read("EKG", ["1,5", "-2,25", "3,5"], fs=250), [1.5, -2.25, 3.5])
+    assert_signal(read("EKG", ["5,0", "-12,0"] * 200, fs=250), [5, -12] * 200)
     assert_signal(read("I,II", ["1,5", "-2,25", "3,5"], fs=250), [5, 25, 5])
 
 
@@ -187,6 +188,7 @@ def test_a_column_of_remarks_is_no_obstacle(read):
         ("Name,\nSample Rate,250 hertz\n,\nLead,Lead I\nUnit,µV\n,", "{uv},"),
         ('"sep=\t"\nS1_Timestamp_Unix_CAL\tS1_ECG_LL-RA_CAL\t\nms\tmV\t', "{ms}\t{mv}\t"),
         ("Interval=\t0.004 s\nChannelTitle=\tECG\nUnitName=\tmV\nRange=\t10.000 V", "{t}\t{mv}"),
+        ('fs,250\n"ECG (mV)",', '"{mv}",'),
         ("Unit: uV", "08:00:{t:06.3f} -> {uv}"),
         ("# time ecg(mV)", "{t:.18e} {mv:.18e}"),
         ("Time (s) Lead II (mV)", "{t} {mv}"),
