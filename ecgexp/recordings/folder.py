@@ -13,7 +13,7 @@ from ecgexp.recordings.copies import given_path, unpacked
 from ecgexp.recordings.database import Database, Source
 from ecgexp.recordings.files import find_recordings, read_one_of_many, recording_files, recording_leads
 from ecgexp.recordings.patients import read_patients
-from ecgexp.recordings.recording import BEAT_SYMBOLS, Recording
+from ecgexp.recordings.recording import Recording
 
 _ANNOTATORS = ("atr", "annotations.txt", "annotations.csv", "labels.txt", "labels.csv", "csv", "txt")
 _KEYS = {"--fs": "dataset.options.fs", "--unit": "dataset.options.unit", "--lead": "dataset.lead"}
@@ -28,7 +28,7 @@ class Folder(Database):
         super().__init__(source)
         if not source.path:
             raise EcgexpError(f"dataset={source.name} needs dataset.path=FOLDER, with your recordings.")
-        self._told: set[str] = set()
+        self._told: set[tuple[str, ...]] = set()
 
     @cached_property
     def _folder(self) -> Path:
@@ -107,18 +107,11 @@ class Folder(Database):
         except EcgexpError as error:
             message = re.sub(r"(--fs|--unit|--lead) ", lambda flag: f"{_KEYS[flag[1]]}=", str(error))
             raise EcgexpError(message) from None
-        self._tell(record, "; ".join(recording.notes))
+        if recording.notes not in self._told:  # Once, and not for each of a thousand like records.
+            self._told.add(recording.notes)
+            log.info("%s: %s.", record, "; ".join(recording.notes))
         annotations = read_annotations(labels, recording.fs)
-        if own := sorted(set(annotations.beats().symbols.tolist()) - set(BEAT_SYMBOLS)):
-            advice = "are not WFDB symbols, so they need a scheme of your own that lists them"
-            self._tell(record, f"the labels {_listed(own)} {advice}")
         return replace(recording, name=record, patient=self.patient(record), annotations=annotations)
-
-    def _tell(self, record: str, text: str) -> None:
-        """Say each thing once, and not for each of a thousand records."""
-        if text not in self._told:
-            self._told.add(text)
-            log.info("%s: %s.", record, text)
 
 
 def _annotation_file(recording: Path, endings: Iterable[str], recordings: set[Path]) -> Path | None:
