@@ -47,9 +47,9 @@ def _print_evidence(promotion: "Promotion") -> None:
     from ecgexp.reports import phrases
     from ecgexp.reports.score_tables import print_comparison
 
-    run = promotion.candidate.run
+    run, description = promotion.candidate.run, promotion.candidate.description
     if comparison := promotion.comparison:
-        size = phrases.size(comparison.beats, comparison.patients, run.by_recording)
+        size = phrases.size(comparison.beats, comparison.patients, description.labels_recordings)
         print(f"On {size} whom neither was trained on:")
         print_comparison(comparison, str(promotion.version), str(promotion.champion))
         print(phrases.looks(promotion.looks))

@@ -1,6 +1,7 @@
 """Scores and caveats in words, the same in the terminal, the report page and the model card."""
 
 import math
+import textwrap
 from collections.abc import Mapping
 from typing import Any
 
@@ -52,9 +53,13 @@ def settings(params: Mapping[str, Any]) -> str:
 def data(run: Run) -> str:
     """Such as `mitdb:ds1, scheme aami`."""
     task = run.task_settings
-    sources = " and ".join(it.removesuffix(":all") for it in task["dataset"])
-    tested = "".join(f", tested on {it.removesuffix(':all')}" for it in task.get("protocol.test_records", []))
+    sources = " and ".join(map(_source, task["dataset"]))
+    tested = "".join(f", tested on {_source(it)}" for it in task.get("protocol.test_records", []))
     return f"{sources}{tested}, scheme {task['dataset.scheme']}"
+
+
+def _source(text: str) -> str:
+    return textwrap.shorten(text.removesuffix(":all"), 70, placeholder=" ...")
 
 
 def sides(run: Run) -> str:

@@ -97,7 +97,7 @@ class Evaluator:
             text = "%s was trained on %d of these %d patients (%s). Add --unseen to leave them out."
             log.warning(text, self.model, len(seen), len(patients), some)
         settings = {
-            "dataset": [f"{it.source.name}:{' '.join(it.records)}" for it in self.selections],
+            "dataset": [f"{it.source.name}:{' '.join(it.records)}"[:500] for it in self.selections],
             "dataset.scheme": scheme.name,
             "dataset.lead": self.lead,
             "records": len(records),

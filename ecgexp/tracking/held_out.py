@@ -56,6 +56,7 @@ class Entrant:
         if not self.run.has("test"):
             return None
         logged = self.run.predictions("test")
+        logged = logged.by_recording() if self.description.labels_recordings else logged
         unseen = ~np.isin(logged.patients, patients)
         return logged.take(unseen) if unseen.any() else None
 
@@ -121,7 +122,7 @@ class HeldOut:
         found = Predictions(
             scheme.names, scheme.scored, np.concatenate(labels), np.concatenate(probabilities), table
         )
-        return found.by_recording() if self.candidate.run.by_recording else found
+        return found.by_recording() if entrant.description.labels_recordings else found
 
 
 def _scored_classes(tests: Iterable[Predictions]) -> set[str]:

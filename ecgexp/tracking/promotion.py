@@ -71,6 +71,9 @@ def promote(
             return Promotion(version, candidate, None, champion=champion)
         rival = None if champion == version else champion
         reasons, comparison, looks = _judge(candidate, rival, floors)
+        if version and not reasons and version.tags.get(DECISION) == Decision.REFUSED:
+            # Leaving a missed floor off the second command does not meet it.
+            reasons = [version.tags[Tag.REASON]]
         refusal = Decision.FORCED if force else Decision.REFUSED
         decision = refusal if reasons else Decision.PASSED if rival else Decision.FIRST
         version = version or registry.register(store, name, run)

@@ -98,6 +98,7 @@ def test_a_missed_floor_stops_even_a_better_candidate(run):
     with pytest.raises(EcgexpError, match="one of normal, abnormal"):
         run("promote untested --as floored --floor sensitivity/V=0.9")
     assert aliases("floored") == {"champion": 1, "challenger": 2}
+    assert "by force: its sensitivity/abnormal" in run("promote good --as floored --force")
 
 
 @pytest.mark.parametrize(
