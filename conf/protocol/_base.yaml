@@ -6,5 +6,6 @@ seed: 0
 test_size: 0.2  # used unless the test set is named below
 test_dataset: null  # by default the one that is trained on
 test_records: null  # records and groups
+test_lead: null  # with dataset.lead=all, test on this lead alone
 train_records: all  # what dataset.records=all stands for
 shared_patients: []  # those whom a named test set may share with the training set

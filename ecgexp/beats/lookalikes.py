@@ -4,6 +4,8 @@ An ectopic focus fires again and again with the same shape, and mostly early. A 
 on time, and an artefact has no look-alikes at all.
 """
 
+from collections.abc import Iterator
+
 import numpy as np
 
 from ecgexp.arrays import Floats, Indices
@@ -12,6 +14,7 @@ from ecgexp.beats.series import QRS, Series, likeness, neighbour, running_mean
 
 _QRS_AND_ST = (-0.078, 0.242)
 _NEAREST = 12
+_BLOCK = 64
 _FAMILY_DISTANCE = 0.15
 """The largest squared distance within a family, as a share of the beat's own energy."""
 
@@ -24,15 +27,12 @@ def lookalike_features(series: Series) -> dict[str, Floats]:
     features = {}
     for name, waves in (("qrs", series.part(series.aligned, _QRS_AND_ST)), ("p", p_waves)):
         energy = np.square(waves).sum(axis=1)
-        distances = waves @ (-2 * waves.T)
-        distances += energy
-        distances += energy[:, None]
         if name == "qrs":
-            family = (distances <= _FAMILY_DISTANCE * energy[:, None] + 1e-6).astype(np.float32)
-            members = family.sum(axis=1).clip(1)
+            totals = _family_totals(waves, energy, np.column_stack([np.ones(len(table), np.float32), table]))
+            members = totals[0].clip(1)
             features["family_share"] = np.log(members / len(waves) + 0.002) / 2 + 1
-            features |= {f"family_{k}": v for k, v in zip(traits, (family @ table).T / members, strict=True)}
-        nearest, weights, distance = _nearest(distances)
+            features |= {f"family_{k}": v for k, v in zip(traits, totals[1:] / members, strict=True)}
+        nearest, weights, distance = _nearest(waves, energy)
         means = np.einsum("bk,bkt->tb", weights, table[nearest])
         features |= {f"same_{name}_{trait}": mean for trait, mean in zip(traits, means, strict=True)}
         features[f"same_{name}_distance"] = np.log(distance / (energy + 1e-6) + 0.001).clip(max=2) / 2 + 1.5
@@ -55,13 +55,37 @@ def _traits(series: Series) -> dict[str, Floats]:
     }
 
 
-def _nearest(distances: Floats) -> tuple[Indices, Floats, Floats]:
+def _distances(waves: Floats, energy: Floats) -> Iterator[tuple[slice, Floats]]:
+    """Yield the squared distances to every beat from a few at a time, which fit the CPU's cache."""
+    others = np.ascontiguousarray(-2 * waves.T)
+    for start in range(0, len(waves), _BLOCK):
+        rows = slice(start, start + _BLOCK)
+        distances = waves[rows] @ others
+        distances += energy
+        distances += energy[rows, None]
+        yield rows, distances
+
+
+def _family_totals(waves: Floats, energy: Floats, table: Floats) -> Floats:
+    """Return the sums of the table's columns over each beat's family, shape (columns, beats)."""
+    reach = _FAMILY_DISTANCE * energy[:, None] + 1e-6
+    blocks = [(found <= reach[rows]).astype(np.float32) @ table for rows, found in _distances(waves, energy)]
+    return np.concatenate(blocks).T
+
+
+def _nearest(waves: Floats, energy: Floats) -> tuple[Indices, Floats, Floats]:
     """Return each beat's closest others, their weights, and their weighted mean distance."""
-    if len(distances) > 1:
-        np.fill_diagonal(distances, np.inf)
-    count = max(min(_NEAREST, len(distances) - 1), 1)
-    nearest = np.argpartition(distances, count - 1, axis=1)[:, :count]
-    found = np.take_along_axis(distances, nearest, axis=1).clip(1e-6)
+    count = max(min(_NEAREST, len(waves) - 1), 1)
+    nearest, found = np.empty((len(waves), count), np.intp), np.empty((len(waves), count), waves.dtype)
+    for rows, distances in _distances(waves, energy):
+        own = np.arange(len(distances))
+        if len(waves) > 1:
+            distances[own, own + rows.start] = np.inf
+        for rank in range(count):  # Several times faster than argpartition.
+            nearest[rows, rank] = closest = distances.argmin(axis=1)
+            found[rows, rank] = distances[own, closest]
+            distances[own, closest] = np.inf
+    found = found.clip(1e-6)
     weights = np.exp(-found / found.min(axis=1, keepdims=True))
     weights /= weights.sum(axis=1, keepdims=True)
     return nearest, weights, (weights * found).sum(axis=1)

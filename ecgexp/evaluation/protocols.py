@@ -32,6 +32,8 @@ class Protocol:
     test_size: Annotated[float, Gt(0), Lt(1)] = 0.2
     shared_patients: tuple[str, ...] = ()
     """Patients whom a named test set may share with the training set."""
+    test_lead: str | None = None
+    """The one lead to test on, when every lead is learned from."""
 
     def groups(self, patients: Indices) -> Indices | None:
         return patients if self.unit == "patient" else None

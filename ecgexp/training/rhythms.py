@@ -18,6 +18,8 @@ from ecgexp.beats.series import P_WAVE, QRS, Series, likeness, neighbour
 from ecgexp.errors import EcgexpError
 from ecgexp.training.examples import ORIGINAL, Examples
 
+_SYMBOLS = np.array(["N", "A", "V", "F"])
+_NORMAL, _ATRIAL, _VENTRICULAR, _FUSION = range(4)
 _BEATS = 300
 _FEWEST_NORMAL = 50
 _FEWEST_ECTOPIC = 8
@@ -31,28 +33,28 @@ def with_rhythms(
     examples: Examples, beats: BeatSet, preparation: Preparation, count: int, seed: int
 ) -> Examples:
     """Add `count` rearranged series for each lead of each record in `beats`, and use no other beats."""
-    normal, atrial, ventricular = beats.scheme.label(np.array(["N", "A", "V"]))
-    if beats.labels_recordings or min(normal, atrial, ventricular) < 0 or preparation.window.span != "fixed":
+    classes = beats.scheme.label(_SYMBOLS)
+    if beats.labels_recordings or classes.min() < 0 or preparation.window.span != "fixed":
         raise EcgexpError(
-            "trainer.augment.rhythms needs fixed windows and a scheme with the beats N, A and V, such as "
+            "trainer.augment.rhythms needs fixed windows and a scheme with the beats N, A, V and F, such as "
             "aami. Set it to 0."
         )
     leads = list(beats.table.groupby(["database", "record", "lead"], observed=True).indices.values())
-    pools = [_windows(beats, lead[beats.labels[lead] == ventricular]) for lead in leads]
+    pools = [_windows(beats, lead[beats.labels[lead] == classes[_VENTRICULAR]]) for lead in leads]
     donors = [pool for pool in pools if len(pool) >= _FEWEST_ECTOPIC]
     parts = [Inputs(examples.stored.beat[examples.rows], examples.stored.context[examples.rows])]
     labels, rng = [examples.labels], np.random.default_rng(seed)
     for lead in leads:
         for windows, intervals, kinds in islice(_rhythms(beats, lead, preparation, donors, rng), count):
             parts.append(preparation.inputs(windows.astype(np.float32), np.cumsum(intervals)))
-            labels.append(np.array([normal, atrial, ventricular])[kinds])
+            labels.append(classes[kinds])
     stored, joined = Inputs(*map(np.concatenate, zip(*parts, strict=True))), np.concatenate(labels)
     variants = np.append(examples.variants, np.full(len(joined) - len(examples), ORIGINAL))
     return Examples(stored, np.arange(len(joined)), joined, variants)
 
 
 Rhythm = tuple[Floats, Floats, Indices]
-"""Windows, the seconds before each, and 0 for normal, 1 for atrial or 2 for ventricular."""
+"""Windows, the seconds before each, and each beat's place in `_SYMBOLS`."""
 
 
 def _windows(beats: BeatSet, which: Indices) -> Floats:
@@ -62,7 +64,7 @@ def _windows(beats: BeatSet, which: Indices) -> Floats:
 def _rhythms(
     beats: BeatSet, lead: Indices, preparation: Preparation, donors: list[Floats], rng: np.random.Generator
 ) -> Iterator[Rhythm]:
-    normal, atrial = beats.scheme.label(np.array(["N", "A"]))
+    normal, atrial = beats.scheme.label(_SYMBOLS[[_NORMAL, _ATRIAL]])
     labels = beats.labels[lead]
     steady = (labels[1:] == normal) & (labels[:-1] == normal) & (np.diff(beats.rows[lead]) == 1)
     if steady.sum() < _FEWEST_NORMAL:
@@ -110,17 +112,20 @@ class _Base:
             windows += self._scatter()
         else:
             windows[early] += self._other_p_wave(rng.uniform(-1, 0.8))
-        return windows, self._timing(early, rng.uniform(0.45, latest), rng.random()), early.astype(int)
+        return windows, self._timing(early, rng.uniform(0.45, latest), rng.random()), _ATRIAL * early
 
     def ventricular(self, donor: Floats) -> Rhythm:
         """Any training patient's ventricular beats, at another size and of either polarity."""
-        rng, windows = self.rng, self.series.windows.copy()
+        rng, normal = self.rng, self.series.windows
         early = self._runs(max(self._spread(0.6, 2.5), 1), 1 + self._spread(1, 20))
         gain = rng.choice([-1, 1]) * rng.lognormal(0.1, 0.35) / (np.median(np.ptp(donor, axis=1)) or 1)
-        windows[early] = (
-            gain * np.ptp(self.template) * rng.choice(donor, early.sum()) + self._scatter()[early]
-        )
-        return windows, self._timing(early, rng.uniform(0.5, 1), rng.uniform(0.5, 1)), 2 * early
+        ectopic = gain * np.ptp(self.template) * rng.choice(donor, _BEATS) + self._scatter()
+        # A focus that fires on time meets the conducted beat: the P wave stays, and the rest is a blend.
+        fused = ~early & ~neighbour(early, -1) & (rng.random(_BEATS) < rng.choice([0, 0.1]))
+        share = rng.uniform(0.25, 0.55, (_BEATS, 1)) * np.interp(self._seconds(), [-0.1, -0.06], [0, 1])
+        windows = np.where(early[:, None], ectopic, normal + fused[:, None] * share * (ectopic - normal))
+        intervals = self._timing(early, rng.uniform(0.5, 0.95), rng.uniform(0.5, 1))
+        return windows, intervals * (1 - 0.03 * fused), _VENTRICULAR * early + _FUSION * fused
 
     def interrupted(self) -> Rhythm:
         """Normal beats with a wandering P wave, and pauses as from a block or a missed detection."""

@@ -1,6 +1,6 @@
 """A recipe's beats, labelled and split. Whatever is wrong with the data is found here, before training."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 
 import numpy as np
@@ -93,7 +93,19 @@ def load_task(recipe: Recipe) -> Task:
         origins, variants = multiply(beats.labels, recipe.trainer.augment, beats.scheme.names)
         beats = beats.take(origins)
     split = recipe.protocol.split(beats.labels, beats.patients, _named_test(recipe, beats))
-    return Task(beats, variants, recipe.protocol, split)
+    return Task(beats, variants, recipe.protocol, _on_test_lead(split, beats, recipe.protocol))
+
+
+def _on_test_lead(split: Split, beats: BeatSet, protocol: Protocol) -> Split:
+    if not (protocol.test and protocol.test_lead):
+        return split
+    leads = beats.table["lead"].to_numpy()[split.test]
+    if protocol.test_lead not in leads:
+        known = ", ".join(sorted(set(leads)))
+        raise EcgexpError(
+            f"The test set has no lead {protocol.test_lead}. Set protocol.test_lead to {known}."
+        )
+    return replace(split, test=split.test[leads == protocol.test_lead])
 
 
 def _require_classes(beats: BeatSet) -> None:
