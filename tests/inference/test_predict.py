@@ -7,6 +7,7 @@ import pandas as pd
 import pytest
 import wfdb
 
+from ecgexp.cli.main import dispatch
 from ecgexp.errors import EcgexpError
 
 COLUMNS = ["sample", "time_s", "label", "confidence", "p_normal", "p_APB", "p_PVC"]
@@ -122,15 +123,15 @@ def test_a_simulated_rhythm_model_labels_the_recording_and_warns(
     assert "simulated" in Path("a.html").read_text()
 
 
-def test_all_eight_layouts_give_the_expected_beats(predict, exports, tmp_path):
-    assert predict(exports, "--fs", 360, "--out", tmp_path) == 0  # Only one of them lacks its rate.
-    expected, outputs = (
-        pd.read_csv(exports / "expected_beats.csv").time_s.to_numpy(),
-        list(tmp_path.iterdir()),
-    )
+def test_all_eight_layouts_give_the_expected_beats_without_a_model_or_a_store(exports, tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
+    assert dispatch(["predict", str(exports), "--fs", "360"]) == 0  # Only one of them lacks its rate.
+    expected, outputs = pd.read_csv(exports / "expected_beats.csv"), list(tmp_path.iterdir())
     assert len(outputs) == 8
     for output in outputs:
-        assert pd.read_csv(output).time_s.to_numpy() == pytest.approx(expected, abs=0.05), output.name
+        table = pd.read_csv(output)
+        assert table.time_s.to_numpy() == pytest.approx(expected.time_s.to_numpy(), abs=0.05), output.name
+        assert table.label.tolist() == expected.symbol.tolist(), output.name
 
 
 def test_the_review_page_draws_ecg_paper_least_certain_first(predict, write, ecg, page):
