@@ -116,7 +116,7 @@ def from_override(override: Override, when: tuple[Condition, ...] = ()) -> Dimen
         if isinstance(sweep, IntervalSweep):
             drawn = _interval(sweep)
         elif isinstance(sweep, RangeSweep):
-            drawn = _range(list(sweep.range()))
+            drawn = _range(sweep)
         elif isinstance(sweep, Glob):
             drawn = _choices(key, sweep.filter(catalog.options(f"conf/{key}")))
         elif isinstance(sweep, ChoiceSweep):
@@ -152,8 +152,9 @@ def _interval(sweep: IntervalSweep) -> _Drawn:
     return FloatDistribution(float(low or 0), float(high or 0), log=log), None
 
 
-def _range(values: list[Any]) -> _Drawn:
-    """As in Hydra, a range stops short of its end."""
+def _range(sweep: RangeSweep) -> _Drawn:
+    """A range stops short of its end. Hydra's own rounding lets range(0.1,0.4,0.1) reach 0.4."""
+    values: list[Any] = [round(it, 12) for it in sweep.range() if round(it, 12) != sweep.stop]
     if not values:
         raise ValueError("the range is empty.")
     values = sorted(values)

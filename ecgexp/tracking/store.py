@@ -15,6 +15,7 @@ from filelock import FileLock
 from sqlalchemy import URL, make_url
 
 from ecgexp.errors import EcgexpError
+from ecgexp.passwords import hide_passwords
 from ecgexp.recordings.storage import replacing
 from ecgexp.runtime import keep_libraries_quiet
 from ecgexp.tracking.layout import FORMAT, Tag
@@ -137,8 +138,10 @@ class Store:
 
     def _prepare(self, database: Path) -> None:
         stamp, current = self.folder / _STAMP, {"format": FORMAT, "folder": str(self.folder)}
-        if database.is_file() and _read_stamp(stamp) == current:
-            return
+        if database.is_file():
+            _require_readable(database)
+            if _read_stamp(stamp) == current:
+                return
         self.folder.mkdir(parents=True, exist_ok=True)
         with FileLock(self.folder / "store.lock"):
             recorded = _read_stamp(stamp) or current
@@ -163,7 +166,8 @@ class Store:
             return  # The server is there, and MLflow has its own settings for certificates.
         except requests.RequestException:
             raise EcgexpError(
-                f"No MLflow server answers at {self.uri}. Start it, or unset MLFLOW_TRACKING_URI."
+                f"No MLflow server answers at {hide_passwords(self.uri)}. "
+                "Start it, or unset MLFLOW_TRACKING_URI."
             ) from None
 
 
@@ -181,6 +185,17 @@ def _read_stamp(path: Path) -> dict[str, object] | None:
         raise EcgexpError(
             f"{path} is damaged. Restore it, or delete it if the store was not moved."
         ) from None
+
+
+def _require_readable(database: Path) -> None:
+    """MLflow would retry for minutes without a word."""
+    try:
+        with closing(sqlite3.connect(database, timeout=60)) as connection:
+            connection.execute("SELECT count(*) FROM sqlite_master")
+    except sqlite3.OperationalError as error:
+        raise EcgexpError(f"Cannot open {database}: {error}. Check its permissions and its disk.") from None
+    except sqlite3.DatabaseError as error:
+        raise EcgexpError(f"{database} is damaged: {error}. Restore it from a copy.") from None
 
 
 def _create(database: Path, artifacts: Path) -> None:

@@ -1,0 +1,151 @@
+"""A small study, a model that misbehaves on request, and an audit of what a study leaves behind."""
+
+import json
+import os
+import signal
+import subprocess
+import sys
+import time
+from contextlib import suppress
+
+import optuna
+import psutil
+
+from ecgexp.tracking.store import Store
+
+TINY = [
+    "dataset=simulated",
+    "dataset.options.patients=6",
+    "dataset.options.minutes=0.5",
+    "dataset.scheme=2",
+    "protocol.folds=2",
+    "trainer.epochs=1",
+]
+PROBE = """
+import os, pathlib, signal, time, traceback
+from keras import layers
+
+def build(beat, context, units, fault):
+    stage = "trial" if any(it.name == "cross_validate" for it in traceback.extract_stack()) else "refit"
+    while pathlib.Path(f"hold-{stage}").exists():
+        pathlib.Path(f"held-{os.getpid()}").touch()
+        time.sleep(0.1)
+    if fault == "killed":
+        os.kill(os.getpid(), signal.SIGKILL)
+    if pathlib.Path(f"break-{stage}").exists():
+        raise RuntimeError(pathlib.Path(f"break-{stage}").read_text())
+    if fault == "impossible":
+        beat = layers.Conv1D(1, 1000)(beat)
+    return layers.Dense(units)(layers.Flatten()(beat))
+"""
+
+
+def add_probe(folder):
+    """Give the folder `model=probe`, as a user would add a model."""
+    (folder / "conf/model").mkdir(parents=True)
+    settings = "defaults: [_base, _self_]\nname: probe\nbuilder: probe.build\nunits: 2\nfault: none\n"
+    (folder / "conf/model/probe.yaml").write_text(settings)
+    (folder / "probe.py").write_text(PROBE)
+
+
+def add_study(folder, name, text):
+    (folder / "studies").mkdir(exist_ok=True)
+    (folder / f"studies/{name}.yaml").write_text(text)
+
+
+def wait_for(condition, seconds=300):
+    until = time.monotonic() + seconds
+    while not (found := condition()):
+        assert time.monotonic() < until, "waited in vain"
+        time.sleep(0.1)
+    return found
+
+
+class Running:
+    """`ecgexp train -m` in a process group of its own, as a shell would start it."""
+
+    def __init__(self, folder, arguments):
+        self._log = folder / f"command-{time.monotonic_ns()}.log"
+        with self._log.open("w") as log:
+            command = [sys.executable, "-m", "ecgexp", "train", "-m", *arguments]
+            self.process = psutil.Popen(
+                command, cwd=folder, stdout=log, stderr=subprocess.STDOUT, start_new_session=True
+            )
+
+    def __enter__(self):
+        return self
+
+    def __exit__(self, *_):
+        self.signal_all(signal.SIGKILL)
+        self.process.wait()
+        print(self.output)
+
+    @property
+    def output(self):
+        return self._log.read_text()
+
+    @property
+    def ended(self):
+        return self.process.poll() is not None
+
+    def signal_all(self, number):
+        with suppress(ProcessLookupError):
+            os.killpg(self.process.pid, number)
+
+    def wait_for(self, condition):
+        found = wait_for(lambda: condition() or self.ended)
+        assert not self.ended
+        return found
+
+    def status(self):
+        status = self.process.wait(600)
+        assert "Traceback" not in self.output
+        return status
+
+
+def held(folder):
+    """Return the process ids of the workers that a `hold-` file keeps waiting."""
+    return sorted(int(it.name.removeprefix("held-")) for it in folder.glob("held-*"))
+
+
+def runs_of(name, role="trial"):
+    store = Store.open()
+    runs = store.client.search_runs([store.experiment(name)], order_by=["attributes.start_time"])
+    return [it for it in runs if it.data.tags["ecgexp.role"] == role]
+
+
+def states(runs):
+    return [it.data.tags["ecgexp.state"] for it in runs]
+
+
+def params(run):
+    return json.loads(run.data.tags["ecgexp.params"])
+
+
+def optuna_studies(name, storage=None):
+    storage = storage or f"sqlite:///{Store.locate().folder}/optuna.db"
+    names = [it for it in optuna.get_all_study_names(storage) if it.startswith(f"{name}/")]
+    return [optuna.load_study(study_name=it, storage=storage) for it in names]
+
+
+def audit(name, budget, storage=None, refit=True):
+    """Check, with Optuna's and MLflow's own clients, a study of one task that has ended."""
+    (study,), runs, finals = optuna_studies(name, storage), runs_of(name), runs_of(name, "final")
+    assert all(it.state.is_finished() for it in study.trials)
+    assert all(it.info.status != "RUNNING" for it in runs + finals)
+    assert "running" not in states(runs + finals)
+    finished = [it for it in study.trials if it.state.name in ("COMPLETE", "PRUNED")]
+    assert len(finished) == len({str(sorted(it.params.items())) for it in finished}) == budget
+    in_optuna = {(it.number, it.user_attrs["run_id"], it.state.name.lower(), it.value) for it in finished}
+    in_mlflow = {
+        (int(it.data.tags["ecgexp.trial"]), it.info.run_id, state, it.data.metrics.get("cv/macro_f1"))
+        for it, state in zip(runs, states(runs), strict=True)
+        if state in ("complete", "pruned")
+    }
+    assert in_optuna == in_mlflow
+    refitted = [it for it in finals if it.data.tags["ecgexp.state"] == "complete"]
+    if refit:
+        best = max((it for it in finished if it.value is not None), key=lambda it: it.value)
+        assert refitted[-1].data.tags["ecgexp.source_run"] == best.user_attrs["run_id"]
+        assert "test/accuracy" in refitted[-1].data.metrics
+    assert len({it.data.tags["ecgexp.source_run"] for it in refitted}) == len(refitted)

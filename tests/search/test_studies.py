@@ -1,0 +1,172 @@
+"""Whole studies, with the worker in this process."""
+
+import json
+import os
+import shutil
+import subprocess
+
+import pytest
+
+from ecgexp.cli.main import dispatch
+from ecgexp.errors import EcgexpError, explain
+from ecgexp.tracking.pyfunc import load_classifier
+from ecgexp.tracking.registry import find_version
+from ecgexp.tracking.store import Store
+from tests.search.harness import add_study, audit, optuna_studies, params, runs_of, states
+
+RATES = "trainer.lr=tag(log,interval(1e-3,1e-1))"
+NO_REFIT = "search.refit=false"
+
+
+def reasons(runs):
+    return [it.data.tags.get("ecgexp.reason", "") for it in runs]
+
+
+def test_a_study_is_resumed_extended_moved_and_repeated(study, folder, monkeypatch, capsys):
+    study("name=s", RATES, "search.trials=1", NO_REFIT)
+    (first,) = runs_of("s")
+    study("name=s", RATES, "search.trials=2")
+    study("name=s", RATES, "search.trials=2")
+    assert [it.info.run_id for it in runs_of("s")][:-1] == [first.info.run_id]
+    assert len(runs_of("s", "final")) == 1
+    assert not any(key.startswith("test/") for it in runs_of("s") for key in it.data.metrics)
+    audit("s", 2)
+
+    with pytest.raises(EcgexpError, match=r"other settings(.|\n)*  trainer.batch_size: 64 -> 32$"):
+        study("name=s", RATES, "trainer.batch_size=32")
+    with pytest.raises(EcgexpError, match="Optuna's database has none"):
+        study("name=s", RATES, "search.storage=sqlite:///other.db")
+    monkeypatch.setenv("ECGEXP_STORAGE", "")
+
+    dispatch(["promote", "s", "--as", "beats"])
+    elsewhere = folder / "données 100%"
+    shutil.copytree(folder / "conf", elsewhere / "conf")
+    (folder / "mlruns").rename(elsewhere / "mlruns")
+    monkeypatch.chdir(elsewhere)
+    version = find_version(Store.open(), "beats")
+    assert load_classifier(version.uri).description.model == "probe"
+    study("name=s", RATES, "search.trials=3", NO_REFIT)
+    audit("s", 3, refit=False)
+    assert not (folder / "mlruns").exists()
+
+    dispatch(["repeat", first.info.run_id[:8]])
+    (repeated,) = runs_of("s", "single")
+    for key in ("cv/macro_f1", "fold2/loss", "fold2/val_loss"):
+        assert repeated.data.metrics[key] == first.data.metrics[key]
+    assert "test/accuracy" not in repeated.data.metrics
+
+
+def test_bad_trials_fail_alone_with_their_reason(study):
+    study("name=s", "model.fault=impossible,none", "trainer.lr=1e30,1e-2", NO_REFIT)
+    runs = runs_of("s")
+    assert states(runs) == ["failed", "failed", "failed", "complete"]
+    assert [it.info.status for it in runs] == ["FAILED"] * 3 + ["FINISHED"]
+    assert "model=probe cannot be built" in reasons(runs)[0]
+    assert "NaN" in reasons(runs)[2]
+    study("name=s", "model.fault=impossible,none", "trainer.lr=1e30,1e-2", NO_REFIT)
+    assert len(runs_of("s")) == 4
+
+
+def test_repeated_failures_end_a_study_until_their_cause_is_mended(study, folder):
+    grid = ["name=s", "seed=1,2,3", "search.max_failures=2", "search.trials=2"]
+    (folder / "break-trial").write_text("no route to https://ann:s3cret@127.0.0.1/weights")
+    with pytest.raises(EcgexpError, match=r"2 trials failed.*no route to https://ann:\*\*\*@"):
+        study(*grid)
+    assert not [it for it in (folder / "mlruns").rglob("*") if it.is_file() and b"s3cret" in it.read_bytes()]
+
+    (folder / "break-trial").rename(folder / "break-refit")
+    with pytest.raises(EcgexpError, match="winner could not be refitted"):
+        study(*grid)
+    assert [params(it)["seed"] for it in runs_of("s")] == [1, 2, 1, 2]
+
+    (folder / "break-refit").unlink()
+    study(*grid)
+    assert states(runs_of("s", "final")) == ["failed", "complete"]
+    audit("s", 2)
+
+
+def test_pruned_trials_count_but_are_not_ranked(study, capsys):
+    # The last two learn nothing, and the second of them is beyond the budget.
+    rates = "trainer.lr=0.03,0.04,0.05,1e-9,2e-9"
+    study("name=s", rates, "trainer.epochs=8", "search.pruner=median", "search.trials=4", NO_REFIT)
+    runs = runs_of("s")
+    assert states(runs) == ["complete"] * 3 + ["pruned"]
+    assert "in fold 1, epoch" in reasons(runs)[3]
+    assert "fold2/loss" not in runs[3].data.metrics
+    audit("s", 4, refit=False)
+    capsys.readouterr()
+    dispatch(["report", "s", "--json"])
+    trials = {it["number"]: it for it in json.loads(capsys.readouterr().out)["trials"]}
+    assert (trials[3]["state"], trials[3]["value"]) == ("pruned", None)
+
+
+def test_each_task_has_its_own_budget_and_a_second_objective_is_recorded(study, folder):
+    space = "{protocol.seed: '0,1', model.units: 'int(interval(1,9))'}"
+    add_study(folder, "s", f"search: {{trials: 1, second_objective: parameters, space: {space}}}")
+    study("study=s", NO_REFIT)
+    tasks = optuna_studies("s")
+    assert [len(it.trials) for it in tasks] == [1, 1]
+    for task in tasks:
+        (best,) = task.best_trials
+        units = best.params["model.units"]
+        assert [it.name for it in task.directions] == ["MAXIMIZE", "MINIMIZE"]
+        assert best.values[1] == (128 + 1) * units + (units + 1) * 2
+
+
+def test_no_trial_starts_after_the_time_budget(study):
+    with pytest.raises(EcgexpError, match="Give the study more time"):
+        study("name=s", RATES, "search.minutes=1e-6")
+    assert not runs_of("s")
+
+
+def test_a_study_of_a_newer_format_is_refused(study):
+    arguments = ["name=s", RATES, "search.minutes=1e-6"]
+    with pytest.raises(EcgexpError, match="more time"):
+        study(*arguments)
+    (task,) = optuna_studies("s")
+    task.set_user_attr("ecgexp", task.user_attrs["ecgexp"] | {"format": 2})
+    with pytest.raises(EcgexpError, match="newer ecgexp"):
+        study(*arguments)
+
+
+@pytest.mark.parametrize(
+    ("settings", "message"),
+    [
+        ("hydra/launcher=submitit_slurm", "SQLite cannot be shared between nodes. Set search.storage="),
+        ("search.storage=mysql://ann:s3cret@127.0.0.1/x", "has to read postgresql://"),
+        ("search.storage=postgresql://ann:s3cret@/x?host=/nowhere", r"Cannot open postgresql.*ann:\*\*\*@"),
+        ("search.storage=postgresql://ann@/x?host=/nowhere&password=s3cret", "Check search.storage"),
+        ("search.storage=sqlite:///probe.py", "not a database"),
+    ],
+)
+def test_an_unusable_storage_is_named_without_its_password(study, settings, message):
+    with pytest.raises(EcgexpError, match=message) as raised:
+        study("seed=1,2", settings)
+    assert "s3cret" not in str(raised.value)
+
+
+@pytest.fixture
+def small_disk(folder):
+    disk = folder / "disk"
+    disk.mkdir()
+    if os.geteuid() or subprocess.run(["mount", "-t", "tmpfs", "-o", "size=8m", "tmpfs", disk]).returncode:
+        pytest.skip("needs the right to mount a small file system")
+    yield disk
+    subprocess.run(["umount", "--lazy", disk], check=True)
+
+
+def test_a_full_disk_is_named_and_loses_nothing(study, folder, small_disk, monkeypatch):
+    monkeypatch.setenv("MLFLOW_TRACKING_URI", str(shutil.copytree(folder / "mlruns", small_disk / "mlruns")))
+    study("name=s", RATES, "search.trials=1", NO_REFIT)
+    # The disk fills up while a trial is logged, and then before one can start.
+    for room in (60_000, 0):
+        with (small_disk / "filler").open("ab") as filler:
+            filler.write(bytes(max(shutil.disk_usage(small_disk).free - room, 0)))
+        with pytest.raises(Exception) as raised:  # noqa: PT011 - the command line explains any error
+            study("name=s", RATES, "search.trials=2", NO_REFIT)
+        assert explain(raised.value).startswith("The disk is full.")
+        assert states(runs_of("s"))[0] == "complete"
+    (small_disk / "filler").unlink()
+    study("name=s", RATES, "search.trials=2", NO_REFIT)
+    assert "failed" not in states(runs_of("s"))
+    audit("s", 2, refit=False)
