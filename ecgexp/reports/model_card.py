@@ -65,7 +65,9 @@ def _limits(promotion: Promotion, scored: list[Scored]) -> list[str]:
     if description.scheme.normal is None:
         limits.append("It has no normal class, so it calls every normal beat something else.")
     if description.positions.positions == "annotations":
-        limits.append("The scores are at annotated beat positions. `ecgexp evaluate` includes the detector.")
+        limits.append(
+            "The scores are at annotated beat positions. The evaluate command includes the detector."
+        )
     return [
         *limits,
         "Other leads, devices and populations are untested. Every beat gets one of these classes.",
@@ -83,4 +85,4 @@ def _gate(promotion: Promotion) -> list[str]:
 
 
 def _bullets(lines: list[str]) -> str:
-    return "".join(f"- {markdown_text(line.replace('`', ''))}\n" for line in lines)
+    return "".join(f"- {markdown_text(line)}\n" for line in lines)

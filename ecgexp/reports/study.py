@@ -68,7 +68,7 @@ def _narrowed(rows: Rows, parameters: int) -> Rows:
 
 def _flat(rankings: Sequence[Ranking]) -> list[dict[str, Any]]:
     names = dict.fromkeys(name for ranking in rankings for name in ranking.parameters)
-    records = [{"study": it.task.study} | record for it in rankings for record in it.records()]
+    records = [dict(study=it.task.study, **record) for it in rankings for record in it.records()]
     for record in records:
         params = record.pop("params")
         record |= {name: params.get(name) for name in names}
