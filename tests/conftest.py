@@ -56,6 +56,8 @@ def isolated(tmp_path_factory):
         patch.setenv("ECGEXP_CACHE", str(tmp_path_factory.mktemp("cache")))
         patch.setenv("ECGEXP_DATA", str(tmp_path_factory.mktemp("data")))
         patch.setenv("COLUMNS", "200")
+        # No library can connect through this, so a test that falls through to PhysioNet fails at once.
+        patch.setenv("https_proxy", "none://tests-stay-offline")
         for name in ("MLFLOW_TRACKING_URI", "ECGEXP_STORAGE"):
             patch.delenv(name, raising=False)
         yield
@@ -90,3 +92,30 @@ def page():
         browser = playwright.chromium.launch(executable_path=chromium, args=flags)
         yield browser.new_page(viewport={"width": 1500, "height": 900})
         browser.close()
+
+
+TINY = [
+    "dataset=simulated",
+    "dataset.options.patients=12",
+    "dataset.options.minutes=2",
+    "model.filters=[8]",
+    "model.dense=[16]",
+    "model.dropout=0.1",
+    "trainer.epochs=2",
+    "trainer.lr=5e-3",
+    "protocol.folds=2",
+]
+
+
+@pytest.fixture(scope="session")
+def tiny():
+    """Overrides for a run of a second or two."""
+    return list(TINY)
+
+
+@pytest.fixture(scope="session")
+def recipe_of():
+    from ecgexp.config.compose import complete, compose
+    from ecgexp.config.recipes import to_recipe
+
+    return lambda *overrides: to_recipe(complete(compose(overrides)))

@@ -4,6 +4,7 @@ import argparse
 import logging
 import os
 import sys
+import warnings
 from importlib import import_module
 from typing import NoReturn
 
@@ -35,6 +36,9 @@ COMMANDS = {
 def main() -> NoReturn:
     keep_libraries_quiet()
     allow_local_modules()
+    if not sys.warnoptions and not os.environ.get("ECGEXP_DEBUG"):
+        # What libraries warn each other of is nothing that a user can act on.
+        warnings.simplefilter("ignore")
     messages = logging.getLogger("ecgexp")
     messages.addHandler(_StandardError())
     messages.setLevel(logging.INFO)

@@ -11,6 +11,8 @@ from ecgexp.reports import phrases
 from ecgexp.reports.score_tables import class_rows
 from ecgexp.reports.terminal import print_table
 from ecgexp.tracking.layout import Role
+from ecgexp.tracking.logged import Run
+from ecgexp.tracking.refits import get_run
 from ecgexp.tracking.store import Store
 from ecgexp.tracking.training_runs import TrainingRun, announce
 from ecgexp.training.task import load_task
@@ -41,7 +43,7 @@ def train_once(config: Config, tags: Mapping[str, str]) -> None:
     if tested:
         _print_scores("Test set", tested, run)
         print(phrases.looks(store.looks(run.task.test_set)))
-    for caveat in phrases.caveats(run.task.beats.simulated, recipe.protocol.unit == "beat"):
+    for caveat in phrases.run_caveats(Run.of(store, get_run(store, run.log.id))):
         print(caveat)
     print(f"Run {run.log.id} in {study}. Register it with: ecgexp promote {run.log.id} --as NAME")
 

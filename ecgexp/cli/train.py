@@ -18,7 +18,7 @@ def configure(parser: argparse.ArgumentParser) -> None:
 
     parser.add_argument("overrides", nargs="*", metavar="KEY=VALUE", help="settings, in Hydra's syntax")
     parser.add_argument("-m", "--multirun", action="store_true", help="search the values that are listed")
-    parser.add_argument("--cfg", nargs="?", const="job", choices=["job"], help="print the config and stop")
+    parser.add_argument("--cfg", action="store_true", help="print the config and stop")
     kinds = {key: f"conf/{key}" for key in ("dataset", "model", "protocol")}
     kinds |= {"dataset.scheme": "conf/scheme", "study": "studies"}
     parser.epilog = _HELP + "".join(f"\n  {key}={'|'.join(options(kind))}" for key, kind in kinds.items())

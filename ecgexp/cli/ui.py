@@ -1,13 +1,14 @@
 """`ecgexp ui`: MLflow's UI on the store, on loopback."""
 
 import argparse
-import signal
+import os
 import sys
+import threading
 import webbrowser
+from contextlib import suppress
 
 from ecgexp.passwords import hide_passwords
 
-# Without this, MLflow opens in a view that hides the registry.
 _VIEW = "/#/experiments?workflowType=machine_learning"
 
 
@@ -18,16 +19,21 @@ def configure(parser: argparse.ArgumentParser) -> None:
 
 def run(arguments: argparse.Namespace) -> None:
     from ecgexp.tracking.store import Store
-    from ecgexp.tracking.ui import serving_ui
 
     store = Store.open()
     if store.is_server:
         print(f"The store is a server, with a UI of its own: {hide_passwords(store.uri).rstrip('/')}{_VIEW}")
         return
-    signal.signal(signal.SIGTERM, signal.default_int_handler)
-    print("Starting the MLflow UI.", file=sys.stderr)
-    with serving_ui(store, arguments.port) as (address, wait):
-        print(f"The MLflow UI is at {address}{_VIEW}\nPress Ctrl-C to stop it.", flush=True)
-        if sys.stdout.isatty() and not arguments.no_browser:
-            webbrowser.open(address + _VIEW)
-        wait()
+    from ecgexp.tracking.serving import listen
+    from ecgexp.tracking.ui import serve_ui
+
+    def announce() -> None:
+        address = f"http://127.0.0.1:{listener.getsockname()[1]}{_VIEW}"
+        print(f"The MLflow UI is at {address}\nPress Ctrl-C to stop it.", flush=True)
+        # Without a display, a text browser would take over the terminal.
+        has_display = sys.platform != "linux" or {"DISPLAY", "WAYLAND_DISPLAY"} & os.environ.keys()
+        if sys.stdout.isatty() and has_display and not arguments.no_browser:
+            threading.Thread(target=webbrowser.open, args=[address], daemon=True).start()
+
+    with listen("127.0.0.1", arguments.port) as listener, suppress(KeyboardInterrupt):
+        serve_ui(store, listener, announce)

@@ -96,7 +96,8 @@ def _data(dataset: Config, sides: _Sides, definitions: Config) -> Data:
     choice = typed(_Choice, _with_lists(dataset, "records", "exclude", "also"), "dataset")
     scheme = typed(Scheme, definitions["scheme"], f"conf/scheme/{choice.scheme}.yaml: scheme")
     others = {name: typed(Source, it, "dataset") for name, it in definitions["datasets"].items()}
-    sources = {source.name: source, **others}
+    sources = {name: replace(it, mirror=source.mirror or it.mirror) for name, it in others.items()}
+    sources[source.name] = source
     selections = [
         Selection(source, sides.train_records if choice.records == (ALL,) else choice.records, choice.exclude)
     ]

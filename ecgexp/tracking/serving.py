@@ -29,7 +29,7 @@ def listen(host: str, port: int) -> socket.socket:
     except (OSError, OverflowError) as error:
         number = getattr(error, "errno", None) or 0
         cause = os.strerror(number) if number > 0 else error
-        raise EcgexpError(f"Cannot listen on {host}:{port}: {cause}. Change --port or --host.") from None
+        raise EcgexpError(f"Cannot listen on {host}:{port}: {cause}. Change --port.") from None
 
 
 def serve(classifier: Classifier, listener: socket.socket) -> None:

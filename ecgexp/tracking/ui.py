@@ -1,86 +1,47 @@
-"""Runs MLflow's own server for as long as it is needed."""
+"""MLflow's own UI server, run in this process."""
 
+import json
 import os
 import socket
-import subprocess
-import sys
-import tempfile
-import time
-from collections.abc import Callable, Iterator
-from contextlib import contextmanager, suppress
-from typing import IO
+from collections.abc import Awaitable, Callable
+from typing import Any
 
-import psutil
+import uvicorn
+from fastapi import Request, Response
 
-from ecgexp.errors import EcgexpError
 from ecgexp.tracking.store import Store
 
-_HOST = "127.0.0.1"
+# The UI keeps its view in the browser's storage, and without these starts in one for GenAI that hides the
+# registry. Neither the address nor an experiment's tag lasts beyond the first click.
+_DEFAULTS = {
+    "mlflow.workflowType_v1": "machine_learning",
+    "mlflow.assistant.fab.autoOpenedOnFirstLoad_v1": True,
+    "mlflow.settings.telemetry.enabled_v1": False,
+}
+_SCRIPT = (
+    f"<script>for (const [key, value] of Object.entries({json.dumps(_DEFAULTS)}))"
+    " localStorage[key] ??= JSON.stringify(value)</script>"
+)
 
 
-@contextmanager
-def serving_ui(store: Store, port: int) -> Iterator[tuple[str, Callable[[], None]]]:
-    """Yield the address once it answers, and a function that waits for Ctrl-C."""
-    port = _free_port(port)
-    command = [
-        sys.executable,
-        "-m",
-        "mlflow",
-        "server",
-        "--host",
-        _HOST,
-        "--port",
-        str(port),
-        "--workers",
-        "1",
-    ]
-    command += ["--no-serve-artifacts", "--default-artifact-root", (store.folder / "artifacts").as_uri()]
+def serve_ui(store: Store, listener: socket.socket, on_ready: Callable[[], None]) -> None:
+    """Answer until interrupted."""
     # Job execution, which is for GenAI features, would start a dozen more processes.
-    settings = {"MLFLOW_BACKEND_STORE_URI": store.uri, "MLFLOW_SERVER_ENABLE_JOB_EXECUTION": "false"}
-    with tempfile.TemporaryFile("w+") as output:
-        server = psutil.Popen(command, env=os.environ | settings, stdout=output, stderr=subprocess.STDOUT)
+    os.environ["MLFLOW_SERVER_ENABLE_JOB_EXECUTION"] = "false"
+    from mlflow.server import handlers
 
-        def wait() -> None:
-            with suppress(KeyboardInterrupt):
-                server.wait()
-                raise _stopped(output)
+    handlers.initialize_backend_stores(store.uri, store.uri, (store.folder / "artifacts").as_uri())
+    from mlflow.server.fastapi_app import app
 
-        try:
-            while not _answers(port):
-                if server.poll() is not None:
-                    raise _stopped(output)
-                time.sleep(0.2)
-            yield f"http://{_HOST}:{port}", wait
-        finally:
-            _end(server)
+    app.middleware("http")(_open_in_training_view)
+    on_ready()
+    uvicorn.Server(uvicorn.Config(app, log_level="error", timeout_graceful_shutdown=2)).run([listener])
 
 
-def _free_port(port: int) -> int:
-    try:
-        with socket.create_server((_HOST, port)) as probe:
-            return int(probe.getsockname()[1])
-    except (OSError, OverflowError):
-        raise EcgexpError(f"Port {port} is in use or not allowed. Choose another with --port.") from None
-
-
-def _answers(port: int) -> bool:
-    with socket.socket() as probe:
-        return probe.connect_ex((_HOST, port)) == 0
-
-
-def _stopped(output: IO[str]) -> EcgexpError:
-    output.seek(0)
-    last = output.read().strip().rpartition("\n")[2]
-    return EcgexpError(f"The MLflow server stopped: {last}")
-
-
-def _end(server: psutil.Popen) -> None:
-    """MLflow's command leaves the web server that it started running."""
-    family = []
-    with suppress(psutil.NoSuchProcess):
-        family = [*server.children(recursive=True), server]
-    for process in family:
-        with suppress(psutil.NoSuchProcess):
-            process.terminate()
-    for process in psutil.wait_procs(family, timeout=5)[1]:
-        process.kill()
+async def _open_in_training_view(request: Request, answer: Callable[[Request], Awaitable[Any]]) -> Any:
+    response = await answer(request)
+    if request.url.path != "/" or response.status_code != 200:
+        return response
+    page = b"".join([part async for part in response.body_iterator])
+    headers = {name: value for name, value in response.headers.items() if name != "content-length"}
+    return Response(page.replace(b"<head>", f"<head>{_SCRIPT}".encode(), 1), headers=headers)

@@ -89,6 +89,9 @@ class Fit:
             _require_finite(loss, f"In epoch {epoch + 1} the loss", trainer.lr)
             total, seen = total + loss * len(which), seen + len(which)
             on_step(epoch + (step + 1) / self._steps)
+        # oneDNN's ReLU turns NaN into zero, so spoiled weights can hide behind a finite loss.
+        largest = np.max([np.abs(it).max() for it in self.learner.network.get_weights()])
+        _require_finite(largest, f"In epoch {epoch + 1} a weight", trainer.lr)
         return total / seen
 
     def _batches(self) -> Iterator[Indices]:

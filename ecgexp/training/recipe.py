@@ -10,6 +10,7 @@ from ecgexp.beats.preparation import Preparation
 from ecgexp.beats.scheme import Scheme
 from ecgexp.beats.selection import ALL, Selection
 from ecgexp.bounds import Count, NonNegative, Positive, Share
+from ecgexp.digests import digest
 from ecgexp.evaluation.protocols import Protocol
 from ecgexp.models.architecture import Architecture
 from ecgexp.training.augment import Augmentation
@@ -84,5 +85,11 @@ class Recipe:
 
 
 def _named(selection: Selection) -> str:
-    without = f" without {' '.join(selection.exclude)}" if selection.exclude else ""
-    return f"{selection.source.name}:{' '.join(selection.records)}{without}"
+    without = f" without {_listed(selection.exclude)}" if selection.exclude else ""
+    return f"{selection.source.name}:{_listed(selection.records)}{without}"
+
+
+def _listed(records: tuple[str, ...]) -> str:
+    """Short enough for an MLflow tag, however many records there are."""
+    text = " ".join(records)
+    return text if len(text) < 400 else f"{len(records)} records from {records[0]} ({digest(records)})"

@@ -1,0 +1,146 @@
+"""One study, from the command line to the MLflow UI, the registry and a labelled recording."""
+
+import json
+import os
+import re
+import subprocess
+import sys
+from pathlib import Path
+from types import SimpleNamespace
+
+import numpy as np
+import pandas as pd
+import pytest
+import wfdb
+import yaml
+from sklearn import metrics
+
+
+@pytest.fixture(scope="module")
+def study(ecgexp, tiny, tmp_path_factory):
+    from mlflow import MlflowClient
+
+    folder = tmp_path_factory.mktemp("study")
+    fixed = [it for it in tiny if not it.startswith("trainer.lr")]
+    done = ecgexp("train", "-m", "name=first", *fixed, "trainer.lr=5e-3,1e-5", "search.workers=1", cwd=folder)
+    ecgexp("promote", "first", "--as", "beats", cwd=folder)
+    uri = f"sqlite:///{folder}/mlruns/mlflow.db"
+    client = MlflowClient(uri, uri)
+    experiment = client.get_experiment_by_name("first").experiment_id
+    *trials, final = client.search_runs([experiment], order_by=["attributes.start_time"])
+
+    def artifact(run, name):
+        return Path(client.download_artifacts(run.info.run_id, name))
+
+    return SimpleNamespace(**locals())
+
+
+def test_a_study_ends_with_its_ranking_and_prints_no_library_noise(study):
+    assert re.search(r"\n +1 +0 +0\.\d+ .*winner.*\n +2 +1 ", study.done.stdout)
+    assert "Simulated data" in study.done.stdout
+    assert not re.search("tensorflow|oneDNN|mlflow|Warning|INFO|absl|cuda", study.done.stderr, re.IGNORECASE)
+    assert [path.name for path in study.folder.iterdir()] == ["mlruns"]
+
+
+def test_report_gives_the_trials_as_json(study, ecgexp):
+    trials = json.loads(ecgexp("report", "first", "--json", cwd=study.folder).stdout)["trials"]
+    assert [(it["number"], it["state"], it["params"], it["run_id"], it["value"]) for it in trials] == [
+        (i, "complete", {"trainer.lr": lr}, run.info.run_id, run.data.metrics["cv/macro_f1"])
+        for i, (lr, run) in enumerate(zip([5e-3, 1e-5], study.trials, strict=True))
+    ]
+
+
+def test_a_trial_logs_what_it_was_and_what_it_scored(study):
+    run = study.trials[0]
+    assert run.info.run_name == "[simulated] trial 0 lr=0.005"
+    assert (run.data.params["trainer.lr"], run.data.params["model"]) == ("0.005", "cnn1d")
+    assert yaml.safe_load(study.artifact(run, "config.yaml").read_text())["trainer"]["lr"] == 0.005
+    assert all(run.data.tags[f"ecgexp.{it}"] for it in ("version", "code_fingerprint", "data_fingerprint"))
+    assert [it.step for it in study.client.get_metric_history(run.info.run_id, "fold2/val_loss")] == [1, 2]
+    for name in ("confusion_matrix.png", "cv/roc.png", "learning_curves.png"):
+        assert study.artifact(run, name).read_bytes().startswith(b"\x89PNG")
+
+    beats, logged = pd.read_parquet(study.artifact(run, "cv/predictions.parquet")), run.data.metrics
+    assert logged["training_seconds"] > 0
+    assert logged["cv/accuracy"] == pytest.approx(metrics.accuracy_score(beats.label, beats.predicted))
+    f1 = metrics.f1_score(beats.label, beats.predicted, labels=list("NSV"), average=None)
+    assert [logged[f"cv/f1/{name}"] for name in "NSV"] == pytest.approx(f1)
+    assert logged["cv/macro_f1"] == pytest.approx(f1.mean())
+    assert logged["cv/roc_auc/V"] == pytest.approx(metrics.roc_auc_score(beats.label == "V", beats.p_V))
+    by_fold = (beats.label == beats.predicted).groupby(beats.fold).mean()
+    assert logged["cv_std/accuracy"] == pytest.approx(by_fold.std())
+    table = pd.read_csv(study.artifact(run, "cv/confusion_matrix.csv"), index_col=0)
+    assert (
+        table.to_numpy().tolist()
+        == metrics.confusion_matrix(beats.label, beats.predicted, labels=list("NSVFQ")).tolist()
+    )
+
+
+def test_only_the_winner_looks_at_the_test_set_and_no_trial_scored_its_patients(study):
+    assert [
+        any(key.startswith("test/") for key in it.data.metrics) for it in [*study.trials, study.final]
+    ] == [False, False, True]
+    assert study.final.data.tags["ecgexp.source_run"] == study.trials[0].info.run_id
+    assert "looked at once" in study.done.stdout
+    tested = pd.read_parquet(study.artifact(study.final, "test/predictions.parquet"))
+    first, second = (pd.read_parquet(study.artifact(it, "cv/predictions.parquet")) for it in study.trials)
+    assert not set(tested.patient) & set(first.patient)
+    assert first.groupby("patient", observed=True).fold.nunique().max() == 1
+    pd.testing.assert_frame_equal(first[["record", "sample", "fold"]], second[["record", "sample", "fold"]])
+
+
+def test_the_champion_repeats_the_logged_test_predictions_from_the_raw_signal(study, ecgexp):
+    import mlflow
+
+    tested = pd.read_parquet(study.artifact(study.final, "test/predictions.parquet"))
+    logged = tested[tested.record == tested.record[0]]
+    header = next(Path(os.environ["ECGEXP_DATA"]).glob(f"simulated/*seed0-2min/{tested.record[0]}.hea"))
+    ecgexp("predict", header, "--model", "beats", "--beats", "atr", "--out", "out.csv", cwd=study.folder)
+    written = pd.read_csv(study.folder / "out.csv")
+    assert list(written)[:4] == ["sample", "time_s", "label", "confidence"]
+    assert written["sample"].tolist() == logged["sample"].tolist()
+    np.testing.assert_allclose(written.iloc[:, 4:], logged.filter(regex="^p_"), atol=1e-3)
+
+    with pytest.MonkeyPatch.context() as patch:
+        patch.setenv("MLFLOW_TRACKING_URI", study.uri)
+        mlflow.set_tracking_uri(study.uri)
+        model = mlflow.pyfunc.load_model("models:/beats@champion")
+    detected = model.predict({"signal": wfdb.rdrecord(header.with_suffix("")).p_signal[:, 0], "fs": 360})
+    paired = pd.merge_asof(logged, detected, on="sample", direction="nearest", tolerance=54)
+    assert (paired.predicted == paired.label_y).mean() > 0.9
+
+
+def test_the_ui_compares_two_runs_and_shows_a_confusion_matrix_and_the_champion(study, page):
+    from playwright.sync_api import expect
+
+    expect.set_options(timeout=60_000)
+    page.set_default_timeout(60_000)
+    command = [sys.executable, "-m", "ecgexp", "ui", "--port", "0"]
+    with subprocess.Popen(command, cwd=study.folder, stdout=subprocess.PIPE, text=True) as server:
+        try:
+            address = re.search(r"http://127\.0\.0\.1:\S+", server.stdout.readline())[0]
+            page.goto(address)
+            page.get_by_role("link", name="first", exact=True).click()
+            for name in ("trial 0 lr=0.005", "trial 1 lr=1e-05"):
+                link = page.get_by_role("link", name=f"[simulated] {name}")
+                page.get_by_role("row").filter(has=link).get_by_role("checkbox", name="row selection").click()
+            page.screenshot(path=study.folder / "runs.png")
+            page.get_by_role("button", name="Compare").click()
+            expect(page.get_by_text("Comparing 2 Runs")).to_be_visible()
+            expect(page.get_by_role("row", name=re.compile(r"^trainer.lr"))).to_contain_text("1e-05")
+            page.screenshot(path=study.folder / "compare.png")
+
+            page.get_by_role("link", name=study.trials[0].info.run_id).first.click()
+            page.get_by_role("tab", name="Artifacts").click()
+            page.get_by_text("confusion_matrix.png").first.click()
+            picture = page.locator("img[src^='data:image/png'], img[src^='blob:']").first
+            expect(picture).to_be_visible()
+            assert picture.evaluate("image => image.naturalWidth") > 500
+            page.screenshot(path=study.folder / "matrix.png")
+
+            page.goto(address.partition("#")[0])
+            page.get_by_role("link", name="Model registry").click()
+            expect(page.get_by_role("row", name=re.compile("beats"))).to_contain_text("champion")
+            page.screenshot(path=study.folder / "registry.png")
+        finally:
+            server.terminate()

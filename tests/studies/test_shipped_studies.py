@@ -1,0 +1,47 @@
+"""Every shipped study runs, at a tiny size. None of them scores a real test set here."""
+
+import json
+
+import pytest
+
+from ecgexp.cli.main import dispatch
+from ecgexp.config.catalog import options
+
+COHORT = "dataset=simulated dataset.options.patients=12 dataset.options.minutes=2 dataset.records=all"
+SMALL = "trainer.epochs=1 trainer.steps_per_epoch=2 trainer.batch_size=16 protocol.folds=2"
+UNSEEN = f"{COHORT} protocol=patient dataset.also=[] protocol.test_records=null protocol.test_dataset=null"
+SHRUNK = {
+    "broad": f"{COHORT} model=resnet1d model.filters=4 model.blocks=1",
+    "demo": f"{COHORT} model=cnn1d",
+    "katfaan2021": f"{COHORT} dataset.exclude=[] dataset.scheme=2 dataset.normal_cap=200,100 "
+    "protocol.test_size=0.2 model.dense=[8]",
+    "tighilt2022": f"{COHORT} model.image_size=16 model.dense=[8]",
+    "ferrao2023": f"{COHORT} model.filters=4 model.blocks=1",
+    "ghebremeskel2019": f"{COHORT} model.image_size=16 model.filters=2 model.blocks=1 model.dense=8",
+    "cinc2017_cnn": "dataset.beats_per_record=3 model=cnn1d_rhythm model.filters=[4] trainer.augment.copies=2",
+    "interpatient": f"{UNSEEN} trainer.augment.rhythms=1",
+    "shipped": f"{UNSEEN} trainer.augment.rhythms=1",
+}
+
+
+@pytest.fixture(scope="module")
+def folder(tmp_path_factory):
+    return tmp_path_factory.mktemp("studies")
+
+
+@pytest.mark.parametrize("study", options("studies"))
+def test_a_study_runs_to_a_refitted_winner(study, folder, monkeypatch, capsys, request, recipe_of):
+    monkeypatch.chdir(folder)
+    recipe_of(f"study={study}")  # Its best setting, as run without -m, is valid too.
+    overrides = f"study={study} {SMALL} {SHRUNK[study]} search.trials=1 search.workers=1".split()
+    if study == "cinc2017_cnn":
+        data = request.getfixturevalue("cinc2017")
+        records = ",".join(f"A{number:05}" for number in range(1, 201))
+        overrides += [f"dataset.path={data}", f"dataset.records=[{records}]"]
+    dispatch(["train", "-m", *overrides])
+    assert "its classifier is in run" in capsys.readouterr().out
+
+    dispatch(["report", study, "--json"])
+    trials = json.loads(capsys.readouterr().out)["trials"]
+    assert len(trials) == (2 if study in ("katfaan2021", "cinc2017_cnn") else 1)
+    assert all(it["state"] == "complete" and 0 <= it["value"] <= 1 for it in trials)
