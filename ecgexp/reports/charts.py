@@ -91,6 +91,7 @@ def _axes(width: float, height: float, across: str, up: str) -> Axes:
 
 
 def _svg(axes: Axes) -> bytes:
+    axes.minorticks_off()  # On a short logarithmic axis their labels overlap.
     buffer = io.BytesIO()
     assert isinstance(axes.figure, Figure)
     with warnings.catch_warnings():

@@ -2,6 +2,7 @@
 
 import warnings
 from collections.abc import Mapping, Sequence
+from statistics import median
 from typing import Any
 
 import optuna
@@ -44,7 +45,8 @@ def scale_of(drawn: Sequence[Any]) -> str:
     """Return `category`, `linear` or `log`, whichever suits the values that a parameter took."""
     if any(isinstance(it, bool) or not isinstance(it, int | float) for it in drawn) or len(set(drawn)) <= 4:
         return "category"
-    return "log" if 0 < 20 * min(drawn) <= max(drawn) else "linear"
+    # An even spread that happens to come close to zero is wide too, but not bunched at its low end.
+    return "log" if 0 < 20 * min(drawn) <= max(drawn) and 4 * median(drawn) < max(drawn) else "linear"
 
 
 def _distribution(drawn: Sequence[Any]) -> BaseDistribution:

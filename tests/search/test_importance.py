@@ -1,7 +1,7 @@
 import numpy as np
 import pytest
 
-from ecgexp.search.importance import importances
+from ecgexp.search.importance import importances, scale_of
 
 
 def test_the_parameter_that_sets_the_score_comes_first():
@@ -25,3 +25,8 @@ def test_pruned_trials_show_what_to_avoid():
     trials = [{"model": "abc"[number % 3], "noise": rng.random()} for number in range(30)]
     shares = importances(trials, [rng.random() if it["model"] == "a" else None for it in trials])
     assert next(iter(shares)) == "model"
+
+
+def test_a_learning_rate_gets_a_log_scale_and_a_dropout_near_zero_does_not():
+    assert scale_of([1e-4, 3e-4, 1e-3, 3e-3, 1e-2]) == "log"
+    assert scale_of([0.01, 0.15, 0.3, 0.45, 0.6]) == "linear"
