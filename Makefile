@@ -12,6 +12,11 @@ demo: $(INSTALLED)
 test: $(INSTALLED)
 	"$(BIN)/python" -m pytest -m "not cluster" -n auto --maxprocesses 4 --dist loadfile
 
+# Needs root. The tests start Slurm, PostgreSQL and an MLflow server on loopback, and stop them again.
+test-cluster: $(INSTALLED)
+	sh scripts/install_cluster.sh
+	"$(BIN)/python" -m pytest -m cluster tests/cluster
+
 lint: $(INSTALLED)
 	"$(BIN)/ruff" check .
 	"$(BIN)/ruff" format --check .
