@@ -16,13 +16,17 @@ def multirun(overrides: list[str]) -> None:
     hydra = start_hydra(overrides)
 
     def run_study(sweep: Any) -> None:
+        from ecgexp.search.configs import read_configs
+
+        arguments, launcher, on_slurm = sweep
+        # A mistyped key is named before the slow imports.
+        configs = read_configs(arguments)
         from ecgexp.cli.study_progress import StudyProgress
         from ecgexp.reports.study import print_study
         from ecgexp.search.plan import make_plan
         from ecgexp.search.supervisor import Supervisor
 
-        arguments, launcher, on_slurm = sweep
-        plan = make_plan(arguments)
+        plan = make_plan(configs)
         supervisor = Supervisor(plan, launcher, on_slurm)
         previous = signal.signal(signal.SIGTERM, signal.default_int_handler)
         try:

@@ -9,7 +9,7 @@ from ecgexp.config.keys import as_text, describe_params
 from ecgexp.config.recipes import WindowTooShortError, to_recipe
 from ecgexp.digests import digest
 from ecgexp.errors import EcgexpError
-from ecgexp.search.configs import Configs, read_configs
+from ecgexp.search.configs import Configs
 from ecgexp.search.definition import definition
 from ecgexp.search.settings import COSTS, Search
 from ecgexp.search.space import Dimension, Point, grid
@@ -58,8 +58,7 @@ class Plan:
         return all(it.values is not None or it.is_ruled_out(task.point) for it in self.dimensions)
 
 
-def make_plan(arguments: Sequence[str]) -> Plan:
-    configs = read_configs(arguments)
+def make_plan(configs: Configs) -> Plan:
     dividing = _task_dimensions(configs)
     within = tuple(it for it in configs.dimensions if it not in dividing)
     search = _settle(configs, within)

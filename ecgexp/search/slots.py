@@ -20,8 +20,8 @@ from ecgexp.runtime import available_cores
 from ecgexp.search.worker import FATAL, Assignment, Exit
 
 _WORKER_BYTES = 2e9
-# Each of glibc's per-thread arenas would keep memory of its own.
-_ALLOCATOR = {"MALLOC_ARENA_MAX": "2"}
+# Each of glibc's per-thread arenas would keep memory of its own. Huge pages speed up large layers.
+_ALLOCATOR = {"MALLOC_ARENA_MAX": "2", "GLIBC_TUNABLES": "glibc.malloc.hugetlb=1"}
 _START = (
     "from ecgexp.runtime import keep_libraries_quiet; keep_libraries_quiet(); "
     "from ecgexp.search.worker import main; main()"

@@ -9,6 +9,7 @@ import pytest
 from optuna.trial import TrialState
 
 from ecgexp.search import supervisor
+from ecgexp.search.configs import read_configs
 from ecgexp.search.ledger import Ledger
 from ecgexp.search.plan import make_plan
 from ecgexp.search.processes import this_process
@@ -23,7 +24,7 @@ ELSEWHERE = {"host": "another machine", "pid": 1, "started": 0}
 
 
 def open_ledger(*arguments):
-    plan, store = make_plan([*TINY, "search.refit=false", *arguments]), Store.open()
+    plan, store = make_plan(read_configs([*TINY, "search.refit=false", *arguments])), Store.open()
     ledger = Ledger(Storage(storage_url(store), plan.name), Command(uuid.uuid4().hex, plan, None, ""))
     ledger.register(store.experiment(plan.name))
     return ledger
@@ -96,6 +97,6 @@ def test_a_silent_worker_elsewhere_is_given_up_and_what_it_finished_is_kept(stud
     tags = {"ecgexp.role": "trial", "ecgexp.trial": "0", "ecgexp.task": job.task.id}
     log = RunLog.start(store, store.experiment("s"), "trial 0", job.task.tags | tags)
     log.write({"cv/macro_f1": 0.25}, tags={"ecgexp.state": logged})
-    supervisor.Supervisor(make_plan([*TINY, *arguments]), None, False).run(lambda _: None)
+    supervisor.Supervisor(make_plan(read_configs([*TINY, *arguments])), None, False).run(lambda _: None)
     assert states(runs_of("s")) == {"running": ["killed", "complete"], "complete": ["complete"]}[logged]
     audit("s", 1, refit=False)

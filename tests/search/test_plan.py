@@ -24,7 +24,7 @@ search:
 
 
 def plan(*arguments):
-    return make_plan([_deferred(it) for it in (*TINY, *arguments)])
+    return make_plan(read_configs([_deferred(it) for it in (*TINY, *arguments)]))
 
 
 def points(*arguments):
