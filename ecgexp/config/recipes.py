@@ -120,6 +120,8 @@ def _check(recipe: Recipe) -> None:
     crops = recipe.trainer.augment.crops
     _require_among("trainer.augment.crops", crops, scheme.names, f"a class of scheme {scheme.name}")
     _require_among("model.context", preparation.context, CONTEXTS, "a context")
+    if preparation.window.span != "fixed" and (needing := sorted(set(preparation.context) - {"intervals"})):
+        raise EcgexpError(f"The context {needing[0]} compares waves in time. Set dataset.window.span=fixed.")
     _require_among("search.objective", [recipe.objective], score_names(scheme), "a score")
     if recipe.protocol.folds == 1:
         raise EcgexpError("protocol.folds=1 cannot cross-validate. Choose 2 or more, or 0 to skip it.")
