@@ -1,0 +1,112 @@
+"""Studies in processes of their own, which are interrupted and killed."""
+
+import os
+import random
+import signal
+import time
+from collections import Counter
+
+import psutil
+import pytest
+
+from ecgexp.cli.main import dispatch
+from ecgexp.errors import EcgexpError
+from ecgexp.search import slots
+from tests.search.harness import TINY, Running, audit, held, params, runs_of, states, wait_for
+
+STUDY = ["name=s", *TINY, "model=probe"]
+KILLS = int(os.environ.get("ECGEXP_TEST_KILLS", "1"))
+
+
+def is_gone(pid):
+    try:
+        return psutil.Process(pid).status() == psutil.STATUS_ZOMBIE
+    except psutil.NoSuchProcess:
+        return True
+
+
+def test_ctrl_c_in_a_trial_and_a_kill_in_the_refit_lose_nothing(folder, study):
+    arguments = [*STUDY, "model.units=2,3", "search.trials=1"]
+    (folder / "hold-trial").touch()
+    with Running(folder, arguments) as command:
+        (worker,) = command.wait_for(lambda: held(folder))
+        command.signal_all(signal.SIGINT)
+        assert command.status() == 130
+        assert "Run the same command to carry on" in command.output
+        assert is_gone(worker)
+    assert [it.info.status for it in runs_of("s")] == ["KILLED"]
+
+    (folder / "hold-trial").rename(folder / "hold-refit")
+    with Running(folder, arguments) as command:
+        command.wait_for(lambda: len(held(folder)) == 2)
+    wait_for(lambda: all(map(is_gone, held(folder))))
+    assert states(runs_of("s", "final")) == ["running"]
+
+    (folder / "hold-refit").unlink()
+    study(*arguments)
+    assert [(it.info.status, params(it)["model.units"]) for it in runs_of("s")] == [
+        ("KILLED", 2),
+        ("FINISHED", 2),
+    ]
+    assert [it.info.status for it in runs_of("s", "final")] == ["KILLED", "FINISHED"]
+    audit("s", 1)
+
+
+def test_a_trial_that_kills_its_worker_is_tried_three_times(folder):
+    dispatch(["train", "-m", *STUDY, "model.fault=none,killed", "search.workers=1", "search.refit=false"])
+    runs = runs_of("s")
+    assert states(runs) == ["complete", "killed", "killed", "failed"]
+    assert "died 3 times, last of SIGKILL" in runs[-1].data.tags["ecgexp.reason"]
+    audit("s", 1, refit=False)
+
+
+def test_workers_that_cannot_start_end_the_study_with_the_cause(folder, monkeypatch):
+    monkeypatch.setattr(slots, "_START", "import missing_library")
+    with pytest.raises(EcgexpError, match=r"Workers keep dying.*No module named 'missing_library'"):
+        dispatch(["train", "-m", *STUDY, "seed=1,2"])
+
+
+def kill_at_random(command, victim, rng):
+    """Kill during start-up, or within a second of the start of one of the next four trials."""
+    trials = len(runs_of("s")) + (more := rng.randint(0, 4))
+    command.wait_for(lambda: len(runs_of("s")) >= trials)
+    time.sleep(rng.uniform(0, 1 if more else 8))
+    assert not command.ended
+    workers = command.process.children()
+    if victim == "a worker" and workers:
+        rng.choice(workers).kill()
+        # Its supervisor is killed in turn, perhaps while it clears up.
+        time.sleep(rng.uniform(0, 1))
+    elif victim == "the supervisor":
+        command.process.kill()
+        wait_for(lambda: all(is_gone(it.pid) for it in workers))
+    command.signal_all(signal.SIGKILL)
+    wait_for(lambda: all(is_gone(it.pid) for it in workers))
+
+
+def test_random_kills_leave_exactly_the_budget(folder):
+    """`ECGEXP_TEST_KILLS=20` runs it in full."""
+    budget, finished = 4 + 2 * KILLS, set()
+    arguments = [*STUDY, "trainer.lr=tag(log,interval(1e-4,1e-1))", f"search.trials={budget}"]
+    for kill in range(KILLS):
+        victim = ["everything", "a worker", "everything", "the supervisor"][kill % 4]
+        with Running(folder, [*arguments, "search.workers=2"]) as command:
+            kill_at_random(command, victim, random.Random(kill + 1))
+        runs = runs_of("s")
+        now = {it.info.run_id for it in runs if it.data.tags["ecgexp.state"] in ("complete", "pruned")}
+        assert now >= finished
+        finished = now
+        print(f"Kill {kill + 1}, of {victim}: {dict(Counter(states(runs)))}")
+
+    # Two commands finish it together, and neither starts on its trial until both have one.
+    (folder / "hold-trial").touch()
+    arguments.append("search.workers=1")
+    with Running(folder, arguments) as one, Running(folder, arguments) as other:
+        one.wait_for(lambda: len(held(folder)) == min(budget - len(finished), 2))
+        (folder / "hold-trial").unlink()
+        assert (one.status(), other.status()) == (0, 0)
+    audit("s", budget)
+    runs = runs_of("s")
+    assert "killed" in states(runs)
+    kept = [params(it) for it in runs if it.info.status != "KILLED"]
+    assert all(params(it) in kept for it in runs)
