@@ -105,7 +105,7 @@ def _prepare_copies(copies):
 def overhead():
     seconds, training = alone(_overhead)
     print(
-        f"A trial of {seconds:.0f} s: {seconds - training:.2f} s ({1 - training / seconds:.1%}) is not training"
+        f"A trial of {seconds:.0f} s: {seconds - training:.2f} s ({1 - training / seconds:.1%}) is overhead"
     )
 
 

@@ -110,7 +110,7 @@ def _warn_of_strangers(symbols: tuple[str, ...], scheme: str, listed: tuple[str,
 
 
 def _records(selections: Sequence[Selection]) -> list[tuple[Database, str]]:
-    found = {}
+    found: dict[tuple[str, str], tuple[Database, str]] = {}
     for selection in selections:
         database = selection.source.open()
         found |= {(selection.source.name, name): (database, name) for name in selection.resolve(database)}

@@ -115,7 +115,7 @@ def fill_gaps(signal: Floats, in_place: bool = False) -> Floats:
     if not len(holes):
         return signal
     filled = signal if in_place else np.array(signal, dtype=np.float32)
-    rims = np.unique(holes - [1, 0])
+    rims: Indices = np.unique(holes - np.array([1, 0]))
     rims = rims[(rims >= 0) & (rims < len(signal))]
     if not len(rims):
         return np.zeros_like(filled)

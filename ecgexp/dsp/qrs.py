@@ -117,7 +117,7 @@ def _first_level(peaks: _Peaks) -> tuple[Floats, Floats]:
 
 def _threshold(peaks: _Peaks, level: Floats, share: float) -> Floats:
     noise = np.minimum(peaks.noise, level / 2)
-    return noise + share * (level - noise)
+    return np.asarray(noise + share * (level - noise))
 
 
 def _above(peaks: _Peaks, threshold: Floats) -> Indices:
@@ -138,7 +138,8 @@ def _belongs_to_neighbour(peaks: _Peaks, beats: Indices) -> Mask:
     refractory, rising = interval < REFRACTORY_S, height[1:] > height[:-1]
     t_wave = (interval < T_WAVE_S) & (slope[1:] < slope[:-1] / 2)
     p_wave = (interval < P_WAVE_S) & (slope[:-1] < slope[1:] / 2)
-    return np.append(False, refractory & ~rising | t_wave) | np.append(refractory & rising | p_wave, False)
+    later, earlier = refractory & ~rising | t_wave, refractory & rising | p_wave
+    return np.asarray(np.append(False, later) | np.append(earlier, False))
 
 
 def _interrupts_rhythm(peaks: _Peaks, beats: Indices) -> Mask:

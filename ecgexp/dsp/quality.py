@@ -46,7 +46,7 @@ class Survey:
 
 def survey(signal: Floats, fs: float) -> Survey:
     """Find the unreadable stretches and the beats between them."""
-    stretches = [
+    missing = [
         Stretch(start, stop, "gap") for start, stop in gaps(signal).tolist() if stop - start >= GAP_S * fs
     ]
     still = _still_stretches(signal, fs)
@@ -56,7 +56,7 @@ def survey(signal: Floats, fs: float) -> Survey:
         for stretch in still:
             signal[stretch.start : stretch.stop] = np.nan
     signal = fill_gaps(signal, in_place=bool(still))
-    stretches = _disjoint(stretches + still)
+    stretches = _disjoint(missing + still)
     beats = pan_tompkins(signal, fs)
     # A complex cut by a gap would pass for an abnormal one. Still stretches have a margin already.
     margin = round(HALF_COMPLEX_S * fs)

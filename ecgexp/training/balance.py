@@ -22,7 +22,7 @@ def class_weights(labels: Indices, classes: int, power: float) -> Floats:
     """Weigh each class by its share to the power of `-power`, so that the mean beat weighs 1."""
     counts = np.bincount(labels, minlength=classes)
     weights: Floats = counts.clip(1) ** -float(power)
-    return (weights / weights[labels].mean()).astype(np.float32)
+    return np.asarray(weights / weights[labels].mean(), np.float32)
 
 
 def undersample(examples: Examples, scored: list[int], seed: int) -> Examples:

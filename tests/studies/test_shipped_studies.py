@@ -18,7 +18,8 @@ SHRUNK = {
     "tighilt2022": f"{COHORT} model.image_size=16 model.dense=[8]",
     "ferrao2023": f"{COHORT} model.filters=4 model.blocks=1",
     "ghebremeskel2019": f"{COHORT} model.image_size=16 model.filters=2 model.blocks=1 model.dense=8",
-    "cinc2017_cnn": "dataset.beats_per_record=3 model=cnn1d_rhythm model.filters=[4] trainer.augment.copies=2",
+    "cinc2017_cnn": "dataset.beats_per_record=3 model=cnn1d_rhythm model.filters=[4] "
+    "trainer.augment.copies=2",
     "interpatient": f"{UNSEEN} trainer.augment.rhythms=1",
     "shipped": f"{UNSEEN} trainer.augment.rhythms=1",
 }
