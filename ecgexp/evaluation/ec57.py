@@ -82,7 +82,7 @@ def outcomes(matrices: Floats | Indices) -> dict[str, tuple[Floats, Floats, Floa
     """Return true positives, false negatives and false positives, for matrices of shape (..., 6, 6)."""
 
     def of_class(label: int, mistaken: list[int]) -> tuple[Floats, Floats, Floats]:
-        hits = np.asarray(matrices[..., label, label])
+        hits: Any = matrices[..., label, label]
         return hits, matrices[..., label, :].sum(-1) - hits, matrices[..., mistaken, label].sum(-1)
 
     paired = matrices[..., :_O, :_O].sum((-2, -1))
