@@ -41,7 +41,8 @@ class StudyProgress(Display):
             f"{self._plan.name}: {finished}/{total} trials, {time_left(self._seconds(left, bool(lines)))}"
         )
         if lines or self.interactive:
-            self.show([(heading, (finished + trials_done) / max(total, 1)), *lines])
+            waiting = [] if lines or not left else [("waiting for a worker", 0.0)]
+            self.show([(heading, (finished + trials_done) / max(total, 1)), *lines, *waiting])
 
     def _seconds(self, left: float, working: bool) -> float | None:
         if self._start is None and working:

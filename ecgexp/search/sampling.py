@@ -36,7 +36,7 @@ def sample(
             directions = list(plan.search.objectives.values())
             study = optuna.create_study(sampler=sampler, directions=directions)
             if isinstance(sampler, TPESampler):
-                study.add_trials(_lessons(history, directions))
+                study.add_trials(_lessons(history, len(directions)))
             for _ in range(_DRAWS[type(sampler)]):
                 trial, point = study.ask(), dict(task.point)
                 for dimension in plan.dimensions:
@@ -47,14 +47,14 @@ def sample(
     return None
 
 
-def _lessons(history: Sequence[FrozenTrial], directions: list[str]) -> list[FrozenTrial]:
+def _lessons(history: Sequence[FrozenTrial], objectives: int) -> list[FrozenTrial]:
     """Optuna would pass over a failed trial, and so keep drawing near it. Here it counts as the worst."""
     lessons = []
     for trial in history:
         failed = trial.state == TrialState.FAIL
         if not failed or trial.user_attrs.get("ending") == FAILED:
             # TPE ranks pruned trials by how far they came, but only if there is one objective.
-            last = trial.last_step if trial.state == TrialState.PRUNED and len(directions) == 1 else None
+            last = trial.last_step if trial.state == TrialState.PRUNED and objectives == 1 else None
             lesson = optuna.create_trial(
                 state=TrialState.PRUNED if failed else trial.state,
                 values=trial.values,

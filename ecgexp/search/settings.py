@@ -6,6 +6,7 @@ from typing import Any, Literal
 from ecgexp.bounds import Count, Positive
 from ecgexp.tracking import layout
 
+Direction = Literal["minimize", "maximize"]
 COSTS = (layout.PARAMETERS, layout.TRAINING_SECONDS)
 
 
@@ -24,7 +25,7 @@ class Search:
     storage: str | None
 
     @property
-    def objectives(self) -> dict[str, str]:
+    def objectives(self) -> dict[str, Direction]:
         """Metric keys with their directions."""
         names = [it.removeprefix("cv/") for it in (self.objective, self.second_objective) if it]
         return dict((it, "minimize") if it in COSTS else (f"cv/{it}", "maximize") for it in names)

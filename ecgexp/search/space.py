@@ -41,11 +41,8 @@ class Dimension:
         if self.listed:
             return ",".join(sorted(map(as_text, self.values or ())))
         it: Any = self.distribution
-        return (
-            f"{it.low:g} to {it.high:g}"
-            + " on a log scale" * it.log
-            + f" in steps of {it.step}" * bool(it.step)
-        )
+        scale, steps = " on a log scale" * bool(it.log), f" in steps of {it.step}" * bool(it.step)
+        return f"{it.low:g} to {it.high:g}{scale}{steps}"
 
     def applies(self, point: Mapping[str, Any]) -> bool:
         return all(key in point and as_text(point[key]) in allowed for key, allowed in self.when)

@@ -71,7 +71,8 @@ def refit_trial(
     label = tags.get(Tag.TASK_LABEL, "")
     name = f"{'winner' if role == Role.FINAL else 'refit'}: trial {tags[Tag.TRIAL]}"
     name = " ".join(filter(None, [name, label, describe_params(json.loads(tags[Tag.PARAMS]))]))
-    inherited = {Tag.SOURCE_RUN: run_id, **{tag: tags[tag] for tag in _INHERITED if tag in tags}}
+    inherited: dict[str, str] = {tag: tags[tag] for tag in _INHERITED if tag in tags}
+    inherited[Tag.SOURCE_RUN] = run_id
     config = logged_config(store, run_id)
     if test is not None:
         config["protocol"]["test"] = test
