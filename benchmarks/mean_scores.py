@@ -18,12 +18,14 @@ from ecgexp.tracking.store import Store  # noqa: E402
 
 def cell(found, name):
     """Sensitivity / precision / F1 (its interval by patient) [its range over the runs], in percent."""
-    recall, precision, f1 = (
+    sensitivity, precision, f1 = (
         100 * np.array([[it[key].value, it[key].low, it[key].high] for it in found])
-        for key in (f"{score}/{name}" for score in ("recall", "precision", "f1"))
+        for key in (f"{score}/{name}" for score in ("sensitivity", "precision", "f1"))
     )
     value, low, high = f1.mean(axis=0)
-    text = f"{recall[:, 0].mean():.1f} / {precision[:, 0].mean():.1f} / {value:.1f} ({low:.0f}–{high:.0f})"
+    text = (
+        f"{sensitivity[:, 0].mean():.1f} / {precision[:, 0].mean():.1f} / {value:.1f} ({low:.0f}–{high:.0f})"
+    )
     return text + f" [{f1[:, 0].min():.1f}–{f1[:, 0].max():.1f}]" * (len(found) > 1)
 
 

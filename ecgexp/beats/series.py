@@ -89,7 +89,8 @@ class Series:
         )
         medians = np.sort(self.aligned[members[groups]], axis=1)[:, _TEMPLATE_BEATS // 2]
         nearest = np.searchsorted(members, np.arange(len(self.windows))) + _TEMPLATE_STEP // 2
-        return medians[nearest.clip(0, len(members) - 1) // _TEMPLATE_STEP]
+        templates: Floats = medians[nearest.clip(0, len(members) - 1) // _TEMPLATE_STEP]
+        return templates
 
     @cached_property
     def usual(self) -> Mask:
@@ -151,7 +152,7 @@ def likeness(waves: Floats, others: Floats) -> Floats:
 
 def neighbour(values: NDArray[Any], step: int) -> NDArray[Any]:
     """Return for each beat the value of the one `step` places later."""
-    return values[(np.arange(len(values)) + step).clip(0, len(values) - 1)]
+    return np.take(values, np.arange(len(values)) + step, axis=0, mode="clip")
 
 
 def running_mean(values: Floats, beats: int) -> Floats:

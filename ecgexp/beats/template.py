@@ -25,7 +25,7 @@ def template_features(series: Series) -> dict[str, Floats]:
     }
     own = {name: cut(series.aligned) for name, cut in cuts.items()}
     local = {name: cut(series.local_templates) for name, cut in cuts.items()}
-    features = {}
+    features: dict[str, Floats] = {}
     for name, wave in own.items():
         features |= _compare(f"{name}_overall", wave, cuts[name](series.template))
         features |= _compare(f"{name}_local", wave, local[name])

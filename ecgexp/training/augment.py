@@ -66,7 +66,8 @@ def _warp(beat: Floats, rate: float, jitter: float, rng: np.random.Generator) ->
 
 def _shrink(beat: Floats, most: float, rng: np.random.Generator) -> Floats:
     places = np.arange(beat.shape[1]) / rng.uniform(1 - most, 1, (len(beat), 1))
-    return stretch(beat, places) * (places <= beat.shape[1] - 1)[..., None]
+    shrunk: Floats = stretch(beat, places) * (places <= beat.shape[1] - 1)[..., None]
+    return shrunk
 
 
 def _zero_bursts(beat: Floats, most: int, rng: np.random.Generator) -> Floats:
@@ -74,5 +75,5 @@ def _zero_bursts(beat: Floats, most: int, rng: np.random.Generator) -> Floats:
     used = np.arange(most)[:, None] < rng.integers(most + 1, size=(len(beat), 1, 1))
     lengths = rng.integers(1, _LONGEST_BURST + 1, starts.shape) * used
     offsets = np.arange(beat.shape[1]) - starts
-    kept: Floats = beat * ~((offsets >= 0) & (offsets < lengths)).any(axis=1)[..., None]
+    kept: Floats = beat * ~np.expand_dims(((offsets >= 0) & (offsets < lengths)).any(axis=1), 2)
     return kept

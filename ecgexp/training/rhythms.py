@@ -71,7 +71,7 @@ def _rhythms(
         return
     gaps = np.diff(beats.table["sample"].to_numpy()[lead])[steady].clip(1)
     windows, own = _windows(beats, lead[1:][steady]), _windows(beats, lead[labels == atrial])
-    for turn in islice(cycle(range(10)), rng.integers(10), None):
+    for turn in islice(cycle(range(10)), int(rng.integers(10)), None):
         chosen = (rng.integers(len(gaps)) + np.arange(_BEATS)) % len(gaps)
         intervals = gaps[chosen] * (_INTERVAL_S / np.median(gaps[chosen]))
         series = Series(windows[chosen], np.cumsum(intervals), preparation.fs, preparation.window.before)
@@ -137,7 +137,7 @@ class _Base:
     def fibrillating(self) -> Rhythm:
         """Random intervals, and f waves in place of P waves. Annotators call these beats normal."""
         rng, no_p = self.rng, self._other_p_wave(0)
-        inside = np.arange(_BEATS) >= rng.choice([0, rng.integers(_BEATS // 2)])
+        inside = np.arange(_BEATS) >= rng.choice([0, int(rng.integers(_BEATS // 2))])
         cycles = self._seconds() * rng.uniform(4.5, 8, (_BEATS, 1)) + rng.random((_BEATS, 1))
         change = no_p + np.abs(no_p).max() * rng.uniform(0, 0.6) * np.sin(2 * np.pi * cycles)
         random = _INTERVAL_S * rng.uniform(0.6, 1) * rng.lognormal(0, rng.uniform(0.1, 0.28), _BEATS)
@@ -149,7 +149,8 @@ class _Base:
         width = self._spread(0.004, 0.06) * self.series.fs
         noise = ndimage.gaussian_filter1d(self.rng.normal(size=windows.shape), width)
         level = self._spread(0.03, 0.2) * np.ptp(self.template) / noise.std()
-        return windows + level * noise * self._runs(self._spread(2, 30), self._spread(10, 60))[:, None]
+        bursts: Floats = level * noise * self._runs(self._spread(2, 30), self._spread(10, 60))[:, None]
+        return windows + bursts
 
     def _spread(self, low: float, high: float) -> float:
         return float(np.exp(self.rng.uniform(np.log(low), np.log(high))))
