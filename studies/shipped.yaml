@@ -13,12 +13,17 @@ dataset:
   scaling: record_robust
   window: {before: 64, after: 63}
 
+model:  # four times the patients of DS1 bear a wider network and less noise
+  dense: [128, 64]
+  shape_units: 32
+  context_noise: 0.15
+
 protocol:
   folds: 0
   test_records: held_out
 
 trainer:
-  epochs: 8
+  epochs: 12
   steps_per_epoch: 500
   pick_epoch: false
   batch_size: 256
@@ -26,4 +31,4 @@ trainer:
   optimizer: adamw
   weight_decay: 0.05
   schedule: cosine
-  augment: {amplitude: 0.25, polarity: true, noise: 0.03, rate: 0.1, jitter: 3, rhythms: 3}
+  augment: {amplitude: 0.25, polarity: true, noise: 0.03, rate: 0.1, jitter: 3, rhythms: 10}
