@@ -1,3 +1,4 @@
+import signal
 import time
 
 import pytest
@@ -29,6 +30,14 @@ def test_a_study_survives_a_cancelled_job_a_time_limit_and_an_outage(
     (tmp_path / "hold-trial").touch()
     # Two nodes take two jobs, so the third has to wait in the queue.
     arguments = ["study=nodes", *TINY, "hydra/launcher=submitit_slurm", "search.workers=3"]
+    slurm("scontrol", "update", "PartitionName=all", "State=DOWN")
+    with Running(tmp_path, arguments) as command:
+        command.wait_for(lambda: len(list(tmp_path.glob("mlruns/jobs/*/.submitit/*/*_submitted.pkl"))) == 3)
+        command.signal_all(signal.SIGINT)
+        assert command.status() == 130
+    assert slurm("squeue", "--noheader", "--states=all", "--format=%T").split() == ["CANCELLED"] * 3
+    slurm("scontrol", "update", "PartitionName=all", "State=UP")
+
     with Running(tmp_path, [*arguments, "hydra.launcher.signal_delay_s=600"]) as command:
         command.wait_for(lambda: len(held(tmp_path)) == 2)
         running = slurm("squeue", "--noheader", "--states=RUNNING", "--format=%N %i").splitlines()

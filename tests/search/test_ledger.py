@@ -4,6 +4,7 @@ import math
 import time
 import uuid
 from statistics import median
+from types import SimpleNamespace
 
 import pytest
 from optuna.trial import TrialState
@@ -100,3 +101,23 @@ def test_a_silent_worker_elsewhere_is_given_up_and_what_it_finished_is_kept(stud
     supervisor.Supervisor(make_plan(read_configs([*TINY, *arguments])), None, False).run(lambda _: None)
     assert states(runs_of("s")) == {"running": ["killed", "complete"], "complete": ["complete"]}[logged]
     audit("s", 1, refit=False)
+
+
+def test_a_launched_worker_learns_of_ctrl_c_from_the_database(folder):
+    def launcher(assignment):
+        return SimpleNamespace(launch=lambda *_, **__: [SimpleNamespace(return_value=assignment())])
+
+    def interrupt(standings):
+        if any(it.user_attrs.get("pulse", {}).get("position") for it in standings[0].running):
+            raise KeyboardInterrupt
+
+    endless = ["name=s", "model=probe", "seed=1,2", "trainer.steps_per_epoch=10000000"]
+    plan, store = make_plan(read_configs([*TINY, *endless])), Store.open()
+    command = supervisor.Supervisor(plan, launcher, False)
+    # An outage can hide from a worker that it has made a run.
+    stray = {"ecgexp.role": "trial", "ecgexp.trial": "7", "ecgexp.task": plan.tasks[0].id}
+    RunLog.start(store, store.experiment("s"), "trial 7", stray)
+    with pytest.raises(KeyboardInterrupt):
+        command.run(interrupt)
+    assert states(runs_of("s")) == ["killed", "killed"]
+    audit("s", 0, refit=False)

@@ -56,6 +56,15 @@ def test_a_study_is_resumed_extended_moved_and_repeated(study, folder, monkeypat
     assert "test/accuracy" not in repeated.data.metrics
 
 
+@pytest.mark.parametrize(
+    ("run", "message"),
+    [("0123abcd", "has no run 0123abcd"), ("conf/model/probe.yaml", "not the config of a run")],
+)
+def test_repeat_names_what_it_cannot_repeat(folder, run, message):
+    with pytest.raises(EcgexpError, match=message):
+        dispatch(["repeat", run])
+
+
 def test_bad_trials_fail_alone_with_their_reason(study):
     study("name=s", "model.fault=impossible,none", "trainer.lr=1e30,1e-2", NO_REFIT)
     runs = runs_of("s")
