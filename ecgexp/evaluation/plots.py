@@ -71,14 +71,14 @@ def learning_curves_png(curves: dict[str, list[list[float]]], title: str, chosen
         panels["Score"] = others
     figure = _figure(1.4 + 4.4 * len(panels), 4.4, title)
     for position, (quantity, names) in enumerate(panels.items()):
-        axes = style(figure.add_axes(((position + 0.15) / len(panels), 0.14, 0.81 / len(panels), 0.69)))
+        axes = style(figure.add_axes(((position + 0.15) / len(panels), 0.14, 0.81 / len(panels), 0.63)))
         for name in names:
             colour = COLOURS[1 if name.startswith("val_") else 0]
             _draw_folds(axes, drawn[name], _CURVE_NAMES.get(name, name), colour)
         if chosen_epoch is not None:
             axes.axvline(chosen_epoch, color=INK, lw=1, linestyle=":", label=f"chosen epoch: {chosen_epoch}")
         if names:
-            axes.legend(loc="upper right" if quantity == "Loss" else "lower right", frameon=False)
+            axes.legend(loc=(0, 1.01), ncols=3, frameon=False, fontsize=9, columnspacing=1.2)
         axes.xaxis.set_major_locator(MaxNLocator(6, integer=True, min_n_ticks=1))
         axes.locator_params("y", nbins=6)
         _label(axes, "Epoch", quantity, left=-0.13)
