@@ -15,6 +15,8 @@ def typed(kind: type[T], value: Any, key: str) -> T:
         checked: T = _adapter(kind).validate_python((value,))[0]  # type: ignore[arg-type]
     except ValidationError as error:
         problem = error.errors()[0]
+        if isinstance(own := problem.get("ctx", {}).get("error"), EcgexpError):
+            raise own from None
         inner = [it for it in problem["loc"] if isinstance(it, str) and "[" not in it]
         path = ".".join([key, *inner]).lstrip(".")
         if problem["type"] == "unexpected_keyword_argument":

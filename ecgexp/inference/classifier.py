@@ -97,11 +97,11 @@ def read_description(folder: Path) -> Description:
     path = folder / DESCRIPTION_FILE
     try:
         content = json.loads(path.read_text())
-        if content["format"] > FORMAT:
-            raise EcgexpError(f"{folder} was saved by a newer ecgexp. Upgrade ecgexp to use it.")
-        return TypeAdapter(Description).validate_python(content)
+        if content["format"] <= FORMAT:
+            return TypeAdapter(Description).validate_python(content)
     except (OSError, ValueError, LookupError, TypeError) as error:
         raise EcgexpError(f"{folder} is not a classifier: {path.name} is missing or damaged.") from error
+    raise EcgexpError(f"{folder} was saved by a newer ecgexp. Upgrade ecgexp to use it.")
 
 
 def named_inputs(inputs: Inputs) -> dict[str, Floats]:
