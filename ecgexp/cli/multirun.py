@@ -28,7 +28,9 @@ def multirun(overrides: list[str]) -> None:
 
         plan = make_plan(configs)
         supervisor = Supervisor(plan, launcher, on_slurm)
-        previous = signal.signal(signal.SIGTERM, signal.default_int_handler)
+        # A shell starts background jobs deaf to SIGINT, and this one would replace the workers that obey it.
+        stops = (signal.SIGINT, signal.SIGTERM)
+        previous = {it: signal.signal(it, signal.default_int_handler) for it in stops}
         try:
             with StudyProgress(plan) as progress:
                 standings = supervisor.run(progress.update)
@@ -36,7 +38,8 @@ def multirun(overrides: list[str]) -> None:
             log.info("Finished trials are kept. Run the same command to carry on.")
             raise
         finally:
-            signal.signal(signal.SIGTERM, previous)
+            for number, handler in previous.items():
+                signal.signal(number, handler)
         if any(it.winner for it in standings):
             print_study(supervisor.store, plan.name)
         for standing in standings:
