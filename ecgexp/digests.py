@@ -19,9 +19,14 @@ def digest(*parts: object) -> str:
     return hashed.hexdigest()[:16]
 
 
-def file_digest(path: Path) -> str:
+def file_state(path: Path) -> tuple[int, ...]:
+    """Return what changes whenever the file is written or replaced."""
     status = path.stat()
-    return _file_digest(path, status.st_size, status.st_mtime_ns, status.st_ctime_ns)
+    return status.st_ino, status.st_size, status.st_mtime_ns, status.st_ctime_ns
+
+
+def file_digest(path: Path) -> str:
+    return _file_digest(path, *file_state(path))
 
 
 @lru_cache(maxsize=100_000)

@@ -11,12 +11,12 @@ import numpy as np
 import pandas as pd
 
 from ecgexp.arrays import Indices, Mask
-from ecgexp.beats.cache import Arrays, cached
+from ecgexp.beats.cache import Arrays, cached, content_digest
 from ecgexp.beats.positions import Positions
 from ecgexp.beats.preparation import Inputs, Preparation
 from ecgexp.beats.scheme import Scheme
 from ecgexp.beats.selection import ALL, Selection
-from ecgexp.digests import digest, file_digest
+from ecgexp.digests import digest
 from ecgexp.errors import EcgexpError
 from ecgexp.recordings.database import Database
 from ecgexp.recordings.recording import BEAT_SYMBOLS
@@ -67,9 +67,10 @@ def load_beats(
 ) -> BeatSet:
     """Return the beats of the chosen records, from the cache if neither files nor settings have changed."""
     records = _records(selections)
-    files = [[db.source.name, name, *map(file_digest, db.files(name))] for db, name in records]
+    content = content_digest([path for database, name in records for path in database.files(name)])
+    fingerprint = digest([[database.source.name, name] for database, name in records], content)
     readers = [[it.source.reader, it.source.options] for it in selections]
-    key = digest(files, readers, lead, asdict(positions), asdict(preparation))
+    key = digest(fingerprint, readers, lead, asdict(positions), asdict(preparation))
     arrays, facts = cached(key, lambda facts: _prepare(records, lead, positions, preparation, facts))
     if not arrays:
         raise EcgexpError("The chosen records hold no annotated beats. Check dataset.records and the files.")
@@ -91,7 +92,7 @@ def load_beats(
         table=table.assign(sample=arrays["sample"][rows]),
         stored=Inputs(arrays["beat"], arrays["context"]),
         rows=rows,
-        fingerprint=digest(files),
+        fingerprint=fingerprint,
         simulated=any(database.simulated for database, _ in records),
         labels_recordings=records[0][0].labels_recordings,
         missed_share=facts["missed"] / facts["annotated"] if detected else None,

@@ -15,6 +15,8 @@ import platformdirs
 from filelock import FileLock, Timeout
 from numpy.typing import NDArray
 
+from ecgexp.digests import digest, file_digest, file_state
+
 FORMAT = 1
 """Raise it when the layout changes, or anything that computes what is stored."""
 _INDEX = "index.json"
@@ -50,6 +52,20 @@ def cached(key: str, make: Callable[[dict[str, Any]], Iterable[Arrays]]) -> tupl
             shutil.rmtree(folder, ignore_errors=True)
             raise
         return _read(folder)
+
+
+def content_digest(paths: list[Path]) -> str:
+    """Return a digest of these files' content, reading them only if one was touched since the last time."""
+    states = [[str(path), *file_state(path)] for path in paths]
+    note = cache_folder() / "digests" / digest(states)
+    with suppress(OSError, ValueError):
+        found, check = note.read_text().split()
+        if check == digest(found):
+            return found
+    found = digest([file_digest(path) for path in paths])
+    note.parent.mkdir(parents=True, exist_ok=True)
+    note.write_text(f"{found} {digest(found)}")
+    return found
 
 
 def _lock(folder: Path) -> FileLock:

@@ -18,7 +18,7 @@ def empty_cache(tmp_path, monkeypatch):
 
 
 def entries():
-    return sorted(path for path in cache_folder().iterdir() if path.is_dir())
+    return sorted(cache_folder().glob("v*/"))
 
 
 def test_a_cached_beat_set_serves_every_scheme_without_reading_a_signal(recipe_of, monkeypatch):
