@@ -8,15 +8,16 @@ import pytest
 
 from ecgexp.errors import EcgexpError
 from ecgexp.inference.classifier import FORMAT, Classifier
+from ecgexp.recordings.synthesis import simulate
 
 
 @pytest.mark.parametrize("version", range(1, FORMAT + 1))
 def test_a_saved_classifier_gives_its_old_answers(version):
     folder = Path(__file__).with_name(f"classifier_{version}")
-    saved = np.load(folder / "answers.npz")
-    signal = saved["simulated_signal"].astype(np.float32)
-    answers = Classifier.load(folder).probabilities(signal, 360, saved["peaks"])
-    np.testing.assert_allclose(answers, saved["probabilities"], atol=5e-3)
+    signal, beats = simulate(7, 40, seed=0)
+    signal = signal[:, 0].astype(np.float16).astype(np.float32)  # As it was when the answers were saved.
+    answers = Classifier.load(folder).probabilities(signal, 360, beats.samples)
+    np.testing.assert_allclose(answers, json.loads((folder / "answers.json").read_text()), atol=5e-3)
 
 
 def test_a_newer_format_is_refused(tmp_path):
