@@ -6,6 +6,7 @@ from collections.abc import Callable, Iterator
 import numpy as np
 
 from ecgexp.arrays import Floats, Indices
+from ecgexp.beats.preparation import Inputs
 from ecgexp.errors import EcgexpError
 from ecgexp.evaluation.splits import hold_out
 from ecgexp.inference.classifier import inference_batch
@@ -66,13 +67,7 @@ class Fit:
                 return
 
     def predict(self, examples: Examples) -> Floats:
-        rendering = self._recipe.architecture.rendering
-        rng = np.random.default_rng(self._recipe.protocol.seed)
-        parts = [
-            self.learner.predict(examples.batch(which, rendering, self._trainer.augment, rng))
-            for which in chunks(np.arange(len(examples)), inference_batch(rendering))
-        ]
-        probabilities = np.concatenate(parts)
+        probabilities = predict_examples(self._recipe, examples, self.learner.predict)
         _require_finite(probabilities.sum(), "The network's output", self._trainer.lr)
         return probabilities
 
@@ -128,6 +123,15 @@ def blueprint(recipe: Recipe, task: Task) -> Blueprint:
         optimizer=recipe.trainer.optimizer,
         precision=recipe.trainer.precision,
     )
+
+
+def predict_examples(recipe: Recipe, examples: Examples, forward: Callable[[Inputs], Floats]) -> Floats:
+    rendering, rng = recipe.architecture.rendering, np.random.default_rng(recipe.protocol.seed)
+    parts = [
+        forward(examples.batch(which, rendering, recipe.trainer.augment, rng))
+        for which in chunks(np.arange(len(examples)), inference_batch(rendering))
+    ]
+    return np.concatenate(parts)
 
 
 def chunks(order: Indices, size: int) -> Iterator[Indices]:

@@ -4,17 +4,14 @@ import math
 import time
 from dataclasses import dataclass
 
-import numpy as np
-
 from ecgexp.evaluation.predictions import Predictions
 from ecgexp.inference.classifier import (
     Classifier,
     Description,
     compile_forward,
-    inference_batch,
     named_inputs,
 )
-from ecgexp.training.fit import Fit, chunks
+from ecgexp.training.fit import Fit, predict_examples
 from ecgexp.training.observer import Observer, Position
 from ecgexp.training.recipe import Recipe
 from ecgexp.training.task import Task
@@ -58,10 +55,6 @@ def refit(recipe: Recipe, task: Task, epochs: int, observer: Observer) -> Refit:
 
 def predict_test_set(recipe: Recipe, task: Task, classifier: Classifier) -> Predictions:
     """This is a look at the test set: the caller has to count it."""
-    examples, rendering = task.examples(task.split.test), recipe.architecture.rendering
-    forward, rng = compile_forward(classifier.network), np.random.default_rng(recipe.protocol.seed)
-    parts = [
-        forward(named_inputs(examples.batch(which, rendering, recipe.trainer.augment, rng)))
-        for which in chunks(np.arange(len(examples)), inference_batch(rendering))
-    ]
-    return task.predictions(task.split.test, np.concatenate(parts))
+    forward, beats = compile_forward(classifier.network), task.split.test
+    probabilities = predict_examples(recipe, task.examples(beats), lambda it: forward(named_inputs(it)))
+    return task.predictions(beats, probabilities)
