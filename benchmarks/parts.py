@@ -86,7 +86,8 @@ def _beats():
 
 
 def scaling():
-    (small, small_mb), (large, large_mb) = alone(_prepare_copies, 1), alone(_prepare_copies, 10)
+    rounds = [[alone(_prepare_copies, copies) for copies in (1, 10)] for _ in range(3)]
+    (small, small_mb), (large, large_mb) = np.median(rounds, axis=0)
     print(f"48 and 480 records: {small:.1f} s and {large:.1f} s ({large / small:.1f}x)")
     print(f"Peak memory: {small_mb:.0f} MB and {large_mb:.0f} MB")
 
@@ -115,7 +116,7 @@ def _overhead():
     from ecgexp.tracking.layout import Role, Tag
     from ecgexp.tracking.store import Store
 
-    settings = ["model=resnet1d", "dataset.records=ds1", "dataset.normal_cap=9000", "trainer.epochs=5"]
+    settings = ["model=resnet1d", "dataset.records=ds1", "dataset.normal_cap=9000", "trainer.epochs=3"]
     search = ["search.trials=3", "search.workers=1", "search.refit=false", "name=overhead"]
     dispatch(["train", "-m", "trainer.lr=tag(log,interval(1e-4,1e-2))", *settings, *search])
     _, second, third = Store.open().runs(None, {Tag.ROLE: Role.TRIAL})

@@ -1,7 +1,8 @@
 """The study that one would write by hand: wfdb, Matplotlib, keras.fit, Optuna and MLflow.
 
 It imports nothing from ecgexp, and avoids the usual waste: beats and images are made once, one figure is
-reused for drawing, and metrics are logged together. `speed.py` runs it beside the same study in ecgexp.
+reused for drawing, and metrics are logged together. `speed.py` runs it beside the same study in ecgexp,
+and hands it the same folds, so that the two scores differ by the training alone.
 """
 
 import argparse
@@ -20,7 +21,7 @@ import wfdb
 from keras import layers
 from scipy.signal import butter, sosfiltfilt
 from sklearn.metrics import ConfusionMatrixDisplay, accuracy_score, f1_score
-from sklearn.model_selection import StratifiedKFold, train_test_split
+from sklearn.model_selection import PredefinedSplit
 
 SYMBOLS = "NLRA"
 BEFORE, AFTER = 63, 64
@@ -39,6 +40,7 @@ def load_beats(folder, cap):
     x, y = np.concatenate(windows), np.array(labels)
     rng = np.random.default_rng(0)
     keep = np.concatenate([rng.permutation(np.flatnonzero(y == k))[:cap] for k in range(len(SYMBOLS))])
+    keep.sort()
     x = x[keep]
     return ((x - x.mean(1, keepdims=True)) / x.std(1, keepdims=True))[..., None], y[keep]
 
@@ -112,7 +114,10 @@ def log_scores(part, truth, predicted):
 def study(options):
     x, y = load_beats(options.data, options.cap)
     x = draw(x[..., 0]) if options.model == "cnn2d" else x
-    x, x_test, y, y_test = train_test_split(x, y, test_size=0.2, stratify=y, random_state=0)
+    labels, fold_of = np.load(options.split)
+    assert np.array_equal(labels, y), "The split is of other beats."
+    test = fold_of < 0
+    x, x_test, y, y_test, folds = x[~test], x[test], y[~test], y[test], PredefinedSplit(fold_of[~test])
     mlflow.set_tracking_uri("sqlite:///mlflow.db")
     mlflow.set_experiment("script")
 
@@ -125,8 +130,7 @@ def study(options):
         predicted = np.empty_like(y)
         with mlflow.start_run():
             mlflow.log_params(trial.params)
-            folds = StratifiedKFold(options.folds, shuffle=True, random_state=0).split(x, y)
-            for fold, (learn, held) in enumerate(folds):
+            for fold, (learn, held) in enumerate(folds.split()):
                 model, history = train(options, trial.params, x[learn], y[learn], (x[held], y[held]))
                 for epoch in range(options.epochs):
                     mlflow.log_metrics({f"fold{fold}/{k}": v[epoch] for k, v in history.items()}, step=epoch)
@@ -149,8 +153,9 @@ def study(options):
 if __name__ == "__main__":
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("data", type=Path, help="the folder of MIT-BIH")
+    parser.add_argument("split", type=Path, help="each beat's label and fold, with -1 for the test set")
     parser.add_argument("--model", choices=["cnn1d", "resnet1d", "cnn2d"], default="cnn1d")
     parser.add_argument("--lr", type=float, nargs="*", default=[], help="a grid; without it, a TPE search")
-    for name, default in {"trials": 30, "epochs": 10, "folds": 5, "cap": 2500, "seed": 0}.items():
+    for name, default in {"trials": 30, "epochs": 10, "cap": 2500, "seed": 0}.items():
         parser.add_argument(f"--{name}", type=int, default=default)
     study(parser.parse_args())

@@ -18,12 +18,15 @@ import numpy as np
 import parts
 
 from ecgexp.recordings.storage import data_folder
+from ecgexp.training.task import load_task
 
 SCRIPT = [sys.executable, str(Path(__file__).with_name("script.py")), str(data_folder("mitdb"))]
 ECGEXP = [sys.executable, "-m", "ecgexp"]
 RATES = ["1e-4", "3e-4", "1e-3", "3e-3"]
+SPACE = ["trainer.lr=tag(log,interval(1e-5,1e-2))", "model.dropout=interval(0.1,0.7)", "search.trials=30"]
+SEEDS = range(3)
 # Beats per class, epochs and folds: small enough to run in minutes.
-SIZES = {"cnn1d": (2500, 3, 5), "resnet1d": (2500, 3, 5), "cnn2d": (400, 2, 3), "search": (800, 5, 3)}
+SIZES = {"cnn1d": (2500, 3, 5), "resnet1d": (2500, 3, 5), "cnn2d": (400, 2, 3), "search": (400, 4, 3)}
 
 
 def run(command, folder):
@@ -36,40 +39,54 @@ def run(command, folder):
     return time.perf_counter() - started, done.stdout
 
 
-def side_by_side(model, size, script_options, overrides, seed=0):
+def settings(model, size, seed):
     cap, epochs, folds = SIZES[size]
+    caps = ",".join(f"{name}:{cap}" for name in ("normal", "LBBB", "RBBB", "APB"))
+    return (
+        f"model={model} name=speed seed={seed} protocol=beat protocol.folds={folds} trainer.epochs={epochs} "
+        f"dataset.scheme=4 dataset.caps={{{caps}}} dataset.cap_before_split=true"
+    ).split()
+
+
+def by_script(model, size, options, seed=0):
+    """Return the seconds that the study takes, and its best cross-validated macro F1."""
+    task = load_task(parts.recipe(*settings(model, size, seed)))
+    fold_of = np.full(len(task.beats), -1)
+    fold_of[task.split.development] = task.split.folds
+    cap, epochs, _ = SIZES[size]
     with tempfile.TemporaryDirectory() as folder:
-        options = f"--model {model} --cap {cap} --epochs {epochs} --folds {folds} --seed {seed}".split()
-        theirs, output = run([*SCRIPT, *options, *script_options], folder)
-    script_f1 = json.loads(output.splitlines()[-1])["cv"]
-    settings = [f"model={model}", "name=speed", "protocol=beat", "dataset.scheme=4", f"seed={seed}"]
-    settings += [
-        f"dataset.caps={{normal:{cap},LBBB:{cap},RBBB:{cap},APB:{cap}}}",
-        "dataset.cap_before_split=true",
-    ]
-    settings += [f"trainer.epochs={epochs}", f"protocol.folds={folds}", *overrides]
+        np.save(f"{folder}/split.npy", [task.beats.labels, fold_of])
+        shared = f"split.npy --model {model} --cap {cap} --epochs {epochs} --seed {seed}".split()
+        seconds, output = run([*SCRIPT, *shared, *options], folder)
+    f1 = json.loads(output.splitlines()[-1])["cv"]
+    print(f"{size}, seed {seed}, script: {seconds:.0f} s, macro F1 {f1:.4f}")
+    return seconds, f1
+
+
+def by_ecgexp(model, size, overrides, seed=0):
     with tempfile.TemporaryDirectory() as folder:
-        ours, _ = run([*ECGEXP, "train", "-m", *settings], folder)
+        seconds, _ = run([*ECGEXP, "train", "-m", *settings(model, size, seed), *overrides], folder)
         trials = json.loads(run([*ECGEXP, "report", "speed", "--json"], folder)[1])["trials"]
     f1 = max(it["value"] for it in trials if it["state"] == "complete")
     pruned = sum(it["state"] == "pruned" for it in trials)
-    print(
-        f"{size} (seed {seed}): script {theirs:.0f} s, ecgexp {ours:.0f} s, {theirs / ours:.2f}x; "
-        f"best cv macro F1 {script_f1:.4f} and {f1:.4f}; {pruned} of {len(trials)} trials pruned"
-    )
-    return theirs, ours, script_f1, f1
+    print(f"{size}, seed {seed}, ecgexp: {seconds:.0f} s, macro F1 {f1:.4f}, {pruned} trials pruned")
+    return seconds, f1
+
+
+def verdict(row, theirs, ours):
+    print(f"{row}: {theirs[0] / ours[0]:.2f}x the script, macro F1 {100 * (ours[1] - theirs[1]):+.2f} points")
 
 
 def grid(model):
-    side_by_side(model, model, ["--lr", *RATES], [f"trainer.lr={','.join(RATES)}"])
+    theirs = by_script(model, model, ["--lr", *RATES])
+    verdict(model, theirs, by_ecgexp(model, model, [f"trainer.lr={','.join(RATES)}"]))
 
 
 def search():
-    space = ["trainer.lr=tag(log,interval(1e-5,1e-2))", "model.dropout=interval(0.1,0.7)", "search.trials=30"]
-    theirs, ours, script_f1, f1 = np.mean(
-        [side_by_side("cnn1d", "search", [], space, s) for s in range(3)], 0
-    )
-    print(f"search, mean of three seeds: {theirs / ours:.2f}x; macro F1 {100 * (f1 - script_f1):+.2f} points")
+    theirs = np.mean([by_script("cnn1d", "search", [], seed) for seed in SEEDS], axis=0)
+    for pruner in ("median", "halving"):
+        ours = [by_ecgexp("cnn1d", "search", [*SPACE, f"search.pruner={pruner}"], seed) for seed in SEEDS]
+        verdict(f"search with {pruner}", theirs, np.mean(ours, axis=0))
 
 
 def start_up():
@@ -80,10 +97,10 @@ def start_up():
 
 def memory():
     """Every beat of MIT-BIH is in the beat set, and a fifth of them are drawn and scored at the end."""
-    settings = ["model=cnn2d", "protocol.folds=0", "trainer.epochs=1", "trainer.steps_per_epoch=30"]
+    overrides = ["model=cnn2d", "protocol.folds=0", "trainer.epochs=1", "trainer.steps_per_epoch=30"]
     with tempfile.TemporaryDirectory() as folder:
         quiet = {"stdout": subprocess.DEVNULL, "stderr": subprocess.DEVNULL}
-        process = subprocess.Popen([*ECGEXP, "train", *settings], cwd=folder, **quiet)
+        process = subprocess.Popen([*ECGEXP, "train", *overrides], cwd=folder, **quiet)
         _, status, usage = os.wait4(process.pid, 0)
     print(f"cnn2d on all of MIT-BIH: peak {usage.ru_maxrss / 1e6:.2f} GB (exit status {status})")
 
