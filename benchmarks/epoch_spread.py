@@ -1,0 +1,31 @@
+"""Runs `ecgexp train`, and prints the test accuracy after every epoch of the refit.
+
+python benchmarks/epoch_spread.py study=katfaan2021
+
+Papers that report their best epoch on the test set gain from this spread. It is there to explain a gap, never
+to choose by: the run, its result and its classifier are those of the plain command.
+"""
+
+import sys
+
+from ecgexp.cli.main import dispatch
+from ecgexp.runtime import keep_libraries_quiet
+from ecgexp.training import refit
+
+
+class WatchedFit(refit.Fit):
+    def __init__(self, recipe, task, beats, fold):
+        super().__init__(recipe, task, beats, fold)
+        self.test = task.examples(task.split.test)
+
+    def epochs(self, count, on_step):
+        for epoch, loss in enumerate(super().epochs(count, on_step), start=1):
+            right = self.predict(self.test).argmax(axis=1) == self.test.labels
+            print(f"epoch {epoch}: loss {loss:.4f}, test accuracy {100 * right.mean():.2f}", flush=True)
+            yield loss
+
+
+if __name__ == "__main__":
+    keep_libraries_quiet()
+    refit.Fit = WatchedFit
+    dispatch(["train", *sys.argv[1:]])
