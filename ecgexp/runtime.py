@@ -2,6 +2,7 @@
 
 import logging
 import os
+import platform
 import sys
 import tempfile
 from collections.abc import Iterator
@@ -44,7 +45,10 @@ def load_tensorflow() -> None:
     if "tensorflow" in sys.modules:
         return
     keep_libraries_quiet()
-    # The oneDNN notice ignores the log level, and turning oneDNN off would halve the training speed.
+    if platform.machine() == "x86_64":
+        # TensorFlow leaves oneDNN off on CPUs that stop at AVX2, where it too nearly doubles the speed.
+        os.environ.setdefault("TF_ENABLE_ONEDNN_OPTS", "1")
+    # oneDNN's notice ignores the log level.
     with muted_stderr():
         import tensorflow as tf
 
