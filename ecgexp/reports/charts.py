@@ -29,13 +29,14 @@ def history_svg(numbers: Sequence[int], values: Sequence[float], stopped: Sequen
     return _svg(axes)
 
 
-def parameter_svg(name: str, trials: Sequence[tuple[Any, float | None]], score: str) -> bytes:
-    """Draw each trial's score against the value that a parameter took, with the best one marked.
+def parameter_svg(name: str, trials: Sequence[tuple[Any, float | None, float | None]], score: str) -> bytes:
+    """Draw (the parameter's value, score, its standard error) for each trial, with the best one marked.
 
     A pruned trial has no score, and gets a tick.
     """
     axes = _axes(3.5, 2.7, name, score)
-    drawn, values = [it for it, _ in trials], np.array([it for _, it in trials], dtype=float)
+    drawn = [it[0] for it in trials]
+    values, errors = np.array([it[1:] for it in trials], dtype=float).T
     scale = scale_of(drawn)
     across = list(drawn)
     if scale == "category":
@@ -47,6 +48,7 @@ def parameter_svg(name: str, trials: Sequence[tuple[Any, float | None]], score: 
         axes.set_xlim(-0.5, len(kinds) - 0.5)
     else:
         axes.set_xscale(scale)
+    axes.vlines(across, values - errors, values + errors, color=_GREY, lw=1)
     axes.plot(across, values, "o", color=_BLUE, markersize=4.5, alpha=0.7)
     _ticks(axes, [it for it, value in zip(across, values, strict=True) if np.isnan(value)])
     best = int(np.nanargmax(values))

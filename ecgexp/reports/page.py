@@ -95,8 +95,8 @@ def _search(ranking: Ranking) -> dict[str, Any]:
     judged = [it for it in ranking.task.trials if it in scores or it.state == "pruned"]
     parameters = {}
     for name in ranking.parameters:
-        drawn = [(it.params[name], it.value) for it in judged if name in it.params]
-        if len({str(setting) for setting, _ in drawn}) > 1 and any(name in it.params for it in scores):
+        drawn = [(it.params[name], it.value, it.fold_error) for it in judged if name in it.params]
+        if len({str(setting) for setting, *_ in drawn}) > 1 and any(name in it.params for it in scores):
             parameters[name] = _address(charts.parameter_svg(name, drawn, title), _SVG)
     return {
         "search": {text: _address(chart, _SVG) for text, chart in search.items()},

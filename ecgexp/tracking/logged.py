@@ -85,6 +85,13 @@ class Run:
         return value if self.state == State.COMPLETE else None
 
     @property
+    def fold_error(self) -> float | None:
+        """The objective's standard error over the folds."""
+        spread = self.metric(f"cv_std/{self.objective}")
+        folds = sum(bool(re.fullmatch(r"fold\d+/loss", name)) for name in self.metrics)
+        return spread / math.sqrt(folds) if spread is not None and folds else None
+
+    @property
     def second_objective(self) -> str | None:
         return next(iter(list(self._objectives)[1:]), None)
 

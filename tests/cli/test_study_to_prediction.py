@@ -76,6 +76,21 @@ def test_a_trial_logs_what_it_was_and_what_it_scored(study):
     )
 
 
+def test_a_trials_error_bar_is_the_standard_error_of_its_folds(study, monkeypatch):
+    from ecgexp.tracking.logged import Run
+    from ecgexp.tracking.store import Store
+
+    monkeypatch.chdir(study.folder)
+    run = study.trials[0]
+    beats = pd.read_parquet(study.artifact(run, "cv/predictions.parquet"))
+    by_fold = [
+        metrics.f1_score(it.label, it.predicted, labels=list("NSV"), average="macro")
+        for _, it in beats.groupby("fold")
+    ]
+    assert Run.of(Store.open(), run).fold_error == pytest.approx(pd.Series(by_fold).sem())
+    assert Run.of(Store.open(), study.final).fold_error is None
+
+
 def test_only_the_winner_looks_at_the_test_set_and_no_trial_scored_its_patients(study):
     assert [
         any(key.startswith("test/") for key in it.data.metrics) for it in [*study.trials, study.final]
