@@ -84,9 +84,9 @@ def grid(model):
 
 def search():
     theirs = np.mean([by_script("cnn1d", "search", [], seed) for seed in SEEDS], axis=0)
-    for pruner in ("median", "halving"):
+    for pruner in ("median", "none"):
         ours = [by_ecgexp("cnn1d", "search", [*SPACE, f"search.pruner={pruner}"], seed) for seed in SEEDS]
-        verdict(f"search with {pruner}", theirs, np.mean(ours, axis=0))
+        verdict(f"search with pruner {pruner}", theirs, np.mean(ours, axis=0))
 
 
 def start_up():
