@@ -6,10 +6,11 @@ defaults:
 dataset:
   lead: all
   drop_ends: true
-  filter: {highpass: null}
-  signal: energy
-  scaling: record_robust
-  window: {before: 100, after: 87}
+  # What the Pan-Tompkins code that the paper cites does at 360 Hz: no high-pass, and a delay of 48 samples.
+  filter: {highpass: null, lowpass: 25}
+  signal: slope_energy
+  scaling: record_minmax
+  window: {before: 148, after: 39}
   scheme: ferrao2023
 model:
   l2: 1.0e-3

@@ -28,7 +28,7 @@ filter:
   highpass: 0.5
   lowpass: null
   order: 2
-signal: ecg  # ecg, or energy for Pan and Tompkins' integrated signal
+signal: ecg  # ecg, energy for Pan and Tompkins' integrated signal, or slope_energy without its band-pass
 scaling: beat_zscore  # beat_zscore, beat_minmax, record_robust, record_minmax or none
 window:
   before: 63  # samples at fs

@@ -43,7 +43,7 @@ class Preparation:
     fs: Annotated[float, Ge(25), Le(10_000)]
     window: Window
     filter: Filter = Filter()
-    signal: Literal["ecg", "energy"] = "ecg"
+    signal: Literal["ecg", "energy", "slope_energy"] = "ecg"
     scaling: Literal["none", "record_minmax", "record_robust", "beat_minmax", "beat_zscore"] = "beat_zscore"
     context: tuple[str, ...] = ()
 
@@ -67,8 +67,8 @@ class Preparation:
             signal = butterworth(
                 signal, self.fs, self.filter.highpass, self.filter.lowpass, self.filter.order
             )
-        if self.signal == "energy":
-            signal = energy(signal, self.fs)
+        if self.signal != "ecg":
+            signal = energy(signal, self.fs, band_pass=self.signal == "energy")
         windows = self.window.cut(signal, np.floor(peaks * self.fs / fs + 0.5).astype(np.int64))
         return self.inputs(self._scale(windows, signal), peaks / fs)
 

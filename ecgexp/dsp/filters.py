@@ -53,9 +53,10 @@ def butterworth(
     return result
 
 
-def energy(signal: Floats, fs: float) -> Floats:
+def energy(signal: Floats, fs: float, band_pass: bool = True) -> Floats:
     """Return Pan and Tompkins' signal: band-pass, derivative, square, mean over 150 ms. In (unit/s)²."""
-    band = Band(fs, *QRS_BAND_HZ, order=2)
+    highpass, lowpass = QRS_BAND_HZ if band_pass else (None, None)
+    band = Band(fs, highpass, lowpass, order=2)
     window = odd_window(INTEGRATION_S, fs)
     result = np.empty(len(signal), np.float32)
     for piece in pieces(len(signal), band.memory + window):

@@ -40,6 +40,16 @@ def test_raw_counts_give_the_same_input_as_millivolts(scaling):
     )
 
 
+@pytest.mark.parametrize(("kind", "share"), [("energy", 0), ("slope_energy", 1)])
+def test_only_the_slope_energy_keeps_slow_waves(kind, share):
+    wave = np.sin(2 * np.pi * np.arange(7200) / 360)
+    preparation = Preparation(360, Window(180, 179), signal=kind, scaling="none")
+    mean_squared_slope = (2 * np.pi) ** 2 / 2
+    assert windows(preparation, wave, 360, [3600]).mean() / mean_squared_slope == pytest.approx(
+        share, abs=0.01
+    )
+
+
 def test_a_flat_signal_gives_finite_input():
     assert np.isfinite(windows(Preparation(360, Window(5, 5)), np.ones(1000), 360, [100, 500])).all()
 
