@@ -4,7 +4,8 @@ defaults:
   - override /protocol: beat
 
 dataset:
-  exclude: [102, 104]  # they have no MLII
+  # 102 and 104 have no MLII. The thesis names no records; without the others, the class counts match its own.
+  exclude: [101, 102, 104, 106, 108, 115, 116, 122, 123, 200, 207, 212, 213, 215, 233, 234]
   positions: threshold
   threshold: 0.73
   min_gap: 0.355  # 128 samples: closer beats would have overlapping windows
