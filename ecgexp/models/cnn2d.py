@@ -3,7 +3,7 @@
 from keras import layers
 
 from ecgexp.models.architecture import Tensor
-from ecgexp.models.layers import flatten_with_context, normalised
+from ecgexp.models.layers import flatten_with_context
 
 
 def build(
@@ -13,7 +13,7 @@ def build(
     for _ in range(3):
         for _ in range(2):
             x = layers.Conv2D(filters, 3, padding="same")(x)
-            x = layers.ReLU()(normalised(x) if batch_norm else x)
+            x = layers.ReLU()(layers.BatchNormalization()(x) if batch_norm else x)
         x = layers.AveragePooling2D(2)(x)
     x = flatten_with_context(x, context)
     for units in dense:

@@ -3,7 +3,7 @@
 from keras import layers
 
 from ecgexp.models.architecture import Tensor
-from ecgexp.models.layers import flatten_with_context, normalised
+from ecgexp.models.layers import flatten_with_context
 
 
 def build(
@@ -13,6 +13,6 @@ def build(
     for block in range(1, blocks + 1):
         for last in (False, False, False, True):
             x = layers.Conv2D(filters * (block + last), 3, strides=1 + last, padding="same")(x)
-            x = layers.Activation(activation)(normalised(x))
+            x = layers.Activation(activation)(layers.BatchNormalization()(x))
     x = flatten_with_context(layers.GlobalAveragePooling2D()(x), context)
     return layers.Dense(dense, activation=activation)(x)

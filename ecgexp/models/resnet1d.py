@@ -3,7 +3,7 @@
 from keras import layers, regularizers
 
 from ecgexp.models.architecture import Tensor
-from ecgexp.models.layers import flatten_with_context, normalised
+from ecgexp.models.layers import flatten_with_context
 
 
 def build(
@@ -15,8 +15,8 @@ def build(
         for _ in range(2):
             penalty = regularizers.L2(l2)
             x = layers.Conv1D(filters, 3, padding="same", activation="relu", kernel_regularizer=penalty)(x)
-            x = normalised(x)
-        x = normalised(layers.ReLU()(layers.Add()([x, shortcut])))
+            x = layers.BatchNormalization()(x)
+        x = layers.BatchNormalization()(layers.ReLU()(layers.Add()([x, shortcut])))
         x = layers.MaxPooling1D(5, strides=2)(x)
     x = flatten_with_context(x, context)
     for units in dense:

@@ -1,16 +1,51 @@
-"""A faster way to compute batch normalisation in training. Weights and results stay what they were."""
+"""Batch normalisation in training: a faster kernel, and statistics that belong to the present weights."""
 
+from collections.abc import Iterable
 from functools import partial
 from typing import Any
 
+import numpy as np
 import tensorflow as tf
 from keras import layers
 
+from ecgexp.beats.preparation import Inputs
+from ecgexp.inference.classifier import input_specs, named_inputs
 from ecgexp.models.architecture import Network, Tensor
 
 
+class RunningStatistics:
+    """The means and variances that a network predicts with.
+
+    Kept during training, they trail the weights by some steps, which can cost tens of points of accuracy.
+    """
+
+    def __init__(self, network: Network) -> None:
+        self._network = network
+        self._layers = [it for it in network.layers if isinstance(it, layers.BatchNormalization)]
+        self._variables = [each for it in self._layers for each in (it.moving_mean, it.moving_variance)]
+        self._of_batch = tf.function(self._trace, [input_specs(network)], autograph=False)
+
+    def measure(self, batches: Iterable[Inputs]) -> None:
+        """Replace them by their mean over these batches. A network without any draws no batch."""
+        if not self._layers:
+            return
+        sizes, seen = zip(*((len(it.beat), self._of_batch(named_inputs(it))) for it in batches), strict=True)
+        for variable, values in zip(self._variables, zip(*seen, strict=True), strict=True):
+            variable.assign(np.average(values, axis=0, weights=sizes))
+
+    def _trace(self, inputs: Any) -> list[Tensor]:
+        """Momentum is read while tracing, and at 0 a layer keeps the statistics of this batch alone."""
+        momenta = [it.momentum for it in self._layers]
+        for layer in self._layers:
+            layer.momentum = 0.0
+        self._network(inputs, training=True)
+        for layer, momentum in zip(self._layers, momenta, strict=True):
+            layer.momentum = momentum
+        return [tf.identity(it.value) for it in self._variables]
+
+
 def fuse_batch_norms(network: Network) -> None:
-    """Change how this one network computes. The network that is saved is another, plain one."""
+    """Change how this one network computes, but not what. The network that is saved is another, plain one."""
     for layer in network.layers:
         if type(layer) is layers.BatchNormalization and _is_plain_batch_norm(layer):
             layer.call = partial(_fused_batch_norm, layer)

@@ -2,6 +2,7 @@
 
 import math
 from collections.abc import Callable, Iterator
+from itertools import islice
 
 import numpy as np
 
@@ -19,6 +20,8 @@ from ecgexp.training.task import Task, caps_by_label
 
 _WATCHED_SHARE = 0.15
 _WARM_UP_SHARE = 0.03
+# For batch normalisation's statistics after an epoch: this many beats, or this share of a short epoch's.
+_MEASURED_BEATS, _MEASURED_SHARE = 2048, 0.25
 
 
 class Fit:
@@ -75,19 +78,22 @@ class Fit:
         trainer, total, seen = self._trainer, 0.0, 0
         for step in range(self._steps):
             which = next(batches)
-            inputs = self.examples.batch(
-                which, self._recipe.architecture.rendering, trainer.augment, self._rng
-            )
-            labels = self.examples.labels[which]
+            inputs, labels = self._inputs(which), self.examples.labels[which]
             lr = self._rate((epoch + (step + 0.5) / self._steps) / trainer.epochs)
             loss = self.learner.step(inputs, labels, self._class_weights[labels], lr, trainer.weight_decay)
             _require_finite(loss, f"In epoch {epoch + 1} the loss", trainer.lr)
             total, seen = total + loss * len(which), seen + len(which)
             on_step(epoch + (step + 1) / self._steps)
+        count = math.ceil(min(_MEASURED_BEATS / trainer.batch_size, _MEASURED_SHARE * self._steps))
+        self.learner.statistics.measure(map(self._inputs, islice(self._batches(), count)))
         # oneDNN's ReLU turns NaN into zero, so spoiled weights can hide behind a finite loss.
         largest = np.max([np.abs(it).max() for it in self.learner.network.get_weights()])
         _require_finite(largest, f"In epoch {epoch + 1} a weight", trainer.lr)
         return total / seen
+
+    def _inputs(self, which: Indices) -> Inputs:
+        rendering = self._recipe.architecture.rendering
+        return self.examples.batch(which, rendering, self._trainer.augment, self._rng)
 
     def _batches(self) -> Iterator[Indices]:
         while True:

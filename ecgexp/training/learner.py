@@ -42,12 +42,13 @@ class Blueprint:
 
 class Learner:
     def __init__(self, blueprint: Blueprint) -> None:
-        from ecgexp.training.batch_norm import fuse_batch_norms
+        from ecgexp.training.batch_norm import RunningStatistics, fuse_batch_norms
         from ecgexp.training.optimisers import Optimiser
 
         self.blueprint = blueprint
         self.network = blueprint.network(blueprint.policy)
         fuse_batch_norms(self.network)
+        self.statistics = RunningStatistics(self.network)
         self._optimiser = Optimiser(blueprint.optimizer, [it.value for it in self.network.trainable_weights])
         self._step = self._compile_step()
         self._forward = compile_forward(self.network)
