@@ -110,7 +110,7 @@ class Ranking:
     def why_untested(self) -> str:
         if self.task.final is not None:
             return "The test set was left alone."
-        return "The winner has not been tested: that happens when the study ends, or on `promote`."
+        return "The winner has not been tested: that happens when the study ends, or when you promote it."
 
     def rows(self) -> Rows:
         """Return the ranking as text, for people."""
