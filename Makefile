@@ -4,18 +4,22 @@ DATASET ?= simulated
 BIN := $(abspath $(VENV))/bin
 INSTALLED := $(VENV)/installed
 
-.PHONY: demo test lint test-cluster constraints
+.PHONY: demo test lint test-cluster test-release constraints
 
 demo: $(INSTALLED)
 	@PATH="$(BIN):$$PATH" sh scripts/demo.sh $(DATASET)
 
 test: $(INSTALLED)
-	"$(BIN)/python" -m pytest -m "not cluster" -n auto --maxprocesses 4 --dist loadfile
+	"$(BIN)/python" -m pytest -m "not cluster and not release and not examples" -n auto --maxprocesses 4 --dist loadfile
 
 # Needs root. The tests start Slurm, PostgreSQL and an MLflow server on loopback, and stop them again.
 test-cluster: $(INSTALLED)
 	sh scripts/install_cluster.sh
 	"$(BIN)/python" -m pytest -m cluster tests/cluster
+
+# Takes the latest release from git, lets it write a store, and opens that store with this code.
+test-release: $(INSTALLED)
+	"$(BIN)/python" -m pytest -m release tests/release
 
 lint: $(INSTALLED)
 	"$(BIN)/ruff" check .
