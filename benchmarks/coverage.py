@@ -15,8 +15,8 @@ from scipy.special import expit
 
 from ecgexp.evaluation.intervals import resample, resample_pair
 from ecgexp.evaluation.metrics import matrix_scores
-from ecgexp.recordings.annotations import read_annotations
-from ecgexp.recordings.storage import data_folder
+from ecgexp.recordings.databases.location import data_folder
+from ecgexp.recordings.formats.annotations import read_annotations
 
 CLASSES = {"N": "NLRej", "S": "AaJS", "V": "VE"}
 SHOWN = ("macro_f1", "f1/S", "f1/V", "sensitivity/S", "precision/S")

@@ -10,7 +10,7 @@ import sys
 
 from ecgexp.cli.main import dispatch
 from ecgexp.runtime import keep_libraries_quiet
-from ecgexp.training import refit
+from ecgexp.training import final_fit as refit
 
 
 class WatchedFit(refit.Fit):

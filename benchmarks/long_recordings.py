@@ -17,7 +17,7 @@ from pathlib import Path
 
 import numpy as np
 
-from ecgexp.recordings.files import read_recording
+from ecgexp.recordings.formats.reading import read_recording
 
 DS1 = "101 106 108 109 112 114 115 116 118 119 122 124 201 203 205 207 208 209 215 220 223 230"
 FS, GAIN = 360, 200

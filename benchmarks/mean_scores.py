@@ -12,7 +12,7 @@ from ecgexp.runtime import keep_libraries_quiet
 keep_libraries_quiet()
 
 from ecgexp.evaluation.intervals import estimates  # noqa: E402
-from ecgexp.tracking.logged import Run  # noqa: E402
+from ecgexp.tracking.runs import Run  # noqa: E402
 from ecgexp.tracking.store import Store  # noqa: E402
 
 

@@ -14,8 +14,8 @@ from pathlib import Path
 import numpy as np
 
 from ecgexp.config.compose import complete, compose
-from ecgexp.config.recipes import to_recipe
-from ecgexp.recordings.storage import data_folder
+from ecgexp.config.translate import to_recipe
+from ecgexp.recordings.databases.location import data_folder
 from ecgexp.runtime import keep_libraries_quiet, load_tensorflow
 from ecgexp.training.task import load_task, recipe_beats
 
@@ -113,8 +113,8 @@ def overhead():
 def _overhead():
     """From one trial's start to the next one's, less the cross-validation."""
     from ecgexp.cli.main import dispatch
-    from ecgexp.tracking.layout import Role, Tag
     from ecgexp.tracking.store import Store
+    from ecgexp.tracking.tags import Role, Tag
 
     settings = ["model=resnet1d", "dataset.records=ds1", "dataset.normal_cap=9000", "trainer.epochs=3"]
     search = ["search.trials=3", "search.workers=1", "search.refit=false", "name=overhead"]

@@ -17,7 +17,7 @@ from pathlib import Path
 import numpy as np
 import parts
 
-from ecgexp.recordings.storage import data_folder
+from ecgexp.recordings.databases.location import data_folder
 from ecgexp.training.task import load_task
 
 SCRIPT = [sys.executable, str(Path(__file__).with_name("script.py")), str(data_folder("mitdb"))]

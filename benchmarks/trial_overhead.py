@@ -20,14 +20,14 @@ from unittest.mock import patch
 import numpy as np
 import optuna
 
+from ecgexp.experiments import train as training_runs
 from ecgexp.search.configs import read_configs
 from ecgexp.search.plan import make_plan
 from ecgexp.search.space import point_key
-from ecgexp.search.supervisor import Supervisor
-from ecgexp.tracking import training_runs
-from ecgexp.tracking.layout import State, Tag
+from ecgexp.search.workers.supervisor import Supervisor
 from ecgexp.tracking.run_log import RunLog
 from ecgexp.tracking.store import Store
+from ecgexp.tracking.tags import State, Tag
 from ecgexp.training.cross_validation import cross_validate
 from ecgexp.training.observer import Observer
 

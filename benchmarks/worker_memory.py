@@ -51,7 +51,7 @@ def peaks(trials, folder):
     while study.poll() is None:
         with suppress(psutil.Error):
             for child in study.children():
-                if "ecgexp.search.worker" in " ".join(child.cmdline()):
+                if "ecgexp.search.workers.worker" in " ".join(child.cmdline()):
                     workers.add(child.pid)
                     found[-1] = max(found[-1], child.memory_info().rss / 1e6)
         time.sleep(0.1)

@@ -12,10 +12,10 @@ from ecgexp.errors import EcgexpError as EcgexpError
 from ecgexp.inference.classifier import Classifier
 from ecgexp.inference.labelling import as_recording, find_beats, label_recording
 from ecgexp.inference.summary import caveats, summarise
-from ecgexp.recordings.files import read_recording as read_recording
+from ecgexp.recordings.formats.reading import read_recording as read_recording
 from ecgexp.recordings.recording import Recording
+from ecgexp.registry.lookup import open_classifier
 from ecgexp.runtime import keep_libraries_quiet
-from ecgexp.tracking.locating import open_classifier
 
 keep_libraries_quiet()
 

@@ -116,6 +116,6 @@ def tiny():
 @pytest.fixture(scope="session")
 def recipe_of():
     from ecgexp.config.compose import complete, compose
-    from ecgexp.config.recipes import to_recipe
+    from ecgexp.config.translate import to_recipe
 
     return lambda *overrides: to_recipe(complete(compose(overrides)))

@@ -1,7 +1,7 @@
 defaults: [_base, _self_]
 
 name: cinc2017
-reader: ecgexp.recordings.cinc2017.Cinc2017
+reader: ecgexp.recordings.databases.cinc2017.Cinc2017
 credit: >-
   PhysioNet/CinC Challenge 2017 training set. Clifford et al., 2017; doi:10.22489/CinC.2017.065-469.
   From PhysioNet, under ODC-By 1.0.

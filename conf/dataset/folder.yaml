@@ -2,7 +2,7 @@
 defaults: [_base, _self_]
 
 name: folder
-reader: ecgexp.recordings.folder.Folder
+reader: ecgexp.recordings.databases.folder.Folder
 options:
   fs: null  # Hz, for files that state no sampling rate
   unit: null  # mV, uV or V, for files that state none

@@ -1,7 +1,7 @@
 defaults: [_base, _self_]
 
 name: mitdb
-reader: ecgexp.recordings.physionet.PhysioNetDatabase
+reader: ecgexp.recordings.databases.physionet.PhysioNetDatabase
 credit: >-
   MIT-BIH Arrhythmia Database 1.0.0. Moody and Mark, IEEE EMB 20(3):45-50, 2001; doi:10.13026/C2F305.
   From PhysioNet, under ODC-By 1.0.

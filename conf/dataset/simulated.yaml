@@ -1,7 +1,7 @@
 defaults: [_base, _self_]
 
 name: simulated
-reader: ecgexp.recordings.simulated.SimulatedCohort
+reader: ecgexp.recordings.databases.simulated.SimulatedCohort
 credit: Simulated by ecgexp; not real patients.
 options:
   patients: 24

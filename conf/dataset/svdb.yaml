@@ -1,7 +1,7 @@
 defaults: [_base, _self_]
 
 name: svdb
-reader: ecgexp.recordings.physionet.PhysioNetDatabase
+reader: ecgexp.recordings.databases.physionet.PhysioNetDatabase
 credit: >-
   MIT-BIH Supraventricular Arrhythmia Database 1.0.0. Greenwald, Harvard-MIT thesis, 1990;
   doi:10.13026/C2V30W. From PhysioNet, under ODC-By 1.0.

@@ -18,7 +18,7 @@ from ecgexp.beats.scheme import Scheme
 from ecgexp.beats.selection import ALL, Selection
 from ecgexp.digests import digest
 from ecgexp.errors import EcgexpError
-from ecgexp.recordings.database import Database
+from ecgexp.recordings.databases.database import Database
 from ecgexp.recordings.recording import BEAT_SYMBOLS
 
 log = logging.getLogger(__name__)

@@ -10,8 +10,8 @@ import numpy as np
 from annotated_types import Ge, Le
 
 from ecgexp.arrays import Floats, Indices
-from ecgexp.beats.context import CONTEXTS
-from ecgexp.beats.series import Series
+from ecgexp.beats.context.features import CONTEXTS
+from ecgexp.beats.context.series import Series
 from ecgexp.beats.window import Window
 from ecgexp.bounds import Positive
 from ecgexp.dsp.filters import butterworth, energy, fill_gaps, resample

@@ -3,7 +3,7 @@
 from dataclasses import dataclass
 
 from ecgexp.errors import EcgexpError
-from ecgexp.recordings.database import Database, Source
+from ecgexp.recordings.databases.database import Database, Source
 
 ALL = "all"
 

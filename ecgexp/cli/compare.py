@@ -17,11 +17,11 @@ def configure(parser: argparse.ArgumentParser) -> None:
 
 def run(arguments: argparse.Namespace) -> None:
     from ecgexp.evaluation.comparison import compare
-    from ecgexp.evaluation.gate import require_measure
+    from ecgexp.experiments.compare import find_pair
+    from ecgexp.registry.gate import require_measure
     from ecgexp.reports import phrases
     from ecgexp.reports.ranking import defined
     from ecgexp.reports.score_tables import print_comparison
-    from ecgexp.tracking.pairs import find_pair
     from ecgexp.tracking.store import Store
 
     pair = find_pair(Store.open(), (arguments.first, arguments.second), arguments.task, arguments.on)

@@ -27,7 +27,7 @@ def _fetch(overrides: list[str]) -> None:
     from ecgexp.config.compose import complete, compose
 
     config = complete(compose(overrides))
-    from ecgexp.config.recipes import to_recipe
+    from ecgexp.config.translate import to_recipe
 
     for selection in to_recipe(config).data.selections:
         database = selection.source.open()
@@ -40,7 +40,7 @@ def _describe(overrides: list[str], as_json: bool) -> None:
     from ecgexp.config.compose import complete, compose
 
     config = complete(compose(overrides))
-    from ecgexp.config.recipes import to_recipe
+    from ecgexp.config.translate import to_recipe
     from ecgexp.reports.terminal import print_table
     from ecgexp.training.task import recipe_beats
 

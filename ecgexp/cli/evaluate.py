@@ -9,8 +9,8 @@ from typing import TYPE_CHECKING
 from ecgexp.errors import EcgexpError
 
 if TYPE_CHECKING:
-    from ecgexp.tracking.evaluations import Evaluation
-    from ecgexp.tracking.logged import Run
+    from ecgexp.experiments.evaluate import Evaluation
+    from ecgexp.tracking.runs import Run
 
 DEFAULT_NAME = "evaluations"
 _KEYS = r"\+*(name|dataset(\.(records|exclude|also|lead|path|mirror|options[\w.]*))?)="
@@ -42,10 +42,10 @@ def run(arguments: argparse.Namespace) -> None:
     if not 0 <= arguments.start < math.inf:
         raise EcgexpError(f"--from {arguments.start:g} is not a time in the record. Give seconds, 0 or more.")
     from ecgexp.config.compose import complete, compose
-    from ecgexp.config.recipes import to_recipe
-    from ecgexp.tracking.evaluations import Evaluator
-    from ecgexp.tracking.locating import describe_model, open_classifier
-    from ecgexp.tracking.logged import Run
+    from ecgexp.config.translate import to_recipe
+    from ecgexp.experiments.evaluate import Evaluator
+    from ecgexp.registry.lookup import describe_model, open_classifier
+    from ecgexp.tracking.runs import Run
     from ecgexp.tracking.store import Store
 
     config = complete(compose(overrides))
@@ -75,7 +75,7 @@ def _split(words: list[str]) -> tuple[str | None, list[str]]:
 
 def _exact(model: str | None) -> str | None:
     """An alias moves on, so the run records the version."""
-    from ecgexp.tracking.locating import locate
+    from ecgexp.registry.lookup import locate
 
     return model and str(locate(model)).removeprefix("models:/")
 

@@ -33,10 +33,10 @@ def configure(parser: argparse.ArgumentParser) -> None:
 
 def run(arguments: argparse.Namespace) -> None:
     from ecgexp.inference.export import description_path, export
-    from ecgexp.inference.formats import FORMATS
+    from ecgexp.inference.runtimes import FORMATS
     from ecgexp.inference.summary import caveats
-    from ecgexp.recordings.files import read_recording
-    from ecgexp.tracking.locating import open_classifier
+    from ecgexp.recordings.formats.reading import read_recording
+    from ecgexp.registry.lookup import open_classifier
 
     if arguments.int8 and arguments.format != "litert":
         raise EcgexpError("--int8 is for LiteRT only. Use --format litert, or leave it out.")
@@ -64,7 +64,7 @@ def _output(arguments: argparse.Namespace, suffix: str) -> Path:
 
 
 def _default_check() -> list[Path]:
-    from ecgexp.recordings.storage import data_folder
+    from ecgexp.recordings.databases.location import data_folder
 
     files = [data_folder("mitdb") / f"{record}.hea" for record in CHECK_RECORDS]
     if not all(file.is_file() for file in files):

@@ -8,7 +8,7 @@ from typing import TYPE_CHECKING, Any
 from ecgexp.errors import EcgexpError
 
 if TYPE_CHECKING:
-    from ecgexp.tracking.registry import Version
+    from ecgexp.registry.versions import Version
     from ecgexp.tracking.store import Store
 
 
@@ -20,7 +20,7 @@ def configure(parser: argparse.ArgumentParser) -> None:
 
 
 def run(arguments: argparse.Namespace) -> None:
-    from ecgexp.tracking import registry
+    from ecgexp.registry import versions as registry
     from ecgexp.tracking.store import Store
 
     store = Store.open()
@@ -44,8 +44,8 @@ def run(arguments: argparse.Namespace) -> None:
 
 
 def _record(store: "Store", version: "Version") -> dict[str, Any]:
-    from ecgexp.tracking.layout import Tag
-    from ecgexp.tracking.registry import DECISION
+    from ecgexp.registry.versions import DECISION
+    from ecgexp.tracking.tags import Tag
 
     try:
         run = version.run(store)
@@ -69,7 +69,7 @@ def _record(store: "Store", version: "Version") -> dict[str, Any]:
 def _print_versions(records: list[dict[str, Any]]) -> None:
     from ecgexp.reports.phrases import number
     from ecgexp.reports.terminal import print_table
-    from ecgexp.tracking.logged import SHORT_ID
+    from ecgexp.tracking.runs import SHORT_ID
 
     rows = [["version", "aliases", "registered", "own test score", "run", "gate", "note"]]
     for it in records:

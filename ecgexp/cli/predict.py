@@ -11,7 +11,7 @@ from typing import TYPE_CHECKING, Any
 from ecgexp.errors import EcgexpError
 
 if TYPE_CHECKING:
-    from ecgexp.inference.batch import Job
+    from ecgexp.inference.batch import Request
     from ecgexp.inference.labelling import Labelling
 
 log = logging.getLogger(__name__)
@@ -43,8 +43,8 @@ def configure(parser: argparse.ArgumentParser) -> None:
 def run(arguments: argparse.Namespace) -> int:
     from ecgexp.inference.batch import plan
     from ecgexp.inference.summary import caveats, summarise
+    from ecgexp.registry.lookup import describe_model, open_classifier
     from ecgexp.reports.review import STRIPS, review_section, write_review
-    from ecgexp.tracking.locating import describe_model, open_classifier
 
     piped = arguments.out == "-"
     if piped and arguments.json:
@@ -52,7 +52,7 @@ def run(arguments: argparse.Namespace) -> int:
     annotator = arguments.annotator and arguments.annotator.removeprefix(".")
     if annotator is not None and not re.fullmatch(r"\w+", annotator, re.ASCII):
         raise EcgexpError(f"--annotator {annotator} is not an extension. Give a word, such as pred.")
-    jobs = plan(arguments.paths, arguments.out, annotator, arguments.beats, arguments.review)
+    requests = plan(arguments.paths, arguments.out, annotator, arguments.beats, arguments.review)
     classifier = open_classifier(arguments.model)
     if classifier.description.labels_recordings and (annotator or arguments.beats):
         raise EcgexpError("This model labels whole recordings, not beats. Leave out --annotator and --beats.")
@@ -62,20 +62,20 @@ def run(arguments: argparse.Namespace) -> int:
 
     summaries: list[dict[str, Any]] = []
     sections = []
-    for job in jobs:
+    for request in requests:
         try:
-            labelling = job.run(classifier, lead=arguments.lead, fs=arguments.fs, unit=arguments.unit)
+            labelling = request.run(classifier, lead=arguments.lead, fs=arguments.fs, unit=arguments.unit)
         except EcgexpError as error:
-            if len(jobs) == 1:
+            if len(requests) == 1:
                 raise
-            log.error("Skipped %s: %s", job.path, error)
-            summaries.append({"file": str(job.path), "error": str(error)})
+            log.error("Skipped %s: %s", request.path, error)
+            summaries.append({"file": str(request.path), "error": str(error)})
             continue
-        summaries.append({"file": str(job.path), **summarise(labelling), "csv": str(job.csv)})
+        summaries.append({"file": str(request.path), **summarise(labelling), "csv": str(request.csv)})
         if not arguments.json:
-            print(_in_words(job, labelling), file=sys.stderr if piped else sys.stdout, flush=True)
+            print(_in_words(request, labelling), file=sys.stderr if piped else sys.stdout, flush=True)
         if arguments.review:
-            sections.append(review_section(labelling, max(STRIPS // len(jobs), 3)))
+            sections.append(review_section(labelling, max(STRIPS // len(requests), 3)))
         del labelling  # Or two long signals would be in memory at once.
 
     if sections:
@@ -84,14 +84,14 @@ def run(arguments: argparse.Namespace) -> int:
     if arguments.json:
         print(json.dumps({"recordings": summaries, "warnings": warnings}, indent=1))
     failed = sum("error" in summary for summary in summaries)
-    if len(jobs) > 1:
-        log.info("Labelled %d of %d recordings.", len(jobs) - failed, len(jobs))
+    if len(requests) > 1:
+        log.info("Labelled %d of %d recordings.", len(requests) - failed, len(requests))
     return 1 if failed else 0
 
 
-def _in_words(job: "Job", labelling: "Labelling") -> str:
+def _in_words(request: "Request", labelling: "Labelling") -> str:
     from ecgexp.inference.summary import describe
 
-    written = ", ".join(str(path) for path in (job.csv, job.annotations) if path)
+    written = ", ".join(str(path) for path in (request.csv, request.annotations) if path)
     lines = describe(labelling) | ({"Written": written} if written else {})
-    return "\n".join([str(job.path), *(f"  {name:<16}{text}" for name, text in lines.items())])
+    return "\n".join([str(request.path), *(f"  {name:<16}{text}" for name, text in lines.items())])

@@ -5,7 +5,7 @@ import sys
 from typing import TYPE_CHECKING
 
 if TYPE_CHECKING:
-    from ecgexp.tracking.promotion import Promotion
+    from ecgexp.registry.promotion import Promotion
 
 REFUSED = 3
 """The exit status when the candidate is not champion. A mistake gives 1."""
@@ -26,19 +26,12 @@ def configure(parser: argparse.ArgumentParser) -> None:
 
 
 def run(arguments: argparse.Namespace) -> int:
-    from ecgexp.cli.progress import watching
-    from ecgexp.evaluation.gate import Floor
+    from ecgexp.experiments.promote import promote
     from ecgexp.reports.model_card import model_card
-    from ecgexp.tracking.promotion import promote, with_classifier
-    from ecgexp.tracking.registry import require_name
-    from ecgexp.tracking.results import find_result
-    from ecgexp.tracking.store import Store
+    from ecgexp.reports.progress import watching
 
-    require_name(arguments.name)
-    floors = [Floor.parse(text) for text in arguments.floor]
-    result = find_result(Store.open(), arguments.result, arguments.task)
-    holder = with_classifier(result, floors, lambda: watching(f"trial {result.number}"))
-    promotion = promote(holder, arguments.name, floors, arguments.force, model_card)
+    options = {"task": arguments.task, "floors": arguments.floor, "force": arguments.force}
+    promotion = promote(arguments.result, arguments.name, **options, watch=watching, write_card=model_card)
     _print_evidence(promotion)
     return _conclude(promotion)
 
@@ -58,8 +51,8 @@ def _print_evidence(promotion: "Promotion") -> None:
 
 
 def _conclude(promotion: "Promotion") -> int:
-    from ecgexp.tracking.layout import Tag
-    from ecgexp.tracking.registry import Decision
+    from ecgexp.registry.versions import Decision
+    from ecgexp.tracking.tags import Tag
 
     version, reasons = promotion.version, "; ".join(promotion.reasons)
     if promotion.decision is None and promotion.champion == version:

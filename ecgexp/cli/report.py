@@ -24,12 +24,12 @@ def configure(parser: argparse.ArgumentParser) -> None:
 
 
 def run(arguments: argparse.Namespace) -> None:
-    from ecgexp.recordings.storage import replacing
     from ecgexp.reports.ranking import rank_trials
     from ecgexp.reports.study import export, print_rankings, summary
-    from ecgexp.tracking.results import read_study
     from ecgexp.tracking.run_log import RunLog
     from ecgexp.tracking.store import Store
+    from ecgexp.tracking.studies import read_study
+    from ecgexp.writing import replacing
 
     study, out = arguments.study, arguments.out
     if out and out.suffix.lower() not in (".html", ".htm"):

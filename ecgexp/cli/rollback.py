@@ -8,7 +8,7 @@ def configure(parser: argparse.ArgumentParser) -> None:
 
 
 def run(arguments: argparse.Namespace) -> None:
-    from ecgexp.tracking.registry import roll_back
+    from ecgexp.registry.versions import roll_back
     from ecgexp.tracking.store import Store
 
     restored, replaced = roll_back(Store.open(), arguments.name)

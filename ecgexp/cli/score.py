@@ -30,7 +30,7 @@ def configure(parser: argparse.ArgumentParser) -> None:
 
 def run(arguments: argparse.Namespace) -> None:
     from ecgexp.evaluation import ec57
-    from ecgexp.recordings.annotations import read_annotations
+    from ecgexp.recordings.formats.annotations import read_annotations
     from ecgexp.reports.ec57_tables import print_ec57
 
     start = arguments.start
@@ -78,7 +78,7 @@ def _annotation_files(folder: Path, extension: str, option: str) -> dict[str, Pa
 
 
 def _rate(header: Path, given: float | None) -> float:
-    from ecgexp.recordings.wfdb_header import read_header
+    from ecgexp.recordings.formats.wfdb.header import read_header
 
     if header.is_file():
         return read_header(header).fs

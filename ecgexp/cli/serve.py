@@ -17,8 +17,8 @@ def configure(parser: argparse.ArgumentParser) -> None:
 
 def run(arguments: argparse.Namespace) -> None:
     from ecgexp.inference.summary import caveats
-    from ecgexp.tracking.locating import open_classifier
-    from ecgexp.tracking.serving import listen, serve
+    from ecgexp.registry.lookup import open_classifier
+    from ecgexp.serving.scoring import listen, serve
 
     with listen(arguments.host, arguments.port) as listener:
         classifier = open_classifier(arguments.model)

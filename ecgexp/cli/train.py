@@ -38,14 +38,29 @@ def run(arguments: argparse.Namespace) -> None:
             end="",
         )
     elif arguments.multirun:
-        from ecgexp.cli.multirun import multirun
-
-        multirun(overrides)
+        _study(overrides)
     else:
         config = complete(compose(overrides))
-        from ecgexp.cli.single_run import train_once
+        from ecgexp.experiments.train import train
+        from ecgexp.reports.progress import watching
+        from ecgexp.reports.single_run import print_run
 
-        train_once(config, {})
+        print_run(train(config, {}, watching))
+
+
+def _study(overrides: list[str]) -> None:
+    from ecgexp.search.sweep import read_sweep
+
+    # A mistyped key is named before the slow imports.
+    sweep = read_sweep(overrides)
+    from ecgexp.reports.study import print_study
+    from ecgexp.reports.study_progress import showing
+    from ecgexp.search.study import run_study
+
+    outcome = run_study(sweep, showing)
+    if outcome.has_winner:
+        print_study(outcome.store, outcome.name)
+    outcome.require_results()
 
 
 def _without_storage(overrides: list[str]) -> list[str]:

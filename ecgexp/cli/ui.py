@@ -24,8 +24,8 @@ def run(arguments: argparse.Namespace) -> None:
     if store.is_server:
         print(f"The store is a server, with a UI of its own: {hide_passwords(store.uri).rstrip('/')}{_VIEW}")
         return
-    from ecgexp.tracking.serving import listen
-    from ecgexp.tracking.ui import serve_ui
+    from ecgexp.serving.scoring import listen
+    from ecgexp.serving.ui import serve_ui
 
     def announce() -> None:
         address = f"http://127.0.0.1:{listener.getsockname()[1]}{_VIEW}"

@@ -9,8 +9,6 @@ from pathlib import Path
 from typing import Any
 
 import yaml
-from hydra._internal.hydra import Hydra
-from hydra._internal.utils import create_config_search_path
 from hydra.core.config_search_path import SearchPathQuery
 from hydra.core.config_store import ConfigStore
 from hydra.core.global_hydra import GlobalHydra
@@ -24,6 +22,7 @@ from omegaconf.errors import OmegaConfBaseException
 
 from ecgexp.config import catalog
 from ecgexp.config.catalog import Config
+from ecgexp.config.hydra_private import Hydra, create_config_search_path
 from ecgexp.config.keys import flatten, has_key, updated
 from ecgexp.errors import EcgexpError
 

@@ -14,10 +14,10 @@ from typing import TextIO
 from ecgexp.errors import EcgexpError
 from ecgexp.inference.classifier import Classifier
 from ecgexp.inference.labelling import Labelling, label_recording
-from ecgexp.recordings.annotations import read_annotations, write_annotations
-from ecgexp.recordings.files import find_recordings, read_one_of_many, read_recording
-from ecgexp.recordings.storage import replacing
-from ecgexp.recordings.wfdb_header import read_header
+from ecgexp.recordings.formats.annotations import read_annotations, write_annotations
+from ecgexp.recordings.formats.reading import find_recordings, read_one_of_many, read_recording
+from ecgexp.recordings.formats.wfdb.header import read_header
+from ecgexp.writing import replacing
 
 log = logging.getLogger(__name__)
 
@@ -25,7 +25,7 @@ CSV_SUFFIX = ".beats.csv"
 
 
 @dataclass(frozen=True)
-class Job:
+class Request:
     """One recording to label."""
 
     path: Path
@@ -59,8 +59,8 @@ class Job:
 
 def plan(
     given: Sequence[Path], out: str | None, annotator: str | None, beats: str | None, review: Path | None
-) -> list[Job]:
-    """Return a job for each recording, having checked that no output replaces an input or another output."""
+) -> list[Request]:
+    """Return a request for each recording. No output may replace an input or another output."""
     paths = _recordings(given)
     several = len(paths) > 1 or given[0].is_dir()
     target = Path(out or ".")
@@ -70,8 +70,8 @@ def plan(
     if not several and not paths[0].exists():
         raise EcgexpError(f"There is no recording {paths[0]}. Check the path.")
     folder = target if several or into_folder else target.parent
-    jobs = [
-        Job(
+    requests = [
+        Request(
             path,
             path.with_name(f"{_stem(path)}.{beats.removeprefix('.')}") if beats else None,
             None if out == "-" else folder / f"{name}{CSV_SUFFIX}" if folder is target else target,
@@ -80,9 +80,9 @@ def plan(
         )
         for path, name in zip(paths, _output_names(paths), strict=True)
     ]
-    outputs = [review, *(path for job in jobs for path in (job.csv, job.annotations))]
-    _check_outputs(filter(None, outputs), (path for job in jobs for path in _input_files(job)))
-    return jobs
+    outputs = [review, *(path for request in requests for path in (request.csv, request.annotations))]
+    _check_outputs(filter(None, outputs), (path for request in requests for path in _input_files(request)))
+    return requests
 
 
 def _write_csv(labelling: Labelling, stream: TextIO) -> None:
@@ -126,10 +126,16 @@ def _output_names(paths: Sequence[Path]) -> list[str]:
     ]
 
 
-def _input_files(job: Job) -> list[Path]:
+def _input_files(request: Request) -> list[Path]:
     """Return the files that make up a recording, and its reference annotations."""
-    header = _header(job.path)
-    files = [job.path, job.beats or job.path, header, header.with_suffix(".atr"), header.with_suffix(".dat")]
+    header = _header(request.path)
+    files = [
+        request.path,
+        request.beats or request.path,
+        header,
+        header.with_suffix(".atr"),
+        header.with_suffix(".dat"),
+    ]
     with suppress(EcgexpError, OSError):  # A broken header is reported when the recording's turn comes.
         files += read_header(header).files()
     return files

@@ -12,11 +12,11 @@ from ecgexp.arrays import Floats
 from ecgexp.beats.preparation import Inputs
 from ecgexp.errors import EcgexpError
 from ecgexp.inference.classifier import Classifier, inference_batch
-from ecgexp.inference.formats import FORMATS, OUTPUT, Feed, converting
 from ecgexp.inference.labelling import find_beats
+from ecgexp.inference.runtimes import FORMATS, OUTPUT, Feed, converting
 from ecgexp.inference.summary import caveats
 from ecgexp.recordings.recording import Recording
-from ecgexp.recordings.storage import replacing
+from ecgexp.writing import replacing
 
 FORMAT = 1
 MOST_BEATS = 4000

@@ -1,1 +1,7 @@
-"""Databases, downloads, file readers and the simulated cohort."""
+"""A recording with its leads and annotations, and where recordings come from."""
+
+import sys
+
+from ecgexp.moved import MovedModules
+
+sys.meta_path.append(MovedModules())

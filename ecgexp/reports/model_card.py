@@ -1,14 +1,14 @@
 """What a registered version is, how it was scored and where it falls short, as Markdown."""
 
-from ecgexp.config.recipes import to_recipe
+from ecgexp.config.translate import to_recipe
+from ecgexp.registry.promotion import Promotion
+from ecgexp.registry.versions import Decision
 from ecgexp.reports import phrases
-from ecgexp.reports.exports import markdown_text, to_markdown
 from ecgexp.reports.ranking import Scored
 from ecgexp.reports.score_tables import class_rows
-from ecgexp.tracking.layout import PARAMETERS, Tag
-from ecgexp.tracking.promotion import Promotion
-from ecgexp.tracking.refits import logged_config
-from ecgexp.tracking.registry import Decision
+from ecgexp.reports.table_formats import markdown_text, to_markdown
+from ecgexp.tracking.runs import logged_config
+from ecgexp.tracking.tags import PARAMETERS, Tag
 
 _DECISIONS = {
     Decision.FIRST: "It became champion without a comparison, as there was none before it.",

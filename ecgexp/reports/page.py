@@ -19,9 +19,8 @@ from ecgexp.reports.score_tables import class_rows, patient_rows
 from ecgexp.reports.study import FORMATS, export
 from ecgexp.reports.traces import mistakes_of
 from ecgexp.search.importance import MIN_TRIALS, importances
-from ecgexp.tracking.layout import Tag
-from ecgexp.tracking.logged import Run
-from ecgexp.tracking.refits import logged_config
+from ecgexp.tracking.runs import Run, logged_config
+from ecgexp.tracking.tags import Tag
 
 _SVG, _PNG = "image/svg+xml", "image/png"
 _MAX_PATIENTS = 100

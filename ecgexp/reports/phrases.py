@@ -7,8 +7,8 @@ from typing import Any
 
 from ecgexp.evaluation.comparison import Comparison
 from ecgexp.evaluation.intervals import Estimate, Support
-from ecgexp.tracking.layout import Tag
-from ecgexp.tracking.logged import Run
+from ecgexp.tracking.runs import Run
+from ecgexp.tracking.tags import Tag
 
 UNDEFINED = "-"
 SIMULATED = "Simulated data: these scores say nothing about real patients."

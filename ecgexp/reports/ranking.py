@@ -8,10 +8,10 @@ from ecgexp.evaluation import intervals
 from ecgexp.evaluation.intervals import Estimate, Support
 from ecgexp.evaluation.predictions import Predictions
 from ecgexp.reports import phrases
-from ecgexp.reports.exports import Rows
-from ecgexp.tracking.layout import State, Tag
-from ecgexp.tracking.logged import SHORT_ID, Run
-from ecgexp.tracking.results import Task
+from ecgexp.reports.table_formats import Rows
+from ecgexp.tracking.runs import SHORT_ID, Run
+from ecgexp.tracking.studies import TaskResults
+from ecgexp.tracking.tags import State, Tag
 
 # Each interval reads a trial's predictions, and nobody chooses among the 31st to the 1,000th best.
 WITH_INTERVALS = 30
@@ -75,7 +75,7 @@ class Scored:
 
 @dataclass(frozen=True, eq=False)
 class Ranking:
-    task: Task
+    task: TaskResults
     ranks: list[Rank]
     cv: Scored | None
     test: Scored | None
@@ -150,7 +150,7 @@ class Ranking:
         }
 
 
-def rank_trials(task: Task) -> Ranking:
+def rank_trials(task: TaskResults) -> Ranking:
     winner = task.winner
     cv = Scored.of(winner, "cv")
     front = pareto_front(task.ranked)

@@ -12,7 +12,7 @@ from ecgexp.arrays import Floats
 from ecgexp.dsp.quality import readable
 from ecgexp.inference.labelling import Labelling
 from ecgexp.inference.summary import clock, describe
-from ecgexp.recordings.storage import replacing
+from ecgexp.writing import replacing
 
 STRIPS = 100
 """Per page, which keeps it to a few megabytes however long the recordings are."""

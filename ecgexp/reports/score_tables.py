@@ -8,7 +8,7 @@ from ecgexp.evaluation.comparison import Comparison
 from ecgexp.evaluation.intervals import Estimate, Support, patient_confusions, scorer_for
 from ecgexp.evaluation.predictions import Predictions
 from ecgexp.reports import phrases
-from ecgexp.reports.exports import Rows
+from ecgexp.reports.table_formats import Rows
 from ecgexp.reports.terminal import print_table
 
 _MEASURES = {"sensitivity": "sensitivity", "precision": "precision", "f1": "F1"}

@@ -4,12 +4,12 @@ from collections.abc import Sequence
 from typing import Any
 
 from ecgexp.reports import phrases
-from ecgexp.reports.exports import Rows, to_csv, to_latex, to_markdown
 from ecgexp.reports.ranking import Ranking, Scored, defined, rank_trials
+from ecgexp.reports.table_formats import Rows, to_csv, to_latex, to_markdown
 from ecgexp.reports.terminal import fits, print_table
-from ecgexp.tracking.layout import Tag
-from ecgexp.tracking.results import read_study
 from ecgexp.tracking.store import Store
+from ecgexp.tracking.studies import read_study
+from ecgexp.tracking.tags import Tag
 
 FORMATS = {"csv": ("CSV", "csv"), "markdown": ("Markdown", "md"), "latex": ("LaTeX", "tex")}
 """Each format's name and file extension."""

@@ -9,7 +9,7 @@ from rich.console import Console
 from rich.table import Table
 from rich.text import Text
 
-from ecgexp.reports.exports import Rows
+from ecgexp.reports.table_formats import Rows
 
 _UNLIMITED = 10_000
 _GAP = 3

@@ -8,14 +8,14 @@ from pydantic import TypeAdapter
 
 from ecgexp.arrays import Floats, Indices
 from ecgexp.beats.preparation import Inputs
-from ecgexp.config.recipes import to_recipe
+from ecgexp.config.translate import to_recipe
 from ecgexp.errors import EcgexpError
 from ecgexp.evaluation.mistakes import Mistake, influence, most_confident
 from ecgexp.inference.classifier import Classifier
+from ecgexp.registry.head_to_head import Entrant
 from ecgexp.reports.ranking import Scored
-from ecgexp.tracking.held_out import Entrant
-from ecgexp.tracking.refits import logged_config
 from ecgexp.tracking.run_log import RunLog
+from ecgexp.tracking.runs import logged_config
 from ecgexp.training.task import recipe_beats
 
 _STORED = TypeAdapter(list[Mistake])

@@ -5,6 +5,7 @@ from collections.abc import Mapping, Sequence
 from ecgexp.config.compose import GROUPS, complete
 from ecgexp.config.keys import as_text, flatten
 from ecgexp.errors import EcgexpError
+from ecgexp.moved import first_path
 from ecgexp.passwords import hide_passwords
 from ecgexp.search.configs import Configs
 from ecgexp.search.space import Dimension
@@ -32,7 +33,9 @@ def definition(configs: Configs, dividing: Sequence[Dimension]) -> dict[str, str
         for key, value in flat.items():
             group = key.partition(".")[0]
             if key in _OBJECTIVES or not any(f"{key}.".startswith(f"{it}.") for it in free):
-                fixed.setdefault(f"{key} [{group}={files[group]}]" if group in files else key, as_text(value))
+                fixed.setdefault(
+                    f"{key} [{group}={files[group]}]" if group in files else key, first_path(as_text(value))
+                )
     searched = ", ".join(sorted(it.name for it in configs.dimensions)) or "nothing"
     caps = as_text(configs.first["dataset"]["caps"])
     return {

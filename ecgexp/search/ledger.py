@@ -10,14 +10,15 @@ from optuna.trial import FrozenTrial, TrialState
 
 from ecgexp.errors import EcgexpError
 from ecgexp.search.definition import require_same
+from ecgexp.search.optuna_db import Storage
+from ecgexp.search.optuna_private import storage_id
 from ecgexp.search.plan import TaskPlan
-from ecgexp.search.processes import Process
 from ecgexp.search.sampling import sample
 from ecgexp.search.space import Point, point_key
-from ecgexp.search.standing import Command, Standing
-from ecgexp.search.storage import Storage
-from ecgexp.tracking.layout import FORMAT
+from ecgexp.search.status import Command, TaskStatus
+from ecgexp.search.workers.processes import Process
 from ecgexp.tracking.outages import patiently
+from ecgexp.tracking.tags import FORMAT
 
 T = TypeVar("T")
 
@@ -82,9 +83,9 @@ class Ledger:
             facts = {"name": plan.name, "task": task.id, "label": task.label, "experiment": experiment}
             study.set_user_attr("ecgexp", {"format": FORMAT, **facts, "definition": plan.definition})
 
-    def standing(self, task: TaskPlan) -> Standing:
+    def status(self, task: TaskPlan) -> TaskStatus:
         notes = self._optuna.get_study_user_attrs(self._id(task))
-        return Standing(
+        return TaskStatus(
             self.command, task, self.trials(task), notes.get("refit", {}), notes.get("refit_pulse")
         )
 
@@ -94,18 +95,18 @@ class Ledger:
     def claim(self, owner: Owner) -> Job | None:
         """Take the next job. Call it through `atomically`."""
         for task in self.command.plan.tasks:
-            standing = self.standing(task)
+            status = self.status(task)
             # An outage can hide that an earlier call went through.
-            for trial in standing.running:
+            for trial in status.running:
                 if _same(trial.user_attrs["owner"], owner):
                     return Job(task, trial)
-            if standing.refitting and _same(standing.refit["owner"], owner):
-                return Job(task, source_run=standing.refit["source"])
-            if standing.open_trials and (point := self._next_point(standing)) is not None:
+            if status.refitting and _same(status.refit["owner"], owner):
+                return Job(task, source_run=status.refit["source"])
+            if status.open_trials and (point := self._next_point(status)) is not None:
                 return Job(task, self._add_trial(task, point, owner))
-            if standing.open_jobs and not standing.open_trials and standing.winner:
-                source = standing.winner.user_attrs["run_id"]
-                deaths = standing.refit.get("deaths", 0) if standing.refit.get("source") == source else 0
+            if status.open_jobs and not status.open_trials and status.winner:
+                source = status.winner.user_attrs["run_id"]
+                deaths = status.refit.get("deaths", 0) if status.refit.get("source") == source else 0
                 self.set_note(
                     task, "refit", {"state": "running", "source": source, "owner": owner, "deaths": deaths}
                 )
@@ -114,18 +115,18 @@ class Ledger:
 
     def holds(self, trial: FrozenTrial) -> bool:
         """False once the trial has ended, which another process may have seen to."""
-        return not self._optuna.get_trial(trial._trial_id).state.is_finished()
+        return not self._optuna.get_trial(storage_id(trial)).state.is_finished()
 
     def annotate(self, trial: FrozenTrial, attrs: Mapping[str, Any]) -> None:
         for key, value in attrs.items():
-            self._optuna.set_trial_user_attr(trial._trial_id, key, value)
+            self._optuna.set_trial_user_attr(storage_id(trial), key, value)
 
     def report(self, trial: FrozenTrial, step: int, value: float) -> None:
-        self._optuna.set_trial_intermediate_value(trial._trial_id, step, value)
+        self._optuna.set_trial_intermediate_value(storage_id(trial), step, value)
 
     def end(self, trial: FrozenTrial, state: TrialState, values: list[float] | None, **attrs: Any) -> None:
         self.annotate(trial, attrs)
-        self._optuna.set_trial_state_values(trial._trial_id, state, values)
+        self._optuna.set_trial_state_values(storage_id(trial), state, values)
 
     def note(self, task: TaskPlan, key: str) -> Any:
         return self._optuna.get_study_user_attrs(self._id(task)).get(key)
@@ -141,18 +142,18 @@ class Ledger:
     def is_stopped(self) -> bool:
         return self.command.id in (self.note(self.command.plan.tasks[0], "stopped") or [])
 
-    def _next_point(self, standing: Standing) -> Point | None:
+    def _next_point(self, status: TaskStatus) -> Point | None:
         plan = self.command.plan
-        if standing.retries:
-            return standing.retries[0]
+        if status.retries:
+            return status.retries[0]
         if plan.search.sampler != "grid":
-            if (point := sample(plan, standing.task, standing.trials, standing.taken)) is not None:
+            if (point := sample(plan, status.task, status.trials, status.taken)) is not None:
                 return point
-            if not plan.is_finite(standing.task):
+            if not plan.is_finite(status.task):
                 raise EcgexpError(
                     "The search space has no new points left. Widen it, or lower search.trials."
                 )
-        return next(iter(standing.untried(1)), None)
+        return next(iter(status.untried(1)), None)
 
     def _add_trial(self, task: TaskPlan, point: Point, owner: Owner) -> FrozenTrial:
         """One transaction, so that no trial is ever without its point and its owner."""

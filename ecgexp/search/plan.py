@@ -6,14 +6,15 @@ from dataclasses import dataclass, replace
 from itertools import islice
 
 from ecgexp.config.keys import as_text, describe_params
-from ecgexp.config.recipes import WindowTooShortError, to_recipe
+from ecgexp.config.translate import WindowTooShortError, to_recipe
 from ecgexp.digests import digest
 from ecgexp.errors import EcgexpError
+from ecgexp.experiments.train import announce
 from ecgexp.search.configs import Configs
 from ecgexp.search.definition import definition
 from ecgexp.search.settings import COSTS, Search
 from ecgexp.search.space import Dimension, Point, grid
-from ecgexp.tracking.training_runs import announce, describe
+from ecgexp.tracking.contents import describe
 from ecgexp.training.recipe import Recipe
 from ecgexp.training.scoring import score_names
 from ecgexp.training.task import load_task

@@ -12,7 +12,7 @@ from optuna.trial import FrozenTrial, TrialState
 
 from ecgexp.search.plan import Plan, TaskPlan
 from ecgexp.search.space import Dimension, Point, point_key
-from ecgexp.search.standing import FAILED
+from ecgexp.search.status import FAILED
 
 # A sampler that has settled on a point keeps returning to it, and chance then has to find a new one.
 _DRAWS = {TPESampler: 6, RandomSampler: 300}

@@ -4,10 +4,10 @@ from dataclasses import dataclass
 from typing import Any, Literal
 
 from ecgexp.bounds import Count, Positive
-from ecgexp.tracking import layout
+from ecgexp.tracking.tags import PARAMETERS, TRAINING_SECONDS
 
 Direction = Literal["minimize", "maximize"]
-COSTS = (layout.PARAMETERS, layout.TRAINING_SECONDS)
+COSTS = (PARAMETERS, TRAINING_SECONDS)
 
 
 @dataclass(frozen=True)

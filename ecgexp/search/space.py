@@ -11,6 +11,7 @@ from optuna.distributions import BaseDistribution, CategoricalDistribution, Floa
 
 from ecgexp.config import catalog
 from ecgexp.config.compose import parse
+from ecgexp.config.hydra_private import plain_value
 from ecgexp.config.keys import as_text
 from ecgexp.errors import EcgexpError
 
@@ -117,7 +118,7 @@ def from_override(override: Override, when: tuple[Condition, ...] = ()) -> Dimen
         elif isinstance(sweep, Glob):
             drawn = _choices(key, sweep.filter(catalog.options(f"conf/{key}")))
         elif isinstance(sweep, ChoiceSweep):
-            drawn = _choices(key, [Override._convert_value(it) for it in sweep.list])
+            drawn = _choices(key, [plain_value(it) for it in sweep.list])
         else:
             drawn = _choices(key, [sweep])
     except ValueError as error:

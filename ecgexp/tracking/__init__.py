@@ -1,1 +1,1 @@
-"""The store, run logging and the registry. The only MLflow imports."""
+"""The store, and writing and reading its runs. Nothing here trains."""

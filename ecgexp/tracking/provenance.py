@@ -11,7 +11,7 @@ from pathlib import Path
 import ecgexp
 from ecgexp.digests import digest, file_digest
 from ecgexp.passwords import hide_passwords
-from ecgexp.tracking.layout import FORMAT, Tag
+from ecgexp.tracking.tags import FORMAT, Tag
 
 _LIBRARIES = ("tensorflow", "keras", "numpy", "scipy", "optuna", "mlflow", "hydra-core")
 

@@ -8,10 +8,10 @@ from pathlib import Path
 
 from ecgexp.errors import explain
 from ecgexp.passwords import hide_passwords
-from ecgexp.tracking.layout import State, Tag
 from ecgexp.tracking.outages import patiently
 from ecgexp.tracking.provenance import provenance
 from ecgexp.tracking.store import Store
+from ecgexp.tracking.tags import State, Tag
 
 _STATUS = {
     State.COMPLETE: "FINISHED",

@@ -16,9 +16,9 @@ from sqlalchemy import URL, make_url
 
 from ecgexp.errors import EcgexpError
 from ecgexp.passwords import hide_passwords
-from ecgexp.recordings.storage import replacing
 from ecgexp.runtime import keep_libraries_quiet
-from ecgexp.tracking.layout import FORMAT, Tag
+from ecgexp.tracking.tags import FORMAT, Tag
+from ecgexp.writing import replacing
 
 if TYPE_CHECKING:
     from mlflow import MlflowClient

@@ -14,8 +14,8 @@ from ecgexp.inference.classifier import inference_batch
 from ecgexp.training import balance
 from ecgexp.training.examples import Examples
 from ecgexp.training.learner import Blueprint, learner_for
+from ecgexp.training.rearranging import with_rhythms
 from ecgexp.training.recipe import Recipe
-from ecgexp.training.rhythms import with_rhythms
 from ecgexp.training.task import Task, caps_by_label
 
 _WATCHED_SHARE = 0.15

@@ -4,9 +4,9 @@ import numpy as np
 import pytest
 
 from ecgexp.beats.cache import cache_folder
-from ecgexp.recordings.annotations import read_annotations, write_annotations
+from ecgexp.recordings.databases.simulated import SimulatedCohort
+from ecgexp.recordings.formats.annotations import read_annotations, write_annotations
 from ecgexp.recordings.recording import Annotations
-from ecgexp.recordings.simulated import SimulatedCohort
 from ecgexp.training.task import recipe_beats
 
 COHORT = ("dataset=simulated", "dataset.options.patients=2", "dataset.options.minutes=0.5")

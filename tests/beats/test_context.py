@@ -1,11 +1,11 @@
 import numpy as np
 import pytest
 
-from ecgexp.beats.lookalikes import lookalike_features
+from ecgexp.beats.context.lookalikes import lookalike_features
+from ecgexp.beats.context.rhythm import rhythm_features
+from ecgexp.beats.context.series import Series
+from ecgexp.beats.context.template import template_difference, template_features
 from ecgexp.beats.preparation import Preparation
-from ecgexp.beats.rhythm import rhythm_features
-from ecgexp.beats.series import Series
-from ecgexp.beats.template import template_difference, template_features
 from ecgexp.beats.window import Window
 from ecgexp.errors import EcgexpError
 

@@ -7,9 +7,9 @@ from ecgexp.beats.images import Rendering, crop, draw_spectrograms, draw_traces
 from ecgexp.beats.positions import Positions
 from ecgexp.beats.preparation import Filter, Preparation
 from ecgexp.beats.window import Window
-from ecgexp.recordings.files import read_recording
+from ecgexp.recordings.databases.synthesis import FS, simulate
+from ecgexp.recordings.formats.reading import read_recording
 from ecgexp.recordings.recording import Annotations, Recording
-from ecgexp.recordings.synthesis import FS, simulate
 
 
 def windows(preparation, signal, fs, peaks):

@@ -77,7 +77,7 @@ def test_a_trial_logs_what_it_was_and_what_it_scored(study):
 
 
 def test_a_trials_error_bar_is_the_standard_error_of_its_folds(study, monkeypatch):
-    from ecgexp.tracking.logged import Run
+    from ecgexp.tracking.runs import Run
     from ecgexp.tracking.store import Store
 
     monkeypatch.chdir(study.folder)

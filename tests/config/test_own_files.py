@@ -3,7 +3,7 @@
 import pytest
 
 from ecgexp.config.compose import complete, compose
-from ecgexp.config.recipes import to_recipe
+from ecgexp.config.translate import to_recipe
 from ecgexp.errors import EcgexpError
 
 

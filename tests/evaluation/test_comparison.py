@@ -5,7 +5,7 @@ import pytest
 
 from ecgexp.errors import EcgexpError
 from ecgexp.evaluation.comparison import compare, same_beats
-from ecgexp.evaluation.gate import Floor, missed_floors, require_measure, shortfalls
+from ecgexp.registry.gate import Floor, missed_floors, require_measure, shortfalls
 from ecgexp.reports.phrases import verdict
 
 PATIENTS, POSITION = np.divmod(np.arange(3000), 100)

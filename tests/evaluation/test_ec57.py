@@ -6,7 +6,7 @@ import pytest
 from ecgexp.cli.main import dispatch
 from ecgexp.errors import EcgexpError
 from ecgexp.evaluation.ec57 import CLASSES, compare_beats
-from ecgexp.recordings.annotations import write_annotations
+from ecgexp.recordings.formats.annotations import write_annotations
 from ecgexp.recordings.recording import Annotations
 
 

@@ -7,7 +7,7 @@ from hypothesis import strategies as st
 
 from ecgexp.errors import EcgexpError
 from ecgexp.evaluation.splits import assign_folds, hold_out
-from ecgexp.recordings.annotations import read_annotations
+from ecgexp.recordings.formats.annotations import read_annotations
 
 cohorts = st.lists(st.tuples(*[st.sampled_from([0, 0, 1, 30, 200])] * 3).filter(any), min_size=3, max_size=10)
 

@@ -11,8 +11,8 @@ from ecgexp.beats.window import Window
 from ecgexp.cli.main import dispatch
 from ecgexp.inference.classifier import Classifier, Description, named_inputs
 from ecgexp.models.architecture import Architecture
+from ecgexp.recordings.databases.synthesis import FS, simulate
 from ecgexp.recordings.recording import Recording
-from ecgexp.recordings.synthesis import FS, simulate
 from ecgexp.runtime import load_tensorflow
 
 

@@ -7,7 +7,7 @@ import pytest
 import ecgexp
 from ecgexp.cli.main import dispatch
 from ecgexp.errors import EcgexpError
-from ecgexp.inference import formats
+from ecgexp.inference import runtimes
 from ecgexp.inference.export import compare
 
 
@@ -46,14 +46,14 @@ def test_litert_gives_the_classifiers_labels(export, classifier, ecg, int8):
 
 def test_an_export_that_disagrees_is_not_written(export, classifier, monkeypatch):
     pytest.importorskip("onnxruntime")
-    onnx = formats.FORMATS["onnx"]
+    onnx = runtimes.FORMATS["onnx"]
 
     def convert_untrained(network, calibration):
         import keras
 
         return onnx.convert(keras.models.clone_model(network), calibration)
 
-    monkeypatch.setitem(formats.FORMATS, "onnx", onnx._replace(convert=convert_untrained))
+    monkeypatch.setitem(runtimes.FORMATS, "onnx", onnx._replace(convert=convert_untrained))
     with pytest.raises(EcgexpError, match="disagrees with the original"):
         export("--format", "onnx")
     assert [path.name for path in Path().iterdir()] == ["in"]

@@ -10,7 +10,7 @@ from ecgexp.dsp.matching import nearest_within
 from ecgexp.inference.classifier import read_description
 from ecgexp.inference.labelling import label_recording
 from ecgexp.recordings.recording import Recording
-from ecgexp.tracking.locating import SHIPPED, open_classifier
+from ecgexp.registry.lookup import SHIPPED, open_classifier
 
 
 @pytest.fixture(scope="module")

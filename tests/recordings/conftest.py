@@ -5,7 +5,7 @@ from http.server import BaseHTTPRequestHandler, ThreadingHTTPServer
 
 import pytest
 
-from ecgexp.recordings import download
+from ecgexp.recordings.databases import download
 
 
 class Handler(BaseHTTPRequestHandler):

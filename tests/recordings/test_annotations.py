@@ -5,7 +5,7 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 from ecgexp.errors import EcgexpError
-from ecgexp.recordings.annotations import read_annotations, write_annotations
+from ecgexp.recordings.formats.annotations import read_annotations, write_annotations
 from ecgexp.recordings.recording import Annotations
 
 STEPS = st.lists(

@@ -9,8 +9,8 @@ import numpy as np
 import pytest
 
 from ecgexp.errors import EcgexpError
-from ecgexp.recordings import download
-from ecgexp.recordings.database import Source
+from ecgexp.recordings.databases import download
+from ecgexp.recordings.databases.database import Source
 
 SAMPLES = np.arange(-20_000, 20_000, dtype="<i2")
 ONE_BEAT = bytes([100, 1 << 2, 0, 0])
@@ -131,7 +131,7 @@ def test_offline_the_message_says_where_the_files_go_and_hides_the_password(mirr
 
 
 def test_two_processes_download_each_file_once(published):
-    code = f"from ecgexp.recordings.database import Source; d = {source(published)!r}.open(); "
+    code = f"from ecgexp.recordings.databases.database import Source; d = {source(published)!r}.open(); "
     code += "[d.read(record) for record in d.records()]"
     processes = [subprocess.Popen([sys.executable, "-c", code]) for _ in range(2)]
     assert [process.wait(120) for process in processes] == [0, 0]

@@ -5,8 +5,8 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 from ecgexp.errors import EcgexpError
-from ecgexp.recordings import edf
-from ecgexp.recordings.files import read_recording
+from ecgexp.recordings.formats import edf
+from ecgexp.recordings.formats.reading import read_recording
 
 SIGNAL = np.random.default_rng(0).uniform(-2, 3, 4000)
 

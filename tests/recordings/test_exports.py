@@ -3,8 +3,8 @@ import pytest
 
 from ecgexp.dsp.qrs import pan_tompkins
 from ecgexp.errors import EcgexpError
-from ecgexp.recordings.annotations import read_annotations
-from ecgexp.recordings.files import find_recordings, read_recording
+from ecgexp.recordings.formats.annotations import read_annotations
+from ecgexp.recordings.formats.reading import find_recordings, read_recording
 
 LAYOUTS = {
     "apple_watch_de.csv": ("Ableitung I", 512, "mV"),

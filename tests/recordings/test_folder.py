@@ -7,8 +7,8 @@ import pytest
 import wfdb
 
 from ecgexp.errors import EcgexpError
-from ecgexp.recordings.database import Source
-from ecgexp.recordings.files import find_recordings
+from ecgexp.recordings.databases.database import Source
+from ecgexp.recordings.formats.reading import find_recordings
 
 SIGNAL = np.random.default_rng(0).normal(0, 0.5, 1000).round(2)
 RECORDS = ["100", "day 2/night", "holter"]
@@ -16,7 +16,7 @@ RECORDS = ["100", "day 2/night", "holter"]
 
 def opened(path, **options):
     return Source(
-        "folder", "ecgexp.recordings.folder.Folder", path=path and str(path), options=options
+        "folder", "ecgexp.recordings.databases.folder.Folder", path=path and str(path), options=options
     ).open()
 
 

@@ -14,7 +14,7 @@ CAPPED = """
 import json, resource, sys
 import psutil
 from ecgexp.errors import EcgexpError
-from ecgexp.recordings.files import read_recording
+from ecgexp.recordings.formats.reading import read_recording
 
 def outcome(path):
     try:

@@ -4,11 +4,13 @@ import wfdb
 
 from ecgexp.dsp.qrs import pan_tompkins
 from ecgexp.errors import EcgexpError
-from ecgexp.recordings.database import Source
+from ecgexp.recordings.databases.database import Source
 
 
 def cohort(**options):
-    return Source("simulated", "ecgexp.recordings.simulated.SimulatedCohort", options=options).open()
+    return Source(
+        "simulated", "ecgexp.recordings.databases.simulated.SimulatedCohort", options=options
+    ).open()
 
 
 @pytest.fixture

@@ -2,8 +2,8 @@ import numpy as np
 import pytest
 
 from ecgexp.errors import EcgexpError
-from ecgexp.recordings import text_encoding
-from ecgexp.recordings.files import read_recording
+from ecgexp.recordings.formats.reading import read_recording
+from ecgexp.recordings.formats.text import encoding as text_encoding
 
 SIGNAL = np.random.default_rng(0).normal(0, 0.8, 3000).round(3)
 

@@ -9,8 +9,8 @@ from hypothesis import assume, given, settings
 from hypothesis import strategies as st
 
 from ecgexp.errors import EcgexpError
-from ecgexp.recordings.annotations import read_annotations
-from ecgexp.recordings.files import find_recordings, read_recording
+from ecgexp.recordings.formats.annotations import read_annotations
+from ecgexp.recordings.formats.reading import find_recordings, read_recording
 
 START = datetime(2024, 1, 31, 23, 59, 59)
 # The title of the time column, its unit, and how a time is written.

@@ -6,8 +6,8 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 from ecgexp.errors import EcgexpError
-from ecgexp.recordings import wfdb_signal
-from ecgexp.recordings.files import read_recording
+from ecgexp.recordings.formats.reading import read_recording
+from ecgexp.recordings.formats.wfdb import signal as wfdb_signal
 
 DIGITAL = np.random.default_rng(0).integers(-120, 120, (1001, 3))
 

@@ -19,7 +19,8 @@ mlflow.set_tracking_uri("sqlite:///mlruns/mlflow.db")
 recording = ecgexp.read_recording("sim01.hea")
 for version in (1, 2):
     model = mlflow.pyfunc.load_model(f"models:/beats/{version}")
-    model.predict({"signal": recording.signal, "fs": recording.fs}).to_csv(f"mlflow{version}.csv", index=False)
+    table = model.predict({"signal": recording.signal, "fs": recording.fs})
+    table.to_csv(f"mlflow{version}.csv", index=False)
 """
 
 

@@ -13,13 +13,13 @@ from sklearn.metrics import f1_score
 
 from ecgexp.cli.main import dispatch
 from ecgexp.errors import EcgexpError
-from ecgexp.recordings.database import Source
+from ecgexp.recordings.databases.database import Source
 from ecgexp.reports.ranking import pareto_front
 from ecgexp.reports.study import study_rows
-from ecgexp.tracking.layout import State, Tag
-from ecgexp.tracking.logged import Run, find_run
 from ecgexp.tracking.run_log import RunLog
+from ecgexp.tracking.runs import Run, find_run
 from ecgexp.tracking.store import Store
+from ecgexp.tracking.tags import State, Tag
 
 STUDY = "=1+1 <script>100%_"
 TASK = "dataset.scheme=2"
@@ -29,7 +29,9 @@ TASK = "dataset.scheme=2"
 def folder(tmp_path_factory, ecgexp):
     folder = tmp_path_factory.mktemp("study")
     (folder / "data").mkdir()
-    cohort = Source("simulated", "ecgexp.recordings.simulated.SimulatedCohort", options={"minutes": 1}).open()
+    cohort = Source(
+        "simulated", "ecgexp.recordings.databases.simulated.SimulatedCohort", options={"minutes": 1}
+    ).open()
     for record in cohort.records():
         for path in cohort.files(record):
             name = path.name if path.suffix == ".dat" else f"<script>{path.name}"

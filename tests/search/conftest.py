@@ -7,8 +7,8 @@ import psutil
 import pytest
 
 from ecgexp.cli.main import dispatch
-from ecgexp.search import slots, supervisor, worker
-from ecgexp.search.processes import this_process
+from ecgexp.search.workers import launching, supervisor, worker
+from ecgexp.search.workers.processes import this_process
 from ecgexp.tracking.store import Store
 from tests.search.harness import TINY, add_probe
 
@@ -52,7 +52,7 @@ class ThreadSlot:
 @pytest.fixture
 def study(folder, monkeypatch):
     """Run `ecgexp train -m` with its worker in a thread, which saves importing TensorFlow each time."""
-    monkeypatch.setattr(slots, "LocalSlot", ThreadSlot)
+    monkeypatch.setattr(launching, "LocalSlot", ThreadSlot)
 
     def run(*arguments):
         # Each command goes by a process of its own, which ends with it.

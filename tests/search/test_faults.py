@@ -11,7 +11,7 @@ import pytest
 
 from ecgexp.cli.main import dispatch
 from ecgexp.errors import EcgexpError
-from ecgexp.search import slots
+from ecgexp.search.workers import launching
 from tests.search.harness import TINY, Running, audit, held, params, runs_of, states, wait_for
 
 STUDY = ["name=s", *TINY, "model=probe"]
@@ -61,7 +61,7 @@ def test_a_trial_that_kills_its_worker_is_tried_three_times(folder):
 
 
 def test_workers_that_cannot_start_end_the_study_with_the_cause(folder, monkeypatch):
-    monkeypatch.setattr(slots, "_START", "import missing_library")
+    monkeypatch.setattr(launching, "_START", "import missing_library")
     with pytest.raises(EcgexpError, match=r"Workers keep dying.*No module named 'missing_library'"):
         dispatch(["train", "-m", *STUDY, "seed=1,2"])
 

@@ -9,13 +9,13 @@ from types import SimpleNamespace
 import pytest
 from optuna.trial import TrialState
 
-from ecgexp.search import supervisor
 from ecgexp.search.configs import read_configs
 from ecgexp.search.ledger import Ledger
+from ecgexp.search.optuna_db import Storage, storage_url
 from ecgexp.search.plan import make_plan
-from ecgexp.search.processes import this_process
-from ecgexp.search.standing import Command
-from ecgexp.search.storage import Storage, storage_url
+from ecgexp.search.status import Command
+from ecgexp.search.workers import supervisor
+from ecgexp.search.workers.processes import this_process
 from ecgexp.tracking.run_log import RunLog
 from ecgexp.tracking.store import Store
 from tests.search.harness import TINY, add_study, audit, runs_of, states
@@ -107,8 +107,8 @@ def test_a_launched_worker_learns_of_ctrl_c_from_the_database(folder):
     def launcher(assignment):
         return SimpleNamespace(launch=lambda *_, **__: [SimpleNamespace(return_value=assignment())])
 
-    def interrupt(standings):
-        if any(it.user_attrs.get("pulse", {}).get("position") for it in standings[0].running):
+    def interrupt(statuses):
+        if any(it.user_attrs.get("pulse", {}).get("position") for it in statuses[0].running):
             raise KeyboardInterrupt
 
     endless = ["name=s", "model=probe", "seed=1,2", "trainer.steps_per_epoch=10000000"]

@@ -2,12 +2,12 @@
 
 import pytest
 
-from ecgexp.cli.multirun import _deferred
 from ecgexp.errors import EcgexpError
 from ecgexp.search.configs import read_configs
 from ecgexp.search.definition import require_same
 from ecgexp.search.plan import make_plan
 from ecgexp.search.space import grid
+from ecgexp.search.sweep import _deferred
 from tests.search.harness import TINY, add_study
 
 TWO_MODELS = """

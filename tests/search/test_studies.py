@@ -9,8 +9,8 @@ import pytest
 
 from ecgexp.cli.main import dispatch
 from ecgexp.errors import EcgexpError, explain
+from ecgexp.registry.versions import find_version
 from ecgexp.tracking.pyfunc import load_classifier
-from ecgexp.tracking.registry import find_version
 from ecgexp.tracking.store import Store
 from tests.search.harness import add_study, audit, optuna_studies, params, runs_of, states
 

@@ -9,9 +9,9 @@ from sklearn.metrics import balanced_accuracy_score, f1_score
 from ecgexp.beats.preparation import Inputs
 from ecgexp.errors import EcgexpError
 from ecgexp.training.cross_validation import cross_validate
+from ecgexp.training.final_fit import refit
 from ecgexp.training.fit import Fit, training_examples
 from ecgexp.training.observer import Observer
-from ecgexp.training.refit import refit
 from ecgexp.training.task import load_task
 
 

@@ -1,0 +1,1 @@
+"""What a model may know about a beat besides its shape. Nothing here sees a label."""

@@ -1,0 +1,46 @@
+"""Gives a trial the classifier that it did not save."""
+
+import json
+
+from ecgexp.config.keys import describe_params
+from ecgexp.errors import EcgexpError
+from ecgexp.experiments.train import Setup, TrainingRun
+from ecgexp.tracking.run_log import RunLog
+from ecgexp.tracking.runs import get_run, logged_config, refits_of
+from ecgexp.tracking.store import Store
+from ecgexp.tracking.tags import CHOSEN_EPOCH, Role, State, Tag
+from ecgexp.training.observer import Observer
+
+_INHERITED = (Tag.TASK_LABEL, Tag.PARAMS, Tag.OBJECTIVES, Tag.COMMAND)
+
+
+def refit_trial(
+    store: Store, run_id: str, observer: Observer, role: Role = Role.REFIT, test: bool | None = None
+) -> str:
+    """Return the id of a run that holds the trial's classifier. It is trained and tested only once.
+
+    `test` stands in for the trial's own `protocol.test`.
+    """
+    trial = get_run(store, run_id)
+    tags, experiment = trial.data.tags, trial.info.experiment_id
+    if tags.get(Tag.STATE) != State.COMPLETE:
+        raise EcgexpError(f"Run {run_id} is {tags.get(Tag.STATE, 'not a trial')}. Choose a complete trial.")
+    for earlier in refits_of(store, experiment, run_id):
+        if earlier.data.tags[Tag.STATE] == State.COMPLETE and (Tag.TEST_SET in earlier.data.tags or not test):
+            if role == Role.FINAL:
+                RunLog(store, earlier.info.run_id).write(tags={Tag.ROLE: role})
+            return str(earlier.info.run_id)
+    label = tags.get(Tag.TASK_LABEL, "")
+    name = f"{'winner' if role == Role.FINAL else 'refit'}: trial {tags[Tag.TRIAL]}"
+    name = " ".join(filter(None, [name, label, describe_params(json.loads(tags[Tag.PARAMS]))]))
+    inherited: dict[str, str] = {tag: tags[tag] for tag in _INHERITED if tag in tags}
+    inherited[Tag.SOURCE_RUN] = run_id
+    config = logged_config(store, run_id)
+    if test is not None:
+        config["protocol"]["test"] = test
+    run = TrainingRun.start(store, experiment, name, role, Setup.of(config), inherited)
+    with run.log.closing():
+        if run.task.id != tags[Tag.TASK]:
+            raise EcgexpError(f"The data has changed since run {run_id}. Restore it, or run a new study.")
+        run.refit_and_test(int(trial.data.metrics[CHOSEN_EPOCH]), observer)
+    return run.log.id

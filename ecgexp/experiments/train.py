@@ -1,0 +1,141 @@
+"""Runs the steps of training and logs what each gives. Single runs, trials and refits share them."""
+
+import logging
+from collections.abc import Mapping
+from dataclasses import dataclass, replace
+from typing import NamedTuple
+
+from ecgexp.config.catalog import Config
+from ecgexp.config.translate import to_recipe
+from ecgexp.evaluation import plots
+from ecgexp.evaluation.predictions import Predictions
+from ecgexp.tracking.contents import describe, log_config, prediction_files
+from ecgexp.tracking.outages import patiently
+from ecgexp.tracking.provenance import command_line
+from ecgexp.tracking.run_log import RunLog
+from ecgexp.tracking.runs import Run, get_run
+from ecgexp.tracking.store import Store
+from ecgexp.tracking.tags import CHOSEN_EPOCH, PARAMETERS, TRAINING_SECONDS, Role, Tag
+from ecgexp.training.cross_validation import Validation, cross_validate
+from ecgexp.training.final_fit import predict_test_set, refit
+from ecgexp.training.observer import Observer, Watch
+from ecgexp.training.recipe import Recipe
+from ecgexp.training.scoring import fold_spread, run_scores
+from ecgexp.training.task import Task, load_task
+
+DEFAULT_NAME = "default"
+log = logging.getLogger(__name__)
+
+
+class Setup(NamedTuple):
+    """All that a run needs. It comes first, so that a fault in the settings or the data makes no run."""
+
+    config: Config
+    recipe: Recipe
+    task: Task
+
+    @classmethod
+    def of(cls, config: Config) -> "Setup":
+        recipe = to_recipe(config)
+        return cls(config, recipe, load_task(recipe))
+
+
+def train(config: Config, tags: Mapping[str, str], watch: Watch) -> Run:
+    """Cross-validate one completed config, refit it and test it, as one run."""
+    setup = Setup.of(config)
+    recipe = setup.recipe
+    announce(recipe, setup.task)
+    store, study = Store.open(create=True), str(config["name"] or DEFAULT_NAME)
+    model, scheme = recipe.architecture.name, recipe.data.scheme.name
+    name = f"{model} {config['dataset']['name']} scheme={scheme} {recipe.protocol.name} seed={recipe.seed}"
+    run = TrainingRun.start(store, store.experiment(study), name, Role.SINGLE, setup, tags)
+    epochs = recipe.trainer.epochs
+    with run.log.closing():
+        if recipe.protocol.folds:
+            with watch(model) as observer:
+                epochs = run.validate(observer)[0].epochs
+        with watch(model) as observer:
+            run.refit_and_test(epochs, observer)
+    return Run.of(store, get_run(store, run.log.id))
+
+
+@dataclass(frozen=True, eq=False)
+class TrainingRun:
+    log: RunLog
+    recipe: Recipe
+    task: Task
+    title: str
+
+    @classmethod
+    def start(
+        cls, store: Store, experiment: str, name: str, role: Role, setup: Setup, tags: Mapping[str, str]
+    ) -> "TrainingRun":
+        config, recipe, task = setup
+        name = "[simulated] " * task.beats.simulated + name
+        described = {Tag.ROLE: role, Tag.COMMAND: command_line(), **describe(recipe, task), **tags}
+        run = RunLog.start(store, experiment, name, described)
+        log_config(run, config)
+        if task.beats.missed_share is not None:
+            run.write({"missed_beats": task.beats.missed_share})
+        return cls(run, recipe, task, name)
+
+    def validate(self, observer: Observer) -> tuple[Validation, dict[str, float]]:
+        """Cross-validate, and return the metrics as they were logged too."""
+        found = cross_validate(self.recipe, self.task, replace(observer, measured=self.log.point))
+        spread = fold_spread(found.predictions, self.task.beats.labels_recordings)
+        metrics = self._log_predictions("cv", found.predictions) | {
+            **{f"cv_std/{name}": value for name, value in spread.items()},
+            CHOSEN_EPOCH: found.epochs,
+            PARAMETERS: found.parameters,
+            TRAINING_SECONDS: found.seconds,
+        }
+        self.log.write(metrics)
+        title = f"{self.title}\nLearning curves of the folds"
+        self.log.attach({"learning_curves.png": plots.learning_curves_png(found.curves, title, found.epochs)})
+        return found, metrics
+
+    def refit_and_test(self, epochs: int, observer: Observer) -> Predictions | None:
+        """Train the classifier and log it. Return its test predictions, unless `protocol.test` is off."""
+        from ecgexp.tracking.pyfunc import log_classifier
+
+        fitted = refit(self.recipe, self.task, epochs, replace(observer, measured=self.log.point))
+        uri = patiently(lambda: log_classifier(fitted.classifier, self.log.id))
+        size = fitted.classifier.network.count_params()
+        self.log.write({PARAMETERS: size, "refit_seconds": fitted.seconds}, tags={Tag.CLASSIFIER: uri})
+        curve = plots.learning_curves_png({"loss": [fitted.losses]}, f"{self.title}\nRefit", None)
+        self.log.attach({"refit_curve.png": curve})
+        if not self.recipe.protocol.test:
+            return None
+        # Counted before it is taken, so that not even a killed run looks unseen.
+        self.log.write(tags={Tag.TEST_SET: self.task.test_set})
+        predictions = predict_test_set(self.recipe, self.task, fitted.classifier)
+        self.log.write(self._log_predictions("test", predictions))
+        return predictions
+
+    def _log_predictions(self, part: str, predictions: Predictions) -> dict[str, float]:
+        """Attach the pictures and tables, and return the scores."""
+        beats = "Pooled out-of-fold beats" if part == "cv" else "Test beats"
+        title = f"{self.title}\n{beats}, {', '.join(self.recipe.leaks()) or 'patients kept apart'}"
+        self.log.attach(prediction_files(part, predictions, title))
+        found = run_scores(predictions, self.task.beats.labels_recordings)
+        return {f"{part}/{name}": value for name, value in found.items()}
+
+
+def announce(recipe: Recipe, task: Task) -> None:
+    """Tell the user what is about to be trained on."""
+    table, test = task.beats.table, task.split.test
+    leads = table.groupby("lead", observed=True)["record"].nunique().sort_values(ascending=False)
+    held = table["patient"].iloc[test].nunique()
+    log.info(
+        "%s: %s beats of %d patients, scheme %s, lead %s. Held out: %s.",
+        " and ".join(table["database"].unique()),
+        f"{len(table):,}",
+        table["patient"].nunique(),
+        recipe.data.scheme.name,
+        ", ".join(f"{lead} ({count} record{'s' * (count > 1)})" for lead, count in leads.items()),
+        f"{len(test):,} beats of {held} patients" if recipe.protocol.test else "not to be scored",
+    )
+    if task.beats.missed_share is not None:
+        log.info("The detector missed %.2f %% of the annotated beats.", 100 * task.beats.missed_share)
+    for note in task.missing_classes():
+        log.info(note)

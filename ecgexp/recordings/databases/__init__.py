@@ -1,0 +1,1 @@
+"""Sets of annotated recordings: PhysioNet, folders and the simulated cohort, and their downloads."""

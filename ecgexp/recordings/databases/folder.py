@@ -1,0 +1,131 @@
+"""A user's own annotated recordings, in any format that can be read."""
+
+import logging
+import re
+from collections.abc import Iterable
+from dataclasses import replace
+from functools import cached_property
+from pathlib import Path
+
+from ecgexp.errors import EcgexpError
+from ecgexp.recordings.databases.archives import given_path, unpacked
+from ecgexp.recordings.databases.database import Database, Source
+from ecgexp.recordings.databases.patients import read_patients
+from ecgexp.recordings.formats.annotations import read_annotations
+from ecgexp.recordings.formats.reading import (
+    find_recordings,
+    read_one_of_many,
+    recording_files,
+    recording_leads,
+)
+from ecgexp.recordings.recording import Recording
+
+_ANNOTATORS = ("atr", "annotations.txt", "annotations.csv", "labels.txt", "labels.csv", "csv", "txt")
+_KEYS = {"--fs": "dataset.options.fs", "--unit": "dataset.options.unit", "--lead": "dataset.lead"}
+
+log = logging.getLogger("ecgexp")
+
+
+class Folder(Database):
+    """Options: `fs` and `unit` for files that do not say, `annotator`, and `patients`, a table's path."""
+
+    def __init__(self, source: Source) -> None:
+        super().__init__(source)
+        if not source.path:
+            raise EcgexpError(f"dataset={source.name} needs dataset.path=FOLDER, with your recordings.")
+        self._told: set[tuple[str, ...]] = set()
+
+    @cached_property
+    def _folder(self) -> Path:
+        path = given_path(self.source)
+        if path.is_file() and path.suffix.lower() != ".zip":
+            raise EcgexpError(f"dataset.path={path} is one file. Give the folder of your recordings.")
+        return unpacked(path) if path.is_file() else path
+
+    @cached_property
+    def _table(self) -> Path | None:
+        given = self.source.options.get("patients")
+        name = Path(str(given or "patients.csv")).expanduser()
+        places = (name, self._folder / name) if given else (self._folder / name,)
+        table = next((path for path in places if path.is_file()), None)
+        if given and not table:
+            raise EcgexpError(f"dataset.options.patients={given} is no file, here or in {self._folder}.")
+        return table
+
+    @cached_property
+    def _pairs(self) -> dict[str, tuple[Path, Path]]:
+        """Each record's recording and annotation file."""
+        paths = find_recordings(self._folder)
+        annotator = self.source.options.get("annotator")
+        endings = [str(annotator).removeprefix(".")] if annotator else _ANNOTATORS
+        # Where the user names the ending, a file that has it is annotations whatever it looks like.
+        recordings = set() if annotator else set(paths)
+        found = {path: _annotation_file(path, endings, recordings) for path in paths}
+        others = {*found.values(), self._table}
+        pairs: dict[str, tuple[Path, Path]] = {}
+        for path, labels in found.items():
+            name = path.relative_to(self._folder).with_suffix("").as_posix()
+            if labels and path not in others and pairs.setdefault(name, (path, labels))[0] != path:
+                raise EcgexpError(f"{pairs[name][0]} and {path.name} are both record {name}. Keep one.")
+        if not pairs:
+            wanted = f"NAME.{endings[0]}" if annotator else "NAME.atr, NAMEannotations.txt or NAME.labels.csv"
+            remedy = f"Put {wanted} beside each, or set dataset.options.annotator to your files' ending."
+            lacking = f"no annotated recording. {remedy}" if paths else "no WFDB, EDF or CSV recording."
+            raise EcgexpError(f"{self.source.path} holds {lacking}")
+        if bare := [path.name for path, labels in found.items() if not labels and path not in others]:
+            log.warning("Left out, as they have no annotation file: %s.", _listed(bare))
+        return pairs
+
+    @cached_property
+    def _patients(self) -> dict[str, str]:
+        if self._table:
+            return read_patients(self._table, self.records())
+        log.info("Each record counts as one patient. If some share one, set dataset.options.patients=TABLE.")
+        return {record: record for record in self._pairs}
+
+    def _pair(self, record: str) -> tuple[Path, Path]:
+        if record not in self._pairs:
+            raise self.unknown(record)
+        return self._pairs[record]
+
+    def records(self) -> list[str]:
+        return list(self._pairs)
+
+    def files(self, record: str) -> list[Path]:
+        recording, labels = self._pair(record)
+        files = recording_files(recording)
+        if missing := [path for path in files if not path.is_file()]:
+            raise EcgexpError(f"{missing[0]} is missing; {recording.name} needs it. Copy it there.")
+        return [*files, labels, *filter(None, [self._table])]
+
+    def patient(self, record: str) -> str:
+        return f"{self.source.name}/{self._patients[record]}"
+
+    def leads(self, record: str) -> list[str]:
+        return recording_leads(self._pair(record)[0])
+
+    def read(self, record: str, lead: str | None = None) -> Recording:
+        path, labels = self._pair(record)
+        fs, unit = self.source.options.get("fs"), self.source.options.get("unit")
+        try:
+            recording = read_one_of_many(path, lead=lead, fs=fs, unit=unit)
+        except EcgexpError as error:
+            message = re.sub(r"(--fs|--unit|--lead) ", lambda flag: f"{_KEYS[flag[1]]}=", str(error))
+            raise EcgexpError(message) from None
+        if recording.notes not in self._told:  # Once, and not for each of a thousand like records.
+            self._told.add(recording.notes)
+            log.info("%s: %s.", record, "; ".join(recording.notes))
+        annotations = read_annotations(labels, recording.fs)
+        return replace(recording, name=record, patient=self.patient(record), annotations=annotations)
+
+
+def _annotation_file(recording: Path, endings: Iterable[str], recordings: set[Path]) -> Path | None:
+    names = (f"{recording.stem}{joint}{ending}" for ending in endings for joint in (".", "", "_", "-"))
+    paths = map(recording.with_name, names)
+    return next(
+        (path for path in paths if path != recording and path not in recordings and path.is_file()), None
+    )
+
+
+def _listed(names: list[str]) -> str:
+    return ", ".join(names[:8]) + (f" and {len(names) - 8} more" if len(names) > 8 else "")

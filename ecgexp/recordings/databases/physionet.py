@@ -1,0 +1,97 @@
+"""PhysioNet databases of WFDB records with beat annotations, such as MIT-BIH."""
+
+import logging
+from functools import cached_property
+from pathlib import Path
+
+from ecgexp.errors import EcgexpError
+from ecgexp.recordings.databases import checksums
+from ecgexp.recordings.databases.archives import find_folder, given_path
+from ecgexp.recordings.databases.download import Mirror
+from ecgexp.recordings.databases.location import data_folder
+from ecgexp.recordings.databases.wfdb_records import WfdbDatabase
+from ecgexp.recordings.recording import Recording
+
+_RECORDS = "RECORDS"
+
+log = logging.getLogger("ecgexp")
+
+
+class PhysioNetDatabase(WfdbDatabase):
+    """Options: `remote`, the database's folder on the mirror, and `same_patient`, record to record."""
+
+    @cached_property
+    def _mirror(self) -> Mirror:
+        return Mirror(self.source, f"PhysioNet's zip file, or {_RECORDS} and the .hea, .dat and .atr files,")
+
+    @cached_property
+    def _folder(self) -> Path:
+        if found := find_folder(given_path(self.source), _RECORDS, "*.hea"):
+            return found if self.source.path else _fuller_copy(found)
+        if self.source.path:
+            raise EcgexpError(
+                f"dataset.path={self.source.path} holds no WFDB records. "
+                f"Give the folder or zip file of {self.source.name}, or leave it out to download them."
+            )
+        return self._mirror.fetch(_RECORDS).parent
+
+    @cached_property
+    def _records(self) -> list[str]:
+        if listed := _listed_records(self._folder):
+            return listed
+        names = sorted(path.stem for path in self._folder.glob("[!.]*.hea"))
+        log.info(
+            "%s has no %s file: taking the %d records that are there.", self._folder, _RECORDS, len(names)
+        )
+        return names
+
+    @cached_property
+    def _sums(self) -> dict[str, str]:
+        return checksums.read_list(self._folder / checksums.LIST)
+
+    def records(self) -> list[str]:
+        return list(self._records)
+
+    def files(self, record: str) -> list[Path]:
+        if record not in self._records or ".." in record or record.startswith("/"):
+            raise self.unknown(record)
+        names = [f"{record}.{extension}" for extension in ("hea", "dat", "atr")]
+        if missing := [name for name in names if not (self._folder / name).is_file()]:
+            # A user's own copy is never written to.
+            if self.source.path or self._folder != data_folder(self.source.name):
+                raise EcgexpError(
+                    f"Record {record} of {self.source.name} is incomplete: {self._folder / missing[0]} is "
+                    "missing. Put it there, or choose other dataset.records."
+                )
+            place = f"{self._records.index(record) + 1} of {len(self._records)}"
+            log.info("Downloading %s record %s (%s)", self.source.name, record, place)
+            for name in missing:
+                self._mirror.fetch(name)
+        return [self._folder / name for name in names]
+
+    def patient(self, record: str) -> str:
+        same = {str(key): value for key, value in (self.source.options.get("same_patient") or {}).items()}
+        return f"{self.source.name}/{same.get(record, record)}"
+
+    def read(self, record: str, lead: str | None = None) -> Recording:
+        # Read first: "truncated" tells a user more than a sum that differs.
+        recording = super().read(record, lead)
+        for path in self.files(record):
+            if expected := self._sums.get(path.relative_to(self._folder).as_posix()):
+                checksums.verify(path, expected)
+        return recording
+
+
+def _fuller_copy(folder: Path) -> Path:
+    """A user whose download broke off is told to put the zip file beside what arrived. Prefer it then."""
+    records = _listed_records(folder)
+    if all((folder / f"{record}.atr").is_file() for record in records):
+        return folder
+    places = (path for path in sorted(folder.glob("[!.]*")) if path.is_dir() or path.suffix == ".zip")
+    copies = (find_folder(place, _RECORDS) for place in places)
+    return next((copy for copy in copies if copy and _listed_records(copy) == records), folder)
+
+
+def _listed_records(folder: Path) -> list[str]:
+    path = folder / _RECORDS
+    return path.read_text("utf-8-sig", errors="replace").split() if path.is_file() else []

@@ -1,0 +1,29 @@
+"""What databases of WFDB records have in common."""
+
+from abc import abstractmethod
+from dataclasses import replace
+from pathlib import Path
+
+from ecgexp.recordings.databases.database import Database
+from ecgexp.recordings.formats.annotations import read_annotations
+from ecgexp.recordings.formats.wfdb.header import read_header
+from ecgexp.recordings.formats.wfdb.signal import read_wfdb
+from ecgexp.recordings.leads import ecg_leads
+from ecgexp.recordings.recording import Recording
+
+
+class WfdbDatabase(Database):
+    """A subclass supplies the files; this reads them."""
+
+    @abstractmethod
+    def files(self, record: str) -> list[Path]:
+        """Return the record's files: the header first and the annotations last."""
+
+    def leads(self, record: str) -> list[str]:
+        return ecg_leads(read_header(self.files(record)[0]).leads())
+
+    def read(self, record: str, lead: str | None = None) -> Recording:
+        header, *_, last = self.files(record)
+        recording = read_wfdb(header, lead, None).recording(record)
+        annotations = None if self.labels_recordings else read_annotations(last, recording.fs)
+        return replace(recording, patient=self.patient(record), annotations=annotations)

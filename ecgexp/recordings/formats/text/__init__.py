@@ -1,0 +1,1 @@
+"""Signals and annotations in delimited text."""

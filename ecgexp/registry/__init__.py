@@ -1,0 +1,1 @@
+"""Registered classifiers: versions, the gate and rollback."""

@@ -1,0 +1,128 @@
+"""A candidate and a champion, scored on test patients whom neither was trained on."""
+
+import tempfile
+from collections.abc import Iterable
+from dataclasses import dataclass
+from functools import cached_property
+from pathlib import Path
+
+import numpy as np
+import pandas as pd
+
+from ecgexp.beats.beat_set import load_beats
+from ecgexp.beats.selection import Selection
+from ecgexp.config.translate import to_recipe
+from ecgexp.errors import EcgexpError
+from ecgexp.evaluation.comparison import same_beats
+from ecgexp.evaluation.metrics import averaged_classes
+from ecgexp.evaluation.predictions import Predictions
+from ecgexp.inference.classifier import DESCRIPTION_FILE, Classifier, Description, read_description
+from ecgexp.tracking.runs import Run, logged_config
+from ecgexp.tracking.tags import Tag
+
+
+@dataclass(frozen=True, eq=False)
+class Entrant:
+    """A run that holds a classifier."""
+
+    run: Run
+
+    @cached_property
+    def description(self) -> Description:
+        from mlflow.artifacts import download_artifacts
+        from mlflow.exceptions import MlflowException
+
+        from ecgexp.tracking.pyfunc import NAME
+
+        model = self.run.store.client.get_logged_model(self.run.tags[Tag.CLASSIFIER].removeprefix("models:/"))
+        with tempfile.TemporaryDirectory() as scratch:
+            try:
+                path = f"{model.artifact_location}/artifacts/{NAME}/{DESCRIPTION_FILE}"
+                return read_description(Path(download_artifacts(path, dst_path=scratch)).parent)
+            except (MlflowException, OSError):
+                raise EcgexpError(
+                    f"The classifier of run {self.run.id} is missing. Restore the store."
+                ) from None
+
+    @cached_property
+    def classifier(self) -> Classifier:
+        from ecgexp.tracking.pyfunc import load_classifier
+
+        return load_classifier(self.run.tags[Tag.CLASSIFIER])
+
+    def tested_without(self, patients: tuple[str, ...]) -> Predictions | None:
+        """Return the logged test predictions of all other patients, if there are any."""
+        if not self.run.has("test"):
+            return None
+        logged = self.run.predictions("test")
+        logged = logged.by_recording() if self.description.labels_recordings else logged
+        unseen = ~np.isin(logged.patients, patients)
+        return logged.take(unseen) if unseen.any() else None
+
+
+@dataclass(frozen=True, eq=False)
+class HeldOut:
+    candidate: Entrant
+    champion: Entrant
+    tests: dict[Entrant, Predictions]
+    """The usable part of each one's own test set."""
+
+    @classmethod
+    def between(cls, candidate: Entrant, champion: Entrant) -> "HeldOut":
+        """If the two cannot be compared, the error says why."""
+        ours, theirs = candidate.description, champion.description
+        if ours.scheme.names != theirs.scheme.names or ours.labels_recordings != theirs.labels_recordings:
+            both = [", ".join(it.scheme.names) for it in (ours, theirs)]
+            raise EcgexpError(f"it has other classes ({both[0]}, against {both[1]})")
+        if ours.simulated and not theirs.simulated:
+            raise EcgexpError("it was trained on simulated data, and the champion on real patients")
+        # Simulated patients say nothing about a real candidate.
+        owners = [it for it in (candidate, champion) if it.run.simulated == ours.simulated]
+        if not any(it.run.has("test") for it in owners):
+            raise EcgexpError("neither has a test set that can be used (protocol.test=false)")
+        tests = {it: it.tested_without(ours.patients + theirs.patients) for it in owners}
+        if not (usable := {it: test for it, test in tests.items() if test is not None}):
+            raise EcgexpError("one or the other was trained on every test patient")
+        # Otherwise a candidate could pass on one leftover patient, or without meeting a single V beat.
+        if len({patient for test in usable.values() for patient in np.unique(test.patients)}) < 2:
+            raise EcgexpError("only one test patient is new to both")
+        whole = [it.run.predictions("test") for it in usable]
+        if lost := sorted(_scored_classes(whole) - _scored_classes(usable.values())):
+            raise EcgexpError(f"the test patients who are new to both have no beats of {', '.join(lost)}")
+        return cls(candidate, champion, usable)
+
+    def predictions(self) -> tuple[Predictions, Predictions]:
+        """Return the candidate's and the champion's, for the same beats."""
+        logged = list(self.tests.values())
+        if len(logged) == 2 and same_beats(*logged):
+            return logged[0], logged[1]
+        return self._classify(self.candidate), self._classify(self.champion)
+
+    def _classify(self, entrant: Entrant) -> Predictions:
+        """Each test record is read as in the run that held it out, and labelled by the candidate's scheme."""
+        scheme = self.candidate.description.scheme
+        done: set[str] = set()
+        labels, probabilities, tables = [], [], []
+        for owner, test in self.tests.items():
+            wanted = test.beats[~test.beats["patient"].isin(done)]
+            done.update(wanted["patient"])
+            if wanted.empty:
+                continue
+            data = to_recipe(logged_config(owner.run.store, owner.run.id)).data
+            sources = {it.source.name: it.source for it in (*data.selections, data.test_selection) if it}
+            records = wanted.groupby("database", observed=True)["record"]
+            selections = [Selection(sources[name], tuple(it.unique())) for name, it in records]
+            beats = load_beats(selections, data.lead, data.positions, entrant.description.preparation, scheme)
+            for rows in np.array_split(np.arange(len(beats)), 1 + len(beats) // 10_000):
+                probabilities.append(entrant.classifier.apply(beats.inputs(rows)))
+            labels.append(beats.labels)
+            tables.append(beats.table)
+        table = pd.concat(tables, ignore_index=True)
+        found = Predictions(
+            scheme.names, scheme.scored, np.concatenate(labels), np.concatenate(probabilities), table
+        )
+        return found.by_recording() if entrant.description.labels_recordings else found
+
+
+def _scored_classes(tests: Iterable[Predictions]) -> set[str]:
+    return {it.classes[label] for it in tests for label in np.flatnonzero(averaged_classes(it))}

@@ -1,0 +1,138 @@
+"""Where a task stands: what is finished, what has to be tried again and what is still open."""
+
+import json
+import time
+from dataclasses import dataclass
+from functools import cached_property
+from itertools import islice
+from typing import Any
+
+from optuna.trial import FrozenTrial, TrialState
+
+from ecgexp.search.plan import Plan, TaskPlan
+from ecgexp.search.space import Point, grid, point_key
+
+# A trial that Optuna holds as FAIL has one of these as its `ending`.
+FAILED, INTERRUPTED, DIED = "failed", "interrupted", "died"
+ATTEMPTS = 3
+# Once a sampled search has had a success, it takes this many times `max_failures` in a row to end it.
+_LATER_FAILURES = 4
+
+
+@dataclass(frozen=True)
+class Command:
+    """One `ecgexp train -m`."""
+
+    id: str
+    plan: Plan
+    deadline: float | None
+    """Seconds since the epoch."""
+    line: str
+
+
+@dataclass(frozen=True)
+class TaskStatus:
+    command: Command
+    task: TaskPlan
+    trials: list[FrozenTrial]
+    refit: dict[str, Any]
+    """The latest attempt at refitting a winner: `source` run, `state`, `owner` and so on."""
+    refit_pulse: dict[str, Any] | None
+
+    def having(self, *states: TrialState) -> list[FrozenTrial]:
+        return [it for it in self.trials if it.state in states]
+
+    @cached_property
+    def finished(self) -> list[FrozenTrial]:
+        return self.having(TrialState.COMPLETE, TrialState.PRUNED)
+
+    @cached_property
+    def running(self) -> list[FrozenTrial]:
+        return self.having(TrialState.RUNNING)
+
+    @cached_property
+    def failed(self) -> list[FrozenTrial]:
+        """Leaves out what earlier commands tried before anything had worked: the cause may be mended."""
+        failed = [it for it in self.having(TrialState.FAIL) if it.user_attrs.get("ending") == FAILED]
+        counted = {self.command.id, *map(_command, self.finished)}
+        first = self.finished[0].number if self.finished else len(self.trials)
+        return [it for it in failed if _command(it) in counted or it.number > first]
+
+    @cached_property
+    def taken(self) -> set[str]:
+        return {it.user_attrs["point"] for it in (*self.finished, *self.running, *self.failed)}
+
+    @cached_property
+    def retries(self) -> list[Point]:
+        cut_short = [it for it in self.having(TrialState.FAIL) if it.user_attrs.get("ending") != FAILED]
+        keys = dict.fromkeys(it.user_attrs["point"] for it in cut_short)
+        return [json.loads(key) for key in keys if key not in self.taken]
+
+    def deaths(self, point: str) -> int:
+        attempts = [it for it in self.having(TrialState.FAIL) if it.user_attrs["point"] == point]
+        return sum(it.user_attrs.get("ending") == DIED for it in attempts)
+
+    def untried(self, most: int | None) -> list[Point]:
+        """Return points of a finite space that are not taken, in grid order."""
+        points = grid(self.command.plan.dimensions, dict(self.task.point))
+        return list(islice((it for it in points if point_key(it) not in self.taken), most))
+
+    @cached_property
+    def hopeless(self) -> bool:
+        search = self.command.plan.search
+        if not self.finished:
+            return len(self.failed) >= search.max_failures + self.task.impossible
+        latest = max(it.number for it in self.finished)
+        streak = [it for it in self.failed if it.number > latest and _command(it) == self.command.id]
+        return search.sampler != "grid" and len(streak) >= _LATER_FAILURES * search.max_failures
+
+    @cached_property
+    def open_trials(self) -> int:
+        plan, deadline = self.command.plan, self.command.deadline
+        if self.hopeless or (deadline and time.time() > deadline):
+            return 0
+        budget = plan.search.trials
+        room = None if budget is None else max(budget - len(self.finished) - len(self.running), 0)
+        return len(self.untried(room)) if plan.is_finite(self.task) else room or 0
+
+    @cached_property
+    def winner(self) -> FrozenTrial | None:
+        return max(self.having(TrialState.COMPLETE), key=lambda it: (it.values[0], -it.number), default=None)
+
+    @property
+    def refitting(self) -> bool:
+        return self.refit.get("state") == "running"
+
+    @cached_property
+    def needs_refit(self) -> bool:
+        """True from the start, until the present winner has been refitted or this command has failed to."""
+        if not self.command.plan.search.refit or self.refitting:
+            return False
+        if self.open_trials or self.running:
+            return True
+        if self.winner is None or self.refit.get("source") != self.winner.user_attrs["run_id"]:
+            return self.winner is not None
+        given_up = self.refit["state"] == FAILED and self.refit["owner"]["command"] == self.command.id
+        tested = self.refit.get("tested") or not self.command.plan.tests
+        return not given_up and not (self.refit["state"] == "complete" and tested)
+
+    @property
+    def open_jobs(self) -> int:
+        """How many jobs a worker could take right now."""
+        return self.open_trials or int(self.needs_refit and not self.running)
+
+    @property
+    def problem(self) -> str | None:
+        """Why the task has no result, once nothing is left to do."""
+        if self.failed and (self.hopeless or self.winner is None):
+            count, reason = len(self.failed), self.failed[-1].user_attrs["reason"]
+            return f"{count} trial{'s' * (count > 1)} failed. The last one: {reason}"
+        if self.winner is None:
+            return "No trial is complete. Give the study more time."
+        if self.refit.get("state") == FAILED and self.command.plan.search.refit:
+            return f"The winner could not be refitted: {self.refit['reason']}"
+        return None
+
+
+def _command(trial: FrozenTrial) -> str:
+    return str(trial.user_attrs["owner"]["command"])

@@ -1,0 +1,58 @@
+"""Runs or resumes a study, from its plan to its refitted winners."""
+
+import logging
+import signal
+import threading
+from collections.abc import Callable, Iterator
+from contextlib import AbstractContextManager, contextmanager
+from dataclasses import dataclass
+
+from ecgexp.errors import EcgexpError
+from ecgexp.search.plan import Plan, make_plan
+from ecgexp.search.status import TaskStatus
+from ecgexp.search.sweep import Sweep
+from ecgexp.search.workers.supervisor import Supervisor
+from ecgexp.tracking.store import Store
+
+Show = Callable[[Plan], AbstractContextManager[Callable[[list[TaskStatus]], None]]]
+"""Shows a study's progress to the user."""
+log = logging.getLogger(__name__)
+
+
+@dataclass(frozen=True)
+class Outcome:
+    store: Store
+    name: str
+    tasks: list[TaskStatus]
+
+    @property
+    def has_winner(self) -> bool:
+        return any(task.winner for task in self.tasks)
+
+    def require_results(self) -> None:
+        for status in self.tasks:
+            if status.problem:
+                raise EcgexpError(": ".join(filter(None, [status.task.label, status.problem])))
+
+
+def run_study(sweep: Sweep, show: Show) -> Outcome:
+    plan = make_plan(sweep.configs)
+    supervisor = Supervisor(plan, sweep.launcher, sweep.on_slurm)
+    try:
+        with _interruptible(), show(plan) as update:
+            return Outcome(supervisor.store, plan.name, supervisor.run(update))
+    except KeyboardInterrupt:
+        log.info("Finished trials are kept. Run the same command to carry on.")
+        raise
+
+
+@contextmanager
+def _interruptible() -> Iterator[None]:
+    """A shell starts background jobs deaf to SIGINT, and this one would replace the workers that obey it."""
+    stops = (signal.SIGINT, signal.SIGTERM) if threading.current_thread() is threading.main_thread() else ()
+    previous = {stop: signal.signal(stop, signal.default_int_handler) for stop in stops}
+    try:
+        yield
+    finally:
+        for stop, handler in previous.items():
+            signal.signal(stop, handler)

@@ -1,0 +1,1 @@
+"""The processes that run a study's trials, and what happens when one dies."""

@@ -1,0 +1,59 @@
+"""What a run holds: its tags, parameters, tables and pictures."""
+
+import io
+import json
+
+import pandas as pd
+import yaml
+
+from ecgexp.config.catalog import Config
+from ecgexp.config.keys import as_text, flatten
+from ecgexp.evaluation import plots
+from ecgexp.evaluation.metrics import confusion
+from ecgexp.evaluation.predictions import Predictions
+from ecgexp.passwords import hide_passwords
+from ecgexp.tracking.run_log import RunLog
+from ecgexp.tracking.tags import CONFIG, PREDICTIONS, Tag
+from ecgexp.training.recipe import Recipe
+from ecgexp.training.task import Task
+
+_NOT_PARAMETERS = ("definitions.", "search.", "dataset.groups", "dataset.credit", "dataset.mirror")
+_Dumper = getattr(yaml, "CSafeDumper", yaml.SafeDumper)
+
+
+def prediction_files(part: str, predictions: Predictions, title: str) -> dict[str, bytes]:
+    table = io.BytesIO()
+    predictions.to_frame().to_parquet(table, index=False)
+    matrix = pd.DataFrame(confusion(predictions), predictions.classes, predictions.classes)
+    picture = plots.confusion_matrix_png(predictions, title)
+    return {
+        f"{part}/{PREDICTIONS}": table.getvalue(),
+        f"{part}/confusion_matrix.csv": matrix.to_csv(index_label="true \\ predicted").encode(),
+        f"{part}/confusion_matrix.png": picture,
+        f"{part}/roc.png": plots.roc_png(predictions, title),
+        # The run's latest result, where it is seen first.
+        "confusion_matrix.png": picture,
+    }
+
+
+def log_config(run: RunLog, config: Config) -> None:
+    flat = {key: value for key, value in flatten(config).items() if not key.startswith(_NOT_PARAMETERS)}
+    flat |= {group: config[group]["name"] for group in ("dataset", "model", "protocol")}
+    run.write(params={key: as_text(value) for key, value in flat.items()})
+    text = yaml.dump(config, Dumper=_Dumper, sort_keys=False, default_flow_style=None, allow_unicode=True)
+    run.attach({CONFIG: hide_passwords(text).encode()})
+
+
+def describe(recipe: Recipe, task: Task) -> dict[str, str]:
+    leaks = ", ".join(recipe.leaks())
+    return {
+        Tag.TASK: task.id,
+        Tag.TASK_SETTINGS: json.dumps(recipe.task_settings()),
+        Tag.OBJECTIVES: json.dumps({f"cv/{recipe.objective}": "maximize"}),
+        Tag.SCORED: json.dumps(recipe.data.scheme.scored),
+        Tag.PROTOCOL: recipe.protocol.name,
+        Tag.PATIENTS: "shared" if recipe.protocol.unit == "beat" else "apart",
+        Tag.SIMULATED: json.dumps(task.beats.simulated),
+        Tag.DATA: task.beats.fingerprint,
+        **({Tag.LEAKS: leaks} if leaks else {}),
+    }

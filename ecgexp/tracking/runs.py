@@ -1,0 +1,198 @@
+"""A run as it stands in the store."""
+
+import io
+import json
+import math
+import re
+import tempfile
+from dataclasses import dataclass, field
+from pathlib import Path
+from typing import TYPE_CHECKING, Any
+
+import pandas as pd
+import yaml
+
+from ecgexp.config.catalog import Config
+from ecgexp.errors import EcgexpError
+from ecgexp.evaluation.predictions import Predictions
+from ecgexp.tracking.outages import patiently
+from ecgexp.tracking.store import Store
+from ecgexp.tracking.tags import CONFIG, PREDICTIONS, Role, State, Tag
+
+if TYPE_CHECKING:
+    from mlflow.entities import Run as MlflowRun
+
+SHORT_ID = 8
+# These objectives are ordinary scores of whole recordings.
+_BY_RECORDING = {"challenge_score": "macro_f1", "recording_accuracy": "accuracy"}
+
+
+@dataclass(frozen=True)
+class Run:
+    id: str
+    store: Store = field(compare=False)
+    experiment: str = field(compare=False)
+    tags: dict[str, str] = field(compare=False, repr=False)
+    metrics: dict[str, float] = field(compare=False, repr=False)
+    number: int = field(compare=False)
+    """The trial's; single runs are numbered when their study is read."""
+    params: dict[str, Any] = field(compare=False)
+    """The settings in which it differs from the study's other trials."""
+
+    @classmethod
+    def of(cls, store: Store, run: "MlflowRun") -> "Run":
+        tags = run.data.tags
+        number, params = int(tags.get(Tag.TRIAL, 0)), json.loads(tags.get(Tag.PARAMS, "{}"))
+        return cls(run.info.run_id, store, run.info.experiment_id, tags, run.data.metrics, number, params)
+
+    @property
+    def role(self) -> str:
+        return self.tags[Tag.ROLE]
+
+    @property
+    def state(self) -> str:
+        return self.tags[Tag.STATE]
+
+    @property
+    def simulated(self) -> bool:
+        return self.tags.get(Tag.SIMULATED) == "true"
+
+    @property
+    def shares_patients(self) -> bool:
+        return self.tags.get(Tag.PATIENTS) == "shared"
+
+    @property
+    def task_settings(self) -> dict[str, Any]:
+        return dict(json.loads(self.tags.get(Tag.TASK_SETTINGS, "{}")))
+
+    @property
+    def objective(self) -> str:
+        """The score that ranks the trials, without `cv/`."""
+        return next(iter(self._objectives)).removeprefix("cv/")
+
+    @property
+    def measure(self) -> str:
+        """The objective, by its name among the scores of `predictions`."""
+        return _BY_RECORDING.get(self.objective, self.objective)
+
+    @property
+    def by_recording(self) -> bool:
+        return self.objective in _BY_RECORDING
+
+    @property
+    def value(self) -> float | None:
+        """The cross-validated objective. Only complete runs have one."""
+        value = self.metric(f"cv/{self.objective}")
+        return value if self.state == State.COMPLETE else None
+
+    @property
+    def fold_error(self) -> float | None:
+        """The objective's standard error over the folds."""
+        spread = self.metric(f"cv_std/{self.objective}")
+        folds = sum(bool(re.fullmatch(r"fold\d+/loss", name)) for name in self.metrics)
+        return spread / math.sqrt(folds) if spread is not None and folds else None
+
+    @property
+    def second_objective(self) -> str | None:
+        return next(iter(list(self._objectives)[1:]), None)
+
+    @property
+    def cost(self) -> float | None:
+        """The second objective, signed so that less is better."""
+        if (name := self.second_objective) is None or (value := self.metric(name)) is None:
+            return None
+        return value if self._objectives[name] == "minimize" else -value
+
+    @property
+    def _objectives(self) -> dict[str, str]:
+        return dict(json.loads(self.tags.get(Tag.OBJECTIVES, '{"macro_f1": "maximize"}')))
+
+    def metric(self, name: str | None) -> float | None:
+        value = self.metrics.get(name or "", math.nan)
+        return None if math.isnan(value) else value
+
+    def has(self, part: str) -> bool:
+        """Tell whether the run was scored on the folds (`cv`) or on a test set (`test`)."""
+        return self.state == State.COMPLETE and f"{part}/accuracy" in self.metrics
+
+    def predictions(self, part: str) -> Predictions:
+        """Return a row per beat, or per recording if the objective scores recordings."""
+        predictions = self.beat_predictions(part)
+        return predictions.by_recording() if self.by_recording else predictions
+
+    def beat_predictions(self, part: str) -> Predictions:
+        name = f"{part}/{PREDICTIONS}"
+        try:
+            frame = pd.read_parquet(io.BytesIO(self.artifact(name) or b""))
+        except (OSError, ValueError):
+            raise EcgexpError(
+                f"{name} of run {self.id} is missing or damaged. Restore it, or delete the run."
+            ) from None
+        return Predictions.from_frame(frame, tuple(json.loads(self.tags[Tag.SCORED])))
+
+    def artifact(self, name: str) -> bytes | None:
+        client = self.store.client
+        folder = name.rpartition("/")[0] or None
+        if name not in [it.path for it in patiently(lambda: client.list_artifacts(self.id, folder))]:
+            return None
+        with tempfile.TemporaryDirectory() as scratch:
+            return Path(patiently(lambda: client.download_artifacts(self.id, name, scratch))).read_bytes()
+
+    def scored_on(self, part: str) -> "Run | None":
+        """Return whichever of a trial and its refit has this part."""
+        return next((run for run in [self, *self.relatives()] if run.has(part)), None)
+
+    def relatives(self) -> list["Run"]:
+        """Return a refit's trial, or a trial's refits."""
+        if self.role in (Role.FINAL, Role.REFIT):
+            return [Run.of(self.store, self.store.client.get_run(self.tags[Tag.SOURCE_RUN]))]
+        made = [Run.of(self.store, it) for it in self.store.runs(self.experiment, {Tag.SOURCE_RUN: self.id})]
+        return [run for run in made if run.role in (Role.FINAL, Role.REFIT)]
+
+    def looks(self) -> int:
+        return self.store.looks(self.tags[Tag.TEST_SET])
+
+
+def find_run(store: Store, text: str) -> Run | None:
+    """Return the run whose id is `text`, or starts with it."""
+    from mlflow.entities import ViewType
+
+    if not re.fullmatch(rf"[0-9a-f]{{{SHORT_ID},32}}", text):
+        return None
+    experiments = [it.experiment_id for it in store.client.search_experiments(ViewType.ALL)]
+    found = store.client.search_runs(experiments, f"attributes.run_id LIKE '{text}%'", ViewType.ALL)
+    if len(found) > 1:
+        raise EcgexpError(f"Several run ids start with {text}. Give the whole id.")
+    if found and found[0].info.lifecycle_stage == "deleted":
+        raise EcgexpError(f"Run {text} is in MLflow's bin. Restore it, or choose another.")
+    if found and Tag.ROLE not in found[0].data.tags:
+        raise EcgexpError(f"Run {text} was not made by ecgexp. Choose a run of `ecgexp train`.")
+    return Run.of(store, found[0]) if found else None
+
+
+def get_run(store: Store, run_id: str) -> "MlflowRun":
+    from mlflow.exceptions import MlflowException
+
+    try:
+        return patiently(lambda: store.client.get_run(run_id))
+    except MlflowException:
+        raise EcgexpError(f"The store has no run {run_id}. `ecgexp report STUDY` lists run ids.") from None
+
+
+def logged_config(store: Store, run_id: str) -> Config:
+    def download() -> Config:
+        with tempfile.TemporaryDirectory() as folder:
+            path = store.client.download_artifacts(run_id, CONFIG, folder)
+            return dict(yaml.safe_load(Path(path).read_bytes()))
+
+    try:
+        return patiently(download)
+    except EcgexpError:
+        raise
+    except Exception as error:
+        raise EcgexpError(f"Run {run_id} has no {CONFIG}. Choose a run of `ecgexp train`.") from error
+
+
+def refits_of(store: Store, experiment: str, trial_run: str) -> list["MlflowRun"]:
+    found = patiently(lambda: store.runs(experiment, {Tag.SOURCE_RUN: trial_run}))
+    return [it for it in found if it.data.tags[Tag.ROLE] in (Role.FINAL, Role.REFIT)]

@@ -1,0 +1,158 @@
+"""A study's trials, task by task, as MLflow has them. The study may still be running."""
+
+import logging
+import re
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, replace
+from functools import cached_property
+from typing import Any
+
+from ecgexp.errors import EcgexpError
+from ecgexp.tracking.outages import patiently
+from ecgexp.tracking.runs import Run, find_run
+from ecgexp.tracking.store import Store
+from ecgexp.tracking.tags import Role, State, Tag
+
+log = logging.getLogger(__name__)
+
+
+@dataclass(frozen=True, eq=False)
+class TaskResults:
+    study: str
+    id: str
+    label: str
+    """What tells it from the study's other tasks, such as `dataset.scheme=7`; empty if there are none."""
+    trials: list[Run]
+    """By number. Interrupted ones are left out, since they are tried again."""
+    refits: dict[str, Run]
+    """The run that holds a trial's classifier, by the trial's id."""
+
+    @property
+    def example(self) -> Run:
+        """A trial to ask for what all of them share."""
+        return self.winner or self.trials[0]
+
+    @cached_property
+    def ranked(self) -> list[Run]:
+        """The trials that have a score, best first; of equal ones, the earlier."""
+        return sorted((it for it in self.trials if it.value is not None), key=lambda it: -(it.value or 0))
+
+    @property
+    def winner(self) -> Run | None:
+        if self.ranked:
+            return self.ranked[0]
+        # Without folds there is nothing to choose on: choosing on the test set would spoil it.
+        complete = [it for it in self.trials if it.state == State.COMPLETE and it.role == Role.SINGLE]
+        return complete[0] if len(complete) == 1 else None
+
+    @property
+    def final(self) -> Run | None:
+        """The run that holds the present winner's classifier."""
+        return self.refits.get(self.winner.id) if self.winner else None
+
+    def matches(self, text: str) -> bool:
+        known = {
+            *self.label.split(),
+            *(f"{key}={value}" for key, value in self.example.task_settings.items()),
+        }
+        known |= {word.split("=", 1)[-1] for word in self.label.split()} | {
+            it.partition(".")[2] for it in known
+        }
+        return text in (self.id, self.label) or set(re.split(r"[ ,]+", text)) <= known
+
+
+def read_study(store: Store, study: str, task: str | None = None) -> list[TaskResults]:
+    """Return the study's tasks, or those that match `task`. Without trials, its single runs stand in."""
+    experiment = patiently(lambda: store.client.get_experiment_by_name(study))
+    if experiment is None or experiment.lifecycle_stage == "deleted":
+        raise EcgexpError(f"There is no study {study}. {_studies(store)}")
+    logged = patiently(lambda: store.runs(experiment.experiment_id, {}))
+    kept = [it for it in logged if it.data.tags.get(Tag.STATE, State.KILLED) != State.KILLED]
+    runs = [Run.of(store, it) for it in kept]
+    with_classifier = [it for it in runs if it.state == State.COMPLETE and Tag.CLASSIFIER in it.tags]
+    refits = {it.id if it.role == Role.SINGLE else it.tags[Tag.SOURCE_RUN]: it for it in with_classifier}
+    trials = [it for it in runs if it.role == Role.TRIAL]
+    singles = [it for it in runs if it.role == Role.SINGLE]
+    if trials and singles:
+        log.info("Single runs named %s are not ranked with its trials.", study)
+    groups: dict[str, list[Run]] = {}
+    for run in trials or singles:
+        groups.setdefault(run.tags.get(Tag.TASK, ""), []).append(run)
+    if not trials:
+        settings = {it.info.run_id: it.data.params for it in kept}
+        groups = {key: _as_trials(members, settings) for key, members in groups.items()}
+    if not groups:
+        raise EcgexpError(f"The study {study} has no trials yet. Start or resume it with `ecgexp train`.")
+    labels = _labels([members[0] for members in groups.values()])
+    tasks = [
+        TaskResults(study, key, label, sorted(members, key=lambda it: it.number), refits)
+        for (key, members), label in zip(groups.items(), labels, strict=True)
+    ]
+    if not (chosen := [it for it in tasks if task is None or it.matches(task)]):
+        raise EcgexpError(f"The study {study} has no task {task}. {_choices(tasks)}")
+    return chosen
+
+
+def is_study(store: Store, name: str) -> bool:
+    experiment = store.client.get_experiment_by_name(name)
+    return experiment is not None and experiment.lifecycle_stage != "deleted"
+
+
+def find_result(store: Store, text: str, task: str | None = None) -> Run:
+    """Return a study's winner, or the run with this id."""
+    if not is_study(store, text):
+        if run := find_run(store, text):
+            return run
+        raise EcgexpError(f"There is no study or run {text}. {_studies(store)}")
+    tasks = read_study(store, text, task)
+    if len(tasks) > 1:
+        raise EcgexpError(f"The study {text} has a winner for each of {len(tasks)} tasks. {_choices(tasks)}")
+    if (winner := tasks[0].winner) is None:
+        raise EcgexpError(
+            f"The study {text} has no winner: no trial has a cross-validated score. Name a run id."
+        )
+    if any(it.state == State.RUNNING for it in tasks[0].trials):
+        log.warning("The study %s has not ended. Taking its best trial so far.", text)
+    return winner
+
+
+def differing(settings: Sequence[Mapping[str, Any]]) -> list[str]:
+    """Return the keys whose values are not the same wherever they occur."""
+    keys = dict.fromkeys(key for it in settings for key in it)
+    return [key for key in keys if len({str(it[key]) for it in settings if key in it}) > 1]
+
+
+def setting_text(value: Any) -> str:
+    return "+".join(map(str, value)) or "none" if isinstance(value, list) else str(value)
+
+
+def _as_trials(singles: list[Run], settings: Mapping[str, Mapping[str, str]]) -> list[Run]:
+    varied = differing([settings[it.id] for it in singles])
+    # Another model brings other defaults, which nobody chose.
+    varied = [key for key in varied if not ("model" in varied and key.startswith("model."))]
+    return [
+        replace(run, number=number, params={key: settings[run.id].get(key) for key in varied})
+        for number, run in enumerate(singles)
+    ]
+
+
+def _labels(examples: list[Run]) -> list[str]:
+    labels = [it.tags.get(Tag.TASK_LABEL, "") for it in examples]
+    if len(set(labels)) < len(labels):
+        keys = differing([it.task_settings for it in examples])
+        labels = [
+            " ".join(f"{key}={setting_text(it.task_settings.get(key))}" for key in keys) for it in examples
+        ]
+    # The same settings on files that have changed.
+    return labels if len(set(labels)) == len(labels) else [it.tags.get(Tag.TASK, "") for it in examples]
+
+
+def _choices(tasks: list[TaskResults]) -> str:
+    if len(tasks) == 1:
+        return "Leave --task out."
+    return f"Choose one with --task: {', '.join(repr(it.label) for it in tasks)}."
+
+
+def _studies(store: Store) -> str:
+    names = [it.name for it in store.client.search_experiments() if Tag.FORMAT in it.tags]
+    return f"The latest studies are {', '.join(names[:8])}." if names else "Run `ecgexp train` first."
