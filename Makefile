@@ -10,7 +10,7 @@ demo: $(INSTALLED)
 	@PATH="$(BIN):$$PATH" sh scripts/demo.sh $(DATASET)
 
 test: $(INSTALLED)
-	"$(BIN)/python" -m pytest -m "not cluster and not release and not examples" -n auto --maxprocesses 4 --dist loadfile
+	"$(BIN)/python" -m pytest -m "not cluster and not release and not long and not examples" -n auto --maxprocesses 4 --dist loadfile
 
 # Needs root. The tests start Slurm, PostgreSQL and an MLflow server on loopback, and stop them again.
 test-cluster: $(INSTALLED)

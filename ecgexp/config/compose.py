@@ -24,6 +24,7 @@ from ecgexp.config import catalog
 from ecgexp.config.catalog import Config
 from ecgexp.config.hydra_private import Hydra, create_config_search_path
 from ecgexp.config.keys import flatten, has_key, updated
+from ecgexp.config.releases import with_added_keys
 from ecgexp.errors import EcgexpError
 
 PRIMARY = "ecgexp"
@@ -75,13 +76,14 @@ def compose(overrides: Sequence[str]) -> Config:
         composed = loader.load_configuration(PRIMARY, list(overrides), RunMode.RUN, from_shell=False)
     config: Any = OmegaConf.to_container(composed)
     del config["hydra"]
-    return dict(config)
+    return with_added_keys(config)
 
 
 def overridden(config: Config, overrides: Sequence[str]) -> Config:
     """Change single values of a config that is already composed."""
     if missing := [group for group in GROUPS if not isinstance(config.get(group), dict)]:
         raise EcgexpError(f"This is not the config of a run: it has no {missing[0]} section.")
+    config = with_added_keys(config)
     for override in parse(overrides):
         key = override.key_or_group
         if key in (*GROUPS, "study") or override.is_sweep_override():

@@ -4,6 +4,7 @@ from collections.abc import Mapping, Sequence
 
 from ecgexp.config.compose import GROUPS, complete
 from ecgexp.config.keys import as_text, flatten
+from ecgexp.config.releases import ADDED
 from ecgexp.errors import EcgexpError
 from ecgexp.moved import first_path
 from ecgexp.passwords import hide_passwords
@@ -32,6 +33,8 @@ def definition(configs: Configs, dividing: Sequence[Dimension]) -> dict[str, str
         flat = flatten({key: value for key, value in complete(config).items() if key != "definitions"})
         for key, value in flat.items():
             group = key.partition(".")[0]
+            if key in ADDED and value == ADDED[key]:
+                continue  # Left out, so that a study from before the key keeps its definition and its name.
             if key in _OBJECTIVES or not any(f"{key}.".startswith(f"{it}.") for it in free):
                 fixed.setdefault(
                     f"{key} [{group}={files[group]}]" if group in files else key, first_path(as_text(value))
@@ -44,7 +47,9 @@ def definition(configs: Configs, dividing: Sequence[Dimension]) -> dict[str, str
 
 
 def require_same(name: str, stored: Mapping[str, str], given: Mapping[str, str]) -> None:
-    """A key on one side alone is new in this release, or comes with a difference that is shown."""
+    """Any other key on one side alone comes with a difference that is shown."""
+    added = {key: as_text(ADDED[bare]) for key in (*stored, *given) if (bare := key.split()[0]) in ADDED}
+    stored, given = {**added, **stored}, {**added, **given}
     changes = [f"  {key}: {old} -> {given[key]}" for key, old in stored.items() if given.get(key, old) != old]
     if changes:
         more = [f"  and {len(changes) - _SHOWN} more"] * (len(changes) > _SHOWN)

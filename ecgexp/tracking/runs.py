@@ -13,6 +13,7 @@ import pandas as pd
 import yaml
 
 from ecgexp.config.catalog import Config
+from ecgexp.config.releases import with_added_keys
 from ecgexp.errors import EcgexpError
 from ecgexp.evaluation.predictions import Predictions
 from ecgexp.tracking.outages import patiently
@@ -183,7 +184,7 @@ def logged_config(store: Store, run_id: str) -> Config:
     def download() -> Config:
         with tempfile.TemporaryDirectory() as folder:
             path = store.client.download_artifacts(run_id, CONFIG, folder)
-            return dict(yaml.safe_load(Path(path).read_bytes()))
+            return with_added_keys(yaml.safe_load(Path(path).read_bytes()))
 
     try:
         return patiently(download)
