@@ -38,8 +38,9 @@ def run(arguments: argparse.Namespace) -> None:
         raise EcgexpError(f"--from {start:g} is not a time in the record. Give seconds, 0 or more.")
     matrices = {}
     for record, (reference, test) in _paired_files(arguments).items():
-        fs = _rate(reference.with_name(f"{record}.hea"), arguments.fs)
-        annotations = read_annotations(reference, fs), read_annotations(test, fs)
+        header = reference.with_name(f"{record}.hea")
+        fs = _rate(header, arguments.fs)
+        annotations = read_annotations(reference, fs, header), read_annotations(test, fs, header)
         matrices[record] = ec57.compare_beats(*annotations, fs, start)
     if empty := [record for record, matrix in matrices.items() if not matrix[:-1].any()]:
         remedy = "Use --from 0 to score short records." if start else "Check --reference."
@@ -81,7 +82,7 @@ def _rate(header: Path, given: float | None) -> float:
     from ecgexp.recordings.formats.wfdb.header import read_header
 
     if header.is_file():
-        return read_header(header).fs
+        return read_header(header).finest_rate()
     if given is None or not 0 < given < math.inf:
         raise EcgexpError(f"There is no {header} to give the sampling rate. Give a positive one with --fs.")
     return given

@@ -2,13 +2,30 @@
 
 import re
 from collections.abc import Sequence
+from typing import NamedTuple
 
 from ecgexp.errors import EcgexpError
 
 _ECG = re.compile(r"(?<![a-z])(ecg|ekg)|электрокардио|экг|екг|ηκγ|心电|心電|심전도|ele[ck]tro[ck]ardio")
 _LEAD_WORD = r"(lead|ableitung|d[eé]rivation|derivaci[oó]n|derivazione|deriva[cç][aã]o|afleiding)"
 _STANDARD = re.compile(r"(ml|d)?i{1,3}|av[rlf]|m?v[1-9]?r?|mcl[1-6]?|c[cms][1-6]|d[1-3]|v[xyz]")
-_DERIVED = re.compile(r"(?<![a-z])(hr|rr|rate|bpm|quality|status|time|timestamp|resp|impedance)(?![a-z])")
+# These also name EEG electrodes, digital inputs, voltages and velocities.
+_DOUBTFUL = re.compile(r"di?[1-3]?|i|m?v[xyz]?|c[cms][1-6]")
+_LEAD_II = re.compile(r"(ml|d)?ii")
+_ELECTRODES_OF_II = re.compile(r"(?<![a-z])ll[\W_]?ra(?![a-z])")
+_DERIVED = re.compile(
+    r"(?<![a-z])((ecg)?(to|2)?(hrv?|hf|rri?|ibi)|nni?|rtor|rmssd|sdnn|(heart|pulse?)?rate|puls|bpm|intervall?s?"
+    r"|r?peaks?|beats?|qtc?|quality|sqi|snr|confidence|status|valid|contact|(lead)?s?off|flags?|markers?|events?"
+    r"|trigger|labels?|annotations?|class|phase|gain|time|timestamp|index|counter|seq|resp|respiration|edr"
+    r"|impedance|herzfrequenz)(?![a-z])"
+)
+
+
+class Choice(NamedTuple):
+    position: int
+    note: str
+    """Why it was taken."""
+    guesses: tuple[str, ...] = ()
 
 
 def _bare(name: str) -> str:
@@ -16,35 +33,70 @@ def _bare(name: str) -> str:
     return re.sub(rf"ecg|ekg|{_LEAD_WORD}|[\W_]", "", name.casefold())
 
 
-def is_ecg(name: str) -> bool:
+def _words(name: str) -> str:
+    """`ecgHeartRate` becomes `ecg heart rate`."""
+    return re.sub(r"(?<=[a-z])(?=[A-Z])|(?<=[A-Z]{3})(?=[A-Z][a-z])", " ", name).casefold()
+
+
+def is_derived(name: str) -> bool:
+    """Tell what a device computes from an ECG, or says about it, from the ECG itself."""
+    return bool(_DERIVED.search(_words(name)))
+
+
+def says_ecg(name: str) -> bool:
+    """Whether the name has the word, and not just a lead's letters."""
     folded = name.casefold()
-    if _DERIVED.search(folded):
-        return False
-    return bool(_ECG.search(folded) or re.match(_LEAD_WORD, folded) or _STANDARD.fullmatch(_bare(name)))
+    return bool(_ECG.search(folded) or _ECG.search(_words(name)) or re.match(_LEAD_WORD, folded))
+
+
+def is_ecg(name: str) -> bool:
+    return not is_derived(name) and (says_ecg(name) or bool(_STANDARD.fullmatch(_bare(name))))
+
+
+def _is_doubtful(name: str) -> bool:
+    return not says_ecg(name) and bool(_DOUBTFUL.fullmatch(_bare(name)))
+
+
+def _ecg_positions(names: Sequence[str]) -> list[int]:
+    """A name such as `D1` counts among other leads or alone, but not beside `ECG` or `D4`."""
+    found = [position for position, name in enumerate(names) if is_ecg(name)]
+    if any(re.fullmatch(r"d([04-9]|\d\d)", _bare(name)) for name in names):
+        found = [n for n in found if says_ecg(names[n]) or not re.fullmatch(r"d\d", _bare(names[n]))]
+    sure = [position for position in found if not _is_doubtful(names[position])]
+    if sure and all(says_ecg(names[position]) for position in sure):
+        return sure
+    return found
 
 
 def ecg_leads(names: Sequence[str]) -> list[str]:
     """Return the names that say they are ECG leads; all of them if none does."""
-    return [name for name in names if is_ecg(name)] or list(names)
+    return [names[position] for position in sorted(_ecg_positions(names))] or list(names)
 
 
-def choose_lead(names: Sequence[str], wanted: str | None, where: object) -> tuple[int, str]:
-    """Return the position of the channel to read, and a note on why it was taken."""
-    listed = ", ".join(names[:20]) + (", ..." if len(names) > 20 else "")
+def choose_lead(names: Sequence[str], wanted: str | None, where: object) -> Choice:
+    """Return the channel that the user asks for; else MLII or II, the first ECG lead, or the only signal."""
+    listed = ", ".join(name[:40] for name in names[:20]) + (", ..." if len(names) > 20 else "")
     if wanted is not None:
-        index = find_lead(names, str(wanted))
-        if index is None:
+        position = find_lead(names, str(wanted))
+        if position is None:
             raise EcgexpError(f"{where} has no lead {wanted}. Choose one of {listed}.")
-        return index, f"lead {names[index]}, as asked"
+        return Choice(position, f"lead {names[position]}, as asked")
     if len(names) == 1:
-        return 0, f"lead {names[0]}, the only signal"
-    leads = [index for index, name in enumerate(names) if is_ecg(name)]
+        return Choice(0, f"lead {names[0]}, the only signal")
+    leads = _ecg_positions(names)
     if not leads:
         raise EcgexpError(f"{where}: cannot tell which of {listed} is an ECG. Name one with --lead NAME.")
-    second = [index for index in leads if _bare(names[index]) in ("mlii", "ii", "dii")]
-    index = (second or leads)[0]
+    second = [
+        position
+        for position in leads
+        if _LEAD_II.fullmatch(_bare(names[position])) or _ELECTRODES_OF_II.search(names[position].casefold())
+    ]
+    position = (second or leads)[0]
+    name = names[position]
     reason = "the only ECG lead" if len(leads) == 1 else "preferred" if second else "the first ECG lead"
-    return index, f"lead {names[index]}, {reason} among {listed}"
+    plain = re.fullmatch(rf"({_STANDARD.pattern})?\d*", _bare(name)) and not _is_doubtful(name)
+    guess = f"{name} was taken for the ECG among {listed}. Name the right one with --lead NAME."
+    return Choice(position, f"lead {name}, {reason} among {listed}", () if plain else (guess,))
 
 
 def find_lead(names: Sequence[str], wanted: str) -> int | None:

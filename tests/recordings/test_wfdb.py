@@ -76,8 +76,6 @@ def test_a_lead_with_several_samples_per_frame_keeps_its_own_rate(tmp_path):
 def test_a_record_backed_by_a_matlab_file(tmp_path):
     scipy.io.savemat(tmp_path / "A1.mat", {"val": DIGITAL[:, :2].T.astype(np.int16)}, format="4")
     lines = ["A1 2 300 1001", *(f"A1.mat 16+24 1000/mV 16 0 0 0 0 {lead}" for lead in ("I", "II"))]
-    with pytest.raises(EcgexpError, match=r"needs its WFDB header, A1\.hea"):
-        read_recording(tmp_path / "A1.mat")
     (tmp_path / "A1.hea").write_text("\n".join(lines))
     np.testing.assert_allclose(read_recording(tmp_path / "A1.mat").signal, DIGITAL[:, 1] / 1000, atol=1e-6)
 

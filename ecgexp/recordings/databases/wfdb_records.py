@@ -6,9 +6,7 @@ from pathlib import Path
 
 from ecgexp.recordings.databases.database import Database
 from ecgexp.recordings.formats.annotations import read_annotations
-from ecgexp.recordings.formats.wfdb.header import read_header
-from ecgexp.recordings.formats.wfdb.signal import read_wfdb
-from ecgexp.recordings.leads import ecg_leads
+from ecgexp.recordings.formats.reading import read_recording, recording_leads
 from ecgexp.recordings.recording import Recording
 
 
@@ -20,10 +18,10 @@ class WfdbDatabase(Database):
         """Return the record's files: the header first and the annotations last."""
 
     def leads(self, record: str) -> list[str]:
-        return ecg_leads(read_header(self.files(record)[0]).leads())
+        return recording_leads(self.files(record)[0])
 
     def read(self, record: str, lead: str | None = None) -> Recording:
         header, *_, last = self.files(record)
-        recording = read_wfdb(header, lead, None).recording(record)
+        recording = read_recording(header, lead=lead)
         annotations = None if self.labels_recordings else read_annotations(last, recording.fs)
-        return replace(recording, patient=self.patient(record), annotations=annotations)
+        return replace(recording, name=record, patient=self.patient(record), annotations=annotations)

@@ -7,26 +7,61 @@ import numpy as np
 
 from ecgexp.errors import EcgexpError
 from ecgexp.recordings import limits
-from ecgexp.recordings.formats.text import annotations as text_annotations
-from ecgexp.recordings.formats.text.encoding import TEXT_SUFFIXES
+from ecgexp.recordings.formats.catalog import TEXT
 from ecgexp.recordings.formats.wfdb import annotations as wfdb_annotations
+from ecgexp.recordings.formats.wfdb.header import read_header
+from ecgexp.recordings.leads import ecg_leads
 from ecgexp.recordings.recording import Annotations
 from ecgexp.writing import replacing
 
 
-def read_annotations(path: Path | str, fs: float) -> Annotations:
-    """Return a WFDB or text file's annotations in time order, at sample numbers of a signal of `fs` Hz."""
+def read_annotations(path: Path | str, fs: float, header: Path | None = None) -> Annotations:
+    """Return a WFDB or text file's annotations in time order.
+
+    Args:
+        path: The annotation file.
+        fs: The rate, in Hz, of the signal whose sample numbers are wanted.
+        header: The record's WFDB header, which says how long a frame is. By default the one beside the file.
+    """
     path = Path(path)
     if not path.is_file():
         raise EcgexpError(f"There is no annotation file {path}. Check its name and extension.")
     limits.check_size(path, limits.MAX_ANNOTATION_BYTES)
     if _is_text(path):
-        found, rate = text_annotations.parse(path, fs), None
+        from ecgexp.recordings.formats.text.annotations import parse
+
+        (found, in_frames), rate = parse(path, fs), None
     else:
         found, rate = wfdb_annotations.decode(path.read_bytes(), path)
+        in_frames = rate is None
     samples = found.samples if rate in (None, fs) else np.rint(found.samples * (fs / rate)).astype(np.int64)
+    if in_frames and (header := header or _header_beside(path)) and header.is_file():
+        samples = samples * _samples_per_frame(header, fs, int(samples.max(initial=0)))
     order = np.argsort(samples, kind="stable")
     return Annotations(samples[order], found.symbols[order])
+
+
+def _header_beside(path: Path) -> Path | None:
+    """`100.atr`, `100.atr.txt` and `100annotations.txt` all belong to `100.hea`."""
+    names = (path.stem, Path(path.stem).stem, re.sub(r"[._-]?(annotations|labels)$", "", path.stem))
+    return next(filter(Path.is_file, (path.with_name(f"{name}.hea") for name in names)), None)
+
+
+def _samples_per_frame(path: Path, fs: float, latest: int) -> int:
+    """WFDB counts time in frames, and a lead may have several samples in each."""
+    header = read_header(path)
+    lines = header.lines()
+    # Annotations far past the last frame come from a tool that counted samples.
+    if all(line.per_frame == 1 for line in lines) or latest > 1.1 * header.frames > 0:
+        return 1
+    if matching := [line.per_frame for line in lines if abs(line.per_frame * header.fs / fs - 1) < 1e-6]:
+        return matching[0]
+    # The user has overridden the rate, so it does not tell which lead was read.
+    leads = ecg_leads(header.leads())
+    sizes = {line.per_frame for line in lines if line.name in leads}
+    if len(sizes) > 1:
+        raise EcgexpError(f"{path} has leads at several rates, none of them {fs:g} Hz. Correct its rate.")
+    return sizes.pop()
 
 
 def write_annotations(path: Path | str, annotations: Annotations, fs: float) -> None:
@@ -36,7 +71,7 @@ def write_annotations(path: Path | str, annotations: Annotations, fs: float) -> 
 
 
 def _is_text(path: Path) -> bool:
-    if path.suffix.lower() in TEXT_SUFFIXES:
+    if path.suffix.lower() in TEXT.suffixes:
         return True
     with path.open("rb") as file:
         return bool(re.fullmatch(rb"[ -~\t\r]*\n[ -~\s]*", file.read(1000)))

@@ -1,4 +1,8 @@
-"""One signal of an EDF, EDF+ or BDF file. Read here in pieces, so that memory holds that signal alone."""
+"""One signal of an EDF, EDF+ or BDF file.
+
+Read here because edfio maps the file, so that every channel's pages count as memory, loads a BDF file whole,
+and does not place the data records of an interrupted recording at their times. The tests compare the two.
+"""
 
 import math
 import re
@@ -11,9 +15,10 @@ import numpy as np
 from ecgexp.arrays import Floats, Indices
 from ecgexp.errors import EcgexpError
 from ecgexp.recordings import limits
+from ecgexp.recordings.formats.channel import Channel, Samples, gap_notes, header_rate
 from ecgexp.recordings.formats.text.encoding import decode
 from ecgexp.recordings.leads import choose_lead
-from ecgexp.recordings.units import Channel, gap_notes, header_rate, parse_unit
+from ecgexp.recordings.units import parse_unit
 
 _SAMPLE_BYTES = {b"0       ": 2, b"\xffBIOSEMI": 3}
 _BLOCK = 256
@@ -46,40 +51,32 @@ class _Header:
     """The annotation signal of an EDF+D file, which says when each data record starts."""
 
 
-def is_edf(path: Path) -> bool:
-    if path.suffix.lower() in (".edf", ".bdf"):
-        return True
-    with path.open("rb") as file:
-        start = file.read(_BLOCK)
-    return start[:8] in _SAMPLE_BYTES and bool(re.fullmatch(rb"(\d\d\D\d\d\D\w\w){2}", start[168:184]))
-
-
-def edf_leads(path: Path) -> list[str]:
+def leads(path: Path) -> list[str]:
     return [signal.name for signal in _read_header(path).signals]
 
 
-def read_edf(path: Path, lead: str | None, fs: float | None) -> Channel:
+def open_lead(path: Path, lead: str | None, fs: float | None) -> Channel:
     header = _read_header(path)
-    index, lead_note = choose_lead([signal.name for signal in header.signals], lead, path)
-    signal = header.signals[index]
+    choice = choose_lead([signal.name for signal in header.signals], lead, path)
+    signal = header.signals[choice.position]
     stated = signal.samples / header.duration if header.duration else 0
     rate, rate_note = header_rate(round(stated, 9), fs, path)
     gain, offset = _calibration(signal, path)
     limits.check_samples(path, header.records * signal.samples)
-    starts = _record_starts(header, signal.samples, stated)
-    length = header.records * signal.samples if starts is None else int(starts[-1]) + signal.samples
-    values = np.full(length, np.nan, np.float32)
-    done = 0
-    for piece in _pieces(header, signal):
-        physical = _digital(piece, header.sample_bytes) * gain + offset
-        if starts is None:
-            values[done * signal.samples : (done + len(piece)) * signal.samples] = physical.ravel()
-        else:
-            values[starts[done : done + len(piece), None] + np.arange(signal.samples)] = physical
-        done += len(piece)
-    gaps = np.empty(0, int) if starts is None else np.diff(starts) - signal.samples
-    notes = (lead_note, rate_note, *gap_notes(gaps, rate))
-    return Channel(values, signal.name, rate, parse_unit(signal.unit), notes)
+
+    def physical(start: int, stop: int) -> Floats:
+        first, skipped = divmod(start, signal.samples)
+        pieces = _pieces(header, signal, first, -(-stop // signal.samples))
+        digital = np.concatenate([_digital(piece, header.sample_bytes).ravel() for piece in pieces])
+        return np.asarray(digital[skipped : skipped + stop - start] * gain + offset)
+
+    samples, notes = Samples(header.records * signal.samples, physical), [choice.note, rate_note]
+    if (starts := _record_starts(header, signal.samples, stated)) is not None:
+        gaps = np.diff(starts) - signal.samples
+        resumed = np.append(0, np.flatnonzero(gaps) + 1)
+        samples = samples.with_gaps(resumed * signal.samples, starts[resumed])
+        notes += gap_notes(gaps, rate)
+    return Channel(samples, signal.name, rate, parse_unit(signal.unit), tuple(notes), choice.guesses)
 
 
 def _read_header(path: Path) -> _Header:
@@ -156,13 +153,13 @@ def _calibration(signal: _Signal, path: Path) -> tuple[float, float]:
     return gain, low - digital_low * gain
 
 
-def _pieces(header: _Header, signal: _Signal) -> Iterator[Indices]:
-    """Yield the signal's bytes, shape (data records, bytes)."""
+def _pieces(header: _Header, signal: _Signal, first: int, stop: int) -> Iterator[Indices]:
+    """Yield the signal's bytes in the data records `first` to `stop`, shape (data records, bytes)."""
     step = max(_PIECE // header.record_bytes, 1)
     with header.path.open("rb") as file:
-        file.seek(header.size)
-        for done in range(0, header.records, step):
-            content = file.read(min(step, header.records - done) * header.record_bytes)
+        file.seek(header.size + first * header.record_bytes)
+        for done in range(first, stop, step):
+            content = file.read(min(step, stop - done) * header.record_bytes)
             records = np.frombuffer(content, np.uint8).reshape(-1, header.record_bytes)
             yield records[:, signal.start : signal.start + signal.samples * header.sample_bytes].copy()
 
@@ -179,7 +176,8 @@ def _record_starts(header: _Header, samples: int, fs: float) -> Indices | None:
     """Return the sample at which each data record starts, unless they simply follow each other."""
     if header.clock is None:
         return None
-    matches = (_ONSET.match(row.tobytes()) for piece in _pieces(header, header.clock) for row in piece)
+    pieces = _pieces(header, header.clock, 0, header.records)
+    matches = (_ONSET.match(row.tobytes()) for piece in pieces for row in piece)
     onsets: Floats = np.fromiter((float(match[0]) if match else np.nan for match in matches), float)
     starts = np.rint((onsets - onsets[0]) * fs)
     if np.isnan(starts).any() or (np.diff(starts) < samples - 1).any():

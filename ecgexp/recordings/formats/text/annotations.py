@@ -21,14 +21,15 @@ _LABEL = re.compile(r"(?i)(beat[ _]?)?(label|symbol|type?|class|klasse|annotatio
 _EXAMPLE = "Give it the columns time_s and label, or sample and label."
 
 
-def parse(path: Path, fs: float) -> Annotations:
+def parse(path: Path, fs: float) -> tuple[Annotations, bool]:
+    """Return the annotations, and whether they count WFDB's frames, as `rdann` does, and not samples."""
     lines = "\n".join(text_pieces(path)).split("\n")
     if not any(lines):
         raise EcgexpError(f"{path} is empty. Export the annotations again.")
     if _is_rdann(lines):
-        return _parse_rdann(lines, path)
+        return _parse_rdann(lines, path), True
     if not any(re.search(r"[0-9]", line) for line in lines):
-        return Annotations(np.empty(0, np.int64), np.empty(0, str))
+        return Annotations(np.empty(0, np.int64), np.empty(0, str)), False
     layout = find_layout("\n".join(lines), path)
     label, position = _label_column(layout), _position_column(layout)
     if not label or not position:
@@ -49,7 +50,7 @@ def parse(path: Path, fs: float) -> Annotations:
     if (bad := np.flatnonzero(~((samples >= 0) & (samples < 1e15)) | unclear)).size:
         number = kept[bad[0]] + 1
         raise EcgexpError(f"{path}, line {number}: {lines[number - 1][:60]!r} is not a time and a label.")
-    return Annotations(np.rint(samples).astype(np.int64), np.array(labels, str))
+    return Annotations(np.rint(samples).astype(np.int64), np.array(labels, str)), False
 
 
 def holds_labels(path: Path) -> bool:

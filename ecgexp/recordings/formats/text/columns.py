@@ -77,5 +77,5 @@ def choose_column(layout: Layout, clocks: list[Clock], lead: str | None, path: P
     if not columns:
         listed = ", ".join(column.title for column in layout.columns[:20])
         raise EcgexpError(f"{path}: none of {listed} holds a signal. If one does, name it with --lead NAME.")
-    index, note = choose_lead([column.title for column in columns], lead, path)
+    index, note, _ = choose_lead([column.title for column in columns], lead, path)
     return columns[index], note

@@ -9,7 +9,6 @@ from ecgexp.errors import EcgexpError
 from ecgexp.recordings import limits
 from ecgexp.recordings.formats.text.vocabulary import known_words
 
-TEXT_SUFFIXES = (".csv", ".tsv", ".txt")
 _MARKS = (
     (codecs.BOM_UTF32_LE, "utf-32"),
     (codecs.BOM_UTF32_BE, "utf-32"),

@@ -6,10 +6,10 @@ import numpy as np
 
 from ecgexp.arrays import Floats
 from ecgexp.recordings import limits
+from ecgexp.recordings.formats.channel import UnknownRateError, gap_notes
 from ecgexp.recordings.formats.text.columns import Clock
 from ecgexp.recordings.formats.text.timing import Timing, UnevenTimesError, find_timing
 from ecgexp.recordings.formats.text.vocabulary import SECONDS, stated_rates
-from ecgexp.recordings.units import UnknownRateError, gap_notes
 
 _REMEDY = "Give the sampling rate with --fs HZ."
 _PLAUSIBLE_HZ = (20, 16_000)  # Less than a factor of 1,000 apart, so at most one unit of time fits.

@@ -12,27 +12,27 @@ import pyarrow.compute as pc
 from ecgexp.arrays import Floats
 from ecgexp.errors import EcgexpError
 from ecgexp.recordings import limits
+from ecgexp.recordings.formats.channel import Channel, Samples
 from ecgexp.recordings.formats.text.cells import MISSING, REMARK, ClockTimes, Numbers, matches, split_columns
 from ecgexp.recordings.formats.text.columns import Clock, choose_column, find_clocks, signal_columns
 from ecgexp.recordings.formats.text.encoding import text_pieces
 from ecgexp.recordings.formats.text.layout import Column, Layout, find_layout
 from ecgexp.recordings.formats.text.rate import sample_evenly
 from ecgexp.recordings.formats.text.vocabulary import SECONDS, stated_lead, stated_unit
-from ecgexp.recordings.units import Channel
 
 
-def text_leads(path: Path) -> list[str]:
+def leads(path: Path) -> list[str]:
     return [column.title for column in signal_columns(*_survey(path))]
 
 
-def read_text(path: Path, lead: str | None, fs: float | None) -> Channel:
+def open_lead(path: Path, lead: str | None, fs: float | None) -> Channel:
     layout, clocks = _survey(path)
     column, lead_note = choose_column(layout, clocks, lead, path)
     clock = next((clock for clock in clocks if clock.column != column), None)
     rows = _read_rows(path, layout, column, clock)
     values, rate, rate_notes = sample_evenly(rows.values, rows.times, clock, layout.preamble, fs, path)
     unit = stated_unit(layout.preamble) if column.unit in (None, *SECONDS) else column.unit
-    return Channel(values, column.title, rate, unit, (lead_note, *rate_notes, *rows.notes))
+    return Channel(Samples.of(values), column.title, rate, unit, (lead_note, *rate_notes, *rows.notes))
 
 
 def _survey(path: Path) -> tuple[Layout, list[Clock]]:

@@ -1,6 +1,7 @@
 """WFDB header files. Parsed here because importing and calling `wfdb` costs more than reading a record."""
 
 import re
+from contextlib import suppress
 from dataclasses import dataclass
 from pathlib import Path
 
@@ -45,10 +46,19 @@ class Header:
         names = dict.fromkeys(name for name, _ in self.segments if name != "~")
         return {name: read_header(self.path.parent / f"{name}.hea") for name in names}
 
+    def lines(self) -> list[SignalLine]:
+        """Return the signals of every segment whose header is there, as scoring needs no segments."""
+        paths = dict.fromkeys(self.path.parent / f"{name}.hea" for name, _ in self.segments)
+        parts = [self, *(read_header(path) for path in paths if path.is_file())]
+        return [line for part in parts for line in part.signals]
+
+    def finest_rate(self) -> float:
+        """Return the rate of the signal with the most samples to a frame."""
+        return self.fs * max((line.per_frame for line in self.lines()), default=1)
+
     def leads(self) -> list[str]:
-        if not self.segments:
-            return [signal.name for signal in self.signals]
-        return list(dict.fromkeys(signal.name for part in self.parts().values() for signal in part.signals))
+        names = [line.name for part in self.parts().values() for line in part.signals]
+        return list(dict.fromkeys(names)) if self.segments else names
 
     def files(self) -> list[Path]:
         paths = [self.path]
@@ -73,6 +83,21 @@ def read_header(path: Path) -> Header:
         raise
     except (ValueError, IndexError, OverflowError):
         raise EcgexpError(f"{path} is not a complete WFDB header. Copy the record again.") from None
+
+
+def whole_record(header: Header) -> Header:
+    """Return the header itself, or for a layout header, which has no samples, the record that lists it."""
+    if not header.signals or any(line.file != "~" for line in header.signals):
+        return header
+    for path in sorted(header.path.parent.glob("*.hea")):
+        with suppress(EcgexpError, OSError):
+            other = read_header(path)
+            if other.segments[:1] == ((header.path.stem, 0),):
+                return other
+    raise EcgexpError(
+        f"{header.path} only describes the layout of a record in segments, and has no samples. "
+        "Give the header that lists the segments, or one segment."
+    )
 
 
 def _parse(path: Path, lines: list[str]) -> Header:

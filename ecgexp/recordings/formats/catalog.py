@@ -1,0 +1,66 @@
+"""The table of formats. To add one, write a module with the functions of `Reader`, and list it here."""
+
+import re
+from dataclasses import dataclass
+from importlib import import_module
+from pathlib import Path
+from typing import Protocol, cast
+
+from ecgexp.errors import EcgexpError
+from ecgexp.recordings.formats.channel import Channel
+
+
+class Reader(Protocol):
+    def leads(self, path: Path) -> list[str]:
+        """Return the names of the channels that hold a signal, ECG or not."""
+
+    def open_lead(self, path: Path, lead: str | None, fs: float | None) -> Channel:
+        """Return one channel in the file's own unit. `lead` and `fs` are the user's, and override it."""
+
+
+@dataclass(frozen=True)
+class Format:
+    name: str
+    module: str
+    suffixes: tuple[str, ...]
+    """A folder is searched for these."""
+    start: bytes | None = None
+    """A pattern for the first bytes, which identifies a file under any name."""
+    general: bool = False
+    """True if most such files hold other things, so that a folder's must be opened to tell."""
+
+    def reader(self) -> Reader:
+        """Import the module only now: some need libraries that take longer to load than a strip to label."""
+        try:
+            return cast(Reader, import_module(f"ecgexp.recordings.formats.{self.module}"))
+        except ModuleNotFoundError as error:
+            raise EcgexpError(
+                f"Reading {self.name} needs {error.name}. Install ecgexp with its extra `formats`."
+            ) from None
+
+
+WFDB = Format("WFDB", "wfdb.signal", (".hea",))
+TEXT = Format("text", "text.signal", (".csv", ".tsv", ".txt"))
+FORMATS = (
+    WFDB,
+    Format("EDF", "edf", (".edf", ".bdf"), rb"(0       |\xffBIOSEMI).{160}(\d\d\D\d\d\D\w\w){2}"),
+    TEXT,
+)
+_NOT_READ = (".pdf", ".json", ".zip", ".gz", ".wav", ".png", ".jpg", ".pkl", ".pickle")
+
+
+def named_format(path: Path) -> Format | None:
+    """Return the format that a file's extension stands for."""
+    return next((format_ for format_ in FORMATS if path.suffix.lower() in format_.suffixes), None)
+
+
+def format_of(path: Path) -> Format:
+    """Tell a file's format by its first bytes, else by its extension. Text is whatever is left."""
+    with path.open("rb") as file:
+        start = file.read(4096)
+    for format_ in FORMATS:
+        if format_.start and re.match(format_.start, start, re.DOTALL):
+            return format_
+    if path.suffix.lower() in _NOT_READ:
+        raise EcgexpError(f"{path}: {path.suffix} files are not read. Export the recording as CSV or EDF.")
+    return named_format(path) or TEXT

@@ -1,0 +1,172 @@
+"""What every reader returns: one lead, whose samples stay on disk until a stretch of them is asked for."""
+
+import math
+import threading
+import weakref
+from collections.abc import Callable, Iterator
+from dataclasses import dataclass, replace
+from tempfile import SpooledTemporaryFile
+
+import numpy as np
+from numpy.typing import DTypeLike
+
+from ecgexp.arrays import Floats, Indices
+from ecgexp.errors import EcgexpError
+from ecgexp.recordings.recording import Recording
+from ecgexp.recordings.units import MILLIVOLTS, parse_unit
+
+PIECE = 2**20
+"""Samples decoded at a time."""
+_HELD_BYTES = 2**24
+
+
+class UnknownRateError(EcgexpError):
+    """The file does not settle its sampling rate."""
+
+
+class NoRecordingError(EcgexpError):
+    """The file is whole, and holds something other than a recording."""
+
+
+@dataclass(frozen=True, eq=False)
+class Samples:
+    """A signal that is sliced like an array, `samples[start:stop]`, from any thread. NaN marks a gap."""
+
+    length: int
+    decode: Callable[[int, int], Floats]
+    """Returns the samples from `start` to `stop`, which lie inside the signal and at most `PIECE` apart."""
+
+    def __len__(self) -> int:
+        return self.length
+
+    def __getitem__(self, span: slice) -> Floats:
+        """Return a new float32 array."""
+        start, stop, step = span.indices(self.length)
+        if step != 1:
+            raise IndexError("Samples are read in whole stretches.")
+        values = np.empty(max(stop - start, 0), np.float32)
+        for first in range(start, stop, PIECE):
+            last = min(first + PIECE, stop)
+            with np.errstate(over="ignore", invalid="ignore"):
+                values[first - start : last - start] = self.decode(first, last)
+        values[np.isinf(values)] = np.nan
+        return values
+
+    def pieces(self) -> Iterator[Floats]:
+        """Yield the whole signal in order."""
+        for start in range(0, self.length, PIECE):
+            yield self[start : start + PIECE]
+
+    def scaled(self, factor: float) -> "Samples":
+        if factor == 1:
+            return self
+        return Samples(self.length, lambda start, stop: self[start:stop] * factor)
+
+    def with_gaps(self, firsts: Indices, places: Indices) -> "Samples":
+        """Move the stretches that begin at the samples `firsts` to `places`, with NaN between them."""
+        ends = places + np.diff(firsts, append=self.length)
+
+        def decode(start: int, stop: int) -> Floats:
+            values = np.full(stop - start, np.nan, np.float32)
+            inside = slice(np.searchsorted(ends, start, "right"), np.searchsorted(places, stop))
+            lows, highs = np.maximum(places[inside], start), np.minimum(ends[inside], stop)
+            if len(lows):
+                sources = lows - places[inside] + firsts[inside]
+                held = self[int(sources.min()) : int((sources + highs - lows).max())]
+                for low, high, source in zip(lows, highs, sources - sources.min(), strict=True):
+                    values[low - start : high - start] = held[source : source + high - low]
+            return values
+
+        return Samples(int(ends[-1]), decode)
+
+    @staticmethod
+    def of(values: "Floats | Indices | Spool") -> "Samples":
+        return Samples(len(values), lambda start, stop: np.asarray(values[start:stop], np.float32))
+
+
+class Spool:
+    """Numbers that can be parsed only in order. All but a few go to a temporary file, to be read again."""
+
+    def __init__(self, dtype: DTypeLike) -> None:
+        self._dtype = np.dtype(dtype)
+        self._file = SpooledTemporaryFile(_HELD_BYTES)  # noqa: SIM115
+        self._lock = threading.Lock()
+        self.length = 0
+        weakref.finalize(self, self._file.close)
+
+    def __len__(self) -> int:
+        return self.length
+
+    def append(self, values: Floats) -> None:
+        self._file.seek(self.length * self._dtype.itemsize)
+        with np.errstate(over="ignore"):
+            self._file.write(np.ascontiguousarray(values, self._dtype).data)
+        self.length += len(values)
+
+    def __getitem__(self, span: slice) -> Floats:
+        start, stop, _ = span.indices(self.length)
+        values = np.empty(max(stop - start, 0), self._dtype)
+        with self._lock:
+            self._file.seek(start * self._dtype.itemsize)
+            self._file.readinto(values.data)
+        return values
+
+
+@dataclass(frozen=True, eq=False)
+class Channel:
+    """One lead of a file."""
+
+    signal: Samples
+    lead: str
+    fs: float
+    unit: str | None
+    """None when the file does not say."""
+    notes: tuple[str, ...]
+    """How the lead and the rate were chosen, for the user to check."""
+    guesses: tuple[str, ...] = ()
+    """As in `Recording`."""
+    name: str = ""
+
+    def in_millivolts(self, unit: str | None = None) -> "Channel":
+        """Return the channel in `mV`, or in `counts` if the gain is unknown. `unit` overrides the file's."""
+        if unit is not None:
+            taken = parse_unit(unit)
+            if taken is None:
+                raise EcgexpError(f"--unit {unit} is not a unit. Choose one of mV, uV, V, counts.")
+            note = f"unit {taken}, as asked"
+        elif self.unit is None:
+            taken, note = "counts", "no unit in the file: taken as raw counts (--unit sets one)"
+        else:
+            taken, note = self.unit, f"unit {self.unit}, from the file"
+        signal = self.signal.scaled(MILLIVOLTS.get(taken, 1.0))
+        scale = "mV" if taken in MILLIVOLTS else "counts"
+        return replace(self, signal=signal, unit=scale, notes=(*self.notes, note))
+
+    def recording(self) -> Recording:
+        """Read all samples into memory."""
+        try:
+            signal = self.signal[:]
+        except MemoryError:
+            raise EcgexpError(f"{self.name} does not fit in memory. Split it into shorter ones.") from None
+        unit = self.unit or "counts"
+        return Recording(signal, self.fs, self.lead, unit, self.name, notes=self.notes)
+
+
+def header_rate(stated: float, asked: float | None, where: object) -> tuple[float, str]:
+    """Return the sampling rate of a file whose header has one, and a note on where it came from."""
+    if asked is not None and asked != stated:
+        return asked, f"{asked:g} Hz, as asked; the header says {stated:g} Hz"
+    if not 0 < stated < math.inf:
+        raise UnknownRateError(
+            f"{where} gives a sampling rate of {stated:g} Hz. Give the true one with --fs HZ."
+        )
+    return stated, f"{stated:g} Hz, from the header"
+
+
+def gap_notes(gaps: Floats | Indices, fs: float) -> list[str]:
+    """Describe gaps of so many samples each."""
+    gaps = gaps[gaps > 0]
+    if not len(gaps):
+        return []
+    count = "1 gap" if len(gaps) == 1 else f"{len(gaps):,} gaps"
+    return [f"{count} in time, {gaps.sum() / fs:g} s in all"]
