@@ -9,7 +9,7 @@ from ecgexp.registry import versions as registry
 from ecgexp.tracking.runs import SHORT_ID, Run
 from ecgexp.tracking.store import Store
 from ecgexp.tracking.studies import differing, find_result, is_study, setting_text
-from ecgexp.tracking.tags import State, Tag
+from ecgexp.tracking.tags import State, Tag, folds_id
 
 _PARTS = {"cv": "cross-validated scores", "test": "test scores"}
 
@@ -43,7 +43,7 @@ def find_pair(store: Store, texts: tuple[str, str], task: str | None, part: str 
     if not pairs:
         raise EcgexpError(f"{', and '.join(lacks)}. Choose results that were scored the same way.")
     pair = next(iter(pairs.values()))
-    same_task = results[0].tags[Tag.TASK] == results[1].tags[Tag.TASK]
+    same_task = folds_id(results[0].tags[Tag.TASK]) == folds_id(results[1].tags[Tag.TASK])
     if (same_task or part == "test") and same_beats(*pair.predictions):
         return pair
     shared_test = "test" in pairs and same_beats(*pairs["test"].predictions)

@@ -1,25 +1,33 @@
 """Gives a trial the classifier that it did not save."""
 
 import json
+from collections.abc import Mapping
+from typing import Any
 
-from ecgexp.config.keys import describe_params
+from ecgexp.config.keys import describe_params, updated
 from ecgexp.errors import EcgexpError
 from ecgexp.experiments.train import Setup, TrainingRun
 from ecgexp.tracking.run_log import RunLog
 from ecgexp.tracking.runs import get_run, logged_config, refits_of
 from ecgexp.tracking.store import Store
-from ecgexp.tracking.tags import CHOSEN_EPOCH, Role, State, Tag
+from ecgexp.tracking.tags import CHOSEN_EPOCH, Role, State, Tag, folds_id
 from ecgexp.training.observer import Observer
 
-_INHERITED = (Tag.TASK_LABEL, Tag.PARAMS, Tag.OBJECTIVES, Tag.COMMAND)
+_INHERITED = (Tag.TASK, Tag.TASK_LABEL, Tag.PARAMS, Tag.OBJECTIVES, Tag.COMMAND)
 
 
 def refit_trial(
-    store: Store, run_id: str, observer: Observer, role: Role = Role.REFIT, test: bool | None = None
+    store: Store,
+    run_id: str,
+    observer: Observer,
+    role: Role = Role.REFIT,
+    test: bool | None = None,
+    place: Mapping[str, Any] | None = None,
 ) -> str:
     """Return the id of a run that holds the trial's classifier. It is trained and tested only once.
 
-    `test` stands in for the trial's own `protocol.test`.
+    `test` stands in for the trial's own `protocol.test`, and `place` for its settings that say where the
+    data lies.
     """
     trial = get_run(store, run_id)
     tags, experiment = trial.data.tags, trial.info.experiment_id
@@ -35,12 +43,12 @@ def refit_trial(
     name = " ".join(filter(None, [name, label, describe_params(json.loads(tags[Tag.PARAMS]))]))
     inherited: dict[str, str] = {tag: tags[tag] for tag in _INHERITED if tag in tags}
     inherited[Tag.SOURCE_RUN] = run_id
-    config = logged_config(store, run_id)
+    config = updated(logged_config(store, run_id), place or {})
     if test is not None:
         config["protocol"]["test"] = test
     run = TrainingRun.start(store, experiment, name, role, Setup.of(config), inherited)
     with run.log.closing():
-        if run.task.id != tags[Tag.TASK]:
+        if run.task.id != folds_id(tags[Tag.TASK]):
             raise EcgexpError(f"The data has changed since run {run_id}. Restore it, or run a new study.")
         run.refit_and_test(int(trial.data.metrics[CHOSEN_EPOCH]), observer)
     return run.log.id

@@ -9,7 +9,7 @@ from ecgexp.errors import EcgexpError
 from ecgexp.moved import first_path
 from ecgexp.passwords import hide_passwords
 from ecgexp.search.configs import Configs
-from ecgexp.search.space import Dimension
+from ecgexp.search.space import Dimension, in_any_order
 
 # These say how far a study goes or where things lie. They change no trial's score.
 _FREE = (
@@ -49,7 +49,10 @@ def definition(configs: Configs, dividing: Sequence[Dimension]) -> dict[str, str
 def require_same(name: str, stored: Mapping[str, str], given: Mapping[str, str]) -> None:
     """Any other key on one side alone comes with a difference that is shown."""
     added = {key: as_text(ADDED[bare]) for key in (*stored, *given) if (bare := key.split()[0]) in ADDED}
-    stored, given = {**added, **stored}, {**added, **given}
+    stored, given = (
+        {in_any_order(key): in_any_order(value) for key, value in {**added, **side}.items()}
+        for side in (stored, given)
+    )
     changes = [f"  {key}: {old} -> {given[key]}" for key, old in stored.items() if given.get(key, old) != old]
     if changes:
         more = [f"  and {len(changes) - _SHOWN} more"] * (len(changes) > _SHOWN)

@@ -14,7 +14,7 @@ from ecgexp.search.optuna_db import Storage
 from ecgexp.search.optuna_private import storage_id
 from ecgexp.search.plan import TaskPlan
 from ecgexp.search.sampling import sample
-from ecgexp.search.space import Point, point_key
+from ecgexp.search.space import Point, as_stored, point_key
 from ecgexp.search.status import Command, TaskStatus
 from ecgexp.search.workers.processes import Process
 from ecgexp.tracking.outages import patiently
@@ -56,8 +56,7 @@ class Ledger:
     def register(self, experiment: str) -> None:
         """Create the Optuna studies that are missing, unless the name stands for something else."""
         plan = self.command.plan
-        studies = [it.user_attrs for it in self._optuna.get_all_studies() if it.user_attrs.get("ecgexp")]
-        for stored in (it["ecgexp"] for it in studies if it["ecgexp"]["name"] == plan.name):
+        for stored in stored_tasks(self._storage, plan.name):
             if stored["format"] > FORMAT:
                 raise EcgexpError(
                     f"The study {plan.name} is from a newer ecgexp. Upgrade ecgexp to resume it."
@@ -81,7 +80,8 @@ class Ledger:
                 load_if_exists=True,
             )
             facts = {"name": plan.name, "task": task.id, "label": task.label, "experiment": experiment}
-            study.set_user_attr("ecgexp", {"format": FORMAT, **facts, "definition": plan.definition})
+            identity = {"content": task.content, "definition": plan.definition}
+            study.set_user_attr("ecgexp", {"format": FORMAT, **facts, **identity})
 
     def status(self, task: TaskPlan) -> TaskStatus:
         notes = self._optuna.get_study_user_attrs(self._id(task))
@@ -157,7 +157,7 @@ class Ledger:
 
     def _add_trial(self, task: TaskPlan, point: Point, owner: Owner) -> FrozenTrial:
         """One transaction, so that no trial is ever without its point and its owner."""
-        drawn = [it for it in self.command.plan.dimensions if it.applies(point)]
+        drawn = [it for it in as_stored(self.command.plan.dimensions, self.trials(task)) if it.applies(point)]
         template = optuna.create_trial(
             state=TrialState.RUNNING,
             params={it.name: it.to_optuna(point[it.key]) for it in drawn},
@@ -174,6 +174,12 @@ class Ledger:
         if task.id not in self._ids:
             self._ids[task.id] = self._optuna.get_study_id_from_name(self._name(task))
         return self._ids[task.id]
+
+
+def stored_tasks(storage: Storage, name: str) -> list[dict[str, Any]]:
+    """Return what `Ledger.register` has noted of each task of the study."""
+    notes = [study.user_attrs.get("ecgexp") for study in storage.optuna.get_all_studies()]
+    return [note for note in notes if note and note["name"] == name]
 
 
 def _same(one: Owner, other: Owner) -> bool:

@@ -14,6 +14,8 @@ from ecgexp.search.configs import Configs
 from ecgexp.search.definition import definition
 from ecgexp.search.settings import COSTS, Search
 from ecgexp.search.space import Dimension, Point, grid
+from ecgexp.search.task_ids import TaskPlan as TaskPlan
+from ecgexp.search.task_ids import content_of, with_ids
 from ecgexp.tracking.contents import describe
 from ecgexp.training.recipe import Recipe
 from ecgexp.training.scoring import score_names
@@ -22,21 +24,6 @@ from ecgexp.training.task import load_task
 DEFAULT_TRIALS = 20
 _CHECKED_POINTS = 300
 log = logging.getLogger(__name__)
-
-
-@dataclass(frozen=True)
-class TaskPlan:
-    id: str
-    point: Point
-    """The searched values that make this task."""
-    impossible: int
-    """How many points of its grid are known to fail."""
-    tags: dict[str, str]
-    """For a trial that fails before it can describe itself."""
-
-    @property
-    def label(self) -> str:
-        return " ".join(f"{key}={as_text(value)}" for key, value in self.point.items())
 
 
 @dataclass(frozen=True)
@@ -68,14 +55,19 @@ def make_plan(configs: Configs) -> Plan:
         points = grid(within, point) if search.sampler == "grid" else _probes(within, point)
         recipe, impossible = _check(configs, search, list(islice(points, _CHECKED_POINTS)))
         task = load_task(recipe)
+        source, failing = recipe.data.selections[0].source, impossible if search.sampler == "grid" else 0
+        place = {"dataset.path": source.path, "dataset.mirror": source.mirror}
+        new = TaskPlan(
+            task.id, point, failing, describe(recipe, task), content_of(recipe, task, point), place
+        )
         # Different settings can give one task, such as two caps that no class reaches.
-        if task.id not in tasks:
+        if (first := tasks.setdefault(digest(new.id, new.content), new)) is new:
             announce(recipe, task)
-            failing = impossible if search.sampler == "grid" else 0
-            tasks[task.id] = TaskPlan(task.id, point, failing, describe(recipe, task))
+        else:
+            log.warning("%s gives the same beats and folds as %s, so they run once.", new.label, first.label)
     fixed = definition(configs, dividing)
     name = as_text(configs.first["name"] or f"sweep-{digest(fixed)[:6]}")
-    return Plan(name, configs, within, tuple(tasks.values()), search, fixed)
+    return Plan(name, configs, within, with_ids(list(tasks.values())), search, fixed)
 
 
 def _settle(configs: Configs, dimensions: Sequence[Dimension]) -> Search:

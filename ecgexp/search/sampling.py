@@ -11,7 +11,7 @@ from optuna.samplers import BaseSampler, RandomSampler, TPESampler
 from optuna.trial import FrozenTrial, TrialState
 
 from ecgexp.search.plan import Plan, TaskPlan
-from ecgexp.search.space import Dimension, Point, point_key
+from ecgexp.search.space import Dimension, Point, as_stored, point_key
 from ecgexp.search.status import FAILED
 
 # A sampler that has settled on a point keeps returning to it, and chance then has to find a new one.
@@ -27,6 +27,7 @@ def sample(
     follows the number of trials, so that a resumed study does not draw its first points again.
     """
     seed = int(np.random.SeedSequence([plan.configs.first["seed"], len(history)]).generate_state(1)[0])
+    dimensions = as_stored(plan.dimensions, history)
     with warnings.catch_warnings(action="ignore"):
         samplers: list[BaseSampler] = [RandomSampler(seed)]
         if plan.search.sampler == "tpe":
@@ -39,7 +40,7 @@ def sample(
                 study.add_trials(_lessons(history, len(directions)))
             for _ in range(_DRAWS[type(sampler)]):
                 trial, point = study.ask(), dict(task.point)
-                for dimension in plan.dimensions:
+                for dimension in dimensions:
                     if dimension.applies(point):
                         point[dimension.key] = dimension.from_optuna(_suggest(trial, dimension))
                 if point_key(point) not in taken:

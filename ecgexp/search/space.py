@@ -2,12 +2,14 @@
 
 import json
 import math
+import re
 from collections.abc import Iterator, Mapping, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any
 
 from hydra.core.override_parser.types import ChoiceSweep, Glob, IntervalSweep, Override, RangeSweep
 from optuna.distributions import BaseDistribution, CategoricalDistribution, FloatDistribution, IntDistribution
+from optuna.trial import FrozenTrial
 
 from ecgexp.config import catalog
 from ecgexp.config.compose import parse
@@ -76,6 +78,22 @@ class Dimension:
 
 def point_key(point: Mapping[str, Any]) -> str:
     return json.dumps(point, sort_keys=True)
+
+
+def in_any_order(names: str) -> str:
+    """Sort the values in the conditions of dimensions' names, such as `model.dropout [model=cnn2d,cnn1d]`."""
+    return re.sub(r"(?<= \[)([\w.]+=)(\S*)(?=\])", lambda m: m[1] + ",".join(sorted(m[2].split(","))), names)
+
+
+def as_stored(dimensions: Sequence[Dimension], trials: Sequence[FrozenTrial]) -> list[Dimension]:
+    """Keep to the order in which earlier trials listed the values. To Optuna, another is another range."""
+    ranges = {name: distribution for trial in trials for name, distribution in trial.distributions.items()}
+    names = {in_any_order(name): name for name in ranges}
+    stored = []
+    for dimension in dimensions:
+        name = names.get(in_any_order(dimension.name), dimension.name)
+        stored.append(replace(dimension, name=name, distribution=ranges.get(name, dimension.distribution)))
+    return stored
 
 
 def grid(dimensions: Sequence[Dimension], point: Point) -> Iterator[Point]:

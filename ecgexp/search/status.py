@@ -60,13 +60,18 @@ class TaskStatus:
 
     @cached_property
     def taken(self) -> set[str]:
-        return {it.user_attrs["point"] for it in (*self.finished, *self.running, *self.failed)}
+        return set(map(self._point, (*self.finished, *self.running, *self.failed)))
 
     @cached_property
     def retries(self) -> list[Point]:
         cut_short = [it for it in self.having(TrialState.FAIL) if it.user_attrs.get("ending") != FAILED]
-        keys = dict.fromkeys(it.user_attrs["point"] for it in cut_short)
+        keys = dict.fromkeys(map(self._point, cut_short))
         return [json.loads(key) for key in keys if key not in self.taken]
+
+    def _point(self, trial: FrozenTrial) -> str:
+        """The task may have gone by other values when the trial ran, such as the path of moved data."""
+        key: str = trial.user_attrs["point"]
+        return point_key(json.loads(key) | self.task.point) if self.task.point else key
 
     def deaths(self, point: str) -> int:
         attempts = [it for it in self.having(TrialState.FAIL) if it.user_attrs["point"] == point]

@@ -18,7 +18,7 @@ class Tag(StrEnum):
     SOURCE_RUN = "ecgexp.source_run"
     """The trial that this run refits, or the run that it repeats."""
     TASK = "ecgexp.task"
-    """Equal for runs that cross-validate on the same beats, labels and folds."""
+    """Equal for runs that cross-validate on the same beats, labels and folds; see `folds_id`."""
     TASK_LABEL = "ecgexp.task_label"
     """Such as `dataset.scheme=7`; empty in a study of one task."""
     TASK_SETTINGS = "ecgexp.task_settings"
@@ -71,3 +71,8 @@ PREDICTIONS = "predictions.parquet"
 PARAMETERS = "parameters"
 TRAINING_SECONDS = "training_seconds"
 CHOSEN_EPOCH = "chosen_epoch"
+
+
+def folds_id(task_id: str) -> str:
+    """Drop the suffix by which a study tells apart tasks that differ only in their signal or test set."""
+    return task_id.partition("-")[0]

@@ -5,19 +5,23 @@ import time
 import uuid
 from collections.abc import Callable
 from contextlib import suppress
+from dataclasses import replace
 from typing import Any
 
 from ecgexp.errors import EcgexpError
-from ecgexp.search.ledger import Ledger, Owner
+from ecgexp.search.ledger import Ledger, Owner, stored_tasks
 from ecgexp.search.optuna_db import Storage, storage_url
 from ecgexp.search.plan import Plan
 from ecgexp.search.status import Command, TaskStatus
+from ecgexp.search.task_ids import with_ids
 from ecgexp.search.workers import launching
 from ecgexp.search.workers.processes import is_alive, this_process
 from ecgexp.search.workers.recovery import close_strays, require_same_trials, settle_refit, settle_trial
 from ecgexp.search.workers.worker import Assignment
+from ecgexp.tracking.outages import patiently
 from ecgexp.tracking.provenance import command_line
 from ecgexp.tracking.store import Store
+from ecgexp.tracking.tags import Role, Tag
 
 _POLL_S = 0.5
 _POLLING_SHARE = 0.03
@@ -43,10 +47,12 @@ class Supervisor:
             self._queue = Queue()
         self.store = Store.open(create=True)
         self._storage = Storage.first_contact(url, plan.name)
+        self._experiment = self.store.experiment(plan.name)
+        stored = patiently(lambda: stored_tasks(self._storage, plan.name))
+        plan = replace(plan, tasks=with_ids(plan.tasks, stored, self._fingerprint))
         deadline = time.time() + 60 * plan.search.minutes if plan.search.minutes else None
         self._command = Command(uuid.uuid4().hex, plan, deadline, command_line())
         self._ledger = Ledger(self._storage, self._command)
-        self._experiment = self.store.experiment(plan.name)
         self._ledger.atomically(self._register)
         self._launcher, self._launched = launcher, 0
         self._slots: dict[int, tuple[str, launching.Slot]] = {}
@@ -73,6 +79,10 @@ class Supervisor:
             return statuses
         finally:
             self._stop()
+
+    def _fingerprint(self, task_id: str) -> str | None:
+        runs = self.store.runs(self._experiment, {Tag.ROLE: Role.TRIAL, Tag.TASK: task_id})
+        return runs[0].data.tags.get(Tag.DATA) if runs else None
 
     def _register(self) -> None:
         self._ledger.register(self._experiment)

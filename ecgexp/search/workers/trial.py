@@ -20,7 +20,7 @@ from ecgexp.tracking.contents import log_config
 from ecgexp.tracking.outages import OutageError, patiently
 from ecgexp.tracking.run_log import RunLog
 from ecgexp.tracking.store import Store
-from ecgexp.tracking.tags import Role, State, Tag
+from ecgexp.tracking.tags import Role, State, Tag, folds_id
 from ecgexp.training.observer import END_OF_FOLD, Observer
 
 
@@ -70,7 +70,7 @@ class Trial:
         self.ledger.atomically(lambda: self._end(log, state, reason, metrics))
 
     def _validate(self, run: TrainingRun, observer: Observer) -> dict[str, float]:
-        if run.task.id != self.task.id:
+        if run.task.id != folds_id(self.task.id):
             raise EcgexpError("This trial would be scored on other beats or folds than the rest of its task.")
         search = self.ledger.command.plan.search
 

@@ -123,7 +123,8 @@ class _Worker:
             return
         failure = None
         try:
-            refit_trial(self._store, job.source_run, observer, Role.FINAL, self._ledger.command.plan.tests)
+            tests = self._ledger.command.plan.tests
+            refit_trial(self._store, job.source_run, observer, Role.FINAL, tests, job.task.place)
         except Exception as error:
             if isinstance(error, OutageError) or is_disk_full(error):
                 raise

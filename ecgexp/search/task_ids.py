@@ -1,0 +1,124 @@
+"""Tells a study's tasks apart by what they hold, and finds them again when it resumes.
+
+A task's id stands for the beats, labels and folds that it is cross-validated on. Two tasks can agree in
+those and differ in their signal or their test set. The first then keeps the id and later ones get a suffix,
+so which is which has to be read from the stored study.
+"""
+
+import re
+from collections.abc import Callable, Iterable, Mapping, Sequence
+from dataclasses import dataclass, replace
+from typing import Any, TypedDict
+
+from ecgexp.beats.cache import content_digest
+from ecgexp.config.keys import as_text
+from ecgexp.digests import digest
+from ecgexp.search.space import Point
+from ecgexp.tracking.tags import Tag, folds_id
+from ecgexp.training.recipe import Recipe
+from ecgexp.training.task import Task
+
+# These can change how the files are read, or what is tested on, and leave the folds as they are.
+_BEYOND_FOLDS = re.compile(
+    r"dataset(\.(options\..*|lead|exclude))?|protocol(\.test_(dataset|records|lead))?",
+)
+
+Stored = Mapping[str, Any]
+"""What a task's Optuna study says of it: `task`, `label` and, unless it is from release 0.1.0, `content`."""
+
+
+class Content(TypedDict):
+    """What a task holds besides its folds. No path is part of it."""
+
+    learned: str
+    tested: str | None
+    """None while `protocol.test` is off, since the test files need not be there then."""
+
+
+@dataclass(frozen=True)
+class TaskPlan:
+    id: str
+    point: Point
+    """The searched values that make this task."""
+    impossible: int
+    """How many points of its grid are known to fail."""
+    tags: dict[str, str]
+    """For a trial that fails before it can describe itself."""
+    content: Content
+    place: dict[str, Any]
+    """The settings that say where its data lies now, which may not be where a trial found it."""
+
+    @property
+    def label(self) -> str:
+        return " ".join(f"{key}={as_text(value)}" for key, value in self.point.items())
+
+
+def content_of(recipe: Recipe, task: Task, point: Point) -> Content:
+    files = []
+    for selection in recipe.data.selections:
+        database = selection.source.open()
+        files += [path for record in selection.resolve(database) for path in database.files(record)]
+    searched = {key: value for key, value in point.items() if _BEYOND_FOLDS.fullmatch(key)}
+    tested = task.beats.fingerprint if recipe.protocol.test else None
+    return Content(learned=digest(content_digest(files), searched), tested=tested)
+
+
+def with_ids(
+    tasks: Sequence[TaskPlan],
+    stored: Sequence[Stored] = (),
+    fingerprint: Callable[[str], str | None] = lambda _task_id: None,
+) -> tuple[TaskPlan, ...]:
+    """Give each task the id under which it is stored, or else one that is free.
+
+    `fingerprint` returns that of the data on which a stored task's trials ran.
+    """
+    found: dict[int, TaskPlan] = {}
+    for earlier in stored:
+        candidates = {
+            number: task
+            for number, task in enumerate(tasks)
+            if number not in found and folds_id(task.id) == folds_id(earlier["task"])
+        }
+        if (number := _match(earlier, candidates, fingerprint)) is not None:
+            content = tasks[number].content.copy()
+            content["tested"] = content["tested"] or earlier.get("content", {}).get("tested")
+            found[number] = replace(tasks[number], id=earlier["task"], content=content)
+    taken = {earlier["task"] for earlier in stored}
+    for number, task in enumerate(tasks):
+        if number not in found:
+            plain = folds_id(task.id)
+            found[number] = replace(
+                task, id=f"{plain}-{digest(task.content)[:6]}" if plain in taken else plain
+            )
+            taken.add(plain)
+    return tuple(found[number] for number in range(len(tasks)))
+
+
+def _match(
+    earlier: Stored, tasks: Mapping[int, TaskPlan], fingerprint: Callable[[str], str | None]
+) -> int | None:
+    if content := earlier.get("content"):
+        fitting = [number for number, task in tasks.items() if _agree(content, task.content)]
+    else:
+        # Without a record of its content, the label has to do, less a path that may have changed.
+        label = _without_path(earlier["label"])
+        fitting = [number for number, task in tasks.items() if _without_path(task.label) == label]
+        fitting = fitting or [number for number, task in tasks.items() if not _tells_apart(task.point)]
+        if len(fitting) > 1:
+            data = fingerprint(earlier["task"])
+            fitting.sort(key=lambda number: tasks[number].tags[Tag.DATA] != data)
+    labelled = (number for number in fitting if tasks[number].label == earlier["label"])
+    return next(labelled, fitting[0] if fitting else None)
+
+
+def _agree(one: Content, other: Content) -> bool:
+    tested = {one["tested"], other["tested"]} - {None}
+    return one["learned"] == other["learned"] and len(tested) < 2
+
+
+def _tells_apart(keys: Iterable[str]) -> bool:
+    return any(_BEYOND_FOLDS.fullmatch(key) for key in keys)
+
+
+def _without_path(label: str) -> str:
+    return re.sub(r"dataset\.path=.*?(?= [\w.]+=|$)", "", label)
