@@ -10,10 +10,10 @@ import sys
 
 from ecgexp.cli.main import dispatch
 from ecgexp.runtime import keep_libraries_quiet
-from ecgexp.training import final_fit as refit
+from ecgexp.training import learners
 
 
-class WatchedFit(refit.Fit):
+class Watched(learners.NetworkLearner):
     def __init__(self, recipe, task, beats, fold):
         super().__init__(recipe, task, beats, fold)
         self.test = task.examples(task.split.test)
@@ -27,5 +27,5 @@ class WatchedFit(refit.Fit):
 
 if __name__ == "__main__":
     keep_libraries_quiet()
-    refit.Fit = WatchedFit
+    learners.NetworkLearner = Watched
     dispatch(["train", *sys.argv[1:]])

@@ -130,8 +130,8 @@ def steps():
 def _steps():
     """Each network's training step on one core, against that core's matrix-multiply peak."""
     from ecgexp.models.architecture import multiply_adds
-    from ecgexp.training.fit import blueprint
-    from ecgexp.training.learner import learner_for
+    from ecgexp.training.learners.compiled import compiled_for
+    from ecgexp.training.learners.network import blueprint
 
     load_tensorflow()
     import tensorflow as tf
@@ -144,7 +144,7 @@ def _steps():
     for model in ("cnn1d", "resnet1d", "cnn2d"):
         settings = recipe(f"model={model}", "dataset.records=ds1")
         task, size = load_task(settings), settings.trainer.batch_size
-        learner, which = learner_for(blueprint(settings, task)), np.arange(size)
+        learner, which = compiled_for(blueprint(settings, task.beats.inputs(np.arange(1)))), np.arange(size)
         inputs = task.beats.inputs(which)
         inputs = inputs._replace(beat=settings.architecture.rendering(inputs.beat))
         batch = inputs, task.beats.labels[which], np.ones(size, "float32"), 1e-4, 0

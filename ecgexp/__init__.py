@@ -8,30 +8,45 @@ from typing import TYPE_CHECKING
 
 __version__ = "0.1.0"
 __all__ = [
+    "Annotations",
+    "Database",
     "EcgexpError",
+    "Recording",
+    "compare",
     "label_beats",
+    "load_beats",
     "load_classifier",
     "network_inputs",
+    "promote",
     "read_recording",
+    "run_study",
     "study_results",
+    "train",
 ]
+_HOMES = {
+    "ecgexp.api.beats": ("load_beats",),
+    "ecgexp.api.experiments": ("compare", "promote", "run_study", "study_results", "train"),
+    "ecgexp.api.labelling": ("label_beats", "load_classifier", "network_inputs", "read_recording"),
+    "ecgexp.errors": ("EcgexpError",),
+    "ecgexp.recordings.databases.database": ("Database",),
+    "ecgexp.recordings.recording": ("Annotations", "Recording"),
+}
 
 if TYPE_CHECKING:
-    from ecgexp.api import (
-        EcgexpError,
-        label_beats,
-        load_classifier,
-        network_inputs,
-        read_recording,
-        study_results,
-    )
+    from ecgexp.api.beats import load_beats
+    from ecgexp.api.experiments import compare, promote, run_study, study_results, train
+    from ecgexp.api.labelling import label_beats, load_classifier, network_inputs, read_recording
+    from ecgexp.errors import EcgexpError
+    from ecgexp.recordings.databases.database import Database
+    from ecgexp.recordings.recording import Annotations, Recording
 else:
 
     def __getattr__(name):
         # On first use, so that the command line does not wait for pandas and SciPy.
-        if name not in __all__:
-            raise AttributeError(f"module 'ecgexp' has no attribute {name!r}")
-        return getattr(import_module("ecgexp.api"), name)
+        for module, names in _HOMES.items():
+            if name in names:
+                return getattr(import_module(module), name)
+        raise AttributeError(f"module 'ecgexp' has no attribute {name!r}")
 
     def __dir__():
         return [*__all__, "__version__"]

@@ -9,6 +9,9 @@ from collections.abc import Iterator
 from contextlib import contextmanager
 from pathlib import Path
 
+SCRIPT_FOLDER = "ECGEXP_PYTHONPATH"
+"""Tells workers where the Python process that started them finds modules."""
+
 
 def keep_libraries_quiet() -> None:
     """Turn off telemetry and start-up notices, unless the user has set these variables."""
@@ -59,7 +62,13 @@ def load_tensorflow() -> None:
 def allow_local_modules() -> None:
     """Let config name a model or a database whose module lies in the working directory."""
     # At the end of the path, where it can shadow no library.
-    sys.path.append(str(Path.cwd()))
+    folders = [Path.cwd(), cells_folder(), *os.environ.get(SCRIPT_FOLDER, "").split(os.pathsep)]
+    sys.path += [str(folder) for folder in folders if folder and str(folder) not in sys.path]
+
+
+def cells_folder() -> Path:
+    """Where what was defined in a notebook or a script is kept as modules."""
+    return Path.cwd() / "mlruns" / "code"
 
 
 def available_cores() -> int:

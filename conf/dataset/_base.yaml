@@ -12,7 +12,8 @@ records: all  # records and groups, one or a list
 exclude: []
 also: []  # further databases to learn from, such as [svdb] or [svdb:development]
 lead: null  # a name, or all for each lead as a sample; by default MLII or II, else the first ECG lead
-positions: annotations  # annotations, pan_tompkins or threshold
+leads: null  # several leads as the channels of one beat, such as [1,2] or [II,V1]
+positions: annotations  # annotations, pan_tompkins, threshold, or the dotted path of detect(signal, fs)
 threshold: 0.73  # for positions=threshold: a share of the record's range
 min_gap: 0  # seconds; beats closer than this to a neighbour are left out
 drop_ends: false  # leave out each record's first and last annotation

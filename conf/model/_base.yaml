@@ -1,7 +1,7 @@
 # Every key beyond these is passed to the builder.
 name: ???
 builder: ???  # dotted path of build(beat, context, **settings)
-input: waveform  # waveform, image or spectrogram
+input: waveform  # waveform, image, spectrogram, or sequence for a beat with its neighbours
 image_size: 200
 min_length: 1  # the fewest samples, or pixels along a side, that the network can take
 context: []  # what the network is told besides the beat's shape; see docs/configuration.md

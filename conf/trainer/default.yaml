@@ -4,6 +4,8 @@ patience: null  # early stopping on a part of the training fold, in place of pic
 steps_per_epoch: null  # by default one pass over the beats
 batch_size: 64
 lr: 1.0e-3
+loss: cross_entropy  # or focal, label_smoothing, or the dotted path of loss(y_true, y_pred)
+init: null  # start from this classifier: shipped, a registered name or a folder
 optimizer: adam  # adam, adamw or sgd (with momentum 0.9)
 weight_decay: 0.01  # for adamw
 schedule: constant  # or cosine, with a short warm-up
@@ -19,6 +21,7 @@ augment:
   rhythms: 0  # rearranged series of 300 beats to add for each lead of each record
   zero_bursts: 0  # up to this many runs of up to six zeros
   shrink: 0.0  # resample shorter by up to this share, and pad with zeros
+  custom: []  # dotted paths of change(windows, rng)
   copies: 0  # changed copies to add; with 0, each beat is changed whenever it is drawn
   crops: []  # classes to multiply by nine crops
   before_split: false  # true lets copies and crops of one beat lie on both sides

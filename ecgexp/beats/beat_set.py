@@ -5,22 +5,27 @@ from collections.abc import Iterator, Sequence
 from dataclasses import asdict, dataclass, replace
 from functools import cache
 from itertools import chain
-from typing import Any
+from pathlib import Path
+from typing import Any, Literal
 
 import numpy as np
 import pandas as pd
 
-from ecgexp.arrays import Indices, Mask
+from ecgexp.arrays import Floats, Indices, Mask
 from ecgexp.beats.cache import Arrays, cached, content_digest
+from ecgexp.beats.channels import lead_names, read_record, signals_of
 from ecgexp.beats.positions import Positions
 from ecgexp.beats.preparation import Inputs, Preparation
 from ecgexp.beats.scheme import Scheme
-from ecgexp.beats.selection import ALL, Selection
+from ecgexp.beats.selection import Selection
 from ecgexp.digests import digest
 from ecgexp.errors import EcgexpError
-from ecgexp.recordings.databases.database import Database
+from ecgexp.extensions.parts import code_paths
+from ecgexp.extensions.snapshots import fingerprints
+from ecgexp.recordings.databases.database import READER, Database
 from ecgexp.recordings.recording import BEAT_SYMBOLS
 
+_SIDES: tuple[Literal["left"], Literal["right"]] = ("left", "right")
 log = logging.getLogger(__name__)
 
 
@@ -34,6 +39,11 @@ class BeatSet:
     """Memory-mapped, with the beats that the scheme leaves out."""
     rows: Indices
     """Each beat's row in `stored`."""
+    series: Indices
+    """For each row of `stored`, the number of the signal that it was cut from."""
+    heights: Floats
+    """For each such signal, the usual height of a beat in each lead, in the signal's own unit."""
+    preparation: Preparation
     fingerprint: str
     """Stands for the content of the files that were read."""
     simulated: bool
@@ -50,8 +60,13 @@ class BeatSet:
         return np.asarray(self.table["patient"].cat.codes)
 
     def inputs(self, beats: Indices | Mask) -> Inputs:
+        return self.stored.take(self.steps(beats))
+
+    def steps(self, beats: Indices | Mask) -> Indices:
+        """Return the rows of `stored` that make up these beats' inputs."""
         rows = self.rows[beats]
-        return Inputs(self.stored.beat[rows], self.stored.context[rows])
+        first, stop = (np.searchsorted(self.series, self.series[rows], side) for side in _SIDES)
+        return self.preparation.steps(rows, first, stop - 1)
 
     def take(self, beats: Indices | Mask) -> "BeatSet":
         table = self.table.iloc[beats].reset_index(drop=True)
@@ -67,12 +82,16 @@ def load_beats(
 ) -> BeatSet:
     """Return the beats of the chosen records, from the cache if neither files nor settings have changed."""
     records = _records(selections)
-    content = content_digest([path for database, name in records for path in database.files(name)])
+    content = content_digest([path for database, name in records for path in map(Path, database.files(name))])
     fingerprint = digest([[database.source.name, name] for database, name in records], content)
     readers = [[it.source.reader, it.source.options] for it in selections]
-    key = digest(fingerprint, readers, lead, asdict(positions), asdict(preparation))
+    parts = [positions.positions, *preparation.context, *(it.source.reader for it in selections)]
+    code = fingerprints(path for part in parts for path in code_paths(part))
+    # Sequences of any length are made from the same rows.
+    settings = asdict(preparation) | {"neighbours": bool(preparation.neighbours)}
+    key = digest(fingerprint, readers, lead, asdict(positions), settings, code)
     arrays, facts = cached(key, lambda facts: _prepare(records, lead, positions, preparation, facts))
-    if not arrays:
+    if not any(facts["symbols"]):
         raise EcgexpError("The chosen records hold no annotated beats. Check dataset.records and the files.")
     _warn_of_strangers(tuple(facts["symbols"]), scheme.name, tuple(chain(*scheme.classes.values())))
     labels = scheme.label(np.array(facts["symbols"]))[arrays["symbol"]]
@@ -92,6 +111,9 @@ def load_beats(
         table=table.assign(sample=arrays["sample"][rows]),
         stored=Inputs(arrays["beat"], arrays["context"]),
         rows=rows,
+        series=arrays["signal"],
+        heights=np.array(facts["heights"]),
+        preparation=preparation,
         fingerprint=fingerprint,
         simulated=any(database.simulated for database, _ in records),
         labels_recordings=records[0][0].labels_recordings,
@@ -102,7 +124,7 @@ def load_beats(
 @cache
 def _warn_of_strangers(symbols: tuple[str, ...], scheme: str, listed: tuple[str, ...]) -> None:
     """A scheme may leave standard symbols out. With a user's own labels that is likely an oversight."""
-    if strangers := sorted(set(symbols).difference(BEAT_SYMBOLS, listed)):
+    if strangers := sorted(set(symbols).difference(BEAT_SYMBOLS, listed, [""])):
         log.warning(
             "Scheme %s does not list the labels %s. Write a scheme that does: see docs/recordings.md.",
             scheme,
@@ -114,7 +136,8 @@ def _records(selections: Sequence[Selection]) -> list[tuple[Database, str]]:
     found: dict[tuple[str, str], tuple[Database, str]] = {}
     for selection in selections:
         database = selection.source.open()
-        found |= {(selection.source.name, name): (database, name) for name in selection.resolve(database)}
+        with READER.blaming(selection.source.reader):
+            found |= {(selection.source.name, name): (database, name) for name in selection.resolve(database)}
     if not found:
         raise EcgexpError("No records are left. Check dataset.records, dataset.exclude and the protocol.")
     if len({database.labels_recordings for database, _ in found.values()}) > 1:
@@ -131,17 +154,21 @@ def _prepare(
 ) -> Iterator[Arrays]:
     """Read one signal at a time, so that memory does not grow with the database."""
     log.info("Preparing the beats of %d records.", len(records))
-    facts.update(signals=[], annotated=0, missed=0)
+    facts.update(signals=[], heights=[], annotated=0, missed=0)
     symbols: dict[str, int] = {}
     for number, (database, record) in enumerate(records):
-        for wanted in database.leads(record) if lead == ALL else [lead]:
-            recording = database.read(record, wanted)
-            found = positions.locate(recording)
+        for recording in read_record(database, record, lead, preparation.leads):
+            found, signals = positions.locate(recording), signals_of(recording)
             facts["annotated"] += found.annotated
             facts["missed"] += found.missed
             start = 0
-            for beat, context in preparation.prepare(recording.signal, recording.fs, found.peaks):
-                used = np.flatnonzero(found.symbols[start : start + len(beat)] != "")
+            for beat, context in replace(preparation, neighbours=0).prepare(
+                signals, recording.fs, found.peaks
+            ):
+                # A sequence holds every beat that was found, or its neighbours would depend on labels.
+                used = np.flatnonzero(
+                    (found.symbols[start : start + len(beat)] != "") | bool(preparation.neighbours)
+                )
                 codes = [symbols.setdefault(it, len(symbols)) for it in found.symbols[start + used].tolist()]
                 yield {
                     "beat": beat[used],
@@ -151,5 +178,12 @@ def _prepare(
                     "signal": np.full(len(used), len(facts["signals"]), np.int32),
                 }
                 start += len(beat)
-            facts["signals"].append([number, recording.lead])
+            facts["signals"].append([number, lead_names(recording)])
+            facts["heights"].append([_height(signal, recording.fs, found.peaks) for signal in signals])
     facts["symbols"] = list(symbols)
+
+
+def _height(signal: Floats, fs: float, peaks: Indices) -> float:
+    reach = np.arange(-round(0.15 * fs), round(0.15 * fs) + 1)
+    around = np.nan_to_num(np.take(signal, peaks[:: len(peaks) // 100 + 1, None] + reach, mode="clip"))
+    return float(np.median(np.ptp(around, axis=1))) if len(peaks) else 0.0

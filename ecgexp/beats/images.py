@@ -14,15 +14,19 @@ from ecgexp.arrays import Floats
 
 @dataclass(frozen=True)
 class Rendering:
-    input: Literal["waveform", "image", "spectrogram"] = "waveform"
+    input: Literal["waveform", "image", "spectrogram", "sequence"] = "waveform"
     image_size: Annotated[int, Ge(8), Le(1024)] = 200
 
-    def __call__(self, beat: Floats) -> Floats:
-        """Map shape (beats, samples, channels) to itself, or to (beats, size, size, 1) in [0, 1]."""
-        if self.input == "waveform":
+    @property
+    def draws(self) -> bool:
+        return self.input in ("image", "spectrogram")
+
+    def __call__(self, beat: Floats, leads: int = 1) -> Floats:
+        """Map shape (beats, samples, channels) to itself, or to (beats, size, size, leads) in [0, 1]."""
+        if not self.draws:
             return beat
         draw = draw_traces if self.input == "image" else draw_spectrograms
-        return draw(beat[..., 0], self.image_size)[..., None]
+        return _as_channels([draw(beat[..., lead], self.image_size) for lead in range(leads)])
 
 
 def draw_traces(windows: Floats, size: int) -> Floats:
@@ -59,8 +63,13 @@ def crop(images: Floats, position: int) -> Floats:
     size = images.shape[1]
     side = round(0.64 * size)
     top, left = (step * (size - side) // 2 for step in divmod(position, 3))
-    part = images[:, top : top + side, left : left + side, 0]
-    return _resize(_resize(part.swapaxes(1, 2), size).swapaxes(1, 2), size)[..., None]
+    parts = np.moveaxis(images[:, top : top + side, left : left + side], 3, 0)
+    return _as_channels([_resize(_resize(part.swapaxes(1, 2), size).swapaxes(1, 2), size) for part in parts])
+
+
+def _as_channels(images: list[Floats]) -> Floats:
+    """One channel needs no copy."""
+    return images[0][..., None] if len(images) == 1 else np.stack(images, axis=-1)
 
 
 def _unit_range(values: Floats, axis: int | tuple[int, ...]) -> Floats:

@@ -1,18 +1,22 @@
 """Where a recording's beats lie, and what its annotations call them."""
 
 from dataclasses import dataclass
-from typing import Literal, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
 
 from ecgexp.arrays import Indices, Strings
 from ecgexp.bounds import Count, NonNegative, Share
+from ecgexp.dsp.filters import fill_gaps
 from ecgexp.dsp.matching import nearest_within
 from ecgexp.dsp.qrs import amplitude_peaks, pan_tompkins
 from ecgexp.errors import EcgexpError
+from ecgexp.extensions.parts import ExtensionPoint, Part
 from ecgexp.recordings.recording import Annotations, Recording
 
 MATCH_S = 0.15
+BUILT_IN = ("annotations", "pan_tompkins", "threshold")
+DETECTOR = ExtensionPoint("dataset.positions", "detect(signal, fs), and return the beats' sample numbers")
 
 
 class Located(NamedTuple):
@@ -27,7 +31,8 @@ class Located(NamedTuple):
 
 @dataclass(frozen=True)
 class Positions:
-    positions: Literal["annotations", "pan_tompkins", "threshold"] = "annotations"
+    positions: Part = "annotations"
+    """One of `BUILT_IN`, or a user's detector."""
     threshold: Share = 0.73
     min_gap: NonNegative = 0
     """Seconds. A beat closer than this to a neighbour is left out."""
@@ -51,7 +56,13 @@ class Positions:
             found.symbols[np.delete(usable, spread)] = ""
         return found
 
-    def _detect(self, recording: Recording) -> Indices:
+    @property
+    def is_own(self) -> bool:
+        return self.positions not in BUILT_IN
+
+    def detect(self, recording: Recording) -> Indices:
+        if self.is_own:
+            return _own_peaks(self.positions, recording)
         if self.positions == "threshold":
             return amplitude_peaks(recording.signal, recording.fs, self.threshold)
         return pan_tompkins(recording.signal, recording.fs)
@@ -61,7 +72,7 @@ class Positions:
             raise EcgexpError(
                 f"{recording.name} has no beat annotations. Set dataset.positions=pan_tompkins."
             )
-        peaks = self._detect(recording)
+        peaks = self.detect(recording)
         # A recording in which nothing is found still has to be scored.
         peaks = peaks if len(peaks) else np.array([len(recording.signal) // 2])
         return Located(peaks, np.full(len(peaks), recording.label), 0, 0)
@@ -77,7 +88,18 @@ class Positions:
             )
         if self.positions == "annotations":
             return Located(beats.samples, beats.symbols.copy(), len(beats.samples), 0)
-        peaks = self._detect(recording)
+        peaks = self.detect(recording)
         match = nearest_within(beats.samples, peaks, MATCH_S * recording.fs)
         missed = len(beats.samples) - int((match >= 0).sum())
         return Located(peaks, np.append(beats.symbols, "")[match], len(beats.samples), missed)
+
+
+def _own_peaks(detector: Part, recording: Recording) -> Indices:
+    signal = np.array(fill_gaps(recording.signal), dtype=np.float64)
+    peaks = DETECTOR.numbers(detector, DETECTOR.call(detector, signal, recording.fs), (None,))
+    if (peaks != np.rint(peaks)).any():
+        raise DETECTOR.fault(detector, "returned fractions, which may be seconds")
+    if len(peaks) and not 0 <= peaks.min() <= peaks.max() < len(signal):
+        where = f"{peaks.min():,.0f} to {peaks.max():,.0f} for a signal of {len(signal):,} samples"
+        raise DETECTOR.fault(detector, f"returned positions from {where}")
+    return np.unique(peaks.astype(np.int64))

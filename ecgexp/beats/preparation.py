@@ -10,11 +10,12 @@ import numpy as np
 from annotated_types import Ge, Le
 
 from ecgexp.arrays import Floats, Indices
-from ecgexp.beats.context.features import CONTEXTS
+from ecgexp.beats.context.features import CONTEXTS, own_context
 from ecgexp.beats.context.series import Series
 from ecgexp.beats.window import Window
 from ecgexp.bounds import Positive
 from ecgexp.dsp.filters import butterworth, energy, fill_gaps, resample
+from ecgexp.extensions.parts import Part
 
 # A half-hour record is one stretch. Longer recordings are scaled, and get their context, stretch by stretch.
 STRETCH_BEATS = 4000
@@ -24,9 +25,13 @@ _MARGIN_S = 20
 
 class Inputs(NamedTuple):
     beat: Floats
-    """Shape (beats, samples, channels), float32. The first channel is the signal."""
+    """Shape (beats, samples, channels), float32. The leads come first, and other channels in their order."""
     context: Floats
     """Shape (beats, features), float32; there may be no features."""
+
+    def take(self, rows: Indices | slice) -> "Inputs":
+        """Rows of shape (beats, steps) make sequences, with an axis of steps after that of the beats."""
+        return Inputs(self.beat[rows], self.context[rows])
 
 
 @dataclass(frozen=True)
@@ -45,11 +50,27 @@ class Preparation:
     filter: Filter = Filter()
     signal: Literal["ecg", "energy", "slope_energy"] = "ecg"
     scaling: Literal["none", "record_minmax", "record_robust", "beat_minmax", "beat_zscore"] = "beat_zscore"
-    context: tuple[str, ...] = ()
+    context: tuple[Part, ...] = ()
+    leads: tuple[str, ...] = ()
+    """A beat's channels, by name or position. None are named where any one lead will do."""
+    neighbours: Annotated[int, Ge(0), Le(_MARGIN_BEATS)] = 0
+    """With any, each beat is the middle of a sequence that has this many on either side."""
 
-    def prepare(self, signal: Floats, fs: float, peaks: Indices) -> Iterator[Inputs]:
-        """Yield the inputs of consecutive stretches of beats. `peaks` are sorted sample numbers at `fs`."""
-        peaks = np.asarray(peaks, dtype=np.int64).clip(0, len(signal) - 1)
+    @property
+    def lead_count(self) -> int:
+        return len(self.leads) or 1
+
+    @property
+    def own_contexts(self) -> list[Part]:
+        return [part for part in self.context if not (isinstance(part, str) and part in CONTEXTS)]
+
+    def prepare(self, signal: Floats | list[Floats], fs: float, peaks: Indices) -> Iterator[Inputs]:
+        """Yield the inputs of consecutive stretches of beats.
+
+        `signal` is one lead or a list of them, and `peaks` are sorted sample numbers at `fs`.
+        """
+        signals = signal if isinstance(signal, list) else [signal]
+        peaks = np.asarray(peaks, dtype=np.int64).clip(0, len(signals[0]) - 1)
         edges = np.linspace(0, len(peaks), math.ceil(len(peaks) / STRETCH_BEATS) + 1).astype(int)
         margin = round((_MARGIN_S + self.window.length / self.fs) * fs)
         for start, stop in pairwise(edges):
@@ -57,31 +78,54 @@ class Preparation:
             around = peaks[first : stop + _MARGIN_BEATS]
             # Starting on a whole second keeps every stretch on one grid when it is resampled.
             offset = round(max(int(around[0]) - margin, 0) // fs * fs)
-            beat, context = self._stretch(signal[offset : around[-1] + margin], fs, around - offset)
-            inner = slice(start - first, stop - first)
-            yield Inputs(beat[inner], context[inner])
+            pieces = [lead[offset : around[-1] + margin] for lead in signals]
+            inner = np.arange(start - first, stop - first)
+            yield self._stretch(pieces, fs, around - offset).take(self.steps(inner, 0, len(around) - 1))
 
-    def _stretch(self, signal: Floats, fs: float, peaks: Indices) -> Inputs:
-        signal = resample(fill_gaps(signal), fs, self.fs)
-        if self.filter.highpass or self.filter.lowpass:
-            signal = butterworth(
-                signal, self.fs, self.filter.highpass, self.filter.lowpass, self.filter.order
-            )
-        if self.signal != "ecg":
-            signal = energy(signal, self.fs, band_pass=self.signal == "energy")
-        windows = self.window.cut(signal, np.floor(peaks * self.fs / fs + 0.5).astype(np.int64))
-        return self.inputs(self._scale(windows, signal), peaks / fs)
+    def steps(self, rows: Indices, first: Indices | int, last: Indices | int) -> Indices:
+        """Return the rows that each beat is shown with. Past an end of its series, that end is repeated."""
+        if not self.neighbours:
+            return rows
+        around: Indices = (
+            (rows + np.arange(-self.neighbours, self.neighbours + 1)[:, None]).clip(first, last).T
+        )
+        return around
 
-    def inputs(self, windows: Floats, times_s: Floats) -> Inputs:
-        """Add the context to the scaled windows of consecutive beats."""
-        series = Series(windows, times_s, self.fs, self.window.before)
-        contexts = [CONTEXTS[name](series) for name in self.context]
-        channels = [windows[..., None], *(it.channels for it in contexts if it.channels is not None)]
-        features = [np.empty((len(times_s), 0)), *(it.features for it in contexts if it.features is not None)]
+    def inputs(self, windows: list[Floats], times_s: Floats, signals: list[Floats], peaks: Indices) -> Inputs:
+        """Add the context to each lead's scaled windows of consecutive beats.
+
+        Only a user's own features look at `signals`, filtered and at `self.fs`, and at `peaks` in them.
+        """
+        series = [Series(lead, times_s, self.fs, self.window.before) for lead in windows]
+        contexts = []
+        for part in self.context:
+            if part in self.own_contexts:
+                contexts += [own_context(part, signal, self.fs, peaks) for signal in signals]
+            else:
+                contexts += map(CONTEXTS[str(part)], series)
+        channels = [lead[..., None] for lead in windows]
+        channels += [context.channels for context in contexts if context.channels is not None]
+        features = [context.features for context in contexts if context.features is not None]
         return Inputs(
             np.concatenate(channels, axis=2, dtype=np.float32),
-            np.concatenate(features, axis=1, dtype=np.float32),
+            np.concatenate([np.empty((len(times_s), 0)), *features], axis=1, dtype=np.float32),
         )
+
+    def _stretch(self, signals: list[Floats], fs: float, peaks: Indices) -> Inputs:
+        signals = [self._filtered(signal, fs) for signal in signals]
+        places = np.floor(peaks * self.fs / fs + 0.5).astype(np.int64)
+        windows = []
+        for signal in signals:
+            if self.signal != "ecg":
+                signal = energy(signal, self.fs, band_pass=self.signal == "energy")
+            windows.append(self._scale(self.window.cut(signal, places), signal))
+        return self.inputs(windows, peaks / fs, signals, places.clip(0, len(signals[0]) - 1))
+
+    def _filtered(self, signal: Floats, fs: float) -> Floats:
+        signal = resample(fill_gaps(signal), fs, self.fs)
+        if self.filter.highpass or self.filter.lowpass:
+            return butterworth(signal, self.fs, self.filter.highpass, self.filter.lowpass, self.filter.order)
+        return signal
 
     def _scale(self, windows: Floats, signal: Floats) -> Floats:
         match self.scaling:

@@ -16,19 +16,14 @@ def configure(parser: argparse.ArgumentParser) -> None:
 
 
 def run(arguments: argparse.Namespace) -> None:
-    from ecgexp.evaluation.comparison import compare
-    from ecgexp.experiments.compare import find_pair
-    from ecgexp.registry.gate import require_measure
+    from ecgexp.experiments.compare import compare_results
     from ecgexp.reports import phrases
     from ecgexp.reports.ranking import defined
     from ecgexp.reports.score_tables import print_comparison
-    from ecgexp.tracking.store import Store
 
-    pair = find_pair(Store.open(), (arguments.first, arguments.second), arguments.task, arguments.on)
+    texts = arguments.first, arguments.second
+    pair, comparison = compare_results(texts, arguments.task, arguments.on, arguments.score)
     first = pair.runs[0]
-    if arguments.score:
-        require_measure(arguments.score, pair.predictions[0].classes)
-    comparison = compare(*pair.predictions, arguments.score or first.measure)
     if arguments.json:
         result = {
             "run_ids": [it.id for it in pair.runs],

@@ -27,9 +27,9 @@ def _fetch(overrides: list[str]) -> None:
     from ecgexp.config.compose import complete, compose
 
     config = complete(compose(overrides))
-    from ecgexp.config.translate import to_recipe
+    from ecgexp.experiments.setup import recipe_of
 
-    for selection in to_recipe(config).data.selections:
+    for selection in recipe_of(config).data.selections:
         database = selection.source.open()
         files = [database.files(record) for record in selection.resolve(database)]
         place = f" in {files[0][0].parent}" if files else ""
@@ -40,11 +40,11 @@ def _describe(overrides: list[str], as_json: bool) -> None:
     from ecgexp.config.compose import complete, compose
 
     config = complete(compose(overrides))
-    from ecgexp.config.translate import to_recipe
+    from ecgexp.experiments.setup import recipe_of
     from ecgexp.reports.terminal import print_table
     from ecgexp.training.task import recipe_beats
 
-    recipe = to_recipe(config)
+    recipe = recipe_of(config)
     beats = recipe_beats(recipe)
     classes = {name: beats.table["patient"][beats.labels == i] for i, name in enumerate(beats.scheme.names)}
     facts: dict[str, Any] = {

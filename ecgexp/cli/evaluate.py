@@ -6,6 +6,7 @@ import math
 import re
 from typing import TYPE_CHECKING
 
+from ecgexp.cli.predict import add_trust_code
 from ecgexp.errors import EcgexpError
 
 if TYPE_CHECKING:
@@ -13,7 +14,7 @@ if TYPE_CHECKING:
     from ecgexp.tracking.runs import Run
 
 DEFAULT_NAME = "evaluations"
-_KEYS = r"\+*(name|dataset(\.(records|exclude|also|lead|path|mirror|options[\w.]*))?)="
+_KEYS = r"\+*(name|dataset(\.(records|exclude|also|leads?|path|mirror|options[\w.]*))?)="
 
 
 def configure(parser: argparse.ArgumentParser) -> None:
@@ -34,6 +35,7 @@ def configure(parser: argparse.ArgumentParser) -> None:
         metavar="SECONDS",
         help="default: 0; EC57 starts at 300",
     )
+    add_trust_code(parser)
     parser.add_argument("--json", action="store_true", help="print the scores as JSON")
 
 
@@ -49,9 +51,10 @@ def run(arguments: argparse.Namespace) -> None:
     from ecgexp.tracking.store import Store
 
     config = complete(compose(overrides))
-    data = to_recipe(config).data
-    classifier = open_classifier(model)
-    options = arguments.start, arguments.annotated, arguments.unseen
+    recipe = to_recipe(config)
+    data = recipe.data
+    classifier = open_classifier(model, arguments.trust_code)
+    options = arguments.start, arguments.annotated, arguments.unseen, recipe.preparation.leads
     evaluator = Evaluator(
         _exact(model) or describe_model(None), classifier, data.selections, data.lead, *options
     )

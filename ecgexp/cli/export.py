@@ -3,9 +3,10 @@
 import argparse
 import logging
 import re
+from functools import partial
 from pathlib import Path
 
-from ecgexp.cli.predict import MODEL_HELP
+from ecgexp.cli.predict import MODEL_HELP, add_trust_code
 from ecgexp.errors import EcgexpError
 
 log = logging.getLogger(__name__)
@@ -17,6 +18,7 @@ CHECK_RECORDS = ("208", "209")
 def configure(parser: argparse.ArgumentParser) -> None:
     add = parser.add_argument
     add("model", nargs="?", metavar="MODEL", help=MODEL_HELP)
+    add_trust_code(parser)
     add("--format", required=True, choices=("onnx", "litert"))
     add("--int8", action="store_true", help="quantise weights and activations (LiteRT only)")
     add("--out", type=Path, metavar="FILE", help="default: ./MODEL.onnx or ./MODEL.tflite")
@@ -32,6 +34,7 @@ def configure(parser: argparse.ArgumentParser) -> None:
 
 
 def run(arguments: argparse.Namespace) -> None:
+    from ecgexp.beats.channels import read_file
     from ecgexp.inference.export import description_path, export
     from ecgexp.inference.runtimes import FORMATS
     from ecgexp.inference.summary import caveats
@@ -43,8 +46,9 @@ def run(arguments: argparse.Namespace) -> None:
     FORMATS[arguments.format].require()
     path = _output(arguments, FORMATS[arguments.format].suffix)
     files = arguments.check or _default_check()
-    recordings = [read_recording(file, lead=arguments.lead, fs=arguments.fs) for file in files]
-    classifier = open_classifier(arguments.model)
+    classifier = open_classifier(arguments.model, arguments.trust_code)
+    read, leads = partial(read_recording, fs=arguments.fs), classifier.description.preparation.leads
+    recordings = [read_file(file, read, arguments.lead, leads) for file in files]
     for warning in caveats(classifier.description):
         log.warning("%s", warning)
     agreement = export(classifier, recordings, arguments.format, arguments.int8, path)

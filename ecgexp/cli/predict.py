@@ -19,10 +19,25 @@ log = logging.getLogger(__name__)
 MODEL_HELP = "NAME, NAME@alias, NAME/version or a classifier's folder (default: the shipped classifier)"
 
 
+def add_trust_code(parser: argparse.ArgumentParser) -> None:
+    parser.add_argument(
+        "--trust-code",
+        action="store_true",
+        help="let a classifier from a folder run the code that it carries",
+    )
+
+
 def configure(parser: argparse.ArgumentParser) -> None:
     add = parser.add_argument
-    add("paths", nargs="+", type=Path, metavar="PATH", help="a WFDB, EDF or text file, or a folder of them")
+    add(
+        "paths",
+        nargs="+",
+        type=Path,
+        metavar="PATH",
+        help="a WFDB, EDF or text file, a folder of them, or a database's record such as mitdb:119",
+    )
     add("--model", help=MODEL_HELP)
+    add_trust_code(parser)
     add(
         "--out",
         metavar="PATH",
@@ -33,7 +48,8 @@ def configure(parser: argparse.ArgumentParser) -> None:
     add("--json", action="store_true", help="print the summaries as JSON")
     add(
         "--lead",
-        help="the lead's name, or its position from 1 (default: MLII or II, else the first ECG lead)",
+        help="the lead's name, or its position from 1 (default: MLII or II, else the first ECG lead); "
+        "for a model of several leads, as many, such as II,V1",
     )
     add("--fs", type=float, metavar="HZ", help="the sampling rate, where the file does not say")
     add("--unit", help="mV, uV, V or counts, where the file does not say")
@@ -41,6 +57,7 @@ def configure(parser: argparse.ArgumentParser) -> None:
 
 
 def run(arguments: argparse.Namespace) -> int:
+    from ecgexp.config.records import record_path
     from ecgexp.inference.batch import plan
     from ecgexp.inference.summary import caveats, summarise
     from ecgexp.registry.lookup import describe_model, open_classifier
@@ -52,8 +69,14 @@ def run(arguments: argparse.Namespace) -> int:
     annotator = arguments.annotator and arguments.annotator.removeprefix(".")
     if annotator is not None and not re.fullmatch(r"\w+", annotator, re.ASCII):
         raise EcgexpError(f"--annotator {annotator} is not an extension. Give a word, such as pred.")
-    requests = plan(arguments.paths, arguments.out, annotator, arguments.beats, arguments.review)
-    classifier = open_classifier(arguments.model)
+    requests = plan(
+        [record_path(path) for path in arguments.paths],
+        arguments.out,
+        annotator,
+        arguments.beats,
+        arguments.review,
+    )
+    classifier = open_classifier(arguments.model, arguments.trust_code)
     if classifier.description.labels_recordings and (annotator or arguments.beats):
         raise EcgexpError("This model labels whole recordings, not beats. Leave out --annotator and --beats.")
     warnings = caveats(classifier.description)

@@ -5,7 +5,12 @@ from typing import Any
 
 from ecgexp.config.keys import has_key, updated
 
-ADDED: dict[str, Any] = {}
+ADDED: dict[str, Any] = {
+    "dataset.leads": None,
+    "trainer.loss": "cross_entropy",
+    "trainer.init": None,
+    "trainer.augment.custom": [],
+}
 """Each key with the value that stands for the behaviour before it existed."""
 
 

@@ -1,11 +1,13 @@
 """Turns a completed config into a checked recipe. No config travels further inward than this."""
 
 from dataclasses import dataclass, fields, replace
-from typing import Any, TypeVar
+from typing import Annotated, Any, TypeVar
 
-from ecgexp.beats.context.features import CONTEXTS
+from annotated_types import Ge, Le
+
+from ecgexp.beats.context.features import CONTEXTS, FEATURES
 from ecgexp.beats.images import Rendering
-from ecgexp.beats.positions import Positions
+from ecgexp.beats.positions import BUILT_IN, DETECTOR, Positions
 from ecgexp.beats.preparation import Preparation
 from ecgexp.beats.scheme import Scheme
 from ecgexp.beats.selection import ALL, Selection
@@ -14,13 +16,20 @@ from ecgexp.config.catalog import Config
 from ecgexp.config.compose import GROUPS, as_list
 from ecgexp.config.typed import typed
 from ecgexp.errors import EcgexpError
+from ecgexp.evaluation.objective import OBJECTIVE, objective_name
 from ecgexp.evaluation.protocols import Protocol
-from ecgexp.models.architecture import Architecture
+from ecgexp.extensions.parts import pinned
+from ecgexp.models.architecture import BUILDER, Architecture
 from ecgexp.recordings.databases.database import Source
+from ecgexp.training.augment import CHANGE
+from ecgexp.training.learners.estimator import ESTIMATOR
+from ecgexp.training.learners.losses import CROSS_ENTROPY, LOSS
 from ecgexp.training.recipe import Data, Recipe, Trainer
 from ecgexp.training.scoring import score_names
 
 T = TypeVar("T")
+_NEIGHBOURS = 3
+_Neighbours: Any = Annotated[int, Ge(1), Le(32)]
 
 
 class WindowTooShortError(EcgexpError):
@@ -59,25 +68,57 @@ class _Sides:
 def to_recipe(config: Config, check_window: bool = True) -> Recipe:
     top = typed(_Top, {k: v for k, v in config.items() if k not in (*GROUPS, "definitions")}, "")
     dataset, model, protocol = dict(config["dataset"]), dict(config["model"]), dict(config["protocol"])
-    context = as_list(model.pop("context", None))
-    rendering = _take(Rendering, model, "model")
-    architecture = replace(_take(Architecture, model, "model"), rendering=rendering, settings=model)
-    dataset["context"] = context
+    dataset["context"] = [pinned(part) for part in as_list(model.pop("context", None))]
+    # Only now are these keys ecgexp's: an older model file may have passed them to its builder.
+    dataset["neighbours"] = model.pop("neighbours", _NEIGHBOURS) if model.get("input") == "sequence" else 0
+    architecture = _architecture(model)
+    dataset["leads"] = as_list(dataset["leads"])
+    if architecture.rendering.input == "sequence":
+        typed(_Neighbours, dataset["neighbours"], "model.neighbours")
     preparation = _take(Preparation, dataset, "dataset")
+    objective = config["search"]["objective"]
     sides = _take(_Sides, _with_lists(protocol, "test_records", "train_records"), "protocol")
     recipe = Recipe(
         data=_data(dataset, sides, config["definitions"]),
         preparation=preparation,
         architecture=architecture,
-        trainer=typed(Trainer, config["trainer"], "trainer"),
+        trainer=_trainer(config["trainer"], architecture),
         protocol=typed(Protocol, protocol, "protocol"),
-        objective=str(config["search"]["objective"]).removeprefix("cv/"),
+        objective="",
         seed=top.seed,
     )
+    recipe = _with_objective(recipe, objective)
     _check(recipe)
     if check_window:
         _check_window(recipe.architecture, preparation)
     return recipe
+
+
+def _architecture(model: Config) -> Architecture:
+    rendering = _take(Rendering, model, "model")
+    estimator = model.pop("estimator", None) if model.get("builder") is None else None
+    named = {key: model.pop(key) for key in ("name", "builder", "min_length") if key in model}
+    parts = {"builder": pinned(named.get("builder")), "estimator": pinned(estimator)}
+    return replace(typed(Architecture, named | parts, "model"), rendering=rendering, settings=model)
+
+
+def _trainer(section: Config, architecture: Architecture) -> Trainer:
+    custom = [pinned(part) for part in as_list(section["augment"]["custom"])]
+    parts = {"loss": pinned(section["loss"]), "augment": {**section["augment"], "custom": custom}}
+    trainer = typed(Trainer, section | parts, "trainer")
+    # An estimator's one fit counts as one epoch.
+    return (
+        replace(trainer, epochs=1, patience=None, loss=CROSS_ENTROPY) if architecture.estimator else trainer
+    )
+
+
+def _with_objective(recipe: Recipe, objective: Any) -> Recipe:
+    known = score_names(recipe.data.scheme)
+    objective = objective if isinstance(objective, dict) else str(objective).removeprefix("cv/")
+    if objective in known:
+        return replace(recipe, objective=str(objective))
+    OBJECTIVE.check_name(objective, *known)
+    return replace(recipe, objective=objective_name(objective), own_score=pinned(objective))
 
 
 def _take(kind: type[T], section: Config, key: str) -> T:
@@ -92,10 +133,14 @@ def _with_lists(section: Config, *keys: str) -> Config:
 
 
 def _data(dataset: Config, sides: _Sides, definitions: Config) -> Data:
+    dataset |= {key: pinned(dataset[key]) for key in ("reader", "positions")}
     source, positions = _take(Source, dataset, "dataset"), _take(Positions, dataset, "dataset")
     choice = typed(_Choice, _with_lists(dataset, "records", "exclude", "also"), "dataset")
     scheme = typed(Scheme, definitions["scheme"], f"conf/scheme/{choice.scheme}.yaml: scheme")
-    others = {name: typed(Source, it, "dataset") for name, it in definitions["datasets"].items()}
+    others = {
+        name: typed(Source, it | {"reader": pinned(it["reader"])}, "dataset")
+        for name, it in definitions["datasets"].items()
+    }
     sources = {name: replace(it, mirror=source.mirror or it.mirror) for name, it in others.items()}
     sources[source.name] = source
     selections = [
@@ -119,18 +164,40 @@ def _check(recipe: Recipe) -> None:
     _require_among("dataset.caps", recipe.data.caps, scheme.names, f"a class of scheme {scheme.name}")
     crops = recipe.trainer.augment.crops
     _require_among("trainer.augment.crops", crops, scheme.names, f"a class of scheme {scheme.name}")
-    _require_among("model.context", preparation.context, CONTEXTS, "a context")
-    if preparation.window.span != "fixed" and (needing := sorted(set(preparation.context) - {"intervals"})):
-        raise EcgexpError(f"The context {needing[0]} compares waves in time. Set dataset.window.span=fixed.")
-    _require_among("search.objective", [recipe.objective], score_names(scheme), "a score")
+    _check_names(recipe)
+    comparing = [name for name in preparation.context if name in ("rhythm", "template", "lookalikes")]
+    if preparation.window.span != "fixed" and comparing:
+        raise EcgexpError(
+            f"The context {comparing[0]} compares waves in time. Set dataset.window.span=fixed."
+        )
+    if preparation.leads and recipe.data.lead:
+        raise EcgexpError("dataset.lead and dataset.leads are both set. Set one of them to null.")
     if recipe.protocol.folds == 1:
         raise EcgexpError("protocol.folds=1 cannot cross-validate. Choose 2 or more, or 0 to skip it.")
     if (highpass := preparation.filter.highpass) and highpass >= preparation.fs / 2:
         raise EcgexpError(f"dataset.filter.highpass={highpass:g} lets nothing through. Keep it under fs / 2.")
 
 
+def _check_names(recipe: Recipe) -> None:
+    architecture = recipe.architecture
+    if architecture.builder:
+        BUILDER.check_name(architecture.builder)
+    elif architecture.estimator:
+        ESTIMATOR.check_name(architecture.estimator)
+    elif not recipe.trainer.init:
+        raise EcgexpError(
+            f"model={architecture.name} has neither a builder nor an estimator. Set model.builder."
+        )
+    DETECTOR.check_name(recipe.data.positions.positions, *BUILT_IN)
+    LOSS.check_name(recipe.trainer.loss, CROSS_ENTROPY)
+    for part in recipe.preparation.context:
+        FEATURES.check_name(part, *CONTEXTS)
+    for part in recipe.trainer.augment.custom:
+        CHANGE.check_name(part)
+
+
 def _check_window(architecture: Architecture, preparation: Preparation) -> None:
-    if architecture.rendering.input == "waveform":
+    if not architecture.rendering.draws:
         size, unit, keys = preparation.window.length, "samples", "dataset.window.before or .after"
     else:
         size, unit, keys = architecture.rendering.image_size, "pixels", "model.image_size"

@@ -3,9 +3,10 @@
 from dataclasses import dataclass
 
 from ecgexp.errors import EcgexpError
-from ecgexp.evaluation.comparison import same_beats
+from ecgexp.evaluation.comparison import Comparison, compare, same_beats
 from ecgexp.evaluation.predictions import Predictions
 from ecgexp.registry import versions as registry
+from ecgexp.registry.gate import require_measure
 from ecgexp.tracking.runs import SHORT_ID, Run
 from ecgexp.tracking.store import Store
 from ecgexp.tracking.studies import differing, find_result, is_study, setting_text
@@ -20,6 +21,15 @@ class Pair:
     part: str
     runs: tuple[Run, Run]
     predictions: tuple[Predictions, Predictions]
+
+
+def compare_results(
+    texts: tuple[str, str], task: str | None, part: str | None, score: str | None
+) -> tuple[Pair, Comparison]:
+    pair = find_pair(Store.open(), texts, task, part)
+    if score:
+        require_measure(score, pair.predictions[0].classes)
+    return pair, compare(*pair.predictions, score or pair.runs[0].measure)
 
 
 def find_pair(store: Store, texts: tuple[str, str], task: str | None, part: str | None) -> Pair:

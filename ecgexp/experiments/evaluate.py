@@ -9,6 +9,7 @@ import numpy as np
 import pandas as pd
 
 from ecgexp.arrays import Floats, Indices
+from ecgexp.beats.channels import lead_names, read_record
 from ecgexp.beats.scheme import Scheme
 from ecgexp.beats.selection import ALL, Selection
 from ecgexp.digests import digest, file_digest
@@ -53,6 +54,7 @@ class Evaluator:
     """Take the beat positions from the reference."""
     unseen: bool
     """Leave out the patients that the classifier was trained on."""
+    leads: tuple[str, ...] = ()
 
     def run(self, store: Store, study: str) -> Evaluation:
         records = self._records()
@@ -99,7 +101,7 @@ class Evaluator:
         settings = {
             "dataset": [f"{it.source.name}:{' '.join(it.records)}"[:500] for it in self.selections],
             "dataset.scheme": scheme.name,
-            "dataset.lead": self.lead,
+            "dataset.lead": "+".join(self.leads) or self.lead,
             "records": len(records),
             "from_s": self.start_s,
             "beats": "annotated" if self.annotated else "detected",
@@ -109,7 +111,7 @@ class Evaluator:
             Tag.ROLE: Role.EVALUATION,
             Tag.COMMAND: command_line(),
             Tag.DATA: files,
-            Tag.TASK: digest(files, scheme.names, self.lead, self.start_s, self.annotated),
+            Tag.TASK: digest(files, scheme.names, settings["dataset.lead"], self.start_s, self.annotated),
             Tag.TASK_SETTINGS: json.dumps(settings),
             Tag.SCORED: json.dumps(scheme.scored),
             Tag.PATIENTS: "shared" if seen else "apart",
@@ -151,15 +153,27 @@ class Evaluator:
         for position, (database, record) in enumerate(records):
             if position % max(10, len(records) // 10) == 0:
                 log.info("Labelling record %d of %d.", position + 1, len(records))
-            for lead in database.leads(record) if self.lead == ALL else [self.lead]:
-                recording, source = database.read(record, lead), database.source.name
+            for recording in read_record(database, record, *self._leads()):
+                lead, source = lead_names(recording), database.source.name
                 key = f"{source}/" * (len(self.selections) > 1) + record + f" {lead}" * (self.lead == ALL)
                 patient = database.patient(record)
                 yield (
                     key,
-                    {"database": source, "record": record, "patient": patient, "lead": recording.lead},
+                    {"database": source, "record": record, "patient": patient, "lead": lead},
                     recording,
                 )
+
+    def _leads(self) -> tuple[str | None, Sequence[str]]:
+        """The classifier's own, unless the user names as many others."""
+        preparation = self.classifier.description.preparation
+        if not (self.lead or self.leads):
+            return None, preparation.leads
+        if (len(self.leads) or 1) != preparation.lead_count:
+            raise EcgexpError(
+                f"{self.model} takes {preparation.lead_count} of a record's leads. Name as many with "
+                "dataset.leads."
+            )
+        return self.lead, self.leads
 
     def _label(self, recording: Recording) -> Labelling | None:
         given = recording.annotations.beats().samples if self.annotated and recording.annotations else None

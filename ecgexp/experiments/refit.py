@@ -6,7 +6,8 @@ from typing import Any
 
 from ecgexp.config.keys import describe_params, updated
 from ecgexp.errors import EcgexpError
-from ecgexp.experiments.train import Setup, TrainingRun
+from ecgexp.experiments.setup import Setup, ingredients
+from ecgexp.experiments.train import TrainingRun
 from ecgexp.tracking.run_log import RunLog
 from ecgexp.tracking.runs import get_run, logged_config, refits_of
 from ecgexp.tracking.store import Store
@@ -46,7 +47,11 @@ def refit_trial(
     config = updated(logged_config(store, run_id), place or {})
     if test is not None:
         config["protocol"]["test"] = test
-    run = TrainingRun.start(store, experiment, name, role, Setup.of(config), inherited)
+    setup = Setup.of(config)
+    now, then = ingredients(setup.recipe), json.loads(tags.get(Tag.INGREDIENTS, "{}"))
+    if changed := [what for what, content in then.items() if now.get(what) != content]:
+        raise EcgexpError(f"Since run {run_id}, {changed[0]} has changed. Restore it, or run a new study.")
+    run = TrainingRun.start(store, experiment, name, role, setup, inherited)
     with run.log.closing():
         if run.task.id != folds_id(tags[Tag.TASK]):
             raise EcgexpError(f"The data has changed since run {run_id}. Restore it, or run a new study.")

@@ -1,15 +1,15 @@
 """Runs the steps of training and logs what each gives. Single runs, trials and refits share them."""
 
+import json
 import logging
 from collections.abc import Mapping
 from dataclasses import dataclass, replace
-from typing import NamedTuple
 
 from ecgexp.config.catalog import Config
-from ecgexp.config.translate import to_recipe
 from ecgexp.evaluation import plots
 from ecgexp.evaluation.predictions import Predictions
-from ecgexp.tracking.contents import describe, log_config, prediction_files
+from ecgexp.experiments.setup import Setup, ingredients
+from ecgexp.tracking.contents import describe, leaks, log_config, prediction_files
 from ecgexp.tracking.outages import patiently
 from ecgexp.tracking.provenance import command_line
 from ecgexp.tracking.run_log import RunLog
@@ -20,30 +20,19 @@ from ecgexp.training.cross_validation import Validation, cross_validate
 from ecgexp.training.final_fit import predict_test_set, refit
 from ecgexp.training.observer import Observer, Watch
 from ecgexp.training.recipe import Recipe
+from ecgexp.training.rehearsal import rehearse
 from ecgexp.training.scoring import fold_spread, run_scores
-from ecgexp.training.task import Task, load_task
+from ecgexp.training.task import Task
 
 DEFAULT_NAME = "default"
 log = logging.getLogger(__name__)
-
-
-class Setup(NamedTuple):
-    """All that a run needs. It comes first, so that a fault in the settings or the data makes no run."""
-
-    config: Config
-    recipe: Recipe
-    task: Task
-
-    @classmethod
-    def of(cls, config: Config) -> "Setup":
-        recipe = to_recipe(config)
-        return cls(config, recipe, load_task(recipe))
 
 
 def train(config: Config, tags: Mapping[str, str], watch: Watch) -> Run:
     """Cross-validate one completed config, refit it and test it, as one run."""
     setup = Setup.of(config)
     recipe = setup.recipe
+    rehearse(recipe)
     announce(recipe, setup.task)
     store, study = Store.open(create=True), str(config["name"] or DEFAULT_NAME)
     model, scheme = recipe.architecture.name, recipe.data.scheme.name
@@ -73,6 +62,8 @@ class TrainingRun:
         config, recipe, task = setup
         name = "[simulated] " * task.beats.simulated + name
         described = {Tag.ROLE: role, Tag.COMMAND: command_line(), **describe(recipe, task), **tags}
+        if named := ingredients(recipe):
+            described[Tag.INGREDIENTS] = json.dumps(named)
         run = RunLog.start(store, experiment, name, described)
         log_config(run, config)
         if task.beats.missed_share is not None:
@@ -82,7 +73,7 @@ class TrainingRun:
     def validate(self, observer: Observer) -> tuple[Validation, dict[str, float]]:
         """Cross-validate, and return the metrics as they were logged too."""
         found = cross_validate(self.recipe, self.task, replace(observer, measured=self.log.point))
-        spread = fold_spread(found.predictions, self.task.beats.labels_recordings)
+        spread = fold_spread(found.predictions, self.task.beats.labels_recordings, self.recipe.own_score)
         metrics = self._log_predictions("cv", found.predictions) | {
             **{f"cv_std/{name}": value for name, value in spread.items()},
             CHOSEN_EPOCH: found.epochs,
@@ -100,7 +91,7 @@ class TrainingRun:
 
         fitted = refit(self.recipe, self.task, epochs, replace(observer, measured=self.log.point))
         uri = patiently(lambda: log_classifier(fitted.classifier, self.log.id))
-        size = fitted.classifier.network.count_params()
+        size = fitted.classifier.predictor.parameters
         self.log.write({PARAMETERS: size, "refit_seconds": fitted.seconds}, tags={Tag.CLASSIFIER: uri})
         curve = plots.learning_curves_png({"loss": [fitted.losses]}, f"{self.title}\nRefit", None)
         self.log.attach({"refit_curve.png": curve})
@@ -115,9 +106,9 @@ class TrainingRun:
     def _log_predictions(self, part: str, predictions: Predictions) -> dict[str, float]:
         """Attach the pictures and tables, and return the scores."""
         beats = "Pooled out-of-fold beats" if part == "cv" else "Test beats"
-        title = f"{self.title}\n{beats}, {', '.join(self.recipe.leaks()) or 'patients kept apart'}"
+        title = f"{self.title}\n{beats}, {', '.join(leaks(self.recipe, self.task)) or 'patients kept apart'}"
         self.log.attach(prediction_files(part, predictions, title))
-        found = run_scores(predictions, self.task.beats.labels_recordings)
+        found = run_scores(predictions, self.task.beats.labels_recordings, self.recipe.own_score)
         return {f"{part}/{name}": value for name, value in found.items()}
 
 
@@ -137,5 +128,14 @@ def announce(recipe: Recipe, task: Task) -> None:
     )
     if task.beats.missed_share is not None:
         log.info("The detector missed %.2f %% of the annotated beats.", 100 * task.beats.missed_share)
+    if known := task.known_patients:
+        log.warning(
+            "trainer.init=%s has learned from %d of the patients to be scored, such as %s, so the "
+            "scores are not "
+            "those of unseen patients. For those, use other recordings.",
+            recipe.trainer.init,
+            len(known),
+            known[0],
+        )
     for note in task.missing_classes():
         log.info(note)

@@ -8,9 +8,11 @@ from collections import Counter
 from collections.abc import Iterable, Sequence
 from contextlib import suppress
 from dataclasses import dataclass
+from functools import partial
 from pathlib import Path
 from typing import TextIO
 
+from ecgexp.beats.channels import read_file
 from ecgexp.errors import EcgexpError
 from ecgexp.inference.classifier import Classifier
 from ecgexp.inference.labelling import Labelling, label_recording
@@ -39,7 +41,9 @@ class Request:
     def run(self, classifier: Classifier, lead: str | None, fs: float | None, unit: str | None) -> Labelling:
         read = read_one_of_many if self.in_batch else read_recording
         try:
-            recording = read(self.path, lead=lead, fs=fs, unit=unit)
+            recording = read_file(
+                self.path, partial(read, fs=fs, unit=unit), lead, classifier.description.preparation.leads
+            )
             log.info("%s: %s.", self.path, "; ".join(recording.notes))
             beats = read_annotations(self.beats, recording.fs).beats().samples if self.beats else None
             labelling = label_recording(recording, classifier, beats)

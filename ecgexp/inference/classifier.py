@@ -1,12 +1,8 @@
-"""The preparation steps, the network and the class names as one saved unit."""
+"""The preparation steps, the model and the class names as one saved unit."""
 
 import json
-import zipfile
-from collections.abc import Callable
 from dataclasses import asdict, dataclass
-from functools import cached_property
 from pathlib import Path
-from typing import Any
 
 import numpy as np
 from pydantic import TypeAdapter
@@ -17,12 +13,16 @@ from ecgexp.beats.positions import Positions
 from ecgexp.beats.preparation import Inputs, Preparation
 from ecgexp.beats.scheme import Scheme
 from ecgexp.errors import EcgexpError
-from ecgexp.models.architecture import Network
-from ecgexp.runtime import load_tensorflow
+from ecgexp.extensions.parts import code_paths, target
+from ecgexp.extensions.snapshots import load_snapshots, save_snapshots, unpinned
+from ecgexp.inference.predictors.estimator import EstimatorPredictor
+from ecgexp.inference.predictors.network import NetworkPredictor
+from ecgexp.inference.predictors.predictor import Facts, Feed, Predictor, named_inputs
 
-FORMAT = 1
+FORMAT = 2
 DESCRIPTION_FILE = "classifier.json"
-NETWORK_FILE = "network.keras"
+_CODE_FOLDER = "code"
+_PREDICTORS: dict[str, type[Predictor]] = {kind.kind: kind for kind in (NetworkPredictor, EstimatorPredictor)}
 
 
 @dataclass(frozen=True)
@@ -38,89 +38,97 @@ class Description:
     labels_recordings: bool = False
     simulated: bool = False
     patients: tuple[str, ...] = ()
-    """Those whom the network was trained on."""
+    """Those whom it, or a classifier that it started from, was trained on."""
     leads: tuple[str, ...] = ()
     credits: tuple[str, ...] = ()
+
+    @property
+    def code(self) -> list[str]:
+        """The dotted paths that finding and preparing beats would run."""
+        own = [self.positions.positions] if self.positions.is_own else []
+        return [
+            path
+            for part in (*own, *self.preparation.own_contexts)
+            for path in (target(part), *code_paths(part))
+        ]
 
 
 @dataclass(frozen=True, eq=False)
 class Classifier:
     description: Description
-    network: Network
+    predictor: Predictor
 
     @property
     def classes(self) -> tuple[str, ...]:
         return self.description.scheme.names
 
-    def probabilities(self, signal: Floats, fs: float, peaks: Indices) -> Floats:
-        """Return shape (beats, classes) for the beats at `peaks`, sorted sample numbers at `fs` Hz."""
+    def probabilities(self, signal: Floats | list[Floats], fs: float, peaks: Indices) -> Floats:
+        """Return shape (beats, classes) for the beats at `peaks`, sorted sample numbers at `fs` Hz.
+
+        `signal` is one lead, or a list of the leads that the classifier takes.
+        """
         stretches = self.description.preparation.prepare(signal, fs, peaks)
         return np.concatenate([np.empty((0, len(self.classes)), np.float32), *map(self.apply, stretches)])
 
     def apply(self, inputs: Inputs) -> Floats:
         """Return the probabilities of prepared beats, of which there is at least one."""
         size = inference_batch(self.description.rendering)
-        parts = [
-            self._forward(self.feed(Inputs(inputs.beat[i : i + size], inputs.context[i : i + size])))
-            for i in range(0, len(inputs.beat), size)
-        ]
-        return np.concatenate(parts)
+        batches = (inputs.take(slice(start, start + size)) for start in range(0, len(inputs.beat), size))
+        return np.concatenate([self.predictor.probabilities(self.feed(batch)) for batch in batches])
 
-    def feed(self, inputs: Inputs) -> dict[str, Floats]:
-        """Return prepared beats in the form that the network takes."""
-        return named_inputs(Inputs(self.description.rendering(inputs.beat), inputs.context))
+    def feed(self, inputs: Inputs) -> Feed:
+        """Return prepared beats in the form that the model takes."""
+        beat = self.description.rendering(inputs.beat, self.description.preparation.lead_count)
+        return named_inputs(Inputs(beat, inputs.context))
 
-    @cached_property
-    def _forward(self) -> Callable[[dict[str, Floats]], Floats]:
-        return compile_forward(self.network)
-
-    def save(self, folder: Path) -> None:
+    def save(self, folder: Path) -> list[str]:
+        """Write the classifier with the user's code that it needs, and return that code's dotted paths."""
         folder.mkdir(parents=True, exist_ok=True)
-        self.network.save(folder / NETWORK_FILE)
-        content = {"format": FORMAT, **asdict(self.description)}
+        facts = {"kind": self.predictor.kind, **self.predictor.save(folder)}
+        code = [*self.description.code, *facts.get("code", ())]
+        save_snapshots(code, folder / _CODE_FOLDER)
+        content = {"format": FORMAT, **asdict(self.description), "predictor": facts}
         (folder / DESCRIPTION_FILE).write_text(json.dumps(content, indent=1) + "\n")
+        return code
 
     @classmethod
-    def load(cls, folder: Path) -> "Classifier":
-        description = read_description(folder)
-        load_tensorflow()
-        import keras
+    def load(cls, folder: Path, trust_code: bool = False) -> "Classifier":
+        description, facts = _read(folder)
+        if code := [*description.code, *facts.get("code", ())]:
+            if not trust_code:
+                names = ", ".join(dict.fromkeys(map(unpinned, code)))
+                raise EcgexpError(
+                    f"{folder} runs code that is not part of ecgexp ({names}), which could do "
+                    "anything on this "
+                    f"machine. If you trust where it came from, or have read its {_CODE_FOLDER}/ folder, "
+                    "add --trust-code."
+                )
+            load_snapshots(code, folder / _CODE_FOLDER)
+        return cls(description, _PREDICTORS[facts["kind"]].load(folder, facts))
 
-        try:
-            return cls(description, keras.saving.load_model(folder / NETWORK_FILE, compile=False))
-        except (OSError, ValueError, KeyError, zipfile.BadZipFile) as error:
-            raise EcgexpError(f"{folder / NETWORK_FILE} is missing or damaged. Copy it again.") from error
+    def __repr__(self) -> str:
+        description = self.description
+        leads = " and ".join(description.preparation.leads) or "one lead"
+        return f"<Classifier {description.model}: {', '.join(self.classes)} from {leads}>"
 
 
 def read_description(folder: Path) -> Description:
-    """Describe a saved classifier without loading TensorFlow."""
+    """Describe a saved classifier without loading its model or running its code."""
+    return _read(folder)[0]
+
+
+def _read(folder: Path) -> tuple[Description, Facts]:
     path = folder / DESCRIPTION_FILE
     try:
         content = json.loads(path.read_text())
-        if content["format"] <= FORMAT:
-            return TypeAdapter(Description).validate_python(content)
-    except (OSError, ValueError, LookupError, TypeError) as error:
+        facts = content.get("predictor", {"kind": NetworkPredictor.kind})
+        if content["format"] <= FORMAT and facts["kind"] in _PREDICTORS:
+            return TypeAdapter(Description).validate_python(content), facts
+    except (OSError, ValueError, LookupError, TypeError, AttributeError) as error:
         raise EcgexpError(f"{folder} is not a classifier: {path.name} is missing or damaged.") from error
     raise EcgexpError(f"{folder} was saved by a newer ecgexp. Upgrade ecgexp to use it.")
 
 
-def named_inputs(inputs: Inputs) -> dict[str, Floats]:
-    return {name: values for name, values in inputs._asdict().items() if values.shape[1]}
-
-
 def inference_batch(rendering: Rendering) -> int:
     """Batches small enough for a layer's output to stay in the CPU's cache."""
-    return 256 if rendering.input == "waveform" else int(np.clip(2**19 // rendering.image_size**2, 1, 256))
-
-
-def input_specs(network: Network) -> dict[str, Any]:
-    import tensorflow as tf
-
-    return {name: tf.TensorSpec(tensor.shape, tf.float32) for name, tensor in network.input.items()}
-
-
-def compile_forward(network: Network) -> Callable[[dict[str, Floats]], Floats]:
-    import tensorflow as tf
-
-    forward = tf.function(lambda x: network(x, training=False), [input_specs(network)], autograph=False)
-    return lambda inputs: np.asarray(forward(inputs))
+    return int(np.clip(2**19 // rendering.image_size**2, 1, 256)) if rendering.draws else 256

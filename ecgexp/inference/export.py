@@ -12,8 +12,9 @@ from ecgexp.arrays import Floats
 from ecgexp.beats.preparation import Inputs
 from ecgexp.errors import EcgexpError
 from ecgexp.inference.classifier import Classifier, inference_batch
-from ecgexp.inference.labelling import find_beats
-from ecgexp.inference.runtimes import FORMATS, OUTPUT, Feed, converting
+from ecgexp.inference.labelling import prepared_beats
+from ecgexp.inference.predictors.predictor import Feed
+from ecgexp.inference.runtimes import FORMATS, OUTPUT, converting
 from ecgexp.inference.summary import caveats
 from ecgexp.recordings.recording import Recording
 from ecgexp.writing import replacing
@@ -63,13 +64,14 @@ def export(
     classifier: Classifier, recordings: Sequence[Recording], name: str, int8: bool, path: Path
 ) -> Agreement:
     """Write the network to `path` and its description beside it, or nothing if the two disagree."""
+    network = classifier.predictor.network
     beats, calibration = _some_beats(classifier, recordings), []
     if int8:
         # The beats that set the ranges are not those that the result is checked on.
-        calibration = list(_feeds(classifier, Inputs(beats.beat[::4], beats.context[::4])))
+        calibration = list(_feeds(classifier, beats.take(np.s_[::4])))
         beats = Inputs(*(np.delete(values, np.s_[::4], axis=0) for values in beats))
     with converting(name):
-        content = FORMATS[name].convert(classifier.network, calibration)
+        content = FORMATS[name].convert(network, calibration)
         forward = FORMATS[name].load(content)
         exported = np.concatenate([forward(feed) for feed in _feeds(classifier, beats)])
     agreement = compare(classifier.apply(beats), exported, classifier.classes)
@@ -84,9 +86,7 @@ def export(
         "ecgexp": __version__,
         "runtime": name,
         "int8": int8,
-        "inputs": {
-            key: {"shape": it.shape, "dtype": "float32"} for key, it in classifier.network.input.items()
-        },
+        "inputs": {key: {"shape": it.shape, "dtype": "float32"} for key, it in network.input.items()},
         "output": OUTPUT,
         "classes": classifier.classes,
         "preparation": asdict(description.preparation),
@@ -96,8 +96,8 @@ def export(
         "credits": description.credits,
         "agreement": asdict(agreement),
     }
-    with replacing(description_path(path)) as text, replacing(path) as network:
-        network.write_bytes(content)
+    with replacing(description_path(path)) as text, replacing(path) as binary:
+        binary.write_bytes(content)
         text.write_text(json.dumps(facts, indent=1) + "\n")
     return agreement
 
@@ -109,13 +109,11 @@ def description_path(path: Path) -> Path:
 def _some_beats(classifier: Classifier, recordings: Sequence[Recording]) -> Inputs:
     parts: list[Inputs] = []
     for recording in recordings:
-        found = find_beats(recording)
-        peaks = found.beats[: max(MOST_BEATS // len(recordings), 2)]
-        parts += classifier.description.preparation.prepare(found.signal, recording.fs, peaks)
+        parts += prepared_beats(recording, classifier.description, max(MOST_BEATS // len(recordings), 2))
     return Inputs(*map(np.concatenate, zip(*parts, strict=True)))
 
 
 def _feeds(classifier: Classifier, beats: Inputs) -> Iterator[Feed]:
     size = inference_batch(classifier.description.rendering)
     for start in range(0, len(beats.beat), size):
-        yield classifier.feed(Inputs(*(values[start : start + size] for values in beats)))
+        yield classifier.feed(beats.take(slice(start, start + size)))

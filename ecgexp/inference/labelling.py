@@ -7,6 +7,8 @@ import pandas as pd
 from numpy.typing import ArrayLike
 
 from ecgexp.arrays import Floats, Indices, Strings
+from ecgexp.beats.channels import signals_of
+from ecgexp.beats.preparation import Inputs
 from ecgexp.beats.scheme import Scheme
 from ecgexp.dsp.quality import Stretch, Survey, readable, survey
 from ecgexp.errors import EcgexpError
@@ -76,12 +78,13 @@ def label_recording(
     recording: Recording, classifier: Classifier, beats: ArrayLike | None = None
 ) -> Labelling:
     """Label a recording. `beats` gives the R peaks as sample numbers, in place of detection."""
+    _require_leads(recording, classifier.description)
     if classifier.description.labels_recordings:
         if beats is not None:
             raise EcgexpError("This model labels whole recordings, and takes no beat positions. Give none.")
         return _label_whole(recording, classifier)
     if beats is None:
-        found = find_beats(recording)
+        found = _beats_for(recording, classifier.description)
         signal, peaks, unreadable = found.signal, found.beats, found.unreadable
     else:
         # Whoever marked a beat could read it, so only a stretch without any signal overrules them.
@@ -90,8 +93,39 @@ def label_recording(
     keep = readable(peaks, unreadable)
     if not keep.any():
         raise _nothing_readable(recording, unreadable)
-    probabilities = classifier.probabilities(signal, recording.fs, peaks)[keep]
+    probabilities = classifier.probabilities([signal, *signals_of(recording)[1:]], recording.fs, peaks)[keep]
     return Labelling(recording, classifier.description, peaks[keep], probabilities, peaks[keep], unreadable)
+
+
+def prepared_beats(recording: Recording, description: Description, most: int | None = None) -> list[Inputs]:
+    """Return the first `most` beats that would be labelled, prepared, in stretches."""
+    _require_leads(recording, description)
+    found = _beats_for(recording, description)
+    signals = [found.signal, *signals_of(recording)[1:]]
+    return list(description.preparation.prepare(signals, recording.fs, found.beats[:most]))
+
+
+def _beats_for(recording: Recording, description: Description) -> Survey:
+    """A classifier that was trained with a user's own detector goes on using it."""
+    found = find_beats(recording)
+    if not description.positions.is_own:
+        return found
+    peaks = description.positions.detect(recording)
+    if not len(peaks := peaks[readable(peaks, found.unreadable)]):
+        raise EcgexpError(
+            f"The classifier's own detector finds no beats in {_name(recording)}. Check the lead (--lead)."
+        )
+    return replace(found, beats=peaks)
+
+
+def _require_leads(recording: Recording, description: Description) -> None:
+    given, needed = 1 + len(recording.other_leads), description.preparation.lead_count
+    if given != needed:
+        takes = f"{needed} leads ({', '.join(description.preparation.leads)})" if needed > 1 else "one lead"
+        amount = "few" if given < needed else "many"
+        raise EcgexpError(
+            f"{_name(recording)} has too {amount} leads: it has {given}, and the classifier takes {takes}."
+        )
 
 
 def find_beats(recording: Recording) -> Survey:
@@ -113,7 +147,7 @@ def _label_whole(recording: Recording, classifier: Classifier) -> Labelling:
     knows_noise = description.scheme.label(np.array(["~"]))[0] >= 0
     found = _survey(recording) if knows_noise else find_beats(recording)
     located = description.positions.locate(replace(recording, annotations=None, label="?"))
-    probabilities = classifier.probabilities(recording.signal, recording.fs, located.peaks)
+    probabilities = classifier.probabilities(signals_of(recording), recording.fs, located.peaks)
     used = located.symbols != ""
     mean = (probabilities[used] if used.any() else probabilities).mean(axis=0, keepdims=True)
     return Labelling(recording, description, np.zeros(1, np.int64), mean, found.beats, found.unreadable)
@@ -163,8 +197,8 @@ def _given_peaks(beats: ArrayLike, length: int) -> Indices:
     return np.unique(peaks.astype(np.int64))
 
 
-def as_recording(signal: ArrayLike, fs: object) -> Recording:
-    """Return an array from a caller as a recording. None and NaN are gaps."""
+def as_recording(signal: ArrayLike, fs: object, leads: int = 1) -> Recording:
+    """Return an array from a caller as a recording. None and NaN are gaps, and leads are rows or columns."""
     try:
         with np.errstate(over="ignore"):
             values = np.asarray(signal, dtype=np.float32)
@@ -172,12 +206,21 @@ def as_recording(signal: ArrayLike, fs: object) -> Recording:
         raise EcgexpError("The signal must be a list of numbers, with null or NaN for a gap.") from None
     if values.ndim == 2 and 1 in values.shape:
         values = values.ravel()
-    if values.ndim != 1:
-        raise EcgexpError(f"The signal has shape {values.shape}. Give one lead, as a flat list of numbers.")
+    if values.ndim != 1 and (leads == 1 or values.ndim != 2):
+        wanted = (
+            "one lead, as a flat list of numbers" if leads == 1 else f"{leads} leads, each a list of numbers"
+        )
+        raise EcgexpError(f"The signal has shape {values.shape}. Give {wanted}.")
     rate = np.asarray(fs, dtype=object).ravel()
     if len(rate) != 1 or not isinstance(rate[0], int | float | np.number):
         raise EcgexpError("fs must be one number: the sampling rate in Hz.")
-    return Recording(values, float(rate[0]))
+    if values.ndim == 1:
+        return Recording(values, float(rate[0]))
+    rows = values if len(values) <= values.shape[1] else values.T
+    first, *others = [
+        Recording(np.ascontiguousarray(row), float(rate[0]), str(n)) for n, row in enumerate(rows, 1)
+    ]
+    return replace(first, other_leads=tuple(others))
 
 
 def _name(recording: Recording) -> str:

@@ -12,11 +12,11 @@ import numpy as np
 
 from ecgexp.arrays import Floats
 from ecgexp.errors import EcgexpError
-from ecgexp.inference.classifier import input_specs
+from ecgexp.inference.predictors.network import input_specs
+from ecgexp.inference.predictors.predictor import Feed
 from ecgexp.models.architecture import Network
 from ecgexp.runtime import muted_stderr
 
-Feed = dict[str, Floats]
 OUTPUT = "probabilities"
 
 

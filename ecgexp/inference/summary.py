@@ -4,6 +4,7 @@ from typing import Any
 
 import numpy as np
 
+from ecgexp.beats.channels import lead_names
 from ecgexp.beats.scheme import Scheme
 from ecgexp.inference.classifier import Description
 from ecgexp.inference.labelling import Labelling, class_symbols
@@ -18,7 +19,7 @@ def summarise(labelling: Labelling) -> dict[str, Any]:
     recording, scheme = labelling.recording, labelling.description.scheme
     summary: dict[str, Any] = {
         "record": recording.name,
-        "lead": recording.lead,
+        "lead": lead_names(recording),
         "fs": recording.fs,
         "unit": recording.unit,
         "duration_s": len(recording.signal) / recording.fs,
@@ -42,7 +43,7 @@ def describe(labelling: Labelling) -> dict[str, str]:
     """Return the summary in words, by heading."""
     summary, scheme = summarise(labelling), labelling.description.scheme
     recording, beats = labelling.recording, summary["beats"]
-    lines = {"Signal": f"lead {recording.lead}, {recording.fs:g} Hz, {clock(summary['duration_s'])}"}
+    lines = {"Signal": f"lead {summary['lead']}, {recording.fs:g} Hz, {clock(summary['duration_s'])}"}
     if labelling.description.labels_recordings:
         lines["Label"] = f"{summary['label']}, confidence {summary['confidence']:.2f}"
         lines["Beats"] = f"{beats:,}"

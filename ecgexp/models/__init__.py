@@ -1,1 +1,1 @@
-"""One Keras builder per module."""
+"""One builder per module."""

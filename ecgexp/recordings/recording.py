@@ -41,3 +41,5 @@ class Recording:
     """The symbol of the whole recording, in databases that label recordings and not beats."""
     notes: tuple[str, ...] = ()
     """How the reader chose the lead, the rate and the unit, for the user to check."""
+    other_leads: tuple["Recording", ...] = ()
+    """Further leads of the same time, for a classifier that takes several."""

@@ -112,7 +112,13 @@ class HeldOut:
             sources = {it.source.name: it.source for it in (*data.selections, data.test_selection) if it}
             records = wanted.groupby("database", observed=True)["record"]
             selections = [Selection(sources[name], tuple(it.unique())) for name, it in records]
-            beats = load_beats(selections, data.lead, data.positions, entrant.description.preparation, scheme)
+            # Loading a classifier also makes the detector and the features that it carries importable.
+            positions, preparation = (
+                owner.classifier.description.positions,
+                entrant.classifier.description.preparation,
+            )
+            lead = data.lead or next(iter(owner.description.preparation.leads), None)
+            beats = load_beats(selections, lead, positions, preparation, scheme)
             for rows in np.array_split(np.arange(len(beats)), 1 + len(beats) // 10_000):
                 probabilities.append(entrant.classifier.apply(beats.inputs(rows)))
             labels.append(beats.labels)

@@ -8,11 +8,11 @@ from ecgexp.inference.classifier import DESCRIPTION_FILE, Classifier
 SHIPPED = Path(__file__).parents[1] / "shipped"
 
 
-def open_classifier(model: str | Path | None) -> Classifier:
-    """Load a classifier. Only a registered name needs MLflow and a store."""
+def open_classifier(model: str | Path | None, trust_code: bool = False) -> Classifier:
+    """Load a classifier. Only a registered name needs MLflow and a store, and its code is trusted."""
     place = locate(model)
     if isinstance(place, Path):
-        return Classifier.load(place)
+        return Classifier.load(place, trust_code)
     from ecgexp.tracking.pyfunc import load_classifier
 
     return load_classifier(place)

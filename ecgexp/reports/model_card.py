@@ -25,9 +25,11 @@ def model_card(promotion: Promotion) -> str:
     parts = [Scored.of(run.scored_on(part), part) for part in ("test", "cv")]
     scored = [it for it in parts if it]
     unit = "recordings" if description.labels_recordings else "beats"
+    count = description.preparation.lead_count
+    leads = "one ECG lead" if count == 1 else f"{count} ECG leads"
     opening = (
-        f"A {description.model} network of {run.metrics[PARAMETERS]:,.0f} parameters that labels the {unit} "
-        f"of one ECG lead as {', '.join(description.scheme.names)}. Research software, not a medical device."
+        f"A {description.model} model of {run.metrics[PARAMETERS]:,.0f} parameters that labels the {unit} "
+        f"of {leads} as {', '.join(description.scheme.names)}. Research software, not a medical device."
     )
     trained = (
         f"{phrases.data(run)}. Trained on {phrases.counted(len(description.patients), 'patient')}, lead "

@@ -1,11 +1,12 @@
-"""Shows where training stands, on standard error: live bars in a terminal, plain lines elsewhere."""
+"""Shows where training stands: live bars in a terminal or a notebook, else lines on standard error."""
 
 import sys
 import time
 from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
 from datetime import timedelta
-from typing import Self
+from html import escape
+from typing import Any, Self
 
 from rich.console import Console
 from rich.live import Live
@@ -24,15 +25,24 @@ class Display:
     def __init__(self) -> None:
         console = Console(stderr=True)
         self._live = Live(console=console, auto_refresh=False, transient=True, redirect_stdout=False)
-        self.interactive = console.is_terminal and not console.is_dumb_terminal
+        self._cell: Any = None
+        self._in_notebook = console.is_jupyter
+        self.interactive = self._in_notebook or (console.is_terminal and not console.is_dumb_terminal)
         self._shown = -float("inf")
 
     def __enter__(self) -> Self:
-        if self.interactive:
+        if self._in_notebook:
+            # Rich's own live display would need ipywidgets.
+            from IPython.display import HTML, display
+
+            self._cell = display(HTML(""), display_id=True)
+        elif self.interactive:
             self._live.start()
         return self
 
     def __exit__(self, *_: object) -> None:
+        if self._cell:
+            self._show_in_cell([])
         self._live.stop()
 
     @property
@@ -46,10 +56,19 @@ class Display:
         if not self.interactive:
             print(" | ".join(text for text, _ in lines), file=sys.stderr, flush=True)
             return
+        if self._cell:
+            self._show_in_cell(lines)
+            return
         grid = Table.grid(padding=(0, 1))
         for text, done in lines:
             grid.add_row(ProgressBar(1, done, width=24), Text(text, no_wrap=True, overflow="ellipsis"))
         self._live.update(grid, refresh=True)
+
+    def _show_in_cell(self, lines: Sequence[Line]) -> None:
+        from IPython.display import HTML
+
+        bars = (f'<div><progress value="{done:.3f}"></progress> {escape(text)}</div>' for text, done in lines)
+        self._cell.update(HTML("".join(bars)))
 
 
 def where(position: Position) -> str:

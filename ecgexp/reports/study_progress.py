@@ -8,6 +8,7 @@ from contextlib import contextmanager
 from typing import Any
 
 from ecgexp.config.keys import describe_params
+from ecgexp.evaluation.objective import objective_name
 from ecgexp.reports.progress import Display, Line, time_left, where
 from ecgexp.search.plan import Plan
 from ecgexp.search.status import TaskStatus
@@ -81,9 +82,8 @@ class StudyProgress(Display):
             attrs = trial.user_attrs
             state = attrs.get("ending") or trial.state.name.lower()
             simulated = " (simulated)" * (status.task.tags[Tag.SIMULATED] == "true")
-            result = (
-                f"{self._plan.search.objective} {trial.values[0]:.4f}" if trial.values else attrs["reason"]
-            )
+            objective = objective_name(self._plan.search.objective)
+            result = f"{objective} {trial.values[0]:.4f}" if trial.values else attrs["reason"]
             log.info(
                 "Trial %d %s%s: %s  %s",
                 trial.number,

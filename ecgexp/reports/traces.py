@@ -59,6 +59,8 @@ def _described(scored: Scored, row: int) -> Mistake:
 def _traced(scored: Scored, rows: Indices, mistakes: list[Mistake]) -> list[Mistake]:
     run = scored.run
     recipe = to_recipe(logged_config(run.store, run.id))
+    # First, since it may carry the code that prepares the beats.
+    classifier = Entrant(run).classifier if scored.part == "test" else None
     beats = recipe_beats(recipe)
     places = beats.table[_KEY].reset_index().drop_duplicates(_KEY)
     found = scored.predictions.beats.iloc[rows][_KEY].merge(places, on=_KEY)["index"].to_numpy()
@@ -66,23 +68,36 @@ def _traced(scored: Scored, rows: Indices, mistakes: list[Mistake]) -> list[Mist
         raise EcgexpError(f"The data has changed since run {run.id}.")
     window, fs = recipe.preparation.window, recipe.preparation.fs
     span = (-window.before / fs, window.after / fs) if window.span == "fixed" else None
-    classifier = Entrant(run).classifier if scored.part == "test" else None
     traced = []
     for mistake, row in zip(mistakes, found, strict=True):
         inputs = beats.inputs(np.array([row]))
         falls = _influence(classifier, inputs, mistake) if classifier else np.empty(0)
         traced.append(
-            replace(mistake, trace=_rounded(inputs.beat[0, :, 0]), span_s=span, influence=_rounded(falls))
+            replace(
+                mistake,
+                trace=_rounded(_labelled(inputs.beat)[0, :, 0]),
+                span_s=span,
+                influence=_rounded(falls),
+            )
         )
     return traced
 
 
 def _influence(classifier: Classifier, inputs: Inputs, mistake: Mistake) -> Floats:
     def classify(windows: Floats) -> Floats:
-        return classifier.apply(Inputs(windows, inputs.context.repeat(len(windows), axis=0)))
+        copies = inputs.take(np.zeros(len(windows), int))
+        _labelled(copies.beat)[:] = windows
+        return classifier.apply(copies)
 
     classes = classifier.classes
-    return influence(inputs.beat[0], classify, classes.index(mistake.predicted), classes.index(mistake.label))
+    return influence(
+        _labelled(inputs.beat)[0], classify, classes.index(mistake.predicted), classes.index(mistake.label)
+    )
+
+
+def _labelled(beat: Floats) -> Floats:
+    """Return a view of the windows that are labelled: of a sequence, the middle one."""
+    return beat[:, beat.shape[1] // 2] if beat.ndim == 4 else beat
 
 
 def _rounded(values: Floats) -> tuple[float, ...]:

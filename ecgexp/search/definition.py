@@ -22,6 +22,8 @@ _FREE = (
     "dataset.groups",
 )
 _OBJECTIVES = ("search.objective", "search.second_objective")
+# Any key can be added here, as an argument of the user's code.
+_OPEN = ("model.", "dataset.options.", "dataset.positions.", "trainer.loss.", "search.objective.")
 _SHOWN = 8
 
 
@@ -35,7 +37,7 @@ def definition(configs: Configs, dividing: Sequence[Dimension]) -> dict[str, str
             group = key.partition(".")[0]
             if key in ADDED and value == ADDED[key]:
                 continue  # Left out, so that a study from before the key keeps its definition and its name.
-            if key in _OBJECTIVES or not any(f"{key}.".startswith(f"{it}.") for it in free):
+            if key.startswith(_OBJECTIVES) or not any(f"{key}.".startswith(f"{it}.") for it in free):
                 fixed.setdefault(
                     f"{key} [{group}={files[group]}]" if group in files else key, first_path(as_text(value))
                 )
@@ -47,13 +49,19 @@ def definition(configs: Configs, dividing: Sequence[Dimension]) -> dict[str, str
 
 
 def require_same(name: str, stored: Mapping[str, str], given: Mapping[str, str]) -> None:
-    """Any other key on one side alone comes with a difference that is shown."""
+    """A key on one side alone is a change only where users can add keys. Others come with a new task."""
     added = {key: as_text(ADDED[bare]) for key in (*stored, *given) if (bare := key.split()[0]) in ADDED}
     stored, given = (
         {in_any_order(key): in_any_order(value) for key, value in {**added, **side}.items()}
         for side in (stored, given)
     )
-    changes = [f"  {key}: {old} -> {given[key]}" for key, old in stored.items() if given.get(key, old) != old]
+    files = {key.partition(" ")[2] for key in stored} & {key.partition(" ")[2] for key in given}
+    changes = [
+        f"  {key} has changed" if key.startswith("the ") else f"  {key}: {old} -> {new}"
+        for key in {**stored, **given}
+        if (key in stored and key in given) or (key.startswith(_OPEN) and key.partition(" ")[2] in files)
+        if (old := stored.get(key, "unset")) != (new := given.get(key, "unset"))
+    ]
     if changes:
         more = [f"  and {len(changes) - _SHOWN} more"] * (len(changes) > _SHOWN)
         heading = f"The study {name} was run with other settings. Restore them, or choose a new name=."

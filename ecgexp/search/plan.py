@@ -3,13 +3,15 @@
 import logging
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, replace
-from itertools import islice
+from itertools import chain, islice
 
 from ecgexp.config.keys import as_text, describe_params
-from ecgexp.config.translate import WindowTooShortError, to_recipe
+from ecgexp.config.translate import WindowTooShortError
 from ecgexp.digests import digest
 from ecgexp.errors import EcgexpError
+from ecgexp.experiments.setup import ingredients, recipe_of
 from ecgexp.experiments.train import announce
+from ecgexp.extensions.snapshots import FrozenCode
 from ecgexp.search.configs import Configs
 from ecgexp.search.definition import definition
 from ecgexp.search.settings import COSTS, Search
@@ -18,6 +20,7 @@ from ecgexp.search.task_ids import TaskPlan as TaskPlan
 from ecgexp.search.task_ids import content_of, with_ids
 from ecgexp.tracking.contents import describe
 from ecgexp.training.recipe import Recipe
+from ecgexp.training.rehearsal import rehearse_all
 from ecgexp.training.scoring import score_names
 from ecgexp.training.task import load_task
 
@@ -36,6 +39,7 @@ class Plan:
     search: Search
     """With the sampler, the pruner and a sampled search's budget settled."""
     definition: dict[str, str]
+    code: FrozenCode
 
     @property
     def tests(self) -> bool:
@@ -51,10 +55,14 @@ def make_plan(configs: Configs) -> Plan:
     within = tuple(it for it in configs.dimensions if it not in dividing)
     search = _settle(configs, within)
     tasks: dict[str, TaskPlan] = {}
+    checked: list[Recipe] = []
     for point in grid(dividing, {}):
         points = grid(within, point) if search.sampler == "grid" else _probes(within, point)
-        recipe, impossible = _check(configs, search, list(islice(points, _CHECKED_POINTS)))
-        task = load_task(recipe)
+        recipes, impossible = _check(configs, search, list(islice(points, _CHECKED_POINTS)))
+        if next(points, None):  # A large grid's first points need not show every part.
+            recipes += _check(configs, search, list(_probes(within, point)))[0]
+        checked += recipes
+        task = load_task(recipe := recipes[0])
         source, failing = recipe.data.selections[0].source, impossible if search.sampler == "grid" else 0
         place = {"dataset.path": source.path, "dataset.mirror": source.mirror}
         new = TaskPlan(
@@ -65,9 +73,13 @@ def make_plan(configs: Configs) -> Plan:
             announce(recipe, task)
         else:
             log.warning("%s gives the same beats and folds as %s, so they run once.", new.label, first.label)
+    rehearse_all(checked)
     fixed = definition(configs, dividing)
     name = as_text(configs.first["name"] or f"sweep-{digest(fixed)[:6]}")
-    return Plan(name, configs, within, with_ids(list(tasks.values())), search, fixed)
+    # Not part of the name, so that the same command after an edit is refused and does not start afresh.
+    fixed |= ingredients(*checked)
+    code = FrozenCode.of(chain.from_iterable(recipe.code() for recipe in checked))
+    return Plan(name, configs, within, with_ids(list(tasks.values())), search, fixed, code)
 
 
 def _settle(configs: Configs, dimensions: Sequence[Dimension]) -> Search:
@@ -104,7 +116,7 @@ def _changes_task(configs: Configs, dimension: Dimension, rest: Sequence[Dimensi
     settings = set()
     for point in _varying(dimension, rest, task):
         try:
-            settings.add(digest(to_recipe(configs.at(point), check_window=False).task_settings()))
+            settings.add(digest(recipe_of(configs.at(point), check_window=False).task_settings()))
         except EcgexpError as error:
             if dimension.values is None and "integer" in str(error):
                 raise EcgexpError(f"{dimension.key} takes whole numbers. Write int(interval(a,b)).") from None
@@ -129,12 +141,12 @@ def _probes(dimensions: Sequence[Dimension], task: Point) -> Iterator[Point]:
     yield from [] if dimensions else [task]
 
 
-def _check(configs: Configs, search: Search, points: list[Point]) -> tuple[Recipe, int]:
-    """Return a recipe that can be trained, and the number of points that cannot."""
+def _check(configs: Configs, search: Search, points: list[Point]) -> tuple[list[Recipe], int]:
+    """Return the recipes that can be trained, and the number of points that cannot."""
     recipes, problems = [], []
     for point in points:
         try:
-            recipes.append(to_recipe(configs.at(point)))
+            recipes.append(recipe_of(configs.at(point)))
         except WindowTooShortError as error:
             problems.append((point, error))
     if not recipes:
@@ -148,4 +160,4 @@ def _check(configs: Configs, search: Search, points: list[Point]) -> tuple[Recip
         raise EcgexpError(
             f"search.second_objective={search.second_objective} is no score. Use one of {', '.join(known)}."
         )
-    return recipes[0], len(problems)
+    return recipes, len(problems)

@@ -4,6 +4,8 @@ from dataclasses import dataclass
 from typing import Any, Literal
 
 from ecgexp.bounds import Count, Positive
+from ecgexp.evaluation.objective import objective_name
+from ecgexp.extensions.parts import Part
 from ecgexp.tracking.tags import PARAMETERS, TRAINING_SECONDS
 
 Direction = Literal["minimize", "maximize"]
@@ -17,7 +19,7 @@ class Search:
     minutes: Positive | None
     sampler: Literal["auto", "tpe", "random", "grid"]
     pruner: Literal["auto", "median", "halving", "none"] | None
-    objective: str
+    objective: Part
     second_objective: str | None
     workers: Count | Literal["auto"]
     max_failures: Count
@@ -27,5 +29,5 @@ class Search:
     @property
     def objectives(self) -> dict[str, Direction]:
         """Metric keys with their directions."""
-        names = [it.removeprefix("cv/") for it in (self.objective, self.second_objective) if it]
+        names = [objective_name(it) for it in (self.objective, self.second_objective) if it]
         return dict((it, "minimize") if it in COSTS else (f"cv/{it}", "maximize") for it in names)

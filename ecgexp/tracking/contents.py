@@ -44,16 +44,25 @@ def log_config(run: RunLog, config: Config) -> None:
     run.attach({CONFIG: hide_passwords(text).encode()})
 
 
+def leaks(recipe: Recipe, task: Task) -> list[str]:
+    if not task.known_patients:
+        return recipe.leaks()
+    return [
+        *recipe.leaks(),
+        f"a start that has seen {len(task.known_patients)} of the scored patients before the split",
+    ]
+
+
 def describe(recipe: Recipe, task: Task) -> dict[str, str]:
-    leaks = ", ".join(recipe.leaks())
+    departures = ", ".join(leaks(recipe, task))
     return {
         Tag.TASK: task.id,
         Tag.TASK_SETTINGS: json.dumps(recipe.task_settings()),
         Tag.OBJECTIVES: json.dumps({f"cv/{recipe.objective}": "maximize"}),
         Tag.SCORED: json.dumps(recipe.data.scheme.scored),
         Tag.PROTOCOL: recipe.protocol.name,
-        Tag.PATIENTS: "shared" if recipe.protocol.unit == "beat" else "apart",
+        Tag.PATIENTS: "shared" if recipe.protocol.unit == "beat" or task.known_patients else "apart",
         Tag.SIMULATED: json.dumps(task.beats.simulated),
         Tag.DATA: task.beats.fingerprint,
-        **({Tag.LEAKS: leaks} if leaks else {}),
+        **({Tag.LEAKS: departures} if departures else {}),
     }

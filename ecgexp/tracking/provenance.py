@@ -4,6 +4,7 @@ import getpass
 import shlex
 import sys
 from contextlib import suppress
+from contextvars import ContextVar
 from functools import cache
 from importlib import metadata
 from pathlib import Path
@@ -16,8 +17,12 @@ from ecgexp.tracking.tags import FORMAT, Tag
 _LIBRARIES = ("tensorflow", "keras", "numpy", "scipy", "optuna", "mlflow", "hydra-core")
 
 
+typed_arguments: ContextVar[list[str]] = ContextVar("typed_arguments")
+"""Set by a call from Python, to the arguments of the command that would do the same."""
+
+
 def command_line() -> str:
-    return hide_passwords(shlex.join(["ecgexp", *sys.argv[1:]]))
+    return hide_passwords(shlex.join(["ecgexp", *typed_arguments.get(sys.argv[1:])]))
 
 
 @cache

@@ -17,24 +17,32 @@ from mlflow.types.schema import ColSpec, Schema
 
 from ecgexp import __version__
 from ecgexp.errors import EcgexpError
+from ecgexp.extensions.snapshots import requirements
 from ecgexp.inference.classifier import Classifier
 from ecgexp.inference.labelling import as_recording, label_recording
 
 NAME = "classifier"
-USAGE = '{"signal": [samples of one lead], "fs": rate in Hz}, and optionally "beats": [sample numbers]'
+USAGE = (
+    '{"signal": [samples of one lead, or a list for each of several], "fs": rate in Hz}, '
+    'and optionally "beats": [sample numbers]'
+)
 
 
 class ClassifierModel(PythonModel):
     _skip_type_hint_validation = True  # `predict` checks its own input, with clearer messages.
 
     def load_context(self, context: PythonModelContext) -> None:
-        self.classifier = Classifier.load(Path(context.artifacts[NAME]))
+        self.classifier = Classifier.load(
+            Path(context.artifacts[NAME]), trust_code=True
+        )  # An MLflow model is code.
 
     # Without type hints, from which MLflow would derive an input schema.
     def predict(self, context, model_input, params=None):  # type: ignore[no-untyped-def]
         try:
             fields = _fields(model_input)
-            recording = as_recording(fields["signal"], fields["fs"])
+            recording = as_recording(
+                fields["signal"], fields["fs"], self.classifier.description.preparation.lead_count
+            )
             return label_recording(recording, self.classifier, fields.get("beats")).table()
         except EcgexpError as error:
             # The one kind of error whose message the scoring server passes on, with status 400.
@@ -60,7 +68,7 @@ def save_pyfunc(classifier: Classifier, folder: Path, model: mlflow.models.Model
     columns += [ColSpec("float", name) for name in ("confidence", *(f"p_{it}" for it in classifier.classes))]
     with tempfile.TemporaryDirectory() as scratch, warnings.catch_warnings():
         warnings.filterwarnings("ignore", ".*An input example was not provided")
-        classifier.save(Path(scratch, NAME))
+        code = classifier.save(Path(scratch, NAME))
         mlflow.pyfunc.save_model(
             folder,
             mlflow_model=model,
@@ -70,10 +78,15 @@ def save_pyfunc(classifier: Classifier, folder: Path, model: mlflow.models.Model
             signature=ModelSignature(outputs=Schema(list(columns))),
             metadata={"input": USAGE, "simulated": classifier.description.simulated},
             # Inferring these would take ten seconds.
-            pip_requirements=[
-                f"ecgexp=={__version__}",
-                *(f"{name}=={version(name)}" for name in ("keras", "tensorflow")),
-            ],
+            pip_requirements=list(
+                dict.fromkeys(
+                    [
+                        f"ecgexp=={__version__}",
+                        *(f"{name}=={version(name)}" for name in classifier.predictor.libraries),
+                        *requirements(code),
+                    ]
+                )
+            ),
         )
 
 
@@ -89,7 +102,7 @@ def load_classifier(model_uri: str) -> Classifier:
             ) from error
         if not (folder / "artifacts" / NAME).is_dir():
             raise EcgexpError(f"{model_uri} holds no classifier. Name a model that `ecgexp train` logged.")
-        return Classifier.load(folder / "artifacts" / NAME)
+        return Classifier.load(folder / "artifacts" / NAME, trust_code=True)
 
 
 def _fields(model_input: object) -> Mapping[str, Any]:

@@ -41,6 +41,8 @@ class Tag(StrEnum):
     DATA = "ecgexp.data_fingerprint"
     VERSION = "ecgexp.version"
     CODE = "ecgexp.code_fingerprint"
+    INGREDIENTS = "ecgexp.ingredients"
+    """JSON: digests of the user's modules and of the network that training started from, if any."""
     LIBRARIES = "ecgexp.libraries"
     COMMAND = "ecgexp.command"
 

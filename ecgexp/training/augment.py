@@ -10,8 +10,13 @@ from ecgexp.arrays import Floats
 from ecgexp.beats.preparation import Inputs
 from ecgexp.beats.window import stretch
 from ecgexp.bounds import NonNegative, Whole
+from ecgexp.extensions.parts import ExtensionPoint, Part
 
 _LONGEST_BURST = 6
+CHANGE = ExtensionPoint(
+    "trainer.augment.custom",
+    "change(windows, rng), and return windows of the same shape, (beats, samples, channels)",
+)
 
 
 @dataclass(frozen=True)
@@ -32,35 +37,45 @@ class Augmentation:
     """Up to this many runs of up to six zeros."""
     shrink: Annotated[float, Ge(0), Lt(1)] = 0
     """Resample to a length shorter by up to this share, and pad with zeros."""
+    custom: tuple[Part, ...] = ()
+    """The user's own changes, made after the others."""
     copies: Whole = 0
     """Add this many changed copies of each beat. With none, each beat is changed whenever it is drawn."""
     crops: tuple[str, ...] = ()
     """Classes that are multiplied by nine crops."""
     before_split: bool = False
 
-    def perturb(self, inputs: Inputs, rng: np.random.Generator) -> Inputs:
-        """Return changed copies of a batch of waveforms."""
-        beat, context = inputs
+    def perturb(self, inputs: Inputs, rng: np.random.Generator, leads: int = 1) -> Inputs:
+        """Return changed copies of a batch of waveforms. A sequence has one gain, sign and speed."""
+        beat = inputs.beat.reshape(-1, *inputs.beat.shape[-2:])
+        count, steps = len(inputs.beat), len(beat) // len(inputs.beat)
         if self.rate or self.jitter:
-            beat = _warp(beat, self.rate, self.jitter, rng)
+            speed = rng.lognormal(0, self.rate, (count, 1)).repeat(steps, axis=0)
+            beat = _warp(beat, speed, rng.uniform(-self.jitter, self.jitter, (len(beat), 1)))
         if self.noise:
-            level = self.noise * rng.random(len(beat)) * np.ptp(beat[..., 0], axis=1)
-            # Noise in a beat is also in its difference from a template, so the channels share it.
-            beat = beat + (level[:, None] * rng.normal(size=beat.shape[:2])).astype(np.float32)[..., None]
+            level = self.noise * rng.random((len(beat), 1)) * np.ptp(beat[..., :leads], axis=1)
+            noise = (level[:, None] * rng.normal(size=(*beat.shape[:2], leads))).astype(np.float32)
+            # Noise in a lead is also in its difference from a template, so their channels share it.
+            beat = beat + np.tile(noise, beat.shape[2] // leads)
         if self.amplitude:
-            beat = beat * rng.lognormal(0, self.amplitude, (len(beat), 1, 1)).astype(np.float32)
+            beat = beat * rng.lognormal(0, self.amplitude, (count, 1, 1)).astype(np.float32).repeat(
+                steps, axis=0
+            )
         if self.polarity:
-            beat = beat * rng.choice(np.array([-1, 1], np.float32), (len(beat), 1, 1))
+            beat = beat * rng.choice(np.array([-1, 1], np.float32), (count, 1, 1)).repeat(steps, axis=0)
         if self.shrink:
             beat = _shrink(beat, self.shrink, rng)
         if self.zero_bursts:
             beat = _zero_bursts(beat, self.zero_bursts, rng)
-        return Inputs(beat, context)
+        for change in self.custom:
+            beat = CHANGE.numbers(change, CHANGE.call(change, beat.copy(), rng), beat.shape).astype(
+                np.float32
+            )
+        return Inputs(beat.reshape(inputs.beat.shape), inputs.context)
 
 
-def _warp(beat: Floats, rate: float, jitter: float, rng: np.random.Generator) -> Floats:
-    middle, each = beat.shape[1] // 2, (len(beat), 1)
-    speed, shift = rng.lognormal(0, rate, each), rng.uniform(-jitter, jitter, each)
+def _warp(beat: Floats, speed: Floats, shift: Floats) -> Floats:
+    middle = beat.shape[1] // 2
     return stretch(beat, middle + shift + (np.arange(beat.shape[1]) - middle) * speed)
 
 

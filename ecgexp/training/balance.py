@@ -42,10 +42,13 @@ def smote(examples: Examples, seed: int) -> Examples:
     }
     if not targets:
         return examples
-    beat, context = examples.stored.beat[examples.rows], examples.stored.context[examples.rows]
-    flat = np.column_stack([beat.reshape(len(beat), -1), context])
+    beat, context = examples.stored.take(examples.rows)
+    flat = np.column_stack([beat.reshape(len(beat), -1), context.reshape(len(beat), context[0].size)])
     sampler = SMOTE(sampling_strategy=targets, k_neighbors=_NEIGHBOURS, random_state=seed)
     flat, labels = sampler.fit_resample(flat, examples.labels)
-    stored = Inputs(flat[:, : beat[0].size].reshape(-1, *beat.shape[1:]), flat[:, beat[0].size :])
+    stored = Inputs(
+        flat[:, : beat[0].size].reshape(-1, *beat.shape[1:]),
+        flat[:, beat[0].size :].reshape(len(flat), *context.shape[1:]),
+    )
     variants = np.append(examples.variants, np.full(len(labels) - len(examples), ORIGINAL))
     return Examples(stored, np.arange(len(labels)), labels, variants)

@@ -1,13 +1,15 @@
-"""Trains one network per fold and pools their predictions. No test beat comes near it."""
+"""Trains one model per fold and pools their predictions. No test beat comes near it."""
 
 import time
 from dataclasses import dataclass
+from statistics import median_high
 
 import numpy as np
 
 from ecgexp.arrays import Floats
 from ecgexp.evaluation.predictions import Predictions
-from ecgexp.training.fit import Fit, cross_entropy
+from ecgexp.training.learners import learner_class
+from ecgexp.training.learners.learner import cross_entropy
 from ecgexp.training.observer import END_OF_FOLD, Observer, Position
 from ecgexp.training.recipe import Recipe
 from ecgexp.training.scoring import objective_score
@@ -20,7 +22,7 @@ class Validation:
     curves: dict[str, list[list[float]]]
     """By name, fold and epoch."""
     epochs: int
-    """How many epochs the predictions stand for, and a refit should run."""
+    """How many epochs the predictions stand for. With early stopping, the median of the folds."""
     parameters: int
     seconds: float
 
@@ -34,27 +36,32 @@ def cross_validate(recipe: Recipe, task: Task, observer: Observer) -> Validation
     shape = (trainer.epochs if picking else 1, len(split.development), len(recipe.data.scheme.names))
     pooled = np.zeros(shape, np.float32)
 
+    kept = []
+
     for fold in range(folds):
         inside, so_far = split.folds == fold, split.folds <= fold
         held = task.examples(split.development[inside])
         scored = task.predictions(split.development[so_far], pooled[0, so_far], split.folds[so_far])
-        fit = Fit(recipe, task, split.development[~inside], fold)
+        learner = learner_class(recipe)(recipe, task, split.development[~inside], fold)
         values = np.full(len(pooled), -np.inf)
 
         def on_step(done: float, fold: int = fold) -> None:
             share = (fold + done / trainer.epochs) / folds
             observer.moved(Position(f"fold {fold + 1}/{folds}", int(np.ceil(done)), trainer.epochs, share))
 
-        for epoch, loss in enumerate(fit.epochs(trainer.epochs, on_step), start=1):
+        for epoch, loss in enumerate(learner.epochs(trainer.epochs, on_step), start=1):
             slot = epoch - 1 if picking else 0
-            pooled[slot, inside] = fit.predict(held)
+            pooled[slot, inside] = learner.predict(held)
             scored.probabilities[:] = pooled[slot, so_far]
-            values[slot] = np.nan_to_num(objective_score(scored, recipe.objective), nan=-np.inf)
-            for name, value in _points(loss, scored.take(inside[so_far]), recipe.objective).items():
+            values[slot] = np.nan_to_num(
+                objective_score(scored, recipe.objective, recipe.own_score), nan=-np.inf
+            )
+            for name, value in _points(loss, scored.take(inside[so_far]), recipe).items():
                 curves.setdefault(name, [[] for _ in range(folds)])[fold].append(value)
                 observer.measured(f"fold{fold + 1}/{name}", epoch, value)
             if epoch < trainer.epochs and np.isfinite(values.max()):
                 observer.reached(fold, epoch, float(values.max()))
+        kept.append(learner.kept_epoch or trainer.epochs)
         if fold < folds - 1 and np.isfinite(values.max()):
             observer.reached(fold, END_OF_FOLD, float(values.max()))
 
@@ -62,17 +69,17 @@ def cross_validate(recipe: Recipe, task: Task, observer: Observer) -> Validation
     return Validation(
         predictions=task.predictions(split.development, pooled[best].copy(), split.folds),
         curves=curves,
-        epochs=best + 1 if picking else trainer.epochs,
-        parameters=fit.learner.network.count_params(),
+        epochs=best + 1 if picking else median_high(kept),
+        parameters=learner.parameters,
         seconds=time.perf_counter() - started,
     )
 
 
-def _points(loss: float, held: Predictions, objective: str) -> dict[str, float]:
+def _points(loss: float, held: Predictions, recipe: Recipe) -> dict[str, float]:
     return {
         "loss": loss,
         "val_loss": cross_entropy(held.truth, held.probabilities),
-        f"val_{objective}": objective_score(held, objective),
+        f"val_{recipe.objective}": objective_score(held, recipe.objective, recipe.own_score),
     }
 
 

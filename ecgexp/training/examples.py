@@ -1,14 +1,15 @@
-"""Labelled beats as a network meets them: multiplied, changed, drawn and batched."""
+"""Labelled beats as a model meets them: multiplied, changed, drawn and batched."""
 
 from dataclasses import dataclass, replace
 
 import numpy as np
 
 from ecgexp.arrays import Floats, Indices, Mask
-from ecgexp.beats.images import Rendering, crop
+from ecgexp.beats.images import crop
 from ecgexp.beats.preparation import Inputs
 from ecgexp.beats.window import stretch
 from ecgexp.training.augment import Augmentation
+from ecgexp.training.recipe import Recipe
 
 # A variant is one of these, or the number of a crop from 1 to 9.
 ORIGINAL, PERTURBED = 0, -1
@@ -18,6 +19,7 @@ ORIGINAL, PERTURBED = 0, -1
 class Examples:
     stored: Inputs
     rows: Indices
+    """Into `stored`: one for each beat, or for sequences shape (beats, steps)."""
     labels: Indices
     variants: Indices
 
@@ -39,19 +41,21 @@ class Examples:
             examples, variants=np.where(examples.variants == ORIGINAL, PERTURBED, examples.variants)
         )
 
-    def batch(
-        self, which: Indices, rendering: Rendering, augment: Augmentation, rng: np.random.Generator
-    ) -> Inputs:
-        rows, variants = self.rows[which], self.variants[which]
-        beat, context = self.stored.beat[rows], self.stored.context[rows]
+    def batch(self, which: Indices, recipe: Recipe, rng: np.random.Generator) -> Inputs:
+        augment, leads, variants = recipe.trainer.augment, recipe.preparation.lead_count, self.variants[which]
+        beat, context = self.stored.take(self.rows[which])
         if (changed := variants == PERTURBED).all():
-            beat, context = augment.perturb(Inputs(beat, context), rng)
+            beat, context = augment.perturb(Inputs(beat, context), rng, leads)
         elif changed.any():
-            beat[changed], context[changed] = augment.perturb(Inputs(beat[changed], context[changed]), rng)
-        beat = rendering(beat)
+            beat[changed], context[changed] = augment.perturb(
+                Inputs(beat[changed], context[changed]), rng, leads
+            )
+        beat = recipe.rendered(beat)
         for number in set(variants[variants > 0].tolist()):
             cropped = variants == number
-            beat[cropped] = (crop if beat.ndim == 4 else _crop_in_time)(beat[cropped], number - 1)
+            beat[cropped] = (crop if recipe.architecture.rendering.draws else _crop_in_time)(
+                beat[cropped], number - 1
+            )
         return Inputs(beat, context)
 
 
@@ -67,5 +71,6 @@ def multiply(labels: Indices, augment: Augmentation, classes: tuple[str, ...]) -
 
 def _crop_in_time(beat: Floats, position: int) -> Floats:
     """A waveform has one axis, so its nine crops lie along it."""
-    places = 0.64 * np.arange(beat.shape[1]) + 0.36 * (beat.shape[1] - 1) * position / 8
-    return stretch(beat, np.tile(places, (len(beat), 1)))
+    waves = beat.reshape(-1, *beat.shape[-2:])
+    places = 0.64 * np.arange(waves.shape[1]) + 0.36 * (waves.shape[1] - 1) * position / 8
+    return stretch(waves, np.tile(places, (len(waves), 1))).reshape(beat.shape)

@@ -1,20 +1,29 @@
 """Trains the classifier that is kept, on every beat outside the test set, and tests it."""
 
 import math
+import tempfile
 import time
 from dataclasses import dataclass
+from pathlib import Path
 
+import numpy as np
+
+from ecgexp.beats.preparation import Inputs
+from ecgexp.errors import EcgexpError
 from ecgexp.evaluation.predictions import Predictions
+from ecgexp.extensions.parts import described
 from ecgexp.inference.classifier import (
     Classifier,
     Description,
-    compile_forward,
-    named_inputs,
 )
-from ecgexp.training.fit import Fit, predict_examples
+from ecgexp.inference.predictors.predictor import named_inputs
+from ecgexp.training.learners import learner_class
+from ecgexp.training.learners.learner import predict_examples
 from ecgexp.training.observer import Observer, Position
 from ecgexp.training.recipe import Recipe
 from ecgexp.training.task import Task
+
+_COMPARED_BEATS, _LARGEST_DIFFERENCE = 32, 1e-4
 
 
 @dataclass(frozen=True, eq=False)
@@ -26,17 +35,40 @@ class Refit:
 
 def refit(recipe: Recipe, task: Task, epochs: int, observer: Observer) -> Refit:
     started = time.perf_counter()
-    fit = Fit(recipe, task, task.split.development, fold=-1)
+    learner = learner_class(recipe)(recipe, task, task.split.development, fold=-1)
+    if recipe.trainer.patience:
+        epochs = recipe.trainer.epochs  # It stops itself, as the folds did.
 
     def on_step(done: float) -> None:
         observer.moved(Position("refit", math.ceil(done), epochs, done / epochs))
 
     losses = []
-    for epoch, loss in enumerate(fit.epochs(epochs, on_step), start=1):
+    for epoch, loss in enumerate(learner.epochs(epochs, on_step), start=1):
         losses.append(loss)
         observer.measured("refit/loss", epoch, loss)
+    classifier = Classifier(_description(recipe, task), learner.predictor())
+    some = task.split.development[:: len(task.split.development) // _COMPARED_BEATS + 1]
+    return Refit(_reloaded(classifier, task.beats.inputs(some)), losses, time.perf_counter() - started)
+
+
+def predict_test_set(recipe: Recipe, task: Task, classifier: Classifier) -> Predictions:
+    """This is a look at the test set: the caller has to count it."""
+    predictor, beats = classifier.predictor, task.split.test
+    probabilities = predict_examples(
+        recipe, task.examples(beats), lambda inputs: predictor.probabilities(named_inputs(inputs))
+    )
+    return task.predictions(beats, probabilities)
+
+
+def _description(recipe: Recipe, task: Task) -> Description:
     learned = task.beats.table.iloc[task.split.development]
-    description = Description(
+    before = (
+        recipe.parent.description
+        if recipe.parent
+        else Description("", recipe.data.scheme, recipe.preparation)
+    )
+    credits = [selection.source.credit for selection in recipe.data.selections if selection.source.credit]
+    return Description(
         model=recipe.architecture.name,
         scheme=recipe.data.scheme,
         preparation=recipe.preparation,
@@ -44,17 +76,31 @@ def refit(recipe: Recipe, task: Task, epochs: int, observer: Observer) -> Refit:
         positions=recipe.data.positions,
         labels_recordings=task.beats.labels_recordings,
         simulated=task.beats.simulated,
-        patients=tuple(sorted(learned["patient"].unique())),
-        leads=tuple(sorted(learned["lead"].unique())),
-        credits=tuple(dict.fromkeys(it.source.credit for it in recipe.data.selections if it.source.credit)),
-    )
-    return Refit(
-        Classifier(description, fit.learner.trained_network()), losses, time.perf_counter() - started
+        patients=tuple(sorted({*learned["patient"].unique(), *before.patients})),
+        leads=tuple(sorted({*learned["lead"].unique(), *before.leads})),
+        credits=tuple(dict.fromkeys([*credits, *before.credits])),
     )
 
 
-def predict_test_set(recipe: Recipe, task: Task, classifier: Classifier) -> Predictions:
-    """This is a look at the test set: the caller has to count it."""
-    forward, beats = compile_forward(classifier.network), task.split.test
-    probabilities = predict_examples(recipe, task.examples(beats), lambda it: forward(named_inputs(it)))
-    return task.predictions(beats, probabilities)
+def _reloaded(classifier: Classifier, inputs: Inputs) -> Classifier:
+    """Return the classifier as it comes back from disk, so that none is logged that would not load."""
+    model = classifier.description.model
+    with tempfile.TemporaryDirectory() as folder:
+        try:
+            classifier.save(Path(folder))
+            loaded = Classifier.load(Path(folder), trust_code=True)
+            difference = np.abs(loaded.apply(inputs) - classifier.apply(inputs)).max()
+        except OSError:
+            raise
+        except Exception as error:
+            cause = described(error.__cause__ or error)
+            raise EcgexpError(
+                f"model={model} was trained, but cannot be saved and loaded again: {cause}"
+            ) from error
+    if not difference <= _LARGEST_DIFFERENCE:
+        raise EcgexpError(
+            f"model={model} gives other probabilities once it is saved and loaded, by up to "
+            f"{difference:.2g}. "
+            "Keep all that it draws at random or learns in its weights, and be random only while training."
+        )
+    return loaded

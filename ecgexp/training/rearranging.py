@@ -29,11 +29,9 @@ _INTERVAL_S = 0.85
 _NOISY_SHARE = 0.25
 
 
-def with_rhythms(
-    examples: Examples, beats: BeatSet, preparation: Preparation, count: int, seed: int
-) -> Examples:
+def with_rhythms(examples: Examples, beats: BeatSet, count: int, seed: int) -> Examples:
     """Add `count` rearranged series for each lead of each record in `beats`, and use no other beats."""
-    classes = beats.scheme.label(_SYMBOLS)
+    classes, preparation = beats.scheme.label(_SYMBOLS), beats.preparation
     if beats.labels_recordings or classes.min() < 0 or preparation.window.span != "fixed":
         raise EcgexpError(
             "trainer.augment.rhythms needs fixed windows and a scheme with the beats N, A, V and F, such as "
@@ -42,30 +40,58 @@ def with_rhythms(
     leads = list(beats.table.groupby(["database", "record", "lead"], observed=True).indices.values())
     pools = [_windows(beats, lead[beats.labels[lead] == classes[_VENTRICULAR]]) for lead in leads]
     donors = [pool for pool in pools if len(pool) >= _FEWEST_ECTOPIC]
-    parts = [Inputs(examples.stored.beat[examples.rows], examples.stored.context[examples.rows])]
+    used, places = np.unique(examples.rows, return_inverse=True)
+    parts = [examples.stored.take(used)]
+    rows: list[Indices] = [places.reshape(examples.rows.shape)]
     labels, rng = [examples.labels], np.random.default_rng(seed)
     for lead in leads:
-        for windows, intervals, kinds in islice(_rhythms(beats, lead, preparation, donors, rng), count):
-            parts.append(preparation.inputs(windows.astype(np.float32), np.cumsum(intervals)))
+        heights = beats.heights[beats.series[beats.rows[lead[0]]]]
+        for windows, intervals, kinds in islice(_rhythms(beats, lead, donors, rng), count):
+            first = len(used) + _BEATS * (len(parts) - 1)
+            rows.append(preparation.steps(first + np.arange(_BEATS), first, first + _BEATS - 1))
+            parts.append(_prepared(windows, np.cumsum(intervals), heights, preparation))
             labels.append(classes[kinds])
     stored, joined = Inputs(*map(np.concatenate, zip(*parts, strict=True))), np.concatenate(labels)
     variants = np.append(examples.variants, np.full(len(joined) - len(examples), ORIGINAL))
-    return Examples(stored, np.arange(len(joined)), joined, variants)
+    return Examples(stored, np.concatenate(rows), joined, variants)
+
+
+def _prepared(windows: Floats, times_s: Floats, heights: Floats, preparation: Preparation) -> Inputs:
+    leads = [np.ascontiguousarray(lead, np.float32) for lead in windows.swapaxes(0, 1)]
+    peaks = preparation.window.before + np.rint(times_s * preparation.fs).astype(np.int64)
+    signals = []
+    if preparation.own_contexts:
+        signals = [
+            _joined(lead, peaks, preparation.window.before, height)
+            for lead, height in zip(leads, heights, strict=True)
+        ]
+    return preparation.inputs(leads, times_s, signals, peaks)
+
+
+def _joined(windows: Floats, peaks: Indices, before: int, height: float) -> Floats:
+    """Return a signal for a user's own features: the windows end to end, at the patient's own size."""
+    places = peaks[:, None] + np.arange(windows.shape[1]) - before
+    # A T wave reaches further from its peak than a P wave does.
+    borders = np.concatenate([[-1], peaks[:-1] + 0.6 * np.diff(peaks), [np.inf]])[:, None]
+    own = (places > borders[:-1]) & (places <= borders[1:])
+    level = windows - np.median(windows, axis=1, keepdims=True)
+    signal = np.interp(np.arange(places.max() + 1), places[own], level[own])
+    return signal * height / (float(np.median(np.ptp(windows, axis=1))) or 1)
 
 
 Rhythm = tuple[Floats, Floats, Indices]
-"""Windows, the seconds before each, and each beat's place in `_SYMBOLS`."""
+"""Windows of shape (beats, leads, samples), the seconds before each, and each beat's place in `_SYMBOLS`."""
 
 
 def _windows(beats: BeatSet, which: Indices) -> Floats:
-    return beats.stored.beat[beats.rows[which], :, 0]
+    return beats.stored.beat[beats.rows[which], :, : beats.preparation.lead_count].swapaxes(1, 2)
 
 
 def _rhythms(
-    beats: BeatSet, lead: Indices, preparation: Preparation, donors: list[Floats], rng: np.random.Generator
+    beats: BeatSet, lead: Indices, donors: list[Floats], rng: np.random.Generator
 ) -> Iterator[Rhythm]:
     normal, atrial = beats.scheme.label(_SYMBOLS[[_NORMAL, _ATRIAL]])
-    labels = beats.labels[lead]
+    labels, preparation = beats.labels[lead], beats.preparation
     steady = (labels[1:] == normal) & (labels[:-1] == normal) & (np.diff(beats.rows[lead]) == 1)
     if steady.sum() < _FEWEST_NORMAL:
         return
@@ -74,8 +100,8 @@ def _rhythms(
     for turn in islice(cycle(range(10)), int(rng.integers(10)), None):
         chosen = (rng.integers(len(gaps)) + np.arange(_BEATS)) % len(gaps)
         intervals = gaps[chosen] * (_INTERVAL_S / np.median(gaps[chosen]))
-        series = Series(windows[chosen], np.cumsum(intervals), preparation.fs, preparation.window.before)
-        base = _Base(series, intervals, np.median(series.windows, axis=0), rng)
+        series = Series(windows[chosen, 0], np.cumsum(intervals), preparation.fs, preparation.window.before)
+        base = _Base(series, windows[chosen], intervals, np.median(windows[chosen], axis=0), rng)
         if turn % 5 == 1 and donors:
             rhythm = base.ventricular(donors[rng.integers(len(donors))])
         elif turn % 5 == 3:
@@ -92,13 +118,15 @@ class _Base:
     """Normal beats in their own order, and the rhythms that can be made of them."""
 
     series: Series
+    """Of the first lead."""
+    windows: Floats
     intervals: Floats
     template: Floats
     rng: np.random.Generator
 
     def atrial(self, own: Floats) -> Rhythm:
         """Premature beats, alone or in runs: the patient's own, or normal beats with a new P wave."""
-        rng, windows = self.rng, self.series.windows.copy()
+        rng, windows = self.rng, self.windows.copy()
         if rng.random() < 0.15:
             run, gap, latest = rng.uniform(10, 30), rng.uniform(20, 60), 0.62
         else:
@@ -106,7 +134,7 @@ class _Base:
             latest = 0.9 if run < 1.5 else 0.75
         early = self._runs(run, gap)
         # Multiplying aberrant beats would teach that a wide early beat is atrial.
-        own = own[likeness(self.series.part(own, QRS), self.series.part(self.template, QRS)) > 0]
+        own = own[likeness(self.series.part(own[:, 0], QRS), self.series.part(self.template[0], QRS)) > 0]
         if len(own) >= _FEWEST_ECTOPIC:
             windows[early] = rng.choice(own, early.sum())
             windows += self._scatter()
@@ -116,20 +144,23 @@ class _Base:
 
     def ventricular(self, donor: Floats) -> Rhythm:
         """Any training patient's ventricular beats, at another size and of either polarity."""
-        rng, normal = self.rng, self.series.windows
+        rng, normal = self.rng, self.windows
         early = self._runs(max(self._spread(0.6, 2.5), 1), 1 + self._spread(1, 20))
-        gain = rng.choice([-1, 1]) * rng.lognormal(0.1, 0.35) / (np.median(np.ptp(donor, axis=1)) or 1)
-        ectopic = gain * np.ptp(self.template) * rng.choice(donor, _BEATS) + self._scatter()
+        size = np.median(np.ptp(donor, axis=2, keepdims=True), axis=0)
+        gain = rng.choice([-1, 1]) * rng.lognormal(0.1, 0.35) / np.where(size > 0, size, 1)
+        ectopic = gain * self._heights() * rng.choice(donor, _BEATS) + self._scatter()
         # A focus that fires on time meets the conducted beat: the P wave stays, and the rest is a blend.
         fused = ~early & ~neighbour(early, -1) & (rng.random(_BEATS) < rng.choice([0, 0.1]))
-        share = rng.uniform(0.25, 0.55, (_BEATS, 1)) * np.interp(self._seconds(), [-0.1, -0.06], [0, 1])
-        windows = np.where(early[:, None], ectopic, normal + fused[:, None] * share * (ectopic - normal))
+        share = rng.uniform(0.25, 0.55, (_BEATS, 1, 1)) * np.interp(self._seconds(), [-0.1, -0.06], [0, 1])
+        windows = np.where(
+            early[:, None, None], ectopic, normal + fused[:, None, None] * share * (ectopic - normal)
+        )
         intervals = self._timing(early, rng.uniform(0.5, 0.95), rng.uniform(0.5, 1))
         return windows, intervals * (1 - 0.03 * fused), _VENTRICULAR * early + _FUSION * fused
 
     def interrupted(self) -> Rhythm:
         """Normal beats with a wandering P wave, and pauses as from a block or a missed detection."""
-        rng, windows = self.rng, self.series.windows + self._scatter() * self.rng.random()
+        rng, windows = self.rng, self.windows + self._scatter() * self.rng.random()
         windows[self._runs(*[self._spread(2, 15)] * 2)] += self._other_p_wave(rng.random())
         pause = np.where(rng.random(_BEATS) < rng.uniform(0.01, 0.15), rng.uniform(1.8, 2.1, _BEATS), 1)
         return windows, self.intervals * pause, np.zeros(_BEATS, int)
@@ -138,18 +169,20 @@ class _Base:
         """Random intervals, and f waves in place of P waves. Annotators call these beats normal."""
         rng, no_p = self.rng, self._other_p_wave(0)
         inside = np.arange(_BEATS) >= rng.choice([0, int(rng.integers(_BEATS // 2))])
-        cycles = self._seconds() * rng.uniform(4.5, 8, (_BEATS, 1)) + rng.random((_BEATS, 1))
-        change = no_p + np.abs(no_p).max() * rng.uniform(0, 0.6) * np.sin(2 * np.pi * cycles)
+        cycles = self._seconds() * rng.uniform(4.5, 8, (_BEATS, 1, 1)) + rng.random((_BEATS, 1, 1))
+        change = no_p + np.abs(no_p).max(axis=1, keepdims=True) * rng.uniform(0, 0.6) * np.sin(
+            2 * np.pi * cycles
+        )
         random = _INTERVAL_S * rng.uniform(0.6, 1) * rng.lognormal(0, rng.uniform(0.1, 0.28), _BEATS)
-        windows = self.series.windows + inside[:, None] * change
+        windows = self.windows + inside[:, None, None] * change
         return windows, np.where(inside, random.clip(0.3), self.intervals), np.zeros(_BEATS, int)
 
     def noisy(self, windows: Floats) -> Floats:
         """Add bursts of anything from muscle noise to electrode motion."""
         width = self._spread(0.004, 0.06) * self.series.fs
         noise = ndimage.gaussian_filter1d(self.rng.normal(size=windows.shape), width)
-        level = self._spread(0.03, 0.2) * np.ptp(self.template) / noise.std()
-        bursts: Floats = level * noise * self._runs(self._spread(2, 30), self._spread(10, 60))[:, None]
+        level = self._spread(0.03, 0.2) * self._heights() / noise.std()
+        bursts: Floats = level * noise * self._runs(self._spread(2, 30), self._spread(10, 60))[:, None, None]
         return windows + bursts
 
     def _spread(self, low: float, high: float) -> float:
@@ -168,17 +201,21 @@ class _Base:
 
     def _scatter(self) -> Floats:
         """The patient's own variation from beat to beat, which keeps two copies of a beat apart."""
-        signs = self.rng.choice([-0.7, 0.7], (_BEATS, 1))
-        scatter: Floats = signs * (self.rng.permutation(self.series.windows) - self.template)
+        signs = self.rng.choice([-0.7, 0.7], (_BEATS, 1, 1))
+        scatter: Floats = signs * (self.rng.permutation(self.windows) - self.template)
         return scatter
 
+    def _heights(self) -> Floats:
+        heights: Floats = np.ptp(self.template, axis=1, keepdims=True)
+        return heights
+
     def _seconds(self) -> Floats:
-        return (np.arange(len(self.template)) - self.series.before) / self.series.fs
+        return (np.arange(self.template.shape[1]) - self.series.before) / self.series.fs
 
     def _other_p_wave(self, gain: float) -> Floats:
         """Return what to add to a beat so that its P wave is scaled by `gain` and moved a little."""
         seconds, ends = self._seconds(), self.series.columns(P_WAVE)[[0, -1]]
         taper = np.interp(seconds, np.repeat(P_WAVE, 2) + np.tile([-0.016, 0.016], 2), [0, 1, 1, 0])
-        wave = taper * (self.template - np.interp(seconds, seconds[ends], self.template[ends]))
-        change: Floats = gain * np.interp(seconds + self.rng.uniform(-0.025, 0.04), seconds, wave) - wave
-        return change
+        waves = [taper * (lead - np.interp(seconds, seconds[ends], lead[ends])) for lead in self.template]
+        moved = seconds + self.rng.uniform(-0.025, 0.04)
+        return np.array([gain * np.interp(moved, seconds, wave) - wave for wave in waves])

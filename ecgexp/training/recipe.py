@@ -1,10 +1,12 @@
 """Everything that decides the result of a run, as plain frozen data."""
 
+import json
 from dataclasses import asdict, dataclass
 from typing import Annotated, Any, Literal
 
 from annotated_types import Gt, Lt
 
+from ecgexp.arrays import Floats
 from ecgexp.beats.positions import Positions
 from ecgexp.beats.preparation import Preparation
 from ecgexp.beats.scheme import Scheme
@@ -12,6 +14,9 @@ from ecgexp.beats.selection import ALL, Selection
 from ecgexp.bounds import Count, NonNegative, Positive, Share
 from ecgexp.digests import digest
 from ecgexp.evaluation.protocols import Protocol
+from ecgexp.extensions.parts import Part, code_paths, is_own
+from ecgexp.extensions.snapshots import unpinned
+from ecgexp.inference.classifier import Classifier
 from ecgexp.models.architecture import Architecture
 from ecgexp.training.augment import Augmentation
 
@@ -31,6 +36,26 @@ class Trainer:
     patience: Count | None = None
     precision: Literal["auto", "float32", "bfloat16"] = "auto"
     augment: Augmentation = Augmentation()
+    loss: Part = "cross_entropy"
+    init: str | None = None
+
+
+NETWORK_SETTINGS = (
+    "epochs",
+    "pick_epoch",
+    "patience",
+    "steps_per_epoch",
+    "batch_size",
+    "lr",
+    "optimizer",
+    "weight_decay",
+    "schedule",
+    "precision",
+    "loss",
+)
+"""The trainer's keys that mean nothing to an estimator."""
+INHERITED_SETTINGS = ("fs", "filter", "signal", "scaling", "window")
+"""The dataset's keys that fine-tuning takes from its starting point, along with the model."""
 
 
 @dataclass(frozen=True)
@@ -55,6 +80,41 @@ class Recipe:
     objective: str
     """The score to maximise, such as `macro_f1`."""
     seed: int
+    own_score: Part | None = None
+    """The user's function, if `objective` is its name."""
+    parent: Classifier | None = None
+    """What `trainer.init` names. `experiments.setup` loads it, since that may take the registry."""
+
+    def rendered(self, beat: Floats) -> Floats:
+        return self.architecture.rendering(beat, self.preparation.lead_count)
+
+    def code(self) -> list[str]:
+        """Return the dotted paths of all the parts that are not ecgexp's own."""
+        data, architecture = self.data, self.architecture
+        parts = [
+            selection.source.reader for selection in (*data.selections, data.test_selection) if selection
+        ]
+        others = [
+            data.positions.positions,
+            *self.preparation.context,
+            architecture.builder,
+            architecture.estimator,
+        ]
+        others += [self.trainer.loss, *self.trainer.augment.custom, self.own_score]
+        paths = (path for part in (*parts, *others) for path in code_paths(part))
+        return [path for path in dict.fromkeys(paths) if is_own(path)]
+
+    def unused_settings(self) -> dict[str, str]:
+        """Return the keys, or sections, that change nothing in this recipe, each with the reason."""
+        if self.trainer.init:
+            keys = ["model", "trainer.precision", *(f"dataset.{key}" for key in INHERITED_SETTINGS)]
+            return dict.fromkeys(
+                keys, f"trainer.init={self.trainer.init} brings its own network and preparation"
+            )
+        if self.architecture.estimator:
+            keys = [f"trainer.{key}" for key in NETWORK_SETTINGS]
+            return dict.fromkeys(keys, f"model={self.architecture.name} is no neural network")
+        return {}
 
     def task_settings(self) -> dict[str, Any]:
         """Return the settings that decide which beats are scored and how they are labelled and split."""
@@ -65,8 +125,13 @@ class Recipe:
             "dataset.path": data.selections[0].source.path,
             "dataset.options": data.selections[0].source.options,
             "dataset.scheme": data.scheme.name,
-            "dataset.lead": data.lead if detected or data.lead == ALL else None,
-            **{f"dataset.{key}": value for key, value in asdict(data.positions).items()},
+            "dataset.lead": next(iter(self.preparation.leads), data.lead)
+            if detected or data.lead == ALL
+            else None,
+            **{
+                f"dataset.{key}": value
+                for key, value in json.loads(unpinned(json.dumps(asdict(data.positions)))).items()
+            },
             "dataset.caps": data.caps if data.cap_before_split else {},
             "trainer.augment": [augment.copies, augment.crops] if augment.before_split else None,
             **{f"protocol.{key}": value for key, value in asdict(self.protocol).items() if key != "test"},

@@ -4,7 +4,9 @@ import numpy as np
 
 from ecgexp.beats.scheme import Scheme
 from ecgexp.evaluation.metrics import scores
+from ecgexp.evaluation.objective import objective_name, own_score
 from ecgexp.evaluation.predictions import Predictions
+from ecgexp.extensions.parts import Part
 
 _MEASURES = ("sensitivity", "specificity", "precision", "f1", "roc_auc")
 
@@ -20,8 +22,12 @@ def score_names(scheme: Scheme) -> list[str]:
     ]
 
 
-def run_scores(predictions: Predictions, labels_recordings: bool, auc: bool = True) -> dict[str, float]:
+def run_scores(
+    predictions: Predictions, labels_recordings: bool, own: Part | None = None, auc: bool = True
+) -> dict[str, float]:
     found = scores(predictions, auc)
+    if own:
+        found[objective_name(own)] = own_score(predictions.truth, predictions.predicted, own)
     if labels_recordings:
         whole = scores(predictions.by_recording(), auc=False)
         found |= {"challenge_score": whole["macro_f1"], "recording_accuracy": whole["accuracy"]}
@@ -29,14 +35,16 @@ def run_scores(predictions: Predictions, labels_recordings: bool, auc: bool = Tr
     return found
 
 
-def objective_score(predictions: Predictions, objective: str) -> float:
+def objective_score(predictions: Predictions, objective: str, own: Part | None = None) -> float:
     by_recording = objective.startswith(("challenge_", "recording_"))
-    return run_scores(predictions, by_recording, auc="roc_auc" in objective)[objective]
+    return run_scores(predictions, by_recording, own, auc="roc_auc" in objective)[objective]
 
 
-def fold_spread(predictions: Predictions, labels_recordings: bool) -> dict[str, float]:
+def fold_spread(
+    predictions: Predictions, labels_recordings: bool, own: Part | None = None
+) -> dict[str, float]:
     """Return each score's standard deviation over the folds in which it is defined."""
     folds = predictions.beats["fold"].to_numpy()
-    each = [run_scores(predictions.take(folds == fold), labels_recordings) for fold in np.unique(folds)]
+    each = [run_scores(predictions.take(folds == fold), labels_recordings, own) for fold in np.unique(folds)]
     defined = {name: [it[name] for it in each if np.isfinite(it[name])] for name in each[0]}
     return {name: float(np.std(values, ddof=1)) for name, values in defined.items() if len(values) > 1}

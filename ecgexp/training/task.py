@@ -23,6 +23,8 @@ class Task:
     """All originals, unless the recipe augments before the split."""
     protocol: Protocol
     split: Split
+    known_patients: tuple[str, ...] = ()
+    """Those among the scored patients whom the classifier that training starts from has learned from."""
 
     @cached_property
     def id(self) -> str:
@@ -42,7 +44,9 @@ class Task:
         return digest(sorted(table["patient"].unique()), beats)
 
     def examples(self, beats: Indices) -> Examples:
-        return Examples(self.beats.stored, self.beats.rows, self.beats.labels, self.variants).take(beats)
+        return Examples(
+            self.beats.stored, self.beats.steps(beats), self.beats.labels[beats], self.variants[beats]
+        )
 
     def predictions(self, beats: Indices, probabilities: Floats, folds: Indices | int = -1) -> Predictions:
         table = self.beats.table.iloc[beats].reset_index(drop=True).assign(fold=folds)
@@ -93,7 +97,18 @@ def load_task(recipe: Recipe) -> Task:
         origins, variants = multiply(beats.labels, recipe.trainer.augment, beats.scheme.names)
         beats = beats.take(origins)
     split = recipe.protocol.split(beats.labels, beats.patients, _named_test(recipe, beats))
-    return Task(beats, variants, recipe.protocol, _on_test_lead(split, beats, recipe.protocol))
+    split = _on_test_lead(split, beats, recipe.protocol)
+    return Task(beats, variants, recipe.protocol, split, _known_patients(recipe, beats, split))
+
+
+def _known_patients(recipe: Recipe, beats: BeatSet, split: Split) -> tuple[str, ...]:
+    if recipe.parent is None:
+        return ()
+    sides = [(split.development, recipe.protocol.folds), (split.test, recipe.protocol.test)]
+    scored = {
+        patient for side, used in sides if used for patient in beats.table["patient"].iloc[side].unique()
+    }
+    return tuple(sorted(scored.intersection(recipe.parent.description.patients)))
 
 
 def _on_test_lead(split: Split, beats: BeatSet, protocol: Protocol) -> Split:

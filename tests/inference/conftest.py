@@ -9,7 +9,9 @@ from ecgexp.beats.preparation import Filter, Inputs, Preparation
 from ecgexp.beats.scheme import Scheme
 from ecgexp.beats.window import Window
 from ecgexp.cli.main import dispatch
-from ecgexp.inference.classifier import Classifier, Description, named_inputs
+from ecgexp.inference.classifier import Classifier, Description
+from ecgexp.inference.predictors.network import NetworkPredictor
+from ecgexp.inference.predictors.predictor import named_inputs
 from ecgexp.models.architecture import Architecture
 from ecgexp.recordings.databases.synthesis import FS, simulate
 from ecgexp.recordings.recording import Recording
@@ -37,13 +39,13 @@ def classifier():
     network = architecture.build(inputs.beat.shape[1:], inputs.context.shape[1], classes=3)
     network.compile(keras.optimizers.Adam(0.01), "sparse_categorical_crossentropy")
     network.fit(named_inputs(inputs), np.concatenate(labels), batch_size=128, epochs=12, verbose=0)
-    return Classifier(Description("cnn1d", scheme, preparation), network)
+    return Classifier(Description("cnn1d", scheme, preparation), NetworkPredictor(network))
 
 
 @pytest.fixture(scope="session")
 def variant(classifier):
     """The same network, described otherwise."""
-    return lambda **changes: Classifier(replace(classifier.description, **changes), classifier.network)
+    return lambda **changes: Classifier(replace(classifier.description, **changes), classifier.predictor)
 
 
 @pytest.fixture(scope="session")

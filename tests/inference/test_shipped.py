@@ -20,7 +20,7 @@ def shipped():
 
 def test_it_is_small(shipped):
     assert sum(it.stat().st_size for it in SHIPPED.iterdir()) < 2_000_000
-    assert shipped.network.count_params() < 200_000
+    assert shipped.predictor.parameters < 200_000
 
 
 def test_it_is_what_its_study_describes_and_has_not_met_its_test_patients(recipe_of):

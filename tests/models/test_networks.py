@@ -1,9 +1,12 @@
+from pathlib import Path
+
 import numpy as np
 import pytest
 
-from ecgexp.config.catalog import options
 from ecgexp.errors import EcgexpError
 from ecgexp.models.architecture import multiply_adds
+
+MODELS = Path(__file__).parents[2] / "conf/model"
 
 
 def weighted(network):
@@ -40,13 +43,15 @@ def test_resnet1d_penalises_its_six_main_convolutions(recipe_of):
     assert float(sum(network.losses)) == pytest.approx(0.5 * sum((it**2).sum() for it in kernels), rel=1e-4)
 
 
-@pytest.mark.parametrize("model", options("conf/model"))
+@pytest.mark.parametrize(
+    "model", sorted(path.stem for path in MODELS.glob("*.yaml") if "builder: ecgexp" in path.read_text())
+)
 def test_every_model_takes_its_shortest_input(recipe_of, model):
     architecture = recipe_of(f"model={model}").architecture
-    sides = 1 if architecture.rendering.input == "waveform" else 2
-    shape = (*[architecture.min_length] * sides, 1)
+    steps = (3,) if architecture.rendering.input == "sequence" else ()
+    shape = (*steps, *[architecture.min_length] * (2 if architecture.rendering.draws else 1), 1)
     network = architecture.build(shape, features=2, classes=3)
-    answer = network({"beat": np.ones((2, *shape), "f4"), "context": np.ones((2, 2), "f4")})
+    answer = network({"beat": np.ones((2, *shape), "f4"), "context": np.ones((2, *steps, 2), "f4")})
     np.testing.assert_allclose(np.sum(answer, axis=1), 1, atol=1e-5)
 
 

@@ -6,7 +6,7 @@ import pytest
 from ecgexp.beats.preparation import Inputs
 from ecgexp.errors import EcgexpError
 from ecgexp.training.augment import Augmentation
-from ecgexp.training.fit import training_examples
+from ecgexp.training.learners.learner import training_examples
 from ecgexp.training.task import load_task
 
 SPIKES = np.zeros((2000, 128, 2), "f4")

@@ -10,7 +10,8 @@ from ecgexp.beats.preparation import Inputs
 from ecgexp.errors import EcgexpError
 from ecgexp.training.cross_validation import cross_validate
 from ecgexp.training.final_fit import refit
-from ecgexp.training.fit import Fit, training_examples
+from ecgexp.training.learners.learner import training_examples
+from ecgexp.training.learners.network import NetworkLearner
 from ecgexp.training.observer import Observer
 from ecgexp.training.task import load_task
 
@@ -123,11 +124,12 @@ def test_balancing_changes_the_training_fold_and_not_the_scored_beats(prepared, 
 
 def test_early_stopping_watches_patients_of_the_training_fold_and_keeps_the_best_weights(prepared):
     recipe, task = prepared("trainer.patience=1", "trainer.epochs=40", "trainer.lr=0.05")
-    fit = Fit(recipe, task, task.split.development, fold=0)
+    fit = NetworkLearner(recipe, task, task.split.development, fold=0)
     learned = set(task.beats.patients[np.isin(task.beats.rows, fit.examples.rows)])
     assert learned < set(task.beats.patients[task.split.development])
-    weights = [fit.learner.network.get_weights()[0] for _ in fit.epochs(40, lambda done: None)]
+    weights = [fit.compiled.network.get_weights()[0] for _ in fit.epochs(40, lambda done: None)]
     assert len(weights) < 40
+    assert fit.kept_epoch == len(weights) - 1
     np.testing.assert_array_equal(weights[-1], weights[-2])
 
 
@@ -182,3 +184,10 @@ def test_one_epoch_is_picked_for_all_folds_from_their_pooled_predictions(prepare
 
     by_epoch = [pooled_f1(f"trainer.epochs={count}", "trainer.pick_epoch=false")[0] for count in (1, 2, 3, 4)]
     assert pooled_f1("trainer.epochs=4") == (max(by_epoch), np.argmax(by_epoch) + 1)
+
+
+def test_with_patience_the_chosen_epoch_is_where_the_folds_stopped(prepared):
+    found = cross_validate(
+        *prepared("trainer.patience=1", "trainer.epochs=40", "trainer.lr=0.05"), Observer()
+    )
+    assert found.epochs == max(map(len, found.curves["loss"])) - 1 < 39

@@ -1,15 +1,16 @@
-"""What a network may know about a beat besides its shape. Nothing here sees a label."""
+"""The contexts that `model.context` can name, and a user's own."""
 
 from collections.abc import Callable
 from typing import NamedTuple
 
 import numpy as np
 
-from ecgexp.arrays import Floats
+from ecgexp.arrays import Floats, Indices
 from ecgexp.beats.context.lookalikes import lookalike_features
 from ecgexp.beats.context.rhythm import rhythm_features
 from ecgexp.beats.context.series import Series
 from ecgexp.beats.context.template import template_difference, template_features
+from ecgexp.extensions.parts import ExtensionPoint, Part
 
 
 class Context(NamedTuple):
@@ -51,3 +52,13 @@ CONTEXTS: dict[str, Callable[[Series], Context]] = {
     "template": template,
     "lookalikes": lookalikes,
 }
+
+FEATURES = ExtensionPoint(
+    "model.context", "features(signal, fs, peaks), and return an array of shape (beats, features)"
+)
+
+
+def own_context(part: Part, signal: Floats, fs: float, peaks: Indices) -> Context:
+    # Copies, which the function may change as it likes.
+    returned = FEATURES.call(part, signal.astype(np.float64), fs, peaks.copy())
+    return Context(features=FEATURES.numbers(part, returned, (len(peaks), None)))

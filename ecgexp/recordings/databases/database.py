@@ -1,13 +1,21 @@
 """What every database offers, and the settings that open one."""
 
 from abc import ABC, abstractmethod
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from pathlib import Path
-from pkgutil import resolve_name
 from typing import Any
 
+import numpy as np
+
 from ecgexp.errors import EcgexpError
+from ecgexp.extensions.parts import ExtensionPoint
 from ecgexp.recordings.recording import Recording
+
+READER = ExtensionPoint(
+    "dataset.reader",
+    "a subclass of ecgexp.Database with records, files, patient, leads and read, which returns an "
+    "ecgexp.Recording",
+)
 
 
 @dataclass(frozen=True)
@@ -26,7 +34,11 @@ class Source:
     """Whatever else this reader needs."""
 
     def open(self) -> "Database":
-        database: Database = resolve_name(self.reader)(self)
+        kind = READER.find(self.reader)
+        with READER.blaming(self.reader):
+            database = kind(self)
+        if not isinstance(database, Database):
+            raise READER.fault(self.reader, "is no database")
         return database
 
 
@@ -59,6 +71,32 @@ class Database(ABC):
     @abstractmethod
     def read(self, record: str, lead: str | None = None) -> Recording:
         """Return one lead with its annotations: by default MLII or II, else the first ECG lead."""
+
+    def checked_read(self, record: str, lead: str | None) -> Recording:
+        """Read, and name the reader if what it returns is no recording. Subclasses leave this as it is."""
+        reader = self.source.reader
+        with READER.blaming(reader):
+            recording = self.read(record, lead)
+            if not isinstance(recording, Recording):
+                raise READER.fault(reader, f"returned a {type(recording).__name__} for record {record}")
+            signal = np.asarray(recording.signal)
+            if signal.ndim != 1 or not recording.fs > 0:
+                raise READER.fault(
+                    reader, f"returned shape {signal.shape} at {recording.fs} Hz, and not one lead"
+                )
+            if signal.dtype.kind != "f":
+                signal = signal.astype(np.float32)
+            marks = recording.annotations
+            if marks is not None:
+                samples, symbols = np.asarray(marks.samples, np.int64), np.asarray(marks.symbols, str)
+                if samples.shape != symbols.shape or (np.diff(samples) < 0).any():
+                    raise READER.fault(
+                        reader,
+                        f"gave record {record} annotations that are not one symbol per sample "
+                        "number, in time order",
+                    )
+                marks = replace(marks, samples=samples, symbols=symbols)
+        return replace(recording, signal=signal, annotations=marks, name=recording.name or record)
 
     def unknown(self, record: str) -> EcgexpError:
         names = self.records()

@@ -10,7 +10,8 @@ from optuna.trial import FrozenTrial
 
 from ecgexp.config.keys import describe_params
 from ecgexp.errors import EcgexpError, explain, is_disk_full
-from ecgexp.experiments.train import Setup, TrainingRun
+from ecgexp.experiments.setup import Setup
+from ecgexp.experiments.train import TrainingRun
 from ecgexp.passwords import hide_passwords
 from ecgexp.search import pruning
 from ecgexp.search.ledger import Ledger

@@ -55,7 +55,8 @@ class Assignment:
         if cores := os.environ.get("SLURM_CPUS_PER_TASK"):
             os.environ.setdefault("TF_NUM_INTRAOP_THREADS", cores)
         try:
-            return _Worker(self).work()
+            with self.command.plan.code.in_use():
+                return _Worker(self).work()
         except Exception as error:
             return Exit(fatal=hide_passwords(explain(error)))
 

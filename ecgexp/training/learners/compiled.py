@@ -3,6 +3,7 @@
 import gc
 from collections.abc import Callable
 from dataclasses import dataclass
+from functools import cached_property
 from pathlib import Path
 from typing import Any
 
@@ -10,9 +11,12 @@ import numpy as np
 
 from ecgexp.arrays import Floats, Indices
 from ecgexp.beats.preparation import Inputs
-from ecgexp.inference.classifier import compile_forward, input_specs, named_inputs
-from ecgexp.models.architecture import LOGITS, Architecture, Network, multiply_adds
+from ecgexp.extensions.parts import Part, is_own
+from ecgexp.inference.predictors.network import NetworkPredictor, compile_forward, input_specs, is_stock
+from ecgexp.inference.predictors.predictor import Predictor, named_inputs
+from ecgexp.models.architecture import LOGITS, Architecture, Network, multiply_adds, with_head
 from ecgexp.runtime import load_tensorflow
+from ecgexp.training.learners.losses import CROSS_ENTROPY, beat_losses
 
 # Multiply-adds per beat. In a lighter network, casting to bfloat16 costs about what it saves.
 _WORTH_CASTING = 5e6
@@ -28,22 +32,36 @@ class Blueprint:
     classes: int
     optimizer: str
     precision: str
+    loss: Part = CROSS_ENTROPY
+    start: Predictor | None = None
+    """The trained network to go on from, in place of a new one."""
+    keeps_head: bool = False
+    """Whether that network's last layer has the same classes."""
 
     def network(self, policy: str = "float32") -> Network:
-        return self.architecture.build(self.shape, self.features, self.classes, policy)
+        if self.start is None:
+            return self.architecture.build(self.shape, self.features, self.classes, policy)
+        network = self.start.fresh_network()
+        return (
+            network
+            if self.keeps_head
+            else with_head(network.input, network.get_layer(LOGITS).input, self.classes)
+        )
 
-    @property
+    @cached_property
     def policy(self) -> str:
         half = self.precision == "bfloat16"
-        if self.precision == "auto" and _cpu_has_bfloat16():
+        # A user's own layer need not expect half precision.
+        shipped = self.architecture.builder and not is_own(self.architecture.builder)
+        if self.precision == "auto" and shipped and _cpu_has_bfloat16():
             half = multiply_adds(self.network()) >= _WORTH_CASTING
-        return "mixed_bfloat16" if half else "float32"
+        return "mixed_bfloat16" if half and self.start is None else "float32"
 
 
-class Learner:
+class CompiledNetwork:
     def __init__(self, blueprint: Blueprint) -> None:
-        from ecgexp.training.batch_norm import RunningStatistics, fuse_batch_norms
-        from ecgexp.training.optimisers import Optimiser
+        from ecgexp.training.learners.batch_norm import RunningStatistics, fuse_batch_norms
+        from ecgexp.training.learners.optimisers import Optimiser
 
         self.blueprint = blueprint
         self.network = blueprint.network(blueprint.policy)
@@ -70,11 +88,15 @@ class Learner:
     def predict(self, inputs: Inputs) -> Floats:
         return self._forward(named_inputs(inputs))
 
-    def trained_network(self) -> Network:
+    def predictor(self) -> NetworkPredictor:
         """Return a float32 copy, which runs alike on every machine."""
         network = self.blueprint.network()
         network.set_weights(self.network.get_weights())
-        return network
+        start, architecture = self.blueprint.start, self.blueprint.architecture
+        if isinstance(start, NetworkPredictor):
+            return NetworkPredictor(network, start.architecture)
+        needs_builder = architecture.builder and is_own(architecture.builder) and not is_stock(network)
+        return NetworkPredictor(network, architecture if needs_builder else None)
 
     def _compile_step(self) -> Callable[..., Any]:
         import keras
@@ -86,9 +108,7 @@ class Learner:
         def step(inputs: Any, labels: Any, beat_weights: Any, rates: Any) -> Any:
             with tf.GradientTape() as tape:
                 logits = to_logits(inputs, training=True)
-                # The sparse form of this loss has no deterministic GPU kernel.
-                truth = tf.one_hot(labels, self.blueprint.classes)
-                losses = tf.nn.softmax_cross_entropy_with_logits(truth, logits)
+                losses = beat_losses(self.blueprint.loss, tf.one_hot(labels, self.blueprint.classes), logits)
                 loss = tf.add_n([tf.reduce_mean(losses * beat_weights), *to_logits.losses])
             self._optimiser.apply(tape.gradient(loss, weights), rates[0], rates[1])
             return loss
@@ -98,11 +118,11 @@ class Learner:
         return compiled
 
 
-_latest: list[Learner] = []
+_latest: list[CompiledNetwork] = []
 
 
-def learner_for(blueprint: Blueprint) -> Learner:
-    """Return the last learner if it fits. Keeping only one holds a worker's memory flat."""
+def compiled_for(blueprint: Blueprint) -> CompiledNetwork:
+    """Return the last one if it fits. Keeping no more holds a worker's memory flat."""
     if not _latest or _latest[0].blueprint != blueprint:
         load_tensorflow()
         import keras
@@ -113,7 +133,7 @@ def learner_for(blueprint: Blueprint) -> Learner:
             keras.backend.clear_session(free_memory=False)
             gc.collect()
         tf.config.experimental.enable_op_determinism()
-        _latest.append(Learner(blueprint))
+        _latest.append(CompiledNetwork(blueprint))
     return _latest[0]
 
 

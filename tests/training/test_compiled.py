@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 
 from ecgexp.beats.preparation import Inputs
-from ecgexp.training.learner import Blueprint, learner_for
+from ecgexp.training.learners.compiled import Blueprint, compiled_for
 
 CASES = {
     "cnn1d": (["model=cnn1d", "model.filters=[4,4]", "model.dense=[8]"], (32, 1), "adam"),
@@ -26,7 +26,7 @@ def test_the_same_weights_and_batches_give_the_weights_of_keras_fit(recipe_of, c
     beat = (rng.normal(size=(100, *shape)).T + labels).T.astype(np.float32)
     weights = np.array([0.5, 1, 2], np.float32)[labels]
 
-    learner = learner_for(blueprint)
+    learner = compiled_for(blueprint)
     learner.reset(seed=1)
     learner.step(Inputs(beat, np.empty((100, 0))), labels, weights, 0.1, 0.1)
     learner.reset(seed=7)  # Nothing of an earlier fold may remain.
@@ -53,7 +53,7 @@ def test_the_same_weights_and_batches_give_the_weights_of_keras_fit(recipe_of, c
     def flat(arrays):
         return np.concatenate([it.ravel() for it in arrays])
 
-    learned, expected = flat(learner.trained_network().get_weights()), flat(reference.get_weights())
+    learned, expected = flat(learner.predictor().network.get_weights()), flat(reference.get_weights())
     assert np.linalg.norm(learned - expected) < 0.01 * np.linalg.norm(expected - flat(start))
     ours = learner.predict(Inputs(beat, np.empty((100, 0))))
     np.testing.assert_allclose(ours, reference({"beat": beat}), atol=2e-3)

@@ -9,7 +9,8 @@ import tensorflow as tf
 from keras import layers
 
 from ecgexp.beats.preparation import Inputs
-from ecgexp.inference.classifier import input_specs, named_inputs
+from ecgexp.inference.predictors.network import input_specs
+from ecgexp.inference.predictors.predictor import named_inputs
 from ecgexp.models.architecture import Network, Tensor
 
 

@@ -1,0 +1,5 @@
+"""The Python interface, which `ecgexp` itself offers. See docs/python.md."""
+
+from ecgexp.runtime import keep_libraries_quiet
+
+keep_libraries_quiet()

@@ -1,0 +1,102 @@
+"""Makes a call from Python into what the command line would have been given."""
+
+import inspect
+import logging
+import os
+import re
+import sys
+from collections.abc import Iterator, Sequence
+from contextlib import contextmanager
+from typing import Any
+
+from ecgexp.errors import EcgexpError
+from ecgexp.extensions.cells import dotted_path
+from ecgexp.extensions.snapshots import unpinned
+from ecgexp.passwords import hide_passwords
+from ecgexp.runtime import SCRIPT_FOLDER, allow_local_modules, cells_folder
+from ecgexp.tracking.provenance import typed_arguments
+
+_VARIABLES = (SCRIPT_FOLDER, "ECGEXP_STORAGE")
+
+
+@contextmanager
+def as_command(*arguments: str) -> Iterator[None]:
+    """Set the process up as `ecgexp ARGUMENTS` would, and leave it as it was."""
+    _refuse_within_import()
+    before, messages = {name: os.environ.get(name) for name in _VARIABLES}, logging.getLogger("ecgexp")
+    level, handler, typed = messages.level, _Messages(), typed_arguments.set(list(arguments))
+    if not messages.hasHandlers():  # Otherwise the user's own logging decides.
+        messages.addHandler(handler)
+        messages.setLevel(level or logging.INFO)
+    allow_local_modules()
+    os.environ[SCRIPT_FOLDER] = os.pathsep.join(os.path.abspath(folder) for folder in sys.path)  # noqa: PTH100
+    try:
+        yield
+    finally:
+        messages.removeHandler(handler)
+        messages.setLevel(level)
+        typed_arguments.reset(typed)
+        for name, value in before.items():
+            os.environ.pop(name, None)
+            os.environ.update({} if value is None else {name: value})
+
+
+def with_objects(overrides: Sequence[str], model: Any = None) -> list[str]:
+    """Return overrides in which `model`, and each `__main__.NAME`, has a path that any process can import."""
+    if wrong := [override for override in overrides if not isinstance(override, str)]:
+        raise EcgexpError(
+            f'Give each setting as an argument of its own, such as "trainer.epochs=3", not {wrong[0]!r}.'
+        )
+    allow_local_modules()
+    overrides = [re.sub(r"(?<![\w.])__main__[.:](\w+)", _from_main, override) for override in overrides]
+    if model is None:
+        return overrides
+    if any(override.startswith("model=") for override in overrides):
+        raise EcgexpError("The model is given twice, as a setting and as model=. Give it once.")
+    if isinstance(model, str):
+        return [f"model={model}", *overrides]
+    # Its settings are whatever arguments it takes, so no file lists them.
+    return [*_model_overrides(model), *(re.sub(r"^model\.", "++model.", override) for override in overrides)]
+
+
+def _from_main(found: re.Match[str]) -> str:
+    if not hasattr(sys.modules["__main__"], name := found[1]):
+        raise EcgexpError(f"__main__.{name} is not defined in this script or notebook. Define it first.")
+    return dotted_path(getattr(sys.modules["__main__"], name), name, cells_folder())
+
+
+def _model_overrides(model: Any) -> list[str]:
+    if hasattr(model, "get_params"):
+        kind = model if inspect.isclass(model) else type(model)
+        path = dotted_path(model, kind.__name__ if model is kind else "estimator", cells_folder())
+        return ["model=estimator", f"model.estimator={path}", f"model.name={kind.__name__}"]
+    if not inspect.isfunction(model) and type(model).__name__ != "partial":
+        raise EcgexpError(
+            f"model= is a {type(model).__name__}. Give a function build(beat, context) that returns "
+            "the last hidden "
+            "layer's output, or a scikit-learn classifier."
+        )
+    name = getattr(model, "__name__", "build").replace("<lambda>", "build")
+    return [
+        "model=network",
+        f"model.builder={dotted_path(model, name, cells_folder())}",
+        f"model.name={name}",
+    ]
+
+
+def _refuse_within_import() -> None:
+    frame = inspect.currentframe()
+    while frame := frame.f_back if frame else None:
+        module = frame.f_globals.get("__name__", "")
+        if frame.f_code.co_name == "<module>" and unpinned(module) != module:
+            raise EcgexpError(
+                f"The settings name {unpinned(module)}, and importing it calls ecgexp again. Put "
+                "that call under "
+                '`if __name__ == "__main__":`, or name the part as __main__.NAME.'
+            )
+
+
+class _Messages(logging.Handler):
+    def emit(self, record: logging.LogRecord) -> None:
+        prefix = "Warning: " if record.levelno == logging.WARNING else ""
+        print(prefix + hide_passwords(record.getMessage()), file=sys.stderr)

@@ -1,0 +1,115 @@
+"""Training, studies, comparison and promotion. The arguments are the command line's overrides."""
+
+import warnings
+from collections.abc import Mapping
+from typing import Any
+
+import pandas as pd
+
+from ecgexp.api.calls import as_command, with_objects
+from ecgexp.api.results import ComparisonResult, PromotionResult, RunResult, StudyResult
+from ecgexp.config.compose import complete, compose
+from ecgexp.experiments import compare as comparing
+from ecgexp.experiments import promote as promoting
+from ecgexp.experiments import train as training
+from ecgexp.reports.model_card import model_card
+from ecgexp.reports.progress import watching
+from ecgexp.reports.study import study_rows
+from ecgexp.tracking.store import Store
+
+
+def train(*overrides: str, model: Any = None) -> RunResult:
+    """Cross-validate one configuration, refit it and test it, as `ecgexp train` does.
+
+    Args:
+        overrides: Settings such as `"trainer.epochs=3"`. `__main__.NAME` names a part that this script
+            or notebook defines.
+        model: A function `build(beat, context, **settings)` or a scikit-learn classifier.
+            `"model.KEY=VALUE"` then sets its arguments.
+    """
+    settings = with_objects(overrides, model)
+    with as_command("train", *settings):
+        return RunResult(training.train(complete(compose(settings)), {}, watching))
+
+
+def run_study(*overrides: str, model: Any = None) -> StudyResult:
+    """Run or resume a study, as `ecgexp train -m` does.
+
+    Args:
+        overrides: As for `train`, with lists and intervals to search, such as `"trainer.lr=1e-3,3e-3"`.
+        model: As for `train`.
+    """
+    from ecgexp.reports.study_progress import showing
+    from ecgexp.search import study
+    from ecgexp.search.sweep import read_sweep
+
+    settings = with_objects(overrides, model)
+    with as_command("train", "-m", *settings):
+        outcome = study.run_study(read_sweep(settings), showing)
+    outcome.require_results()
+    return StudyResult(outcome.store, outcome.name)
+
+
+def study_results(name: str) -> pd.DataFrame:
+    """Return a row per trial, best first within each task, with a column per searched parameter.
+
+    Args:
+        name: The study's, in the store that the commands use.
+    """
+    return pd.DataFrame(study_rows(Store.open(), name))
+
+
+def compare(
+    first: str | RunResult | StudyResult,
+    second: str | RunResult | StudyResult,
+    *,
+    task: str | None = None,
+    on: str | None = None,
+    score: str | None = None,
+) -> ComparisonResult:
+    """Say whether two results differ by more than noise, paired by patient, as `ecgexp compare` does.
+
+    Args:
+        first: A study, for its winner, a run, or `NAME`, `NAME@alias` or `NAME/3` in the registry.
+        second: The same. Differences are the first minus the second.
+        task: Which task's winner, such as `"dataset.scheme=7"`.
+        on: `"cv"` or `"test"`. By default the folds, if both have them.
+        score: What the verdict rests on, such as `"f1/V"`. By default the first one's objective.
+    """
+    with as_command("compare", _named(first), _named(second)):
+        return ComparisonResult(*comparing.compare_results((_named(first), _named(second)), task, on, score))
+
+
+def promote(
+    result: str | RunResult | StudyResult,
+    name: str,
+    *,
+    task: str | None = None,
+    floors: Mapping[str, float] | None = None,
+    force: bool = False,
+) -> PromotionResult:
+    """Register a classifier, and make it champion if it passes the gate. It warns if it does not.
+
+    Args:
+        result: A study, for its winner, or a run.
+        name: The registered model's.
+        task: Which task's winner.
+        floors: The least that scores may be on held-out patients, such as `{"sensitivity/V": 0.9}`.
+        force: Make it champion anyway, and record that.
+    """
+    least = [f"{score}={value}" for score, value in (floors or {}).items()]
+    flags = [*(f"--floor={floor}" for floor in least), *(["--force"] if force else [])]
+    with as_command("promote", _named(result), "--as", name, *flags):
+        promotion = promoting.promote(
+            _named(result), name, task=task, floors=least, force=force, watch=watching, write_card=model_card
+        )
+    promoted = PromotionResult.of(promotion)
+    if not promoted.champion:
+        warnings.warn(f"{promoted} Pass force=True to make it champion anyway.", stacklevel=2)
+    return promoted
+
+
+def _named(result: str | RunResult | StudyResult) -> str:
+    if isinstance(result, RunResult):
+        return result.run_id
+    return result.name if isinstance(result, StudyResult) else str(result)

@@ -1,0 +1,118 @@
+"""Reading recordings and labelling their beats."""
+
+import warnings
+from collections.abc import Callable, Sequence
+from functools import partial
+from pathlib import Path
+from weakref import WeakKeyDictionary
+
+import numpy as np
+import pandas as pd
+from numpy.typing import ArrayLike
+
+from ecgexp.arrays import Floats
+from ecgexp.beats.channels import read_file, read_leads
+from ecgexp.config.records import record_path
+from ecgexp.errors import EcgexpError
+from ecgexp.inference.classifier import Classifier
+from ecgexp.inference.labelling import as_recording, label_recording, prepared_beats
+from ecgexp.inference.summary import caveats, summarise
+from ecgexp.recordings.formats import reading
+from ecgexp.recordings.recording import Recording
+from ecgexp.registry.lookup import open_classifier
+
+# Where the user chose no lead, a classifier of several leads reads its own from the same file.
+_origins: WeakKeyDictionary[Recording, tuple[Path, Callable[..., Recording]]] = WeakKeyDictionary()
+
+
+def read_recording(
+    path: Path | str,
+    *,
+    lead: str | int | Sequence[str | int] | None = None,
+    fs: float | None = None,
+    unit: str | None = None,
+) -> Recording:
+    """Read an ECG from a file. The recording's `notes` tell how its lead, rate and unit were chosen.
+
+    Args:
+        path: A file in any supported format, or a database's record such as `mitdb:119`.
+        lead: A name, a position from 1, or a list of them. By default MLII or II, else the first ECG lead.
+        fs: The sampling rate in Hz, where the file does not say. It overrides one that does.
+        unit: `mV`, `uV`, `V` or `counts`, likewise.
+    """
+    file, read = record_path(path).expanduser(), partial(reading.read_recording, fs=fs, unit=unit)
+    if isinstance(lead, list | tuple) and lead:
+        wanted = [str(each) for each in lead]
+        return read_leads(lambda name: read(file, lead=name), reading.recording_leads(file), wanted, file)
+    recording = read(file, lead=None if lead is None else str(lead))
+    if lead is None:
+        _origins[recording] = file.absolute(), read
+    return recording
+
+
+def load_classifier(model: str | Path | None = None, *, trust_code: bool = False) -> Classifier:
+    """Load a classifier. It warns if it was trained on simulated data or has no normal class.
+
+    Args:
+        model: `NAME`, `NAME@alias`, `NAME/version` or a folder. By default the shipped classifier.
+        trust_code: Let a classifier from a folder run the code that it carries.
+    """
+    try:
+        classifier = open_classifier(model, trust_code)
+    except EcgexpError as error:
+        error.args = (str(error).replace("--trust-code", "trust_code=True"),)
+        raise
+    for caveat in caveats(classifier.description):
+        warnings.warn(caveat, stacklevel=2)
+    return classifier
+
+
+def label_beats(
+    recording: Recording | ArrayLike,
+    classifier: Classifier,
+    *,
+    fs: float | None = None,
+    beats: ArrayLike | None = None,
+) -> pd.DataFrame:
+    """Return the table that `ecgexp predict` writes, with its summary in `attrs`.
+
+    Args:
+        recording: From `read_recording`, or an array of samples with a row or a column for each lead.
+        classifier: From `load_classifier`, or a run's.
+        fs: An array's sampling rate in Hz.
+        beats: The R peaks as sample numbers, in place of detection.
+    """
+    labelling = label_recording(_recording(recording, classifier, fs), classifier, beats)
+    table = labelling.table()
+    table.attrs = summarise(labelling)
+    return table
+
+
+def network_inputs(
+    recording: Recording | ArrayLike, classifier: Classifier, *, fs: float | None = None
+) -> dict[str, Floats]:
+    """Return what the classifier's network, or an export of it, takes for each row of `label_beats`.
+
+    Args:
+        recording: As for `label_beats`.
+        classifier: The one that was exported.
+        fs: An array's sampling rate in Hz.
+    """
+    stretches = prepared_beats(_recording(recording, classifier, fs), classifier.description)
+    feeds = [classifier.feed(stretch) for stretch in stretches]
+    return {name: np.concatenate([feed[name] for feed in feeds]) for name in feeds[0]}
+
+
+def _recording(recording: Recording | ArrayLike, classifier: object, fs: float | None) -> Recording:
+    if not isinstance(classifier, Classifier):
+        raise EcgexpError("The second argument must be a classifier. Get one from `load_classifier`.")
+    if isinstance(recording, str | Path):
+        raise EcgexpError(f"{recording} is a path, not a recording. Read it with `read_recording` first.")
+    preparation = classifier.description.preparation
+    if not isinstance(recording, Recording):
+        return as_recording(recording, fs, preparation.lead_count)
+    if fs not in (None, recording.fs):
+        raise EcgexpError(f"This recording was read at {recording.fs:g} Hz. Give fs to `read_recording`.")
+    if preparation.lead_count > 1 and recording in _origins:
+        return read_file(*_origins[recording], None, preparation.leads)
+    return recording

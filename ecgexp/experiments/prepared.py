@@ -1,0 +1,66 @@
+"""A task's beats as plain arrays, for use outside ecgexp."""
+
+from dataclasses import dataclass
+
+import numpy as np
+import pandas as pd
+
+from ecgexp.arrays import Floats, Indices, Strings
+from ecgexp.config.catalog import Config
+from ecgexp.experiments.setup import Setup
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class Beats:
+    """Prepared beats with their split. Nothing is balanced or augmented."""
+
+    windows: Floats
+    """Shape (beats, samples, channels); for sequences (beats, steps, samples, channels)."""
+    context: Floats
+    """Shape (beats, features); there are none unless `model.context` names some."""
+    labels: Indices
+    """Indices into `classes`."""
+    patients: Strings
+    """Such as `mitdb/201`."""
+    classes: tuple[str, ...]
+    """The scheme's."""
+    folds: list[tuple[Indices, Indices]]
+    """The training and the validation beats of each fold, as scikit-learn's `cv=` takes them."""
+    test: Indices
+    """The beats that no fold touches."""
+    table: pd.DataFrame
+    """Each beat's database, record, patient, lead and sample."""
+    fs: float
+    """The windows' sampling rate in Hz."""
+
+    def __repr__(self) -> str:
+        counts = np.bincount(self.labels, minlength=len(self.classes))
+        classes = ", ".join(f"{name} {count:,}" for name, count in zip(self.classes, counts, strict=True))
+        return (
+            f"<Beats: {len(self.labels):,} of {len(set(self.patients))} patients ({classes}); windows "
+            f"{self.windows.shape[1:]}, "
+            f"{self.context.shape[-1]} features; {len(self.folds)} folds, {len(self.test):,} test beats>"
+        )
+
+
+def prepared_task(config: Config) -> Beats:
+    """Return the beats, folds and test set that training with this completed config would use."""
+    _, recipe, task = Setup.of(config)
+    beats, split = task.beats, task.split
+    windows, context = beats.inputs(np.arange(len(beats)))
+    folds = [
+        (split.development[split.folds != fold], split.development[split.folds == fold])
+        for fold in range(recipe.protocol.folds)
+    ]
+    patients = np.asarray(beats.table["patient"], dtype=str)
+    return Beats(
+        windows,
+        context,
+        beats.labels,
+        patients,
+        beats.scheme.names,
+        folds,
+        split.test,
+        beats.table,
+        recipe.preparation.fs,
+    )

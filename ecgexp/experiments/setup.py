@@ -1,0 +1,102 @@
+"""From a completed config to all that a run needs, and to what must stay the same for it to be continued."""
+
+import json
+from dataclasses import asdict, replace
+from functools import lru_cache
+from hashlib import sha256
+from pathlib import Path
+from typing import NamedTuple
+
+from ecgexp.config.catalog import Config
+from ecgexp.config.compose import as_list
+from ecgexp.config.translate import to_recipe
+from ecgexp.digests import file_digest
+from ecgexp.errors import EcgexpError
+from ecgexp.extensions.snapshots import fingerprints
+from ecgexp.inference.classifier import Classifier
+from ecgexp.registry.lookup import SHIPPED, locate, open_classifier
+from ecgexp.registry.versions import find_version
+from ecgexp.tracking.store import Store
+from ecgexp.training.recipe import INHERITED_SETTINGS, Recipe
+from ecgexp.training.task import Task, load_task
+
+
+class Setup(NamedTuple):
+    """It comes first, so that a fault in the settings or the data makes no run."""
+
+    config: Config
+    recipe: Recipe
+    task: Task
+
+    @classmethod
+    def of(cls, config: Config) -> "Setup":
+        config, recipe = _resolved(config, check_window=True)
+        return cls(config, recipe, load_task(recipe))
+
+
+def recipe_of(config: Config, check_window: bool = True) -> Recipe:
+    """As `to_recipe`, with the classifier that `trainer.init` names."""
+    return _resolved(config, check_window)[1]
+
+
+def ingredients(*recipes: Recipe) -> dict[str, str]:
+    """Return digests of what the settings only name: the user's modules, and the network to start from."""
+    code = {path for recipe in recipes for path in recipe.code()}
+    found = {f"the code of {module}": it for module, it in sorted(fingerprints(code).items())}
+    for name, parent in {it.trainer.init: it.parent for it in recipes if it.parent}.items():
+        weights = b"".join(array.tobytes() for array in parent.predictor.network.get_weights())
+        found[f"the classifier {name}"] = sha256(weights).hexdigest()[:16]
+    return found
+
+
+def _resolved(config: Config, check_window: bool) -> tuple[Config, Recipe]:
+    if not (init := config["trainer"].get("init")):
+        return config, to_recipe(config, check_window)
+    place = SHIPPED if init == "shipped" else locate(str(init))
+    parent = _parent(place, _state(place))
+    # An alias moves on, so the run records the version.
+    exact = place.removeprefix("models:/") if isinstance(place, str) else init
+    config = _inheriting({**config, "trainer": {**config["trainer"], "init": exact}}, parent)
+    return config, replace(to_recipe(config, check_window), parent=parent)
+
+
+def _state(place: Path | str) -> str:
+    """What tells this classifier from another of the same name."""
+    if isinstance(place, Path):
+        return " ".join(file_digest(file) for file in sorted(place.iterdir()) if file.is_file())
+    return find_version(Store.open(), place).run_id
+
+
+@lru_cache(maxsize=4)
+def _parent(place: Path | str, _state: str) -> Classifier:
+    # A config names code to run in any case.
+    parent = open_classifier(place, trust_code=True)
+    parent.predictor.fresh_network()  # Refuses a classifier that has none.
+    return parent
+
+
+def _inheriting(config: Config, parent: Classifier) -> Config:
+    """Put the parent's preparation and model into the config, so that what is logged is what was used."""
+    description = parent.description
+    preparation = json.loads(json.dumps(asdict(description.preparation)))
+    leads = as_list(config["dataset"]["leads"]) or preparation["leads"]
+    if (len(leads) or 1) != description.preparation.lead_count:
+        raise EcgexpError(
+            f"trainer.init={config['trainer']['init']} takes {description.preparation.lead_count} of a "
+            "record's leads, "
+            f"and dataset.leads names {len(leads)}. Name as many."
+        )
+    dataset = {
+        **config["dataset"],
+        **{key: preparation[key] for key in INHERITED_SETTINGS},
+        "leads": leads or None,
+    }
+    model = {
+        "name": description.model,
+        "builder": None,
+        **asdict(description.rendering),
+        "context": preparation["context"],
+    }
+    if preparation["neighbours"]:
+        model["neighbours"] = preparation["neighbours"]
+    return {**config, "dataset": dataset, "model": model}

@@ -1,0 +1,1 @@
+"""A researcher's own parts: finding their code, running it, and carrying it along."""

@@ -1,0 +1,187 @@
+"""The user's code as it was at one moment, importable under a name that stands for its content.
+
+Such code always runs from a snapshot. So the code that names a cache entry or a study, the code that ran and
+the code that a classifier carries are the same, and two classifiers can use two versions of one module.
+"""
+
+import builtins
+import re
+import sys
+from collections.abc import Iterable, Iterator
+from contextlib import contextmanager
+from dataclasses import dataclass
+from importlib import metadata
+from importlib.abc import MetaPathFinder, SourceLoader
+from importlib.machinery import ModuleSpec
+from pathlib import Path, PurePosixPath
+from types import ModuleType
+from typing import Any
+
+from ecgexp.digests import digest, file_digest
+from ecgexp.errors import EcgexpError
+from ecgexp.extensions.sources import imported_names, module_file, own_files
+
+_NAME = re.compile(r"ecgexp_code_[0-9a-f]{16}")
+# Their versions are logged with each run, and upgrading them must not end a study.
+_PLATFORM = ("ecgexp", "keras", "tensorflow", "sklearn", "imblearn", "numpy", "scipy")
+
+
+@dataclass(frozen=True)
+class _Snapshot:
+    sources: dict[str, bytes]
+    """By paths such as `ideas/masks.py`."""
+    origins: dict[str, Path]
+    """Where they were read, for tracebacks and `__file__`."""
+
+    @property
+    def name(self) -> str:
+        return f"ecgexp_code_{digest({file: _content(text) for file, text in self.sources.items()})}"
+
+
+_snapshots: dict[str, _Snapshot] = {}
+_frozen: dict[str, str] = {}
+
+
+@dataclass(frozen=True)
+class FrozenCode:
+    """A study's code on its way to the workers, so that editing a file does not change a study that runs."""
+
+    paths: dict[str, str]
+    snapshots: dict[str, _Snapshot]
+
+    @classmethod
+    def of(cls, pinned: Iterable[str]) -> "FrozenCode":
+        names = {path: found[0] for path in pinned if (found := _NAME.match(path))}
+        return cls({unpinned(path): path for path in names}, {it: _snapshots[it] for it in names.values()})
+
+    @contextmanager
+    def in_use(self) -> Iterator[None]:
+        _snapshots.update(self.snapshots)
+        _frozen.update(self.paths)
+        try:
+            yield
+        finally:
+            _frozen.clear()
+
+
+def pin(path: str) -> str:
+    """Return the dotted path within a snapshot of the user's files; any other path as it is."""
+    if path in _frozen:
+        return _frozen[path]
+    if _NAME.match(path) or not (modules := own_files(path)):
+        return path
+    origins = {
+        name.replace(".", "/") + ("/__init__.py" if file.name == "__init__.py" else ".py"): file
+        for name, file in modules.items()
+    }
+    return f"{_keep(origins)}.{path}"
+
+
+def unpinned(text: str) -> str:
+    """Return text with its dotted paths as the user wrote them."""
+    return re.sub(rf"{_NAME.pattern}\.", "", text)
+
+
+def fingerprints(paths: Iterable[str]) -> dict[str, str]:
+    """Return a digest for each module behind these pinned paths, by the module's name."""
+    found: dict[str, str] = {}
+    for path in paths:
+        if snapshot := _snapshots.get(path.partition(".")[0]):
+            found |= {_module_name(file): _content(text) for file, text in snapshot.sources.items()}
+        elif path.partition(".")[0] not in _PLATFORM and (installed := module_file(path)):
+            found[installed[0]] = file_digest(installed[1])
+    return found
+
+
+def requirements(paths: Iterable[str]) -> list[str]:
+    """Return the installed packages that these pinned paths lie in or import, as `name==version`."""
+    names = []
+    for path in paths:
+        snapshot = _snapshots.get(path.partition(".")[0])
+        names += (
+            [n for text in snapshot.sources.values() for n in imported_names(text, "")]
+            if snapshot
+            else [path]
+        )
+    if not (tops := {re.split("[.:]", name)[0] for name in names} - {"ecgexp"}):
+        return []
+    providers = metadata.packages_distributions()
+    return sorted({f"{name}=={metadata.version(name)}" for top in tops for name in providers.get(top, ())})
+
+
+def save_snapshots(paths: Iterable[str], folder: Path) -> None:
+    for name in {path.partition(".")[0] for path in paths} & _snapshots.keys():
+        for file, text in _snapshots[name].sources.items():
+            (folder / name / file).parent.mkdir(parents=True, exist_ok=True)
+            (folder / name / file).write_bytes(text)
+
+
+def load_snapshots(paths: Iterable[str], folder: Path) -> None:
+    """Make saved code importable. Nothing runs until a path in it is used."""
+    for name in {found[0] for path in paths if (found := _NAME.match(path))}:
+        root = folder / name
+        if _keep({file.relative_to(root).as_posix(): file for file in root.rglob("*.py")}) != name:
+            raise EcgexpError(f"The code in {root} is missing or was changed. Copy the classifier again.")
+
+
+def _keep(origins: dict[str, Path]) -> str:
+    snapshot = _Snapshot({file: origin.read_bytes() for file, origin in origins.items()}, origins)
+    _snapshots.setdefault(snapshot.name, snapshot)
+    return snapshot.name
+
+
+def _content(source: bytes) -> str:
+    """Git and editors change line ends unasked."""
+    return digest(source.replace(b"\r\n", b"\n").decode("latin-1"))
+
+
+def _module_name(file: str) -> str:
+    return file.removesuffix(".py").removesuffix("/__init__").replace("/", ".")
+
+
+class _Finder(MetaPathFinder):
+    def find_spec(self, name: str, *_: object, **__: object) -> ModuleSpec | None:
+        top, _dot, rest = name.partition(".")
+        if (snapshot := _snapshots.get(top)) is None:
+            return None
+        stem = rest.replace(".", "/")
+        for file in (f"{stem}/__init__.py", f"{stem}.py"):
+            if file in snapshot.sources:
+                origin = str(snapshot.origins[file])
+                loader = _Loader(top, snapshot.sources[file], origin)
+                spec = ModuleSpec(name, loader, origin=origin, is_package=file.endswith("/__init__.py"))
+                spec.has_location = True
+                return spec
+        is_folder = any(PurePosixPath(file).is_relative_to(stem) for file in snapshot.sources)
+        return ModuleSpec(name, None, is_package=True) if is_folder else None
+
+
+@dataclass(frozen=True)
+class _Loader(SourceLoader):
+    snapshot: str
+    source: bytes
+    origin: str
+
+    def get_filename(self, fullname: str) -> str:
+        return self.origin
+
+    def get_data(self, path: str) -> bytes:
+        return self.source
+
+    def exec_module(self, module: ModuleType) -> None:
+        vars(module)["__builtins__"] = {**vars(builtins), "__import__": self._import}
+        super().exec_module(module)
+
+    def _import(
+        self, name: str, globals: Any = None, locals: Any = None, fromlist: Any = (), level: int = 0
+    ) -> ModuleType:
+        """Send `import helpers` to the snapshot's own copy."""
+        top = name.partition(".")[0]
+        own = {_module_name(file).partition(".")[0] for file in _snapshots[self.snapshot].sources}
+        if level or top not in own:
+            return builtins.__import__(name, globals, locals, fromlist, level)
+        module = builtins.__import__(f"{self.snapshot}.{name}", globals, locals, fromlist)
+        return module if fromlist else sys.modules[f"{self.snapshot}.{top}"]
+
+
+sys.meta_path.insert(0, _Finder())

@@ -1,0 +1,1 @@
+"""What a learner leaves behind: prepared beats in, probabilities out."""

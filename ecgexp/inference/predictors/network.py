@@ -1,0 +1,127 @@
+"""A trained Keras network.
+
+One of stock layers is saved whole. Any other is saved as its weights and its builder, which also serves a
+`Lambda` and a layer without `get_config`.
+"""
+
+import zipfile
+from collections.abc import Callable
+from dataclasses import asdict
+from functools import cached_property
+from pathlib import Path
+from typing import Any, Self
+
+import numpy as np
+from pydantic import TypeAdapter
+
+from ecgexp.arrays import Floats
+from ecgexp.extensions.parts import code_paths
+from ecgexp.inference.predictors.predictor import Facts, Feed, Predictor, damaged
+from ecgexp.models.architecture import LOGITS, Architecture, Network
+from ecgexp.runtime import load_tensorflow
+
+NETWORK_FILE = "network.keras"
+WEIGHTS_FILE = "network.weights.h5"
+_DAMAGE = (OSError, ValueError, KeyError, zipfile.BadZipFile)
+
+
+class NetworkPredictor(Predictor):
+    kind = "network"
+    libraries = ("keras", "tensorflow")
+
+    def __init__(self, network: Network, architecture: Architecture | None = None) -> None:
+        """`architecture` is what built the network, where its layers cannot be saved without that."""
+        self._network, self.architecture = network, architecture
+
+    @property
+    def network(self) -> Network:
+        return self._network
+
+    @property
+    def parameters(self) -> int:
+        return int(self.network.count_params())
+
+    def probabilities(self, feed: Feed) -> Floats:
+        return self._forward(feed)
+
+    @cached_property
+    def _forward(self) -> Callable[[Feed], Floats]:
+        return compile_forward(self.network)
+
+    def fresh_network(self) -> Network:
+        if self.architecture:
+            copy = self.architecture.build(*_sizes(self.network))
+        else:
+            copy = type(self.network).from_config(self.network.get_config())
+        copy.set_weights(self.network.get_weights())
+        return copy
+
+    def save(self, folder: Path) -> Facts:
+        if self.architecture is None:
+            self.network.save(folder / NETWORK_FILE)
+            return {}
+        self.network.save_weights(folder / WEIGHTS_FILE)
+        return {
+            "architecture": asdict(self.architecture),
+            "sizes": _sizes(self.network),
+            "code": code_paths(self.architecture.builder),
+        }
+
+    @classmethod
+    def load(cls, folder: Path, facts: Facts) -> Self:
+        load_tensorflow()
+        import keras
+
+        if not facts.get("code"):
+            try:
+                return cls(keras.saving.load_model(folder / NETWORK_FILE, compile=False))
+            except (*_DAMAGE, TypeError) as error:
+                raise damaged(folder / NETWORK_FILE) from error
+        architecture = TypeAdapter(Architecture).validate_python(facts["architecture"])
+        shape, features, classes = facts["sizes"]
+        network = architecture.build(tuple(shape), features, classes)
+        try:
+            network.load_weights(folder / WEIGHTS_FILE)
+        except _DAMAGE as error:
+            raise damaged(folder / WEIGHTS_FILE) from error
+        return cls(network, architecture)
+
+
+def is_stock(network: Network) -> bool:
+    """Tell whether Keras alone can describe the network and make it again."""
+    try:
+        config = network.get_config()
+        return _names_only_keras(config) and bool(type(network).from_config(config))
+    except Exception:  # A user's layer can fail to describe itself in any way.
+        return False
+
+
+def _names_only_keras(config: Any) -> bool:
+    if isinstance(config, list | tuple):
+        return all(map(_names_only_keras, config))
+    if not isinstance(config, dict):
+        return True
+    foreign = str(config.get("module", "keras")).partition(".")[0] != "keras"
+    if foreign or config.get("class_name") in ("Lambda", "__lambda__"):
+        return False
+    return all(map(_names_only_keras, config.values()))
+
+
+def _sizes(network: Network) -> tuple[tuple[int, ...], int, int]:
+    """Return what `Architecture.build` was given."""
+    inputs = network.input
+    features = inputs["context"].shape[-1] if "context" in inputs else 0
+    return tuple(inputs["beat"].shape[1:]), features, network.get_layer(LOGITS).units
+
+
+def input_specs(network: Network) -> dict[str, Any]:
+    import tensorflow as tf
+
+    return {name: tf.TensorSpec(tensor.shape, tf.float32) for name, tensor in network.input.items()}
+
+
+def compile_forward(network: Network) -> Callable[[dict[str, Floats]], Floats]:
+    import tensorflow as tf
+
+    forward = tf.function(lambda x: network(x, training=False), [input_specs(network)], autograph=False)
+    return lambda inputs: np.asarray(forward(inputs))

@@ -1,0 +1,107 @@
+"""Trains a scikit-learn classifier on the flattened window and the context."""
+
+import warnings
+from collections.abc import Callable, Iterator
+from typing import Any
+
+import numpy as np
+
+from ecgexp.arrays import Floats, Indices
+from ecgexp.beats.preparation import Inputs
+from ecgexp.errors import EcgexpError
+from ecgexp.extensions.parts import ExtensionPoint, Part
+from ecgexp.inference.predictors.estimator import EstimatorPredictor, flattened
+from ecgexp.inference.predictors.predictor import Predictor, named_inputs
+from ecgexp.training.examples import Examples
+from ecgexp.training.learners.learner import Learner, chunks, cross_entropy, predict_examples
+from ecgexp.training.recipe import Recipe
+
+ESTIMATOR = ExtensionPoint(
+    "model.estimator",
+    "a scikit-learn classifier, or a function that returns one, whose arguments are the model's other keys",
+)
+# Its loss is shown beside that of the folds, and a sample of the training beats tells it well enough.
+_LOSS_BEATS = 2000
+
+
+class EstimatorLearner(Learner):
+    """Its one epoch is the whole fit."""
+
+    def epochs(self, count: int, on_step: Callable[[float], None]) -> Iterator[float]:
+        on_step(0)
+        rng, examples = np.random.default_rng(self.seed), self.examples
+        batches = (
+            examples.batch(which, self.recipe, rng) for which in chunks(np.arange(len(examples)), 4096)
+        )
+        rows = np.concatenate([flattened(named_inputs(batch)) for batch in batches])
+        if not np.isfinite(rows).all():
+            raise EcgexpError("The beats to learn from hold NaN or infinity. Check the recordings.")
+        learned, labels = np.unique(examples.labels, return_inverse=True)
+        estimator = _new_estimator(self.recipe, self.seed)
+        with ESTIMATOR.blaming(_part(self.recipe)), warnings.catch_warnings(action="ignore"):
+            _fit(estimator, rows, labels, self.class_weights[examples.labels], rng)
+        self._predictor = EstimatorPredictor(estimator, learned.tolist(), len(self.class_weights))
+        on_step(1)
+        some = examples.take(rng.permutation(len(examples))[:_LOSS_BEATS])
+        yield cross_entropy(some.labels, self.predict(some))
+
+    def predict(self, examples: Examples) -> Floats:
+        with ESTIMATOR.blaming(_part(self.recipe)):
+            found = predict_examples(
+                self.recipe, examples, lambda inputs: self._predictor.probabilities(named_inputs(inputs))
+            )
+        ESTIMATOR.numbers(_part(self.recipe), found, (len(examples), len(self.class_weights)))
+        return found
+
+    def predictor(self) -> Predictor:
+        return self._predictor
+
+    @property
+    def parameters(self) -> int:
+        return self._predictor.parameters
+
+    @classmethod
+    def rehearse(cls, recipe: Recipe, inputs: Inputs) -> None:
+        _new_estimator(recipe, seed=0)
+
+
+def _part(recipe: Recipe) -> Part:
+    assert recipe.architecture.estimator is not None
+    return recipe.architecture.estimator
+
+
+def _new_estimator(recipe: Recipe, seed: int) -> Any:
+    from hydra.utils import instantiate
+    from sklearn.base import clone, is_regressor
+
+    part, settings = _part(recipe), recipe.architecture.settings
+    found = ESTIMATOR.find(part)
+    with ESTIMATOR.blaming(part):
+        if isinstance(part, dict):
+            estimator = instantiate({**part, **settings}, _convert_="all")
+        else:
+            estimator = found(**settings) if callable(found) else clone(found).set_params(**settings)
+        if not all(hasattr(estimator, name) for name in ("fit", "predict", "get_params")) or is_regressor(
+            estimator
+        ):
+            raise ESTIMATOR.fault(part, f"is a {type(estimator).__name__}, which does not classify")
+        unseeded = [
+            key
+            for key, value in estimator.get_params().items()
+            if key.endswith("random_state") and value is None
+        ]
+        return estimator.set_params(**dict.fromkeys(unseeded, seed))
+
+
+def _fit(estimator: Any, rows: Floats, labels: Indices, weights: Floats, rng: np.random.Generator) -> None:
+    from sklearn.utils.validation import has_fit_parameter
+
+    step, last = estimator.steps[-1] if hasattr(estimator, "steps") else ("", estimator)
+    if np.ptp(weights) == 0:
+        estimator.fit(rows, labels)
+    elif has_fit_parameter(last, "sample_weight"):
+        estimator.fit(rows, labels, **{f"{step}__sample_weight" if step else "sample_weight": weights})
+    else:
+        # It takes no weights, so beats are drawn by them.
+        drawn = rng.choice(len(rows), len(rows), p=weights.astype(float) / weights.sum(dtype=float))
+        estimator.fit(rows[drawn], labels[drawn])

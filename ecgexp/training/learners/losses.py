@@ -1,0 +1,66 @@
+"""What a network minimises. A loss takes one-hot truth and probabilities, as in Keras."""
+
+import numpy as np
+
+from ecgexp.extensions.parts import ExtensionPoint, Part
+from ecgexp.models.architecture import Tensor
+from ecgexp.runtime import load_tensorflow
+
+CROSS_ENTROPY = "cross_entropy"
+LOSS = ExtensionPoint(
+    "trainer.loss",
+    "loss(y_true, y_pred), written with keras.ops, and return one value for each beat",
+    {name: f"{__name__}.{name}" for name in ("focal", "label_smoothing")},
+)
+
+
+def focal(y_true: Tensor, y_pred: Tensor, gamma: float = 2.0) -> Tensor:
+    """Cross-entropy that fades for beats which are already right (Lin et al., 2017)."""
+    from keras import losses
+
+    return losses.categorical_focal_crossentropy(y_true, y_pred, alpha=1.0, gamma=gamma)
+
+
+def label_smoothing(y_true: Tensor, y_pred: Tensor, smoothing: float = 0.1) -> Tensor:
+    """Cross-entropy against a truth of which the share `smoothing` is spread over all classes."""
+    from keras import losses
+
+    return losses.categorical_crossentropy(y_true, y_pred, label_smoothing=smoothing)
+
+
+def beat_losses(loss: Part, truth: Tensor, logits: Tensor) -> Tensor:
+    """Return shape (beats,), or one number if the loss takes the mean itself."""
+    import keras
+    import tensorflow as tf
+
+    if loss == CROSS_ENTROPY:
+        # The sparse form of this loss has no deterministic GPU kernel.
+        return tf.nn.softmax_cross_entropy_with_logits(truth, logits)
+    function = LOSS.function(loss)
+    with LOSS.blaming(loss):
+        # Calling a Keras loss would average over the beats before they are weighed.
+        function = function.call if isinstance(function, keras.losses.Loss) else function
+        losses = tf.convert_to_tensor(function(truth, tf.nn.softmax(logits)), tf.float32)
+    return tf.reduce_mean(losses, axis=1) if len(losses.shape) == 2 else losses
+
+
+def rehearse_loss(loss: Part, classes: int, weighted: bool) -> None:
+    load_tensorflow()
+    import tensorflow as tf
+
+    count = 2 * classes + 1
+    truth = tf.one_hot(np.arange(count) % classes, classes)
+
+    @tf.function(autograph=False)  # type: ignore[untyped-decorator]
+    def attempt(logits: Tensor) -> tuple[Tensor, Tensor]:
+        with tf.GradientTape() as tape:
+            tape.watch(logits)
+            losses = beat_losses(loss, truth, logits)
+        return losses, tape.gradient(losses, logits)
+
+    with LOSS.blaming(loss):
+        losses, gradient = attempt(np.random.default_rng(0).normal(size=(count, classes)).astype(np.float32))
+    # One number for the batch will do, unless each beat has to be weighed.
+    LOSS.numbers(loss, losses, (count,) if weighted or len(losses.shape) else ())
+    if gradient is None or not np.isfinite(gradient).all():
+        raise LOSS.fault(loss, "has no gradient to learn from")
