@@ -221,6 +221,26 @@ def test_cinc_from_the_zip_of_the_whole_challenge(tmp_path):
     assert_whole(cinc(path=tmp_path / "all.zip"), "A00001")
 
 
+@pytest.mark.parametrize("given", ["1.0.0", "1.0.0/training", ".", "all.zip"])
+def test_cinc_in_the_folders_that_physionet_serves(tmp_path, given):
+    files = {"REFERENCE-v3.csv": b"A00/A00001,A\nA01/A01000,~\n", "training/REFERENCE.csv": b"A00/A00001,N\n"}
+    for place in ("training/A00/A00001", "training/A01/A01000", "validation/A00001"):
+        name = place[-6:]
+        files[f"{place}.hea"] = f"{name} 1 300 40000\n{name}.mat 16+24 1000/mV 16 0 0 0 0 ECG\n".encode()
+        files[f"{place}.mat"] = bytes(24) + SAMPLES.tobytes()
+    if given == "all.zip":
+        write({given: zipped(files, "af-classification-1.0.0")}, tmp_path)
+    else:
+        write(files, tmp_path / "1.0.0")
+    database = cinc(path=tmp_path / given)
+    assert {record: database.read(record).label for record in database.records()} == {
+        "A00001": "A",
+        "A01000": "~",
+    }
+    assert database.files("A01000")[0].parent.name == "A01"
+    assert_whole(database, "A01000")
+
+
 def test_real_cinc_has_the_final_label_counts(cinc2017):
     database = cinc(path=cinc2017)
     labels = Counter(database.read(record).label for record in database.records())

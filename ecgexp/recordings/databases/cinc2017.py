@@ -13,6 +13,7 @@ from ecgexp.recordings.databases.wfdb_records import WfdbDatabase
 from ecgexp.recordings.recording import Recording
 
 _TRAINING = "training2017"
+_HEADERS = "A0*.hea"
 _LABELS = "REFERENCE-v3.csv"  # The final labels. The zip file's own REFERENCE.csv is older.
 
 
@@ -29,20 +30,28 @@ class Cinc2017(WfdbDatabase):
     def _root(self) -> Path:
         place = given_path(self.source)
         root = unpacked(place) if place.is_file() else place
-        # The zip file of the whole challenge has one folder around everything.
-        return next((path.parent for path in root.glob(f"*/{_TRAINING}.zip")), root)
+        # The zip file of the whole challenge has one folder around everything, and `wget -r` makes four.
+        patterns = (
+            "*/" * depth + name for depth in range(5) for name in (f"{_TRAINING}.zip", "training/A00")
+        )
+        found = next((path for pattern in patterns for path in root.glob(pattern)), None)
+        return root if not found else found.parent if found.is_file() else found.parent.parent
 
     @cached_property
     def _folder(self) -> Path:
+        """The folder with the records, or with their folders A00 to A08."""
         # By name first: the challenge's validation folder holds copies of some of the same records.
-        places = (self._root / _TRAINING, self._root / f"{_TRAINING}.zip", self._root)
-        found = find_folder(next((place for place in places if place.exists()), self._root), "A0*.hea")
+        places = (self._root / name for name in (_TRAINING, f"{_TRAINING}.zip", "training"))
+        place = next((place for place in places if place.exists()), self._root)
+        if any(place.glob(f"A0[0-9]/{_HEADERS}")):
+            return place
+        found = find_folder(place, _HEADERS)
         if not found and not self.source.path:
-            found = find_folder(self._mirror.fetch(f"{_TRAINING}.zip", is_whole_zip), "A0*.hea")
+            found = find_folder(self._mirror.fetch(f"{_TRAINING}.zip", is_whole_zip), _HEADERS)
         if not found:
             raise EcgexpError(
                 f"{given_path(self.source)} holds no records of CinC 2017. "
-                f"Set dataset.path to {_TRAINING}.zip or its folder."
+                f"Set dataset.path to {_TRAINING}.zip, its folder, or the challenge's folder training."
             )
         return found
 
@@ -62,7 +71,8 @@ class Cinc2017(WfdbDatabase):
         return labels
 
     def _unlabelled(self, labels: dict[str, str]) -> set[str]:
-        return {path.stem for path in self._folder.glob("A0*.hea")} - set(labels)
+        headers = (*self._folder.glob(_HEADERS), *self._folder.glob(f"A0[0-9]/{_HEADERS}"))
+        return {path.stem for path in headers} - set(labels)
 
     def records(self) -> list[str]:
         return list(self._labels)
@@ -70,7 +80,8 @@ class Cinc2017(WfdbDatabase):
     def files(self, record: str) -> list[Path]:
         if record not in self._labels:
             raise self.unknown(record)
-        paths = [self._folder / f"{record}.hea", self._folder / f"{record}.mat"]
+        folder = self._folder / record[:3] if (self._folder / record[:3]).is_dir() else self._folder
+        paths = [folder / f"{record}.hea", folder / f"{record}.mat"]
         for path in paths:
             if not path.is_file():
                 raise EcgexpError(f"{path} is missing. Copy it from {_TRAINING}.zip.")
