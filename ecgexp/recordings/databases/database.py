@@ -13,8 +13,7 @@ from ecgexp.recordings.recording import Recording
 
 READER = ExtensionPoint(
     "dataset.reader",
-    "a subclass of ecgexp.Database with records, files, patient, leads and read, which returns an "
-    "ecgexp.Recording",
+    "a subclass of ecgexp.Database with records, files and read, which returns an ecgexp.Recording",
 )
 
 
@@ -60,13 +59,13 @@ class Database(ABC):
     def files(self, record: str) -> list[Path]:
         """Return the files whose content decides what `read` returns; they all exist afterwards."""
 
-    @abstractmethod
     def patient(self, record: str) -> str:
-        """Return an id that no other database uses, such as `mitdb/201`."""
+        """Return an id that no other database uses, such as `mitdb/201`. By default a record is a patient."""
+        return f"{self.source.name}/{record}"
 
-    @abstractmethod
     def leads(self, record: str) -> list[str]:
-        """Return the names of the record's ECG leads."""
+        """Return the names of the record's ECG leads. By default it has the one that `read` gives."""
+        return [self.checked_read(record, None).lead]
 
     @abstractmethod
     def read(self, record: str, lead: str | None = None) -> Recording:
