@@ -5,6 +5,8 @@ from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, replace
 from typing import Any
 
+from omegaconf import MISSING
+
 from ecgexp.config import catalog
 from ecgexp.config.catalog import Config
 from ecgexp.config.compose import GROUPS, complete, compose, parse, unknown_key
@@ -40,7 +42,8 @@ def read_configs(arguments: Sequence[str]) -> Configs:
     overrides = [it for it in parse(arguments) if not it.is_hydra_override()]
     fixed = [it.input_line or "" for it in overrides if not it.is_sweep_override()]
     typed_in = [from_override(it) for it in overrides if it.is_sweep_override()]
-    search = typed(Search, complete(compose(fixed))["search"], "search")
+    # A value that the model's file leaves open may still come from the search.
+    search = typed(Search, complete(_without_open_values(compose(fixed)))["search"], "search")
     if search.storage:
         # Workers get it from the environment, because a launcher writes all else to disk.
         os.environ.setdefault("ECGEXP_STORAGE", search.storage)
@@ -68,7 +71,14 @@ def read_configs(arguments: Sequence[str]) -> Configs:
                     "each other."
                 )
             searched.append(placed)
+            for key, (files, config) in bases.items():
+                if flatten(config).get(placed.key) == MISSING:
+                    bases[key] = (files, updated(config, {placed.key: placed.probes()[0]}))
     return Configs(bases, tuple(searched), replace(search, storage=None), from_file=bool(filed))
+
+
+def _without_open_values(config: Config) -> Config:
+    return updated(config, {key: None for key, value in flatten(config).items() if value == MISSING})
 
 
 def _holders(dimension: Dimension, bases: dict[str, tuple[Point, Config]]) -> dict[str, tuple[Point, Config]]:
