@@ -1,6 +1,7 @@
 space: null  # keys and their values, written as on the command line; see docs/studies.md
 trials: null  # complete and pruned trials per task; by default the whole grid, or 20
 minutes: null  # start no trial after this long
+repeats: 1  # give the leaders this many seeds, and rank them by their mean
 sampler: auto  # tpe, random or grid; auto is grid for lists on the command line, else tpe
 pruner: auto  # median, halving or none; auto is none for a grid or two objectives, else median
 objective: macro_f1  # any cv/ score, such as accuracy or f1/V

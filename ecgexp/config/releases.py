@@ -6,6 +6,7 @@ from typing import Any
 from ecgexp.config.keys import has_key, updated
 
 ADDED: dict[str, Any] = {
+    "search.repeats": 1,
     "dataset.leads": None,
     "trainer.loss": "cross_entropy",
     "trainer.init": None,

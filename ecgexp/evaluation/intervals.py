@@ -89,7 +89,7 @@ def patient_confusions(predictions: Predictions) -> tuple[Strings, Indices]:
     return np.asarray(names, dtype=str), counts.reshape(len(names), size, size)
 
 
-def resample(matrices: Indices, scorer: Scorer) -> dict[str, Estimate]:
+def resample(matrices: Floats | Indices, scorer: Scorer) -> dict[str, Estimate]:
     """Estimate the scores of pooled `matrices`, which hold one confusion matrix per patient."""
     rng = np.random.default_rng(0)
     beats = matrices.sum(axis=2)
@@ -101,7 +101,7 @@ def resample(matrices: Indices, scorer: Scorer) -> dict[str, Estimate]:
     return _limits(scorer(matrices.sum(axis=0)), scorer(worst), scorer(best))
 
 
-def resample_pair(first: Indices, second: Indices, scorer: Scorer) -> dict[str, Estimate]:
+def resample_pair(first: Floats | Indices, second: Floats | Indices, scorer: Scorer) -> dict[str, Estimate]:
     """Estimate `first` minus `second`, which hold the same patients' matrices in the same order."""
 
     def subtract(one: Floats | Indices, other: Floats | Indices) -> dict[str, Floats]:
@@ -124,24 +124,24 @@ def resample_pair(first: Indices, second: Indices, scorer: Scorer) -> dict[str, 
     return _limits(observed, subtract(first_worst, second_best), subtract(first_best, second_worst))
 
 
-def _typical_beats(beats: Indices) -> Floats:
+def _typical_beats(beats: Floats | Indices) -> Floats:
     """For each class, how many of its beats the patient of an average beat has; 0 if there is none."""
     return np.nan_to_num(ratio(np.square(beats, dtype=float).sum(axis=0), beats.sum(axis=0)))
 
 
-def _unseen_weights(beats: Indices, weight: float, rng: np.random.Generator) -> Floats:
+def _unseen_weights(beats: Floats | Indices, weight: float, rng: np.random.Generator) -> Floats:
     shape = weight * np.nan_to_num(ratio(_typical_beats(beats), beats.sum(axis=0)))
     return rng.gamma(shape, size=(_DRAWS, len(shape)))
 
 
-def _reweighted(counts: Indices, rng: np.random.Generator) -> Floats:
+def _reweighted(counts: Floats | Indices, rng: np.random.Generator) -> Floats:
     """Sum over the first axis, patients, with random weights; the draws take its place."""
     # Patients with equal counts share one weight, so thousands of one-label recordings cost almost nothing.
     kinds, repeats = np.unique(counts, axis=0, return_counts=True)
     return np.tensordot(rng.gamma(repeats, size=(_DRAWS, len(kinds))), kinds, axes=1)
 
 
-def _extremes(draws: Floats, matrices: Indices, unseen: Floats) -> tuple[Floats, Floats]:
+def _extremes(draws: Floats, matrices: Floats | Indices, unseen: Floats) -> tuple[Floats, Floats]:
     """Add `unseen` beats of each class: all wrong, in the way of the errors seen, and then all right."""
     right = np.eye(matrices.shape[-1])
     errors = (matrices.sum(axis=0) + 1) * (1 - right)

@@ -12,6 +12,7 @@ from ecgexp.experiments.setup import Setup, ingredients
 from ecgexp.tracking.contents import describe, leaks, log_config, prediction_files
 from ecgexp.tracking.outages import patiently
 from ecgexp.tracking.provenance import command_line
+from ecgexp.tracking.repeats import halves_tag
 from ecgexp.tracking.run_log import RunLog
 from ecgexp.tracking.runs import Run, get_run
 from ecgexp.tracking.store import Store
@@ -21,7 +22,7 @@ from ecgexp.training.final_fit import predict_test_set, refit
 from ecgexp.training.observer import Observer, Watch
 from ecgexp.training.recipe import Recipe
 from ecgexp.training.rehearsal import rehearse
-from ecgexp.training.scoring import fold_spread, run_scores
+from ecgexp.training.scoring import fold_spread, objective_on_halves, run_scores
 from ecgexp.training.task import Task
 
 DEFAULT_NAME = "default"
@@ -80,7 +81,8 @@ class TrainingRun:
             PARAMETERS: found.parameters,
             TRAINING_SECONDS: found.seconds,
         }
-        self.log.write(metrics)
+        halves = objective_on_halves(found.predictions, self.recipe.objective, self.recipe.own_score)
+        self.log.write(metrics, tags=halves_tag(halves))
         title = f"{self.title}\nLearning curves of the folds"
         self.log.attach({"learning_curves.png": plots.learning_curves_png(found.curves, title, found.epochs)})
         return found, metrics

@@ -14,11 +14,12 @@ from ecgexp.evaluation import plots
 from ecgexp.evaluation.calibration import calibration
 from ecgexp.evaluation.mistakes import Mistake
 from ecgexp.reports import charts, phrases
+from ecgexp.reports.findings import Findings
 from ecgexp.reports.ranking import Ranking, Scored
 from ecgexp.reports.score_tables import class_rows, patient_rows
 from ecgexp.reports.study import FORMATS, export
 from ecgexp.reports.traces import mistakes_of
-from ecgexp.search.importance import MIN_TRIALS, importances
+from ecgexp.search.importance import MIN_TRIALS
 from ecgexp.tracking.runs import Run, logged_config
 from ecgexp.tracking.tags import Tag
 
@@ -50,6 +51,7 @@ def _section(ranking: Ranking) -> dict[str, Any]:
     }
     section: dict[str, Any] = {
         "ranking": ranking,
+        "findings": Findings(ranking),
         "shown": shown,
         "downloads": downloads,
         "whiskers": _whiskers(ranking),
@@ -99,7 +101,6 @@ def _search(ranking: Ranking) -> dict[str, Any]:
             parameters[name] = _address(charts.parameter_svg(name, drawn, title), _SVG)
     return {
         "search": {text: _address(chart, _SVG) for text, chart in search.items()},
-        "importance": importances([it.params for it in judged], [it.value for it in judged]),
         "parameters": parameters,
     }
 

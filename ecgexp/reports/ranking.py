@@ -2,13 +2,16 @@
 
 import math
 from dataclasses import dataclass
+from statistics import fmean
 from typing import Any
 
 from ecgexp.evaluation import intervals
 from ecgexp.evaluation.intervals import Estimate, Support
 from ecgexp.evaluation.predictions import Predictions
 from ecgexp.reports import phrases
+from ecgexp.reports.rivals import Rivals
 from ecgexp.reports.table_formats import Rows
+from ecgexp.tracking.repeats import Setting
 from ecgexp.tracking.runs import SHORT_ID, Run
 from ecgexp.tracking.studies import TaskResults
 from ecgexp.tracking.tags import State, Tag
@@ -19,13 +22,24 @@ WITH_INTERVALS = 30
 
 @dataclass(frozen=True)
 class Rank:
+    """A setting with all its seeds, or a trial that has no score."""
+
     trial: Run
-    place: int | None
+    place: int | None = None
     """From 1; only complete trials have one."""
+    setting: Setting | None = None
     estimate: Estimate | None = None
     difference: Estimate | None = None
-    """This trial minus the winner, paired by patient."""
+    """This setting minus the winner's, paired by patient."""
     pareto: bool = False
+
+    @property
+    def trials(self) -> list[Run]:
+        return self.setting.trials if self.setting else [self.trial]
+
+    @property
+    def params(self) -> dict[str, Any]:
+        return self.setting.params if self.setting else self.trial.params
 
     @property
     def tied(self) -> bool:
@@ -81,6 +95,14 @@ class Ranking:
     test: Scored | None
     looks: int
     """How often the task's test set has been scored, anywhere in the store."""
+    expected: Estimate | None
+    """The winner's score on the folds, corrected for having been chosen."""
+    chosen_among: int
+    """How many settings `expected` allows for."""
+
+    @property
+    def has_repeats(self) -> bool:
+        return any(len(rank.trials) > 1 for rank in self.ranks)
 
     @property
     def caveats(self) -> list[str]:
@@ -88,7 +110,7 @@ class Ranking:
 
     @property
     def progress(self) -> str:
-        states = [rank.trial.state for rank in self.ranks]
+        states = [trial.state for rank in self.ranks for trial in rank.trials]
         return ", ".join(f"{states.count(state):,} {state}" for state in dict.fromkeys(states))
 
     @property
@@ -104,7 +126,9 @@ class Ranking:
 
     @property
     def parameters(self) -> list[str]:
-        return list(dict.fromkeys(name for rank in self.ranks for name in rank.trial.params))
+        return list(
+            dict.fromkeys(name for trial in self.task.ranked + self.task.trials for name in trial.params)
+        )
 
     @property
     def why_untested(self) -> str:
@@ -113,25 +137,40 @@ class Ranking:
         return "The winner has not been tested: that happens when the study ends, or when you promote it."
 
     def rows(self) -> Rows:
-        """Return the ranking as text, for people."""
+        """Return the ranking as text, for people: a row for each rank, ending in its parameters."""
         measure, second = self.task.example.objective, self.task.example.second_objective
-        rows = [["rank", "trial", f"cv/{measure}", "95 % interval", *([second] if second else [])]]
-        rows[0] += ["note", "run", *self.parameters]
+        repeats, names = self.has_repeats, self.shown_parameters
+        rows = [["rank", "trial", f"cv/{measure}", "95 % interval"]]
+        rows[0] += [
+            *(["seeds", "sd"] if repeats else []),
+            *([second] if second else []),
+            "note",
+            "run",
+            *names,
+        ]
         for rank in self.ranks:
-            trial = rank.trial
-            row = [str(rank.place or ""), str(trial.number), phrases.number(trial.value)]
+            trial, setting = rank.trial, rank.setting
+            row = [str(rank.place or ""), str(trial.number), phrases.number(setting and setting.mean)]
             row += [phrases.limits(rank.estimate)]
-            row += [phrases.setting(trial.metrics.get(second, ""))] if second else []
+            if repeats:
+                row += [str(len(setting.trials)), phrases.number(setting.spread)] if setting else ["", ""]
+            if second:
+                cost = setting.metric(second) if setting else trial.metric(second)
+                row += ["" if cost is None else phrases.setting(cost)]
             row += [rank.note, trial.id[:SHORT_ID]]
-            rows.append([*row, *(phrases.setting(trial.params.get(it, "")) for it in self.parameters)])
+            rows.append([*row, *(phrases.setting(rank.params.get(name, "")) for name in names)])
         return rows
 
-    def records(self) -> list[dict[str, Any]]:
-        """Return the ranking as numbers, for programs. What is undefined is None."""
-        return [self._record(rank) for rank in self.ranks]
+    @property
+    def shown_parameters(self) -> list[str]:
+        return list(dict.fromkeys(name for rank in self.ranks for name in rank.params))
 
-    def _record(self, rank: Rank) -> dict[str, Any]:
-        trial, interval = rank.trial, defined(rank.estimate)
+    def records(self) -> list[dict[str, Any]]:
+        """Return a record for each trial, for programs. What is undefined is None."""
+        return [self._record(rank, trial) for rank in self.ranks for trial in rank.trials]
+
+    def _record(self, rank: Rank, trial: Run) -> dict[str, Any]:
+        interval, setting = defined(rank.estimate), rank.setting
         return {
             "task": self.task.label,
             "rank": rank.place,
@@ -147,35 +186,41 @@ class Ranking:
             "reason": trial.tags.get(Tag.REASON),
             "simulated": trial.simulated,
             "run_id": trial.id,
+            "seeds": setting and len(setting.trials),
+            "mean": setting and setting.mean,
+            "spread": setting and setting.spread,
         }
 
 
 def rank_trials(task: TaskResults) -> Ranking:
-    winner = task.winner
-    cv = Scored.of(winner, "cv")
-    front = pareto_front(task.ranked)
+    cv = Scored.of(task.winner, "cv")
+    rivals = Rivals(task.settings, cv.predictions) if cv and task.settings else None
+    front = pareto_front(task.settings)
     ranks = []
-    for place, trial in enumerate(task.ranked, start=1):
-        if cv and trial is winner:
-            ranks.append(Rank(trial, place, cv.estimate, None, trial in front))
-        else:
-            found = _against(cv, trial) if cv and place <= WITH_INTERVALS else (None, None)
-            ranks.append(Rank(trial, place, *found, trial in front))
-    ranked = set(task.ranked)
-    ranks += [Rank(trial, None) for trial in task.trials if trial not in ranked]
+    for place, setting in enumerate(task.settings, start=1):
+        estimate = difference = None
+        if rivals and (place == 1 or (rivals.have_intervals and place <= WITH_INTERVALS)):
+            estimate = rivals.estimate(setting)
+            difference = rivals.difference(setting) if place > 1 else None
+        ranks.append(Rank(setting.trials[0], place, setting, estimate, difference, setting in front))
+    ranks += [Rank(trial) for trial in task.trials if trial.value is None]
     test = Scored.of(task.final, "test")
-    return Ranking(task, ranks, cv, test, test.run.looks() if test else 0)
+    expected, among = rivals.expected() if rivals else (None, 0)
+    return Ranking(task, ranks, cv, test, test.run.looks() if test else 0, expected, among)
 
 
-def pareto_front(ranked: list[Run]) -> set[Run]:
-    """Return the trials that no other matches on both objectives and beats on one."""
-    costs = {trial: trial.cost for trial in ranked if trial.cost is not None}
-    front: set[Run] = set()
+def pareto_front(settings: list[Setting]) -> set[Setting]:
+    """Return the settings that no other matches on both objectives and beats on one."""
+    costs = {}
+    for setting in settings:
+        if known := [trial.cost for trial in setting.trials if trial.cost is not None]:
+            costs[setting] = fmean(known)
+    front: set[Setting] = set()
     last = (math.inf, math.inf)
-    for trial in sorted(costs, key=lambda it: (-(it.value or 0), costs[it])):
-        point = (trial.value or 0, costs[trial])
+    for setting in sorted(costs, key=lambda setting: (-setting.mean, costs[setting])):
+        point = (setting.mean, costs[setting])
         if point[1] < last[1] or point == last:
-            front.add(trial)
+            front.add(setting)
             last = point
     return front
 
@@ -184,11 +229,3 @@ def defined(estimate: Estimate | None) -> dict[str, float | None]:
     """Return `value`, `low` and `high` for JSON, which has no NaN."""
     numbers = vars(estimate or Estimate(math.nan, math.nan, math.nan))
     return {name: None if math.isnan(value) else value for name, value in numbers.items()}
-
-
-def _against(winner: Scored, trial: Run) -> tuple[Estimate | None, Estimate | None]:
-    if trial.measure not in winner.estimates:
-        return None, None
-    predictions = trial.predictions("cv")
-    estimate = intervals.estimates(predictions)[trial.measure]
-    return estimate, intervals.differences(predictions, winner.predictions)[trial.measure]

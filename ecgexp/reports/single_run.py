@@ -2,6 +2,7 @@
 
 from ecgexp.evaluation.intervals import estimates, support
 from ecgexp.reports import phrases
+from ecgexp.reports.findings import shape_only_hint
 from ecgexp.reports.score_tables import class_rows
 from ecgexp.reports.terminal import print_table
 from ecgexp.tracking.runs import Run
@@ -15,6 +16,8 @@ def print_run(run: Run) -> None:
     if run.has("test"):
         _print_scores("Test set", run, "test")
         print(phrases.looks(run.looks()))
+    if hint := shape_only_hint(run):
+        print(hint)
     for caveat in phrases.run_caveats(run):
         print(caveat)
     study = run.store.client.get_experiment(run.experiment).name

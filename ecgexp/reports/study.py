@@ -4,6 +4,7 @@ from collections.abc import Sequence
 from typing import Any
 
 from ecgexp.reports import phrases
+from ecgexp.reports.findings import Findings
 from ecgexp.reports.ranking import Ranking, Scored, defined, rank_trials
 from ecgexp.reports.table_formats import Rows, to_csv, to_latex, to_markdown
 from ecgexp.reports.terminal import fits, print_table
@@ -28,7 +29,7 @@ def study_rows(store: Store, study: str) -> list[dict[str, Any]]:
 def print_rankings(rankings: Sequence[Ranking]) -> None:
     for position, ranking in enumerate(rankings):
         print("\n" * bool(position) + f"{_title(ranking)} Trials: {ranking.progress}.")
-        rows = _narrowed(ranking.rows()[: _PRINTED + 1], len(ranking.parameters))
+        rows = _narrowed(ranking.rows()[: _PRINTED + 1], len(ranking.shown_parameters))
         print_table(rows, left=range(3, len(rows[0])))
         if (more := len(ranking.ranks) - _PRINTED) > 0:
             print(f"{more:,} more: `ecgexp report` lists them all with --format or --json.")
@@ -69,9 +70,11 @@ def _narrowed(rows: Rows, parameters: int) -> Rows:
 def _flat(rankings: Sequence[Ranking]) -> list[dict[str, Any]]:
     names = dict.fromkeys(name for ranking in rankings for name in ranking.parameters)
     records = [dict(study=it.task.study, **record) for it in rankings for record in it.records()]
+    has_repeats = any(ranking.has_repeats for ranking in rankings)
     for record in records:
         params = record.pop("params")
-        record |= {name: params.get(name) for name in names}
+        seeds = {name: record.pop(name) for name in ("seeds", "mean", "spread")}
+        record |= {name: params.get(name) for name in names} | (seeds if has_repeats else {})
     return records
 
 
@@ -90,8 +93,12 @@ def _conclusions(ranking: Ranking) -> list[str]:
     if task.winner is None:
         return ["No trial has a cross-validated score, so there is no winner.", *ranking.caveats]
     lines = [phrases.TIED] if any(rank.tied for rank in ranking.ranks) else []
+    findings = Findings(ranking)
+    lines += findings.lines()
     saved = f"; its classifier is in run {task.final.id}" if task.final else ""
     lines.append(f"{'Winner' if task.final else 'Best so far'}: trial {task.winner.number}{saved}.")
+    if expected := findings.expected_line():
+        lines.append(expected)
     if test:
         score = f"{phrases.number(test.estimate.value)} (95 % interval {phrases.limits(test.estimate)})"
         lines += [f"test/{test.run.objective} {score} on {test.size}.", phrases.looks(ranking.looks)]
@@ -116,6 +123,7 @@ def _task_summary(ranking: Ranking) -> dict[str, Any]:
         "cv": _scores(ranking.cv),
         "test": _scores(ranking.test),
         "test_looks": ranking.looks if ranking.test else None,
+        **Findings(ranking).summary(),
     }
 
 

@@ -10,10 +10,11 @@ from optuna.trial import FrozenTrial, TrialState
 
 from ecgexp.errors import EcgexpError
 from ecgexp.search.definition import require_same
+from ecgexp.search.leaders import Proposal
 from ecgexp.search.optuna_db import Storage
 from ecgexp.search.optuna_private import storage_id
 from ecgexp.search.plan import TaskPlan
-from ecgexp.search.sampling import sample
+from ecgexp.search.sampling import in_range, sample
 from ecgexp.search.space import Point, as_stored, point_key
 from ecgexp.search.status import Command, TaskStatus
 from ecgexp.search.workers.processes import Process
@@ -102,8 +103,10 @@ class Ledger:
                     return Job(task, trial)
             if status.refitting and _same(status.refit["owner"], owner):
                 return Job(task, source_run=status.refit["source"])
-            if status.open_trials and (point := self._next_point(status)) is not None:
-                return Job(task, self._add_trial(task, point, owner))
+            if status.follow_ups:
+                return Job(task, self._add_trial(task, status.follow_ups[0], owner))
+            if status.new_trials and (point := self._next_point(status)) is not None:
+                return Job(task, self._add_trial(task, Proposal(point), owner))
             if status.open_jobs and not status.open_trials and status.winner:
                 source = status.winner.user_attrs["run_id"]
                 deaths = status.refit.get("deaths", 0) if status.refit.get("source") == source else 0
@@ -155,14 +158,15 @@ class Ledger:
                 )
         return next(iter(status.untried(1)), None)
 
-    def _add_trial(self, task: TaskPlan, point: Point, owner: Owner) -> FrozenTrial:
+    def _add_trial(self, task: TaskPlan, proposal: Proposal, owner: Owner) -> FrozenTrial:
         """One transaction, so that no trial is ever without its point and its owner."""
-        drawn = [it for it in as_stored(self.command.plan.dimensions, self.trials(task)) if it.applies(point)]
+        point, dimensions = proposal.point, as_stored(self.command.plan.dimensions, self.trials(task))
+        drawn = [it for it in dimensions if it.applies(point) and in_range(it, point[it.key])]
         template = optuna.create_trial(
             state=TrialState.RUNNING,
             params={it.name: it.to_optuna(point[it.key]) for it in drawn},
             distributions={it.name: it.distribution for it in drawn},
-            user_attrs={"point": point_key(point), "owner": owner},
+            user_attrs={"point": point_key(point), "owner": owner, "kind": proposal.kind},
         )
         template.datetime_start = datetime.now()
         return self._optuna.get_trial(self._optuna.create_new_trial(self._id(task), template))

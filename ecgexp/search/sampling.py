@@ -10,6 +10,8 @@ from optuna.distributions import CategoricalDistribution, IntDistribution
 from optuna.samplers import BaseSampler, RandomSampler, TPESampler
 from optuna.trial import FrozenTrial, TrialState
 
+from ecgexp.config.keys import as_text
+from ecgexp.search.leaders import Kind, kind_of
 from ecgexp.search.plan import Plan, TaskPlan
 from ecgexp.search.space import Dimension, Point, as_stored, point_key
 from ecgexp.search.status import FAILED
@@ -48,12 +50,22 @@ def sample(
     return None
 
 
+def in_range(dimension: Dimension, value: Any) -> bool:
+    """Tell whether the sampler could have drawn this value."""
+    if dimension.listed:
+        return as_text(value) in map(as_text, dimension.values or ())
+    if not isinstance(value, int | float):
+        return False
+    interval: Any = dimension.distribution
+    return interval.low <= value <= interval.high if dimension.values is None else value in dimension.values
+
+
 def _lessons(history: Sequence[FrozenTrial], objectives: int) -> list[FrozenTrial]:
     """Optuna would pass over a failed trial, and so keep drawing near it. Here it counts as the worst."""
     lessons = []
     for trial in history:
         failed = trial.state == TrialState.FAIL
-        if not failed or trial.user_attrs.get("ending") == FAILED:
+        if kind_of(trial) == Kind.NEW and (not failed or trial.user_attrs.get("ending") == FAILED):
             # TPE ranks pruned trials by how far they came, but only if there is one objective.
             last = trial.last_step if trial.state == TrialState.PRUNED and objectives == 1 else None
             lesson = optuna.create_trial(

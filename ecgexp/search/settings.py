@@ -25,6 +25,7 @@ class Search:
     max_failures: Count
     refit: bool
     storage: str | None
+    repeats: Count = 1
 
     @property
     def objectives(self) -> dict[str, Direction]:

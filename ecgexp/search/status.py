@@ -9,6 +9,8 @@ from typing import Any
 
 from optuna.trial import FrozenTrial, TrialState
 
+from ecgexp.search import leaders
+from ecgexp.search.leaders import Kind, Proposal, Seeds, kind_of, point_of
 from ecgexp.search.plan import Plan, TaskPlan
 from ecgexp.search.space import Point, grid, point_key
 
@@ -64,14 +66,13 @@ class TaskStatus:
 
     @cached_property
     def retries(self) -> list[Point]:
+        """The other kinds of trial need none: they are proposed again for as long as they are missing."""
         cut_short = [it for it in self.having(TrialState.FAIL) if it.user_attrs.get("ending") != FAILED]
-        keys = dict.fromkeys(map(self._point, cut_short))
+        keys = dict.fromkeys(self._point(trial) for trial in cut_short if kind_of(trial) == Kind.NEW)
         return [json.loads(key) for key in keys if key not in self.taken]
 
     def _point(self, trial: FrozenTrial) -> str:
-        """The task may have gone by other values when the trial ran, such as the path of moved data."""
-        key: str = trial.user_attrs["point"]
-        return point_key(json.loads(key) | self.task.point) if self.task.point else key
+        return point_key(point_of(trial, self.task.point)) if self.task.point else trial.user_attrs["point"]
 
     def deaths(self, point: str) -> int:
         attempts = [it for it in self.having(TrialState.FAIL) if it.user_attrs["point"] == point]
@@ -92,17 +93,41 @@ class TaskStatus:
         return search.sampler != "grid" and len(streak) >= _LATER_FAILURES * search.max_failures
 
     @cached_property
-    def open_trials(self) -> int:
-        plan, deadline = self.command.plan, self.command.deadline
-        if self.hopeless or (deadline and time.time() > deadline):
+    def _is_closed(self) -> bool:
+        deadline = self.command.deadline
+        return self.hopeless or bool(deadline and time.time() > deadline)
+
+    @cached_property
+    def new_trials(self) -> int:
+        """How many more points of the space are to be tried."""
+        if self._is_closed:
             return 0
-        budget = plan.search.trials
-        room = None if budget is None else max(budget - len(self.finished) - len(self.running), 0)
+        plan, begun = self.command.plan, [*self.finished, *self.running]
+        budget, used = plan.search.trials, sum(kind_of(trial) == Kind.NEW for trial in begun)
+        room = None if budget is None else max(budget - used, 0)
         return len(self.untried(room)) if plan.is_finite(self.task) else room or 0
 
     @cached_property
+    def follow_ups(self) -> list[Proposal]:
+        """What the leaders are given, once it is known who they are."""
+        plan = self.command.plan
+        searching = self.new_trials or any(kind_of(trial) == Kind.NEW for trial in self.running)
+        if self._is_closed or searching or plan.search.repeats == 1:
+            return []
+        seed = plan.configs.first["seed"]
+        return list(leaders.repeats(self.settings, self.task.point, self.taken, plan.search.repeats, seed))
+
+    @property
+    def open_trials(self) -> int:
+        return self.new_trials + len(self.follow_ups)
+
+    @cached_property
+    def settings(self) -> list[Seeds]:
+        return leaders.best_first(self.having(TrialState.COMPLETE), self.task.point)
+
+    @cached_property
     def winner(self) -> FrozenTrial | None:
-        return max(self.having(TrialState.COMPLETE), key=lambda it: (it.values[0], -it.number), default=None)
+        return self.settings[0][0] if self.settings else None
 
     @property
     def refitting(self) -> bool:

@@ -19,13 +19,12 @@ from ecgexp.evaluation.predictions import Predictions
 from ecgexp.tracking.outages import patiently
 from ecgexp.tracking.store import Store
 from ecgexp.tracking.tags import CONFIG, PREDICTIONS, Role, State, Tag
+from ecgexp.training.scoring import BY_RECORDING
 
 if TYPE_CHECKING:
     from mlflow.entities import Run as MlflowRun
 
 SHORT_ID = 8
-# These objectives are ordinary scores of whole recordings.
-_BY_RECORDING = {"challenge_score": "macro_f1", "recording_accuracy": "accuracy"}
 
 
 @dataclass(frozen=True)
@@ -74,11 +73,11 @@ class Run:
     @property
     def measure(self) -> str:
         """The objective, by its name among the scores of `predictions`."""
-        return _BY_RECORDING.get(self.objective, self.objective)
+        return BY_RECORDING.get(self.objective, self.objective)
 
     @property
     def by_recording(self) -> bool:
-        return self.objective in _BY_RECORDING
+        return self.objective in BY_RECORDING
 
     @property
     def value(self) -> float | None:

@@ -9,6 +9,7 @@ from typing import Any
 
 from ecgexp.errors import EcgexpError
 from ecgexp.tracking.outages import patiently
+from ecgexp.tracking.repeats import Setting, rank_settings
 from ecgexp.tracking.runs import Run, find_run
 from ecgexp.tracking.store import Store
 from ecgexp.tracking.tags import Role, State, Tag
@@ -33,9 +34,13 @@ class TaskResults:
         return self.winner or self.trials[0]
 
     @cached_property
+    def settings(self) -> list[Setting]:
+        return rank_settings(self.trials)
+
+    @cached_property
     def ranked(self) -> list[Run]:
-        """The trials that have a score, best first; of equal ones, the earlier."""
-        return sorted((it for it in self.trials if it.value is not None), key=lambda it: -(it.value or 0))
+        """The trials that have a score, in the order of their settings."""
+        return [trial for setting in self.settings for trial in setting.trials]
 
     @property
     def winner(self) -> Run | None:

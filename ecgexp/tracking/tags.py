@@ -38,6 +38,12 @@ class Tag(StrEnum):
     """Set just before the test set is scored. The runs that carry a value are the looks at that set."""
     CLASSIFIER = "ecgexp.classifier"
     """The URI of the logged model."""
+    HALVES = "ecgexp.half_scores"
+    """The objective on fixed halves of the patients, as little-endian float32 in Base64."""
+    MEMBERS = "ecgexp.members"
+    """JSON: the `trial`, `run_id` and `weight` of each member, if the run's classifier is an ensemble."""
+    ENSEMBLE = "ecgexp.ensemble"
+    """JSON: what an ensemble gained on patients left out of its choice, whether or not it was kept."""
     DATA = "ecgexp.data_fingerprint"
     VERSION = "ecgexp.version"
     CODE = "ecgexp.code_fingerprint"
@@ -73,6 +79,8 @@ PREDICTIONS = "predictions.parquet"
 PARAMETERS = "parameters"
 TRAINING_SECONDS = "training_seconds"
 CHOSEN_EPOCH = "chosen_epoch"
+COMMONEST_CLASS, LINEAR_MODEL = "baseline/commonest_class", "baseline/linear"
+"""The objective on the task's folds. One trial of the task holds them."""
 
 
 def folds_id(task_id: str) -> str:

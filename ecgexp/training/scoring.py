@@ -2,13 +2,17 @@
 
 import numpy as np
 
+from ecgexp.arrays import Floats
 from ecgexp.beats.scheme import Scheme
 from ecgexp.evaluation.metrics import scores
 from ecgexp.evaluation.objective import objective_name, own_score
 from ecgexp.evaluation.predictions import Predictions
+from ecgexp.evaluation.selection import half_scores
 from ecgexp.extensions.parts import Part
 
 _MEASURES = ("sensitivity", "specificity", "precision", "f1", "roc_auc")
+BY_RECORDING = {"challenge_score": "macro_f1", "recording_accuracy": "accuracy"}
+"""These objectives are ordinary scores of whole recordings."""
 
 
 def score_names(scheme: Scheme) -> list[str]:
@@ -38,6 +42,12 @@ def run_scores(
 def objective_score(predictions: Predictions, objective: str, own: Part | None = None) -> float:
     by_recording = objective.startswith(("challenge_", "recording_"))
     return run_scores(predictions, by_recording, own, auc="roc_auc" in objective)[objective]
+
+
+def objective_on_halves(predictions: Predictions, objective: str, own: Part | None = None) -> Floats:
+    if objective in BY_RECORDING:
+        predictions, objective = predictions.by_recording(), BY_RECORDING[objective]
+    return half_scores(predictions, objective, lambda half: objective_score(half, objective, own))
 
 
 def fold_spread(

@@ -16,6 +16,7 @@ from ecgexp.errors import EcgexpError
 from ecgexp.recordings.databases.database import Source
 from ecgexp.reports.ranking import pareto_front
 from ecgexp.reports.study import study_rows
+from ecgexp.tracking.repeats import rank_settings
 from ecgexp.tracking.run_log import RunLog
 from ecgexp.tracking.runs import Run, find_run
 from ecgexp.tracking.store import Store
@@ -74,6 +75,14 @@ def test_the_ranking_has_the_scores_of_the_logged_predictions_best_first(report)
     assert (best["pareto"], worst["pareto"]) == (True, False)
 
 
+def test_the_baselines_are_scored_on_the_trials_own_folds(report):
+    path = Store.open().client.download_artifacts(report["trials"][0]["run_id"], "cv/predictions.parquet")
+    labels, found = pd.read_parquet(path)["label"], report["tasks"][0]["baselines"]
+    commonest = f1_score(labels, ["normal"] * len(labels), average="macro")
+    assert found["commonest_class"] == pytest.approx(commonest)
+    assert commonest + 0.1 < found["linear"] <= 1
+
+
 def test_each_task_has_its_own_winner_and_a_command_has_to_say_which(run):
     assert [row["rank"] for row in study_rows(Store.open(), STUDY)] == [1, 2, 1, 2]
     with pytest.raises(EcgexpError, match=f"--task: '{TASK}'"):
@@ -117,6 +126,9 @@ def test_the_page_opens_offline_with_the_answer_first_and_names_stay_text(run, r
     test = report["tasks"][0]["test"]["macro_f1"]
     for fact in (f"{test['value']:.3f}", f"{test['low']:.3f} to {test['high']:.3f}", "looked at", "patient"):
         assert fact in page.inner_text(".answer")
+    expected = report["tasks"][0]["expected"]
+    assert f"{expected['low']:.3f} to {expected['high']:.3f}" in page.inner_text(".answer")
+    assert "a linear model on the context scores" in page.inner_text("body")
     assert page.evaluate("[...document.images].every(image => image.naturalWidth > 0)")
     assert page.locator("img[alt='Confusion matrix']").count() == 1
     assert "record <script>sim" in page.locator("figcaption").first.inner_text()
@@ -172,4 +184,4 @@ def test_the_pareto_front_holds_the_trials_that_no_other_beats_on_both():
         Run(name, None, "", tags, {"cv/macro_f1": a, "parameters": b}, 0, {})
         for name, (a, b) in points.items()
     ]
-    assert {it.id for it in pareto_front(trials)} == {"best", "small", "twin"}
+    assert {it.trials[0].id for it in pareto_front(rank_settings(trials))} == {"best", "small", "twin"}

@@ -27,7 +27,7 @@ def folder(tmp_path, monkeypatch, empty_store):
     shutil.copytree(empty_store, tmp_path / "mlruns")
     add_probe(tmp_path)
     monkeypatch.chdir(tmp_path)
-    monkeypatch.setattr(sys, "path", [*sys.path])
+    monkeypatch.setattr(sys, "path", [*sys.path, str(tmp_path)])
     # Set, so that whatever a command leaves in it is undone.
     monkeypatch.setenv("ECGEXP_STORAGE", "")
     return tmp_path

@@ -7,6 +7,7 @@ import subprocess
 import sys
 import time
 from contextlib import suppress
+from statistics import fmean
 
 import optuna
 import psutil
@@ -148,7 +149,10 @@ def audit(name, budget, storage=None, refit=True):
     assert in_optuna == in_mlflow
     refitted = [it for it in finals if it.data.tags["ecgexp.state"] == "complete"]
     if refit:
-        best = max((it for it in finished if it.value is not None), key=lambda it: it.value)
+        settings = {}
+        for trial in (it for it in finished if it.value is not None):
+            settings.setdefault(str(sorted({**trial.params, "seed": 0}.items())), []).append(trial)
+        best = max(settings.values(), key=lambda seeds: fmean(it.value for it in seeds))[0]
         assert refitted[-1].data.tags["ecgexp.source_run"] == best.user_attrs["run_id"]
         assert "test/accuracy" in refitted[-1].data.metrics
     assert len({it.data.tags["ecgexp.source_run"] for it in refitted}) == len(refitted)

@@ -6,14 +6,16 @@ import traceback
 from dataclasses import dataclass, replace
 
 from optuna.exceptions import UpdateFinishedTrialError
-from optuna.trial import FrozenTrial
+from optuna.trial import FrozenTrial, TrialState
 
 from ecgexp.config.keys import describe_params
 from ecgexp.errors import EcgexpError, explain, is_disk_full
+from ecgexp.experiments.baselines import baseline_metrics
 from ecgexp.experiments.setup import Setup
 from ecgexp.experiments.train import TrainingRun
 from ecgexp.passwords import hide_passwords
 from ecgexp.search import pruning
+from ecgexp.search.leaders import Kind, kind_of
 from ecgexp.search.ledger import Ledger
 from ecgexp.search.plan import TaskPlan
 from ecgexp.search.workers.recovery import record
@@ -41,7 +43,7 @@ class Trial:
         """Whatever is wrong with the trial fails it. Only trouble with the store or the disk gets out."""
         plan, point = self.ledger.command.plan, json.loads(self.trial.user_attrs["point"])
         config = plan.configs.at(point)
-        params = {it.key: point[it.key] for it in plan.configs.dimensions if it.applies(point)}
+        params = {it.key: point[it.key] for it in plan.configs.dimensions if it.applies(point)} | point
         name = f"trial {self.trial.number} {describe_params(params)}".strip()
         tags: dict[str, str] = {
             Tag.ROLE: Role.TRIAL,
@@ -54,9 +56,12 @@ class Trial:
         }
         log, metrics, state, reason = None, {}, State.COMPLETE, ""
         try:
-            run = TrainingRun.start(self.store, self.experiment, name, Role.TRIAL, Setup.of(config), tags)
+            setup = Setup.of(config)
+            run = TrainingRun.start(self.store, self.experiment, name, Role.TRIAL, setup, tags)
             log = run.log
             metrics = self._validate(run, observer)
+            if self.ledger.atomically(self._takes_baselines):
+                log.write(baseline_metrics(setup))
         except _Pruned as pruned:
             state, reason = State.PRUNED, str(pruned)
         except Exception as error:
@@ -78,10 +83,10 @@ class Trial:
         def reached(fold: int, epoch: int, value: float) -> None:
             if not patiently(lambda: self._report(pruning.step_of(fold, epoch), value)):
                 raise _Pruned("Taken for dead.")
-            if search.pruner in (None, "none"):
+            if search.pruner in (None, "none") or kind_of(self.trial) != Kind.NEW:
                 return
             trials = patiently(lambda: self.ledger.trials(self.task))
-            others = [it for it in trials if it.number != self.trial.number]
+            others = [it for it in trials if it.number != self.trial.number and kind_of(it) == Kind.NEW]
             if value < (
                 bar := pruning.bar(str(search.pruner), others, fold, epoch, run.recipe.trainer.epochs)
             ):
@@ -95,6 +100,14 @@ class Trial:
         if undefined := [key for key in search.objectives if math.isnan(metrics.get(key, math.nan))]:
             raise EcgexpError(f"The objective {undefined[0]} is undefined for this trial.")
         return metrics
+
+    def _takes_baselines(self) -> bool:
+        """They are the same for all of a task's trials, so the first to come this far scores them."""
+        holder = self.ledger.note(self.task, "baselines")
+        if holder is not None and self.ledger.trials(self.task)[holder].state != TrialState.FAIL:
+            return bool(holder == self.trial.number)
+        self.ledger.set_note(self.task, "baselines", self.trial.number)
+        return True
 
     def _report(self, step: int, value: float) -> bool:
         try:

@@ -1,0 +1,51 @@
+"""Answers that take no skill, which give a model's score a scale."""
+
+from collections.abc import Callable
+from dataclasses import replace
+
+import numpy as np
+
+from ecgexp.arrays import Floats, Indices
+from ecgexp.evaluation.predictions import Predictions
+
+# A linear model has a few hundred weights, and gains nothing from more beats of a class.
+_BEATS_PER_CLASS = 4000
+
+
+def commonest_class(folded: Predictions) -> Predictions:
+    """Answer, in each fold of `folded`, the commonest class of the other folds."""
+    folds, probabilities = folded.beats["fold"].to_numpy(), np.zeros(folded.probabilities.shape)
+    for fold in np.unique(folds):
+        probabilities[folds == fold, np.bincount(folded.truth[folds != fold], minlength=1).argmax()] = 1
+    return replace(folded, probabilities=probabilities)
+
+
+def linear_model(
+    features: Callable[[Indices], Floats], labels: Indices, folds: Indices, classes: int
+) -> Floats:
+    """Return the out-of-fold probabilities of a logistic regression, shape (beats, classes).
+
+    Args:
+        features: Returns the features of some beats, given their places in `labels`.
+        labels: Each beat's class.
+        folds: The fold in which each beat is scored.
+        classes: How many classes the scheme has.
+    """
+    from sklearn.linear_model import LogisticRegression
+    from sklearn.pipeline import make_pipeline
+    from sklearn.preprocessing import StandardScaler
+
+    rng, probabilities = np.random.default_rng(0), np.zeros((len(labels), classes), np.float32)
+    for fold in np.unique(folds):
+        held, counts = np.flatnonzero(folds == fold), np.bincount(labels[folds != fold])
+        present = np.flatnonzero(counts)
+        if len(present) == 1:
+            probabilities[held, present[0]] = 1
+            continue
+        pools = [np.flatnonzero((folds != fold) & (labels == label)) for label in present]
+        drawn = np.sort(np.concatenate([rng.permutation(pool)[:_BEATS_PER_CLASS] for pool in pools]))
+        weights = np.maximum(counts / _BEATS_PER_CLASS, 1)[labels[drawn]]
+        model = make_pipeline(StandardScaler(), LogisticRegression(C=0.01, tol=1e-3, max_iter=1000))
+        model.fit(features(drawn), labels[drawn], logisticregression__sample_weight=weights)
+        probabilities[np.ix_(held, present)] = model.predict_proba(features(held))
+    return probabilities

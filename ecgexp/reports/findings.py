@@ -1,0 +1,204 @@
+"""What a ranking means: the score to expect, its scale, and what to make of a tie."""
+
+import math
+from dataclasses import dataclass
+from functools import cached_property
+from statistics import fmean
+from typing import Any
+
+from ecgexp.errors import EcgexpError
+from ecgexp.evaluation.baselines import commonest_class
+from ecgexp.evaluation.metrics import scores
+from ecgexp.reports import phrases
+from ecgexp.reports.ranking import WITH_INTERVALS, Rank, Ranking, defined
+from ecgexp.search.importance import importances, scale_of
+from ecgexp.tracking.repeats import SEED, without_seed
+from ecgexp.tracking.runs import Run, logged_config
+from ecgexp.tracking.tags import COMMONEST_CLASS, LINEAR_MODEL, TRAINING_SECONDS, State
+
+# With patients apart, MIT-BIH's AAMI classes score about 0.45 on shape alone and 0.85 with the recipe.
+_POOR_MACRO_F1 = 0.7
+_HINT = (
+    "This model sees only each beat's shape, which carries over poorly to new patients. "
+    "Add trainer=interpatient, which gives it the rhythm, the patient's usual beat and augmentation."
+)
+
+
+@dataclass(frozen=True, eq=False)
+class Findings:
+    ranking: Ranking
+
+    def lines(self) -> list[str]:
+        """Return all but the expected score, in words."""
+        found = [self._seeds_line(), self._scale_line(), *self._tie_lines(), self.hint]
+        return [line for line in found if line]
+
+    def expected_line(self) -> str | None:
+        ranking, settings = self.ranking, self.ranking.task.settings
+        if ranking.expected is None or math.isnan(ranking.expected.value) or len(settings) < 2:
+            return None
+        return (
+            f"Expected {ranking.task.example.objective} {phrases.number(ranking.expected.value)} "
+            f"(95 % interval {phrases.limits(ranking.expected)}): {self.correction}"
+        )
+
+    @property
+    def correction(self) -> str:
+        settings, among = self.ranking.task.settings, self.ranking.chosen_among
+        text = f"the folds' {phrases.number(settings[0].mean)}, less the luck of being the best of {among:,}."
+        if among < len(settings):
+            text += f" The other {len(settings) - among:,} are not allowed for, so it is still a little high."
+        return text
+
+    def summary(self) -> dict[str, Any]:
+        """Return the same for programs."""
+        cheapest = self.cheapest
+        return {
+            "expected": defined(self.ranking.expected) if self.ranking.expected else None,
+            "baselines": self.baselines,
+            "tied_agree_on": self.agreement,
+            "mattered_most": self.mattered,
+            "cheapest_tied": cheapest and cheapest.trial.number,
+            "hint": self.hint,
+        }
+
+    @cached_property
+    def baselines(self) -> dict[str, float | None]:
+        task, cv = self.ranking.task, self.ranking.cv
+        found = {}
+        for name, metric in {"commonest_class": COMMONEST_CLASS, "linear": LINEAR_MODEL}.items():
+            found[name] = next(
+                (trial.metric(metric) for trial in task.trials if metric in trial.metrics), None
+            )
+        if cv and found["commonest_class"] is None:
+            value = scores(commonest_class(cv.predictions)).get(cv.run.measure, math.nan)
+            found["commonest_class"] = None if math.isnan(value) else value
+        return found
+
+    @cached_property
+    def hint(self) -> str | None:
+        return shape_only_hint(self.ranking.cv.run) if self.ranking.cv else None
+
+    @cached_property
+    def tied(self) -> list[Rank]:
+        """The winner and those that cannot be told from it; none if it stands alone."""
+        found = [rank for rank in self.ranking.ranks if rank.place == 1 or rank.tied]
+        return found if len(found) > 1 else []
+
+    @cached_property
+    def agreement(self) -> dict[str, Any]:
+        """What the tied have in common and others lack: a value, or for a range its `low` and `high`."""
+        found: dict[str, Any] = {}
+        for name in without_seed(self.tied[0].params) if self.tied else ():
+            theirs = [rank.params[name] for rank in self.tied if name in rank.params]
+            tried = [rank.params[name] for rank in self._judged if name in rank.params]
+            if len(theirs) < len(self.tied):
+                continue
+            if all(value == theirs[0] for value in theirs):
+                if any(value != theirs[0] for value in tried):
+                    found[name] = theirs[0]
+            elif scale_of(tried) != "category" and len(theirs) >= 4:
+                inside = [value for value in tried if min(theirs) <= value <= max(theirs)]
+                if 2 * len(inside) <= len(tried):
+                    found[name] = {"low": min(theirs), "high": max(theirs)}
+        return found
+
+    @cached_property
+    def importance(self) -> dict[str, float]:
+        params = [without_seed(rank.params) for rank in self._judged]
+        return importances(params, [rank.setting.mean if rank.setting else None for rank in self._judged])
+
+    @cached_property
+    def mattered(self) -> str | None:
+        """The parameter that moved the score most, provided that some setting is clearly worse."""
+        ranks = [rank for rank in self._judged if rank.setting]
+        worse = any(rank.difference and not rank.tied for rank in ranks)
+        if not worse and len(self._judged) <= min(len(ranks), WITH_INTERVALS):
+            return None
+        if self.importance:
+            return next(iter(self.importance))
+        # Too few trials for that. Compare the mean scores of each parameter's values, where values recur.
+        levels: dict[str, dict[str, list[float]]] = {}
+        for rank in ranks:
+            for name, value in without_seed(rank.params).items():
+                levels.setdefault(name, {}).setdefault(str(value), []).append(
+                    rank.setting.mean if rank.setting else 0
+                )
+        means = {
+            name: list(map(fmean, values.values()))
+            for name, values in levels.items()
+            if len(values) > 1 and (len(values) < len(ranks) or len(levels) == 1)
+        }
+        return max(means, key=lambda name: max(means[name]) - min(means[name]), default=None)
+
+    @cached_property
+    def cheapest(self) -> Rank | None:
+        return min(self.tied, key=_seconds, default=None)
+
+    @cached_property
+    def _judged(self) -> list[Rank]:
+        return [rank for rank in self.ranking.ranks if rank.setting or rank.trial.state == State.PRUNED]
+
+    def _seeds_line(self) -> str | None:
+        if not self.ranking.has_repeats:
+            return None
+        return (
+            f"Trials that differ only in {SEED} share a row, with their mean and standard deviation (sd). "
+            "The first of them stands for the row, not the luckiest."
+        )
+
+    def _scale_line(self) -> str | None:
+        names = {
+            "commonest_class": "always answering the commonest class",
+            "linear": "a linear model on the context",
+        }
+        known = [(names[name], value) for name, value in self.baselines.items() if value is not None]
+        parts = [f"{name} scores {phrases.number(value)}" for name, value in known]
+        return f"For scale, on the same folds: {', and '.join(parts)}." if parts else None
+
+    def _tie_lines(self) -> list[str]:
+        if self.cheapest is None:
+            return []
+        shared = [
+            f"{name} from {phrases.setting(value['low'])} to {phrases.setting(value['high'])}"
+            if isinstance(value, dict) and value.keys() == {"low", "high"}
+            else phrases.settings({name: value})
+            for name, value in self.agreement.items()
+        ]
+        who = f"The {len(self.tied)} that tie"
+        if len(self.ranking.task.settings) > WITH_INTERVALS:
+            who += f", of the best {WITH_INTERVALS},"
+        common = f"{who} agree on {', '.join(shared)}." if shared else f"{who} share no setting."
+        if self.mattered:
+            common += f" What mattered most is {self.mattered}."
+        elif len(self.tied) == len(self._judged):
+            common = f"All {len(self.tied)} tie: no setting made a difference that these patients can show."
+        cheapest, winner = self.cheapest, self.tied[0]
+        if math.isinf(_seconds(winner)):
+            return [common]
+        if cheapest is winner:
+            return [common, "The winner is also the quickest of them to train."]
+        return [
+            common,
+            f"The cheapest that is as good is trial {cheapest.trial.number}: "
+            f"{_seconds(cheapest):,.1f} s of training against the winner's {_seconds(winner):,.1f} s.",
+        ]
+
+
+def shape_only_hint(run: Run) -> str | None:
+    """Say what would help, if a model without context scored poorly on patients that it had not seen."""
+    score = run.metric("cv/macro_f1") if run.has("cv") else run.metric("test/macro_f1")
+    whole_recordings = any(name.endswith("/challenge_score") for name in run.metrics)
+    if score is None or score >= _POOR_MACRO_F1 or run.shares_patients or whole_recordings:
+        return None
+    try:
+        config = logged_config(run.store, run.id)
+    except EcgexpError:
+        return None
+    model = config["model"]
+    return _HINT if model["input"] == "waveform" and not model["context"] else None
+
+
+def _seconds(rank: Rank) -> float:
+    seconds = rank.setting.metric(TRAINING_SECONDS) if rank.setting else None
+    return math.inf if seconds is None else seconds
