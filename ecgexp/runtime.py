@@ -73,3 +73,9 @@ def cells_folder() -> Path:
 
 def available_cores() -> int:
     return len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
+
+
+def allowed_cores() -> int:
+    """Keep within `OMP_NUM_THREADS`, by which a scheduler or a parent process shares out the cores."""
+    allowed = os.environ.get("OMP_NUM_THREADS", "")
+    return max(min(available_cores(), int(allowed)), 1) if allowed.isdecimal() else available_cores()

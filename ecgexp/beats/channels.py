@@ -6,12 +6,13 @@ from pathlib import Path
 
 import numpy as np
 
-from ecgexp.arrays import Floats
+from ecgexp.arrays import Signal
 from ecgexp.beats.selection import ALL
+from ecgexp.dsp.pieces import pieces
 from ecgexp.errors import EcgexpError
 from ecgexp.recordings.databases.database import Database
 from ecgexp.recordings.formats.reading import recording_leads
-from ecgexp.recordings.recording import Recording
+from ecgexp.recordings.recording import Held, Recording
 
 
 def read_record(
@@ -29,8 +30,8 @@ def read_record(
 
 
 def read_file(
-    path: Path, read: Callable[..., Recording], lead: str | None, leads: Sequence[str]
-) -> Recording:
+    path: Path, read: Callable[..., Recording[Held]], lead: str | None, leads: Sequence[str]
+) -> Recording[Held]:
     """Return what a classifier of these `leads` takes from a file. `lead` is the user's choice: `II,V1`."""
     if len(leads) < 2:
         return read(path, lead=lead)
@@ -44,8 +45,8 @@ def read_file(
 
 
 def read_leads(
-    read: Callable[[str], Recording], names: Sequence[str], wanted: Sequence[str], where: object
-) -> Recording:
+    read: Callable[[str], Recording[Held]], names: Sequence[str], wanted: Sequence[str], where: object
+) -> Recording[Held]:
     """Return the `wanted` leads, by name or by position among the ECG leads `names`, as one recording."""
     places = [int(lead) for lead in wanted if lead.isdecimal() and lead not in names]
     if (needed := max([len(wanted), *places])) > len(names):
@@ -68,14 +69,24 @@ def read_leads(
     return replace(first, other_leads=tuple(others))
 
 
-def lead_names(recording: Recording) -> str:
+def lead_names(recording: Recording[Signal]) -> str:
     return "+".join(each.lead for each in (recording, *recording.other_leads))
 
 
-def signals_of(recording: Recording) -> list[Floats]:
+def signals_of(recording: Recording[Held]) -> list[Held]:
     for other in recording.other_leads:
-        if not np.fmax.reduce(other.signal) > np.fmin.reduce(other.signal):
+        if not _varies(other.signal):
             raise EcgexpError(
                 f"Lead {other.lead} of {recording.name or 'the signal'} is flat or empty. Choose another."
             )
     return [each.signal for each in (recording, *recording.other_leads)]
+
+
+def _varies(signal: Signal) -> bool:
+    low = high = np.nan
+    for piece in pieces(len(signal)):
+        values = signal[piece.core]
+        low, high = np.fmin(low, np.fmin.reduce(values)), np.fmax(high, np.fmax.reduce(values))
+        if high > low:
+            return True
+    return False

@@ -5,7 +5,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ecgexp.arrays import Indices, Strings
+from ecgexp.arrays import Indices, Signal, Strings
 from ecgexp.bounds import Count, NonNegative, Share
 from ecgexp.dsp.filters import fill_gaps
 from ecgexp.dsp.matching import nearest_within
@@ -40,7 +40,7 @@ class Positions:
     """Leave out each record's first and last annotation, whether beat or not."""
     beats_per_record: Count | None = None
 
-    def locate(self, recording: Recording) -> Located:
+    def locate(self, recording: Recording[Signal]) -> Located:
         if recording.annotations is None:
             found = self._label_from_recording(recording)
         else:
@@ -60,14 +60,14 @@ class Positions:
     def is_own(self) -> bool:
         return self.positions not in BUILT_IN
 
-    def detect(self, recording: Recording) -> Indices:
+    def detect(self, recording: Recording[Signal]) -> Indices:
         if self.is_own:
             return _own_peaks(self.positions, recording)
         if self.positions == "threshold":
-            return amplitude_peaks(recording.signal, recording.fs, self.threshold)
+            return amplitude_peaks(recording.signal[:], recording.fs, self.threshold)
         return pan_tompkins(recording.signal, recording.fs)
 
-    def _label_from_recording(self, recording: Recording) -> Located:
+    def _label_from_recording(self, recording: Recording[Signal]) -> Located:
         if self.positions == "annotations" or recording.label is None:
             raise EcgexpError(
                 f"{recording.name} has no beat annotations. Set dataset.positions=pan_tompkins."
@@ -77,7 +77,7 @@ class Positions:
         peaks = peaks if len(peaks) else np.array([len(recording.signal) // 2])
         return Located(peaks, np.full(len(peaks), recording.label), 0, 0)
 
-    def _label_from_annotations(self, recording: Recording, annotations: Annotations) -> Located:
+    def _label_from_annotations(self, recording: Recording[Signal], annotations: Annotations) -> Located:
         if self.drop_ends:
             annotations = Annotations(annotations.samples[1:-1], annotations.symbols[1:-1])
         beats = annotations.beats()
@@ -94,8 +94,8 @@ class Positions:
         return Located(peaks, np.append(beats.symbols, "")[match], len(beats.samples), missed)
 
 
-def _own_peaks(detector: Part, recording: Recording) -> Indices:
-    signal = np.array(fill_gaps(recording.signal), dtype=np.float64)
+def _own_peaks(detector: Part, recording: Recording[Signal]) -> Indices:
+    signal = np.array(fill_gaps(recording.signal[:]), dtype=np.float64)
     peaks = DETECTOR.numbers(detector, DETECTOR.call(detector, signal, recording.fs), (None,))
     if (peaks != np.rint(peaks)).any():
         raise DETECTOR.fault(detector, "returned fractions, which may be seconds")

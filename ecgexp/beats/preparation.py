@@ -1,7 +1,7 @@
 """The one path from a signal and its beat positions to a network's inputs, in training and in use."""
 
 import math
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
 from itertools import pairwise
 from typing import Annotated, Literal, NamedTuple
@@ -9,12 +9,13 @@ from typing import Annotated, Literal, NamedTuple
 import numpy as np
 from annotated_types import Ge, Le
 
-from ecgexp.arrays import Floats, Indices
+from ecgexp.arrays import Floats, Indices, Signal
 from ecgexp.beats.context.features import CONTEXTS, own_context
 from ecgexp.beats.context.series import Series
 from ecgexp.beats.window import Window
 from ecgexp.bounds import Positive
 from ecgexp.dsp.filters import butterworth, energy, fill_gaps, resample
+from ecgexp.dsp.threads import in_threads
 from ecgexp.extensions.parts import Part
 
 # A half-hour record is one stretch. Longer recordings are scaled, and get their context, stretch by stretch.
@@ -64,23 +65,29 @@ class Preparation:
     def own_contexts(self) -> list[Part]:
         return [part for part in self.context if not (isinstance(part, str) and part in CONTEXTS)]
 
-    def prepare(self, signal: Floats | list[Floats], fs: float, peaks: Indices) -> Iterator[Inputs]:
+    def prepare(self, signal: Signal | Sequence[Signal], fs: float, peaks: Indices) -> Iterator[Inputs]:
         """Yield the inputs of consecutive stretches of beats.
 
         `signal` is one lead or a list of them, and `peaks` are sorted sample numbers at `fs`.
         """
-        signals = signal if isinstance(signal, list) else [signal]
+        signals = signal if isinstance(signal, Sequence) else [signal]
         peaks = np.asarray(peaks, dtype=np.int64).clip(0, len(signals[0]) - 1)
         edges = np.linspace(0, len(peaks), math.ceil(len(peaks) / STRETCH_BEATS) + 1).astype(int)
         margin = round((_MARGIN_S + self.window.length / self.fs) * fs)
-        for start, stop in pairwise(edges):
+
+        def prepared(bounds: tuple[int, int]) -> tuple[Inputs, Indices]:
+            start, stop = bounds
             first = max(start - _MARGIN_BEATS, 0)
             around = peaks[first : stop + _MARGIN_BEATS]
             # Starting on a whole second keeps every stretch on one grid when it is resampled.
             offset = round(max(int(around[0]) - margin, 0) // fs * fs)
-            pieces = [lead[offset : around[-1] + margin] for lead in signals]
+            pieces = [lead[offset : int(around[-1]) + margin] for lead in signals]
             inner = np.arange(start - first, stop - first)
-            yield self._stretch(pieces, fs, around - offset).take(self.steps(inner, 0, len(around) - 1))
+            return self._stretch(pieces, fs, around - offset), self.steps(inner, 0, len(around) - 1)
+
+        # A user's own features may not be safe to call from two threads.
+        for inputs, rows in in_threads(prepared, pairwise(edges), threaded=not self.own_contexts):
+            yield inputs.take(rows)
 
     def steps(self, rows: Indices, first: Indices | int, last: Indices | int) -> Indices:
         """Return the rows that each beat is shown with. Past an end of its series, that end is repeated."""

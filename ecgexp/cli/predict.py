@@ -5,13 +5,17 @@ import json
 import logging
 import re
 import sys
+from collections.abc import Generator, Iterable
+from contextlib import closing
+from dataclasses import dataclass
 from pathlib import Path
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING, Any, NamedTuple
 
 from ecgexp.errors import EcgexpError
 
 if TYPE_CHECKING:
     from ecgexp.inference.batch import Request
+    from ecgexp.inference.classifier import Classifier
     from ecgexp.inference.labelling import Labelling
 
 log = logging.getLogger(__name__)
@@ -59,9 +63,9 @@ def configure(parser: argparse.ArgumentParser) -> None:
 def run(arguments: argparse.Namespace) -> int:
     from ecgexp.config.records import record_path
     from ecgexp.inference.batch import plan
-    from ecgexp.inference.summary import caveats, summarise
+    from ecgexp.inference.pool import in_processes
+    from ecgexp.inference.summary import caveats
     from ecgexp.registry.lookup import describe_model, open_classifier
-    from ecgexp.reports.review import STRIPS, review_section, write_review
 
     piped = arguments.out == "-"
     if piped and arguments.json:
@@ -83,25 +87,19 @@ def run(arguments: argparse.Namespace) -> int:
     for warning in warnings:
         log.warning("%s", warning)
 
-    summaries: list[dict[str, Any]] = []
-    sections = []
-    for request in requests:
-        try:
-            labelling = request.run(classifier, lead=arguments.lead, fs=arguments.fs, unit=arguments.unit)
-        except EcgexpError as error:
-            if len(requests) == 1:
-                raise
-            log.error("Skipped %s: %s", request.path, error)
-            summaries.append({"file": str(request.path), "error": str(error)})
-            continue
-        summaries.append({"file": str(request.path), **summarise(labelling), "csv": str(request.csv)})
-        if not arguments.json:
-            print(_in_words(request, labelling), file=sys.stderr if piped else sys.stdout, flush=True)
-        if arguments.review:
-            sections.append(review_section(labelling, max(STRIPS // len(requests), 3)))
-        del labelling  # Or two long signals would be in memory at once.
+    job = _Job(classifier, arguments, len(requests))
+    summaries, sections = [], []
+    outcomes = in_processes(job, requests) if classifier.is_plain else (job(it) for it in requests)
+    with closing(outcomes), closing(_with_progress(outcomes, len(requests))) as shown:
+        for summary, words, section in shown:
+            summaries.append(summary)
+            sections += [section] if section else []
+            if words:
+                print(words, file=sys.stderr if piped else sys.stdout, flush=True)
 
     if sections:
+        from ecgexp.reports.review import write_review
+
         write_review(arguments.review, sections, describe_model(arguments.model), warnings)
         log.info("Wrote %s.", arguments.review)
     if arguments.json:
@@ -110,6 +108,56 @@ def run(arguments: argparse.Namespace) -> int:
     if len(requests) > 1:
         log.info("Labelled %d of %d recordings.", len(requests) - failed, len(requests))
     return 1 if failed else 0
+
+
+class _Outcome(NamedTuple):
+    """All that is kept of a recording. It holds no signal."""
+
+    summary: dict[str, Any]
+    words: str = ""
+    review_section: dict[str, Any] | None = None
+
+
+@dataclass(frozen=True)
+class _Job:
+    """Labels one recording, here or in a worker process."""
+
+    classifier: "Classifier"
+    arguments: argparse.Namespace
+    recordings: int
+
+    def __call__(self, request: "Request") -> _Outcome:
+        from ecgexp.inference.summary import summarise
+
+        given = self.arguments
+        try:
+            labelling = request.run(self.classifier, lead=given.lead, fs=given.fs, unit=given.unit)
+        except EcgexpError as error:
+            if self.recordings == 1:
+                raise
+            log.error("Skipped %s: %s", request.path, error)
+            return _Outcome({"file": str(request.path), "error": str(error)})
+        summary = {"file": str(request.path), **summarise(labelling), "csv": str(request.csv)}
+        words = "" if given.json else _in_words(request, labelling)
+        if not given.review:
+            return _Outcome(summary, words)
+        from ecgexp.reports.review import STRIPS, review_section
+
+        return _Outcome(summary, words, review_section(labelling, max(STRIPS // self.recordings, 3)))
+
+
+def _with_progress(outcomes: Iterable[_Outcome], total: int) -> Generator[_Outcome, None, None]:
+    if total == 1 or not sys.stderr.isatty():
+        yield from outcomes
+        return
+    from rich.console import Console
+    from rich.progress import BarColumn, MofNCompleteColumn, Progress, TimeRemainingColumn
+
+    columns = ("Labelling", BarColumn(), MofNCompleteColumn(), TimeRemainingColumn())
+    console = Console(stderr=True, soft_wrap=True)
+    # Rich sends standard output to the bar's terminal, which would rob a file or a pipe of it.
+    with Progress(*columns, console=console, transient=True, redirect_stdout=sys.stdout.isatty()) as bar:
+        yield from bar.track(outcomes, total)
 
 
 def _in_words(request: "Request", labelling: "Labelling") -> str:

@@ -7,7 +7,7 @@ import numpy as np
 
 from ecgexp.arrays import Indices
 
-PIECE_SAMPLES = 1 << 19
+PIECE_SAMPLES = 1 << 17
 
 
 class Piece(NamedTuple):
@@ -25,7 +25,7 @@ class Piece(NamedTuple):
 def pieces(length: int, margin: int = 0, multiple: int = 1) -> Iterator[Piece]:
     """Yield pieces with at least `margin` samples on each side, which start at multiples of `multiple`."""
     margin += -margin % multiple
-    size = max(PIECE_SAMPLES, 2 * margin)
+    size = max(PIECE_SAMPLES, 4 * margin)
     size += -size % multiple
     for start in range(0, length, size):
         stop = min(start + size, length)
@@ -35,5 +35,7 @@ def pieces(length: int, margin: int = 0, multiple: int = 1) -> Iterator[Piece]:
 def around(centres: Indices, offsets: Indices, length: int) -> Indices:
     """Return sample numbers of shape (centres, offsets), mirrored at the ends of `length` samples."""
     last = length - 1
-    samples: Indices = np.abs(last - np.abs(last - centres[:, None] - offsets)).clip(max=last)
+    samples: Indices = centres[:, None] + offsets
+    outer = (centres + offsets.min() < 0) | (centres + offsets.max() > last)
+    samples[outer] = np.abs(last - np.abs(last - samples[outer])).clip(max=last)
     return samples

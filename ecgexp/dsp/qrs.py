@@ -9,11 +9,13 @@ from typing import NamedTuple
 
 import numpy as np
 from scipy import ndimage
-from scipy.signal import find_peaks
 
-from ecgexp.arrays import Floats, Indices, Mask
-from ecgexp.dsp.filters import Band, derivative, fill_gaps, odd_window
-from ecgexp.dsp.pieces import around, pieces
+from ecgexp.arrays import Floats, Indices, Mask, Signal
+from ecgexp.dsp.band import Band
+from ecgexp.dsp.bridging import bridged, gaps
+from ecgexp.dsp.filters import derivative, fill_gaps, odd_window
+from ecgexp.dsp.pieces import Piece, around, pieces
+from ecgexp.dsp.threads import in_threads
 
 # Wider than the paper's 5 to 15 Hz, which loses both very wide and very narrow complexes.
 BAND_HZ = (4.5, 25.0)
@@ -37,9 +39,13 @@ class _Peaks(NamedTuple):
     noise: Floats
 
 
-def pan_tompkins(signal: Floats, fs: float) -> Indices:
+def pan_tompkins(signal: Signal, fs: float) -> Indices:
     """Return the sample numbers of the R peaks, the same for any gain and either polarity."""
-    signal = fill_gaps(signal)
+    return detect_without_gaps(bridged(signal, gaps(signal)), fs)
+
+
+def detect_without_gaps(signal: Signal, fs: float) -> Indices:
+    """As `pan_tompkins`, for a signal that is known to be finite."""
     if len(signal) < REFRACTORY_S * fs:
         return np.empty(0, np.int64)
     peaks = _integrated_peaks(signal, fs)
@@ -52,6 +58,8 @@ def pan_tompkins(signal: Floats, fs: float) -> Indices:
 
 def amplitude_peaks(signal: Floats, fs: float, height: float) -> Indices:
     """Return the maxima above `height` of the record scaled to [0, 1], a refractory period apart."""
+    from scipy.signal import find_peaks  # Slow to import, and needed nowhere else in labelling.
+
     signal = fill_gaps(signal)
     if not len(signal):
         return np.empty(0, np.int64)
@@ -65,26 +73,27 @@ def amplitude_peaks(signal: Floats, fs: float, height: float) -> Indices:
     return np.concatenate(found).astype(np.int64)
 
 
-def _integrated_peaks(signal: Floats, fs: float) -> _Peaks:
+def _integrated_peaks(signal: Signal, fs: float) -> _Peaks:
     band = Band(fs, *BAND_HZ, order=2)
     step = max(int(fs / 170), 1)
     rate = fs / step
     window = np.hanning(odd_window(0.16, rate) + 2)
     coarse = max(round(rate / 20), 1)
-    found = []
-    for piece in pieces(len(signal), band.memory + round(2 * fs), multiple=step * coarse):
-        slope = np.abs(derivative(band(signal[piece.padded])[::step], rate))
+
+    def within(piece: Piece) -> _Peaks:
+        raw = signal[piece.padded]
+        slope = np.abs(derivative(band(raw)[::step], rate))
         # The root keeps the levels in proportion to amplitude, so one large beat does not hide the others.
         envelope = np.sqrt(ndimage.correlate1d(slope**2, window / window.sum()))
         at = np.flatnonzero(envelope == ndimage.maximum_filter1d(envelope, odd_window(0.32, rate)))
         at = at[(at * step >= piece.inner.start) & (at * step < piece.inner.stop)]
-        samples = piece.padded.start + at * step
         # A flat line has maxima too, made of rounding errors.
-        real = envelope[at] > 1e-4 * np.abs(signal[samples]) + 1e-12
-        at, samples = at[real], samples[real]
+        at = at[envelope[at] > 1e-4 * np.abs(raw[at * step]) + 1e-12]
         steepest = slope[around(at, _within(0.05, rate), len(slope))].max(axis=1)
         noise = ndimage.percentile_filter(envelope[::coarse], 40, size=41)[at // coarse]
-        found.append((samples / fs, envelope[at], steepest, noise))
+        return _Peaks((piece.padded.start + at * step) / fs, envelope[at], steepest, noise)
+
+    found = in_threads(within, pieces(len(signal), band.memory + round(2 * fs), multiple=step * coarse))
     return _Peaks(*map(np.concatenate, zip(*found, strict=True)))
 
 
@@ -170,18 +179,20 @@ def _search_back(peaks: _Peaks, beats: Indices, threshold: Floats) -> Indices:
         beats = np.union1d(beats, others[np.unique(following[fits], return_index=True)[1]])
 
 
-def _r_peaks(signal: Floats, fs: float, times: Floats) -> Indices:
+def _r_peaks(signal: Signal, fs: float, times: Floats) -> Indices:
     """Move each beat to the main extremum of its complex."""
     band = Band(fs, 2.0, 25.0, order=2)
     centres = np.round(times * fs).astype(np.int64)
-    found = []
-    for piece in pieces(len(signal), band.memory):
+
+    def within(piece: Piece) -> tuple[Indices, Indices, Floats, Floats]:
         smooth = band(signal[piece.padded])
         first, stop = np.searchsorted(centres, [piece.core.start, piece.core.stop])
         near = around(centres[first:stop] - piece.padded.start, _within(0.08, fs), len(smooth))
         rows, complexes = np.arange(len(near)), smooth[near]
         top, bottom = near[rows, complexes.argmax(axis=1)], near[rows, complexes.argmin(axis=1)]
-        found.append((top + piece.padded.start, bottom + piece.padded.start, smooth[top], -smooth[bottom]))
+        return top + piece.padded.start, bottom + piece.padded.start, smooth[top], -smooth[bottom]
+
+    found = in_threads(within, pieces(len(signal), band.memory))
     top, bottom, up, down = map(np.concatenate, zip(*found, strict=True))
     # Where R and S are about equal, taking the larger would flip from beat to beat. The earlier one is
     # favoured, and so is the choice of the neighbouring beats.

@@ -6,10 +6,13 @@ from typing import NamedTuple
 import numpy as np
 from scipy import ndimage
 
-from ecgexp.arrays import Floats, Indices, Mask
-from ecgexp.dsp.filters import Band, derivative, fill_gaps, gaps
-from ecgexp.dsp.pieces import around, pieces
-from ecgexp.dsp.qrs import BAND_HZ, pan_tompkins
+from ecgexp.arrays import Floats, Indices, Mask, Signal
+from ecgexp.dsp.band import Band
+from ecgexp.dsp.bridging import bridged, gaps, united
+from ecgexp.dsp.filters import derivative
+from ecgexp.dsp.pieces import Piece, around, pieces
+from ecgexp.dsp.qrs import BAND_HZ, detect_without_gaps
+from ecgexp.dsp.threads import in_threads
 
 GAP_S = 0.02
 """Shorter runs of missing samples cannot hide a beat, and are bridged."""
@@ -35,7 +38,7 @@ class Stretch(NamedTuple):
 
 @dataclass(frozen=True, eq=False)
 class Survey:
-    signal: Floats
+    signal: Signal
     """The signal with straight lines across its gaps and its flat and saturated stretches."""
     beats: Indices
     """R peaks outside the unreadable stretches."""
@@ -44,20 +47,15 @@ class Survey:
     is_ecg: bool
 
 
-def survey(signal: Floats, fs: float) -> Survey:
+def survey(signal: Signal, fs: float) -> Survey:
     """Find the unreadable stretches and the beats between them."""
-    missing = [
-        Stretch(start, stop, "gap") for start, stop in gaps(signal).tolist() if stop - start >= GAP_S * fs
-    ]
+    absent = gaps(signal)
+    missing = [Stretch(start, stop, "gap") for start, stop in absent.tolist() if stop - start >= GAP_S * fs]
     still = _still_stretches(signal, fs)
-    if still:
-        # The step into such a stretch would otherwise pass for a beat.
-        signal = np.array(signal, dtype=np.float32)
-        for stretch in still:
-            signal[stretch.start : stretch.stop] = np.nan
-    signal = fill_gaps(signal, in_place=bool(still))
+    # The step into a still stretch would otherwise pass for a beat.
+    signal = bridged(signal, united(np.vstack([absent, *(stretch[:2] for stretch in still)])))
     stretches = _disjoint(missing + still)
-    beats = pan_tompkins(signal, fs)
+    beats = detect_without_gaps(signal, fs)
     # A complex cut by a gap would pass for an abnormal one. Still stretches have a margin already.
     margin = round(HALF_COMPLEX_S * fs)
     holes = _disjoint(
@@ -78,22 +76,24 @@ def readable(samples: Indices, unreadable: tuple[Stretch, ...]) -> Mask:
     return outside
 
 
-def _still_stretches(signal: Floats, fs: float) -> list[Stretch]:
-    block = max(round(BLOCK_S * fs), 2)
-    starts = np.arange(0, len(signal), block)
-    if not len(starts):
+def _still_stretches(signal: Signal, fs: float) -> list[Stretch]:
+    if not len(signal):
         return []
-    low, high = np.minimum.reduceat(signal, starts), np.maximum.reduceat(signal, starts)
+    block = max(round(BLOCK_S * fs), 2)
+    low, high = _extremes(signal, block)
     missing = ~(np.isfinite(low) & np.isfinite(high))
     if missing.all():
         return []
     bottom, top = low[~missing].min(), high[~missing].max()
-    low, high = np.where(missing, -np.inf, low), np.where(missing, np.inf, high)
+    low[missing], high[missing] = -np.inf, np.inf
 
     span = round(FLAT_S / BLOCK_S) + 1
-    swing = ndimage.maximum_filter1d(high, span) - ndimage.minimum_filter1d(low, span)
+    swing = ndimage.maximum_filter1d(high, span)
+    swing -= ndimage.minimum_filter1d(low, span)
     alive = np.isfinite(swing) & (swing > 0)
-    usual, baseline = (np.median(swing[alive]), np.median(low[alive])) if alive.any() else (0.0, bottom)
+    usual, baseline = 0.0, bottom
+    if alive.any():
+        usual, baseline = (np.median(values[alive], overwrite_input=True) for values in (swing, low))
     flat = ndimage.maximum_filter1d(swing <= 0.02 * usual, span)
 
     # The lowest value of an ECG without Q or S waves is its baseline, which is not a rail.
@@ -108,10 +108,28 @@ def _still_stretches(signal: Floats, fs: float) -> list[Stretch]:
     ]
 
 
-def _is_digital(signal: Floats, fs: float, beats: Indices) -> bool:
+def _extremes(signal: Signal, block: int) -> tuple[Floats, Floats]:
+    """Return the lowest and the highest value of each block of samples."""
+
+    def within(piece: Piece) -> Floats:
+        values = signal[piece.core]
+        # With a block in each column, NumPy compares whole rows at a time.
+        columns = np.pad(values, (0, -len(values) % block), mode="edge").reshape(-1, block).T
+        columns = np.ascontiguousarray(columns, np.result_type(values, np.float32))
+        return np.stack([columns.min(axis=0), columns.max(axis=0)])
+
+    low, high = np.hstack(list(in_threads(within, pieces(len(signal), multiple=block))))
+    return low, high
+
+
+def _is_digital(signal: Signal, fs: float, beats: Indices) -> bool:
     """A marker channel, or the last bit of an idle converter, has only a handful of values."""
-    some = beats[:: len(beats) // 100 + 1]
-    return len(np.unique(signal[around(some, np.arange(round(-fs / 2), round(fs / 2)), len(signal))])) < 8
+    half, values = round(fs / 2), set[float]()
+    for beat in beats[:: len(beats) // 100 + 1].tolist():
+        values.update(signal[max(beat - half, 0) : beat + half].tolist())
+        if len(values) >= 8:
+            return False
+    return True
 
 
 class _Traits(NamedTuple):
@@ -127,17 +145,17 @@ class _Traits(NamedTuple):
     """The share of the signal's swing that lies in the QRS band: low in respiration and pulse waves."""
 
 
-def _traits(signal: Floats, fs: float, beats: Indices) -> _Traits:
+def _traits(signal: Signal, fs: float, beats: Indices) -> _Traits:
     band = Band(fs, *BAND_HZ, order=2)
     second = np.round(np.arange(-50, 51) / 100 * fs).astype(np.int64)
     tiny = np.finfo(np.float32).tiny
-    found = []
-    for piece in pieces(len(signal), band.memory + round(fs)):
+
+    def within(piece: Piece) -> tuple[Floats, ...]:
         raw = np.asarray(signal[piece.padded], dtype=np.float64)
         filtered = band(raw)
         first, stop = np.searchsorted(beats, [piece.core.start, piece.core.stop])
         at = around(beats[first:stop] - piece.padded.start, second, len(raw))
-        slope = np.abs(derivative(filtered, fs))[at]
+        slope = np.abs(derivative(filtered, fs)[at])
         steps = np.diff(raw[at[:, 38:63:2]])
         rise, fall = steps.max(axis=1), -steps.min(axis=1)
         shape = filtered[at[:, 30:71]]
@@ -145,10 +163,22 @@ def _traits(signal: Floats, fs: float, beats: Indices) -> _Traits:
         rebound = np.minimum(rise, fall) / (np.maximum(rise, fall) + tiny)
         sharpness = np.ptp(shape[:, 10:31], axis=1) / (np.ptp(raw[at] @ _WITHOUT_WANDER, axis=1) + tiny)
         shape /= np.linalg.norm(shape, axis=1, keepdims=True) + tiny
-        found.append((contrast, shape.astype(np.float32), rebound, sharpness))
-    contrast, shape, rebound, sharpness = map(np.concatenate, zip(*found, strict=True))
-    neighbours = [np.einsum("ij,ij->i", shape, np.roll(shape, by, axis=0)) for by in (-1, 1, 2)]
-    return _Traits(contrast, np.max(neighbours, axis=0), rebound, sharpness)
+        return shape.astype(np.float32), contrast, rebound, sharpness
+
+    # Shapes would outweigh all else that is known of the beats, so only the first and last two are kept.
+    found, head, tail = [], np.empty((0, 41), np.float32), np.zeros((2, 41), np.float32)
+    for shapes, *others in in_threads(within, pieces(len(signal), band.memory + round(fs))):
+        found.append((_likeness_to_earlier(tail, shapes), *others))
+        head, tail = np.vstack([head, shapes[:2]])[:2], np.vstack([tail, shapes[-2:]])[-2:]
+    earlier, contrast, rebound, sharpness = map(np.concatenate, zip(*found, strict=True))
+    earlier[:2] = _likeness_to_earlier(tail, head)
+    return _Traits(contrast, np.maximum(earlier.max(axis=1), np.roll(earlier[:, 0], -1)), rebound, sharpness)
+
+
+def _likeness_to_earlier(two_before: Floats, shapes: Floats) -> Floats:
+    """Return each shape's correlations with the last one and the last but one, shape (beats, 2)."""
+    joined = np.vstack([two_before, shapes])
+    return np.column_stack([np.einsum("ij,ij->i", shapes, joined[2 - lag : -lag]) for lag in (1, 2)])
 
 
 def _is_ecg(traits: _Traits) -> bool:
@@ -162,9 +192,9 @@ def _is_ecg(traits: _Traits) -> bool:
 def _noise(traits: _Traits, beats: Indices, fs: float, length: int) -> list[Stretch]:
     # In pure noise these medians are about 0.35 and 4.5. A noisy ECG dips that far only in passing.
     likeness, contrast = (ndimage.median_filter(trait, 31) for trait in (traits.likeness, traits.contrast))
-    bounds = [0, *((beats[:-1] + beats[1:]) // 2).tolist(), length]
+    bounds = np.concatenate([[0], (beats[:-1] + beats[1:]) // 2, [length]])
     return [
-        Stretch(bounds[first], bounds[stop], "noise")
+        Stretch(int(bounds[first]), int(bounds[stop]), "noise")
         for first, stop in _runs((likeness < 0.55) & (contrast < 7))
         if bounds[stop] - bounds[first] >= NOISE_S * fs
         and np.median(likeness[first:stop]) < 0.45

@@ -8,22 +8,26 @@ from collections import Counter
 from collections.abc import Iterable, Sequence
 from contextlib import suppress
 from dataclasses import dataclass
-from functools import partial
 from pathlib import Path
 from typing import TextIO
 
+from ecgexp.arrays import Signal
 from ecgexp.beats.channels import read_file
 from ecgexp.errors import EcgexpError
 from ecgexp.inference.classifier import Classifier
 from ecgexp.inference.labelling import Labelling, label_recording
 from ecgexp.recordings.formats.annotations import read_annotations, write_annotations
-from ecgexp.recordings.formats.reading import find_recordings, read_one_of_many, read_recording
+from ecgexp.recordings.formats.reading import find_recordings, open_recording
 from ecgexp.recordings.formats.wfdb.header import read_header
+from ecgexp.recordings.recording import Recording
 from ecgexp.writing import replacing
 
 log = logging.getLogger(__name__)
 
 CSV_SUFFIX = ".beats.csv"
+HELD_SAMPLES = 1 << 25
+"""A day at 360 Hz. A longer lead stays on disk, and is read anew for each pass over it."""
+_CSV_ROWS = 10_000
 
 
 @dataclass(frozen=True)
@@ -39,11 +43,15 @@ class Request:
     in_batch: bool
 
     def run(self, classifier: Classifier, lead: str | None, fs: float | None, unit: str | None) -> Labelling:
-        read = read_one_of_many if self.in_batch else read_recording
+        leads = classifier.description.preparation.leads
+
+        def read(path: Path, lead: str | None) -> Recording[Signal]:
+            channel = open_recording(path, lead=lead, fs=fs, unit=unit, one_of_many=self.in_batch)
+            fits = len(channel.signal) * max(len(leads), 1) <= HELD_SAMPLES
+            return channel.recording() if fits else channel.holding(channel.signal)
+
         try:
-            recording = read_file(
-                self.path, partial(read, fs=fs, unit=unit), lead, classifier.description.preparation.leads
-            )
+            recording = read_file(self.path, read, lead, leads)
             log.info("%s: %s.", self.path, "; ".join(recording.notes))
             beats = read_annotations(self.beats, recording.fs).beats().samples if self.beats else None
             labelling = label_recording(recording, classifier, beats)
@@ -90,7 +98,13 @@ def plan(
 
 
 def _write_csv(labelling: Labelling, stream: TextIO) -> None:
-    labelling.table().to_csv(stream, index=False, float_format="%.4f", lineterminator="\n")
+    """Nothing needs quotes: a class's name is letters, digits, _ and -."""
+    columns = labelling.columns()
+    stream.write(",".join(columns) + "\n")
+    line = ",".join("%.4f" if column.dtype.kind == "f" else "%s" for column in columns.values()) + "\n"
+    for start in range(0, len(labelling.samples), _CSV_ROWS):
+        cells = [column[start : start + _CSV_ROWS].tolist() for column in columns.values()]
+        stream.write("".join([line % row for row in zip(*cells, strict=True)]))
 
 
 def _recordings(given: Sequence[Path]) -> list[Path]:

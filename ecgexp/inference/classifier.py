@@ -1,17 +1,19 @@
 """The preparation steps, the model and the class names as one saved unit."""
 
 import json
+from collections.abc import Sequence
 from dataclasses import asdict, dataclass
 from pathlib import Path
 
 import numpy as np
 from pydantic import TypeAdapter
 
-from ecgexp.arrays import Floats, Indices
+from ecgexp.arrays import Floats, Indices, Signal
 from ecgexp.beats.images import Rendering
 from ecgexp.beats.positions import Positions
 from ecgexp.beats.preparation import Inputs, Preparation
 from ecgexp.beats.scheme import Scheme
+from ecgexp.dsp.threads import in_threads
 from ecgexp.errors import EcgexpError
 from ecgexp.extensions.parts import code_paths, target
 from ecgexp.extensions.snapshots import load_snapshots, save_snapshots, unpinned
@@ -62,7 +64,12 @@ class Classifier:
     def classes(self) -> tuple[str, ...]:
         return self.description.scheme.names
 
-    def probabilities(self, signal: Floats | list[Floats], fs: float, peaks: Indices) -> Floats:
+    @property
+    def is_plain(self) -> bool:
+        """Whether another process can run a pickled copy, with no user's code and no heavy import."""
+        return self.predictor.is_plain and not self.description.code
+
+    def probabilities(self, signal: Signal | Sequence[Signal], fs: float, peaks: Indices) -> Floats:
         """Return shape (beats, classes) for the beats at `peaks`, sorted sample numbers at `fs` Hz.
 
         `signal` is one lead, or a list of the leads that the classifier takes.
@@ -74,7 +81,10 @@ class Classifier:
         """Return the probabilities of prepared beats, of which there is at least one."""
         size = inference_batch(self.description.rendering)
         batches = (inputs.take(slice(start, start + size)) for start in range(0, len(inputs.beat), size))
-        return np.concatenate([self.predictor.probabilities(self.feed(batch)) for batch in batches])
+        spread = in_threads if self.predictor.is_plain else map
+        return np.concatenate(
+            [*spread(lambda batch: self.predictor.probabilities(self.feed(batch)), batches)]
+        )
 
     def feed(self, inputs: Inputs) -> Feed:
         """Return prepared beats in the form that the model takes."""

@@ -1,12 +1,12 @@
 """From a raw recording to labelled beats: the one path behind `predict`, `serve` and the Python API."""
 
 from dataclasses import dataclass, replace
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
-import pandas as pd
-from numpy.typing import ArrayLike
+from numpy.typing import ArrayLike, NDArray
 
-from ecgexp.arrays import Floats, Indices, Strings
+from ecgexp.arrays import Floats, Indices, Signal, Strings
 from ecgexp.beats.channels import signals_of
 from ecgexp.beats.preparation import Inputs
 from ecgexp.beats.scheme import Scheme
@@ -14,6 +14,9 @@ from ecgexp.dsp.quality import Stretch, Survey, readable, survey
 from ecgexp.errors import EcgexpError
 from ecgexp.inference.classifier import Classifier, Description
 from ecgexp.recordings.recording import BEAT_SYMBOLS, Annotations, Recording
+
+if TYPE_CHECKING:
+    import pandas as pd
 
 SHORTEST_S = 2.0
 # Wider than the 100 to 2,000 Hz that are tested, for devices that run a little slow or sample very fast.
@@ -24,7 +27,7 @@ RATES_HZ = (90.0, 20_000.0)
 class Labelling:
     """What a classifier made of a recording: a row per beat, or one row for the whole recording."""
 
-    recording: Recording
+    recording: Recording[Signal]
     description: Description
     samples: Indices
     """Where each row lies, at the recording's own rate. A whole recording's row lies at 0."""
@@ -44,18 +47,21 @@ class Labelling:
         confidence: Floats = self.probabilities.max(axis=1)
         return confidence
 
-    def table(self) -> pd.DataFrame:
-        """Return the columns sample, time_s, label, confidence, and p_<class> for each class."""
-        columns = zip(self.description.scheme.names, self.probabilities.T, strict=True)
-        return pd.DataFrame(
-            {
-                "sample": self.samples,
-                "time_s": self.samples / self.recording.fs,
-                "label": self.labels,
-                "confidence": self.confidence,
-                **{f"p_{name}": column for name, column in columns},
-            }
-        )
+    def columns(self) -> dict[str, NDArray[Any]]:
+        """Return sample, time_s, label, confidence, and p_<class> for each class."""
+        classes = zip(self.description.scheme.names, self.probabilities.T, strict=True)
+        return {
+            "sample": self.samples,
+            "time_s": self.samples / self.recording.fs,
+            "label": self.labels,
+            "confidence": self.confidence,
+            **{f"p_{name}": column for name, column in classes},
+        }
+
+    def table(self) -> "pd.DataFrame":
+        import pandas as pd  # The command line does without it, and starts half a second sooner.
+
+        return pd.DataFrame(self.columns())
 
     def annotations(self) -> Annotations:
         """Return the beats with the WFDB symbols of their classes."""
@@ -75,7 +81,7 @@ def class_symbols(scheme: Scheme) -> dict[str, str]:
 
 
 def label_recording(
-    recording: Recording, classifier: Classifier, beats: ArrayLike | None = None
+    recording: Recording[Signal], classifier: Classifier, beats: ArrayLike | None = None
 ) -> Labelling:
     """Label a recording. `beats` gives the R peaks as sample numbers, in place of detection."""
     _require_leads(recording, classifier.description)
@@ -97,7 +103,9 @@ def label_recording(
     return Labelling(recording, classifier.description, peaks[keep], probabilities, peaks[keep], unreadable)
 
 
-def prepared_beats(recording: Recording, description: Description, most: int | None = None) -> list[Inputs]:
+def prepared_beats(
+    recording: Recording[Signal], description: Description, most: int | None = None
+) -> list[Inputs]:
     """Return the first `most` beats that would be labelled, prepared, in stretches."""
     _require_leads(recording, description)
     found = _beats_for(recording, description)
@@ -105,7 +113,7 @@ def prepared_beats(recording: Recording, description: Description, most: int | N
     return list(description.preparation.prepare(signals, recording.fs, found.beats[:most]))
 
 
-def _beats_for(recording: Recording, description: Description) -> Survey:
+def _beats_for(recording: Recording[Signal], description: Description) -> Survey:
     """A classifier that was trained with a user's own detector goes on using it."""
     found = find_beats(recording)
     if not description.positions.is_own:
@@ -118,7 +126,7 @@ def _beats_for(recording: Recording, description: Description) -> Survey:
     return replace(found, beats=peaks)
 
 
-def _require_leads(recording: Recording, description: Description) -> None:
+def _require_leads(recording: Recording[Signal], description: Description) -> None:
     given, needed = 1 + len(recording.other_leads), description.preparation.lead_count
     if given != needed:
         takes = f"{needed} leads ({', '.join(description.preparation.leads)})" if needed > 1 else "one lead"
@@ -128,7 +136,7 @@ def _require_leads(recording: Recording, description: Description) -> None:
         )
 
 
-def find_beats(recording: Recording) -> Survey:
+def find_beats(recording: Recording[Signal]) -> Survey:
     """Return the survey of a recording that is an ECG, with at least two readable beats."""
     found = _survey(recording)
     if not found.is_ecg:
@@ -141,7 +149,7 @@ def find_beats(recording: Recording) -> Survey:
     return found
 
 
-def _label_whole(recording: Recording, classifier: Classifier) -> Labelling:
+def _label_whole(recording: Recording[Signal], classifier: Classifier) -> Labelling:
     """Average over the same windows that training would take from this recording."""
     description = classifier.description
     knows_noise = description.scheme.label(np.array(["~"]))[0] >= 0
@@ -153,7 +161,7 @@ def _label_whole(recording: Recording, classifier: Classifier) -> Labelling:
     return Labelling(recording, description, np.zeros(1, np.int64), mean, found.beats, found.unreadable)
 
 
-def _survey(recording: Recording) -> Survey:
+def _survey(recording: Recording[Signal]) -> Survey:
     name, fs, (slowest, fastest) = _name(recording), recording.fs, RATES_HZ
     if not slowest <= fs <= fastest:
         raise EcgexpError(
@@ -174,7 +182,7 @@ def _without_signal(found: Survey) -> tuple[Stretch, ...]:
     return tuple(stretch for stretch in found.unreadable if stretch.reason != "noise")
 
 
-def _nothing_readable(recording: Recording, unreadable: tuple[Stretch, ...]) -> EcgexpError:
+def _nothing_readable(recording: Recording[Signal], unreadable: tuple[Stretch, ...]) -> EcgexpError:
     reasons = ", ".join(sorted({stretch.reason for stretch in unreadable}))
     return EcgexpError(
         f"{_name(recording)} has no readable beats in lead {recording.lead} ({reasons}). "
@@ -223,5 +231,5 @@ def as_recording(signal: ArrayLike, fs: object, leads: int = 1) -> Recording:
     return replace(first, other_leads=tuple(others))
 
 
-def _name(recording: Recording) -> str:
+def _name(recording: Recording[Signal]) -> str:
     return recording.name or "The signal"

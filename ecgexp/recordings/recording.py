@@ -1,13 +1,18 @@
 """A recording and its annotations."""
 
 from dataclasses import dataclass
+from typing import Generic
 
 import numpy as np
+from typing_extensions import TypeVar
 
-from ecgexp.arrays import Floats, Indices, Strings
+from ecgexp.arrays import Floats, Indices, Signal, Strings
 
 BEAT_SYMBOLS = tuple("NLRBAaJSVrFejnE/fQ?")
 _NOT_BEATS = ("", *'~|sT*D"=p^t+u![]@x()')
+
+Held = TypeVar("Held", bound=Signal, default=Floats, covariant=True)
+"""How a recording holds its samples. Only `predict` leaves them on disk, as a `Recording[Signal]`."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -25,10 +30,10 @@ class Annotations:
 
 
 @dataclass(frozen=True, eq=False)
-class Recording:
+class Recording(Generic[Held]):
     """One lead of an ECG."""
 
-    signal: Floats
+    signal: Held
     """Shape (samples,), in `unit`. NaN where the file has a gap."""
     fs: float
     lead: str = "ECG"
@@ -41,5 +46,5 @@ class Recording:
     """The symbol of the whole recording, in databases that label recordings and not beats."""
     notes: tuple[str, ...] = ()
     """How the reader chose the lead, the rate and the unit, for the user to check."""
-    other_leads: tuple["Recording", ...] = ()
+    other_leads: tuple["Recording[Held]", ...] = ()
     """Further leads of the same time, for a classifier that takes several."""

@@ -94,7 +94,7 @@ def _strip(labelling: Labelling, start: int, stop: int, doubt: int | None) -> St
         marks[beat] = Mark((sample - start) * mm, label, float(row.max()), tooltip, label == scheme.normal)
     stride = max(int(recording.fs // DRAWN_HZ), 1)
     samples = np.arange(start, stop, stride)
-    values = recording.signal[samples].astype(np.float64)
+    values = recording.signal[start:stop][::stride].astype(np.float64)
     # A lead at its rail must not set the scale for the beats beside it.
     heights, scale = _on_paper(values, values[readable(samples, labelling.unreadable)], recording.unit)
     return Strip(

@@ -1,7 +1,7 @@
 import numpy as np
 import pytest
 
-from ecgexp.beats.context.lookalikes import lookalike_features
+from ecgexp.beats.context.lookalikes import _compare_all, lookalike_features
 from ecgexp.beats.context.rhythm import rhythm_features
 from ecgexp.beats.context.series import Series
 from ecgexp.beats.context.template import template_difference, template_features
@@ -90,7 +90,9 @@ def test_features_ignore_gain_and_polarity(gain):
     wide = rng.random(150) < 0.1
     series = series_of([WIDE if it else beat() for it in wide], rng.uniform(0.6, 1, 150), noise=0.02)
     prepare = Preparation(FS, Window(BEFORE, 63), context=EVERY).inputs
-    plain, changed = (prepare(np.float32(it) * series.windows, series.times_s) for it in (1, gain))
+    plain, changed = (
+        prepare([np.float32(it) * series.windows], series.times_s, [], None) for it in (1, gain)
+    )
     np.testing.assert_allclose(changed.context, plain.context, atol=0.02)
     np.testing.assert_allclose(changed.beat / gain, plain.beat, atol=1e-3)
 
@@ -108,6 +110,20 @@ def test_any_signal_gives_finite_context(fs, window, beats):
         assert inputs.context.shape == (beats, 104)
         assert np.isfinite(inputs.beat).all()
         assert np.isfinite(inputs.context).all()
+
+
+@pytest.mark.parametrize("beats", [2, 12, 13, 17, 190, 401])
+def test_the_nearest_beats_are_those_of_a_full_sort_with_ties_to_the_earlier(beats):
+    rng = np.random.default_rng(beats)
+    # Small whole numbers have exact distances, and many equal ones.
+    waves, table = (rng.integers(-3, 4, (beats, columns)).astype(np.float32) for columns in (3, 2))
+    energy, distances = np.square(waves).sum(axis=1), np.square(waves[:, None] - waves).sum(axis=2)
+    found = _compare_all(waves, energy, table)
+    np.testing.assert_array_equal(found.totals.T, (distances <= 0.15 * energy[:, None] + 1e-6) @ table)
+    np.fill_diagonal(distances, np.inf)
+    nearest = np.argsort(distances, axis=1, kind="stable")[:, : min(12, beats - 1)]
+    np.testing.assert_array_equal(found.nearest, nearest)
+    np.testing.assert_array_equal(found.distances, np.take_along_axis(distances, nearest, axis=1))
 
 
 def test_stretched_windows_are_refused(recipe_of):

@@ -59,6 +59,19 @@ def test_a_loose_electrode_is_reported_as_noise(draw):
     assert found.unreadable == ((pytest.approx(7200, abs=1000), pytest.approx(21600, abs=1000), "noise"),)
 
 
+def test_pieces_and_threads_give_the_same_survey(draw, small_pieces, monkeypatch):
+    signal = draw(TIMES, 90)
+    signal[1900:4100], signal[6000:7000], signal[9000:9500] = np.nan, 0.5, 5
+    signal[14400:28800] = np.random.default_rng(0).normal(0, 0.5, 14400)
+    whole = survey(signal, 360)
+    small_pieces()
+    monkeypatch.setattr("ecgexp.dsp.threads.allowed_cores", lambda: 3)
+    found = survey(signal, 360)
+    assert [stretch.reason for stretch in whole.unreadable] == ["gap", "flat", "saturated", "noise"]
+    assert found.unreadable == whole.unreadable
+    np.testing.assert_array_equal(found.beats, whole.beats)
+
+
 def test_a_mostly_flat_recording_keeps_its_few_beats(draw):
     found = survey(np.append(draw(TIMES[:12], 10), np.zeros(200_000)), 360)
     assert found.is_ecg

@@ -1,4 +1,7 @@
 import json
+import shutil
+import subprocess
+import sys
 from dataclasses import replace
 from pathlib import Path
 
@@ -7,8 +10,10 @@ import pandas as pd
 import pytest
 import wfdb
 
+import ecgexp
 from ecgexp.cli.main import dispatch
 from ecgexp.errors import EcgexpError
+from ecgexp.recordings.formats.channel import Samples
 
 COLUMNS = ["sample", "time_s", "label", "confidence", "p_normal", "p_APB", "p_PVC"]
 
@@ -92,16 +97,84 @@ def test_a_refusal_leaves_every_file_as_it_was(predict, write, ecg, arguments, m
 
 
 def test_a_failed_write_keeps_the_earlier_output(predict, write, ecg, monkeypatch):
-    def run_out_of_space(table, stream, **options):
+    def run_out_of_space(labelling, stream):
         stream.write("sample,")
         raise OSError(28, "No space left on device")
 
     predict(write("a", ecg.signal))
     before = files()
-    monkeypatch.setattr(pd.DataFrame, "to_csv", run_out_of_space)
+    monkeypatch.setattr("ecgexp.inference.batch._write_csv", run_out_of_space)
     with pytest.raises(EcgexpError, match="No space left"):
         predict("in/a.hea")
     assert files() == before
+
+
+def test_the_csv_is_the_table_as_pandas_would_write_it(predict, write, folder, ecg, monkeypatch):
+    monkeypatch.setattr("ecgexp.inference.batch._CSV_ROWS", 7)
+    predict(path := write("a", ecg.signal))
+    table = ecgexp.label_beats(ecgexp.read_recording(path), ecgexp.load_classifier(folder))
+    assert Path("a.beats.csv").read_text() == table.to_csv(index=False, float_format="%.4f")
+
+
+def test_a_signal_left_on_disk_gives_the_same_outputs(predict, write, ecg, monkeypatch):
+    signal = np.tile(ecg.signal, 5)
+    signal[9000:12_000], signal[30_000:40_000] = np.nan, 0
+    monkeypatch.setattr("ecgexp.dsp.pieces.PIECE_SAMPLES", 5000)
+    monkeypatch.setattr("ecgexp.beats.preparation.STRETCH_BEATS", 50)
+    predict(path := write("a", signal), "--out", "held.csv", "--review", "held.html")
+
+    read, lengths = Samples.__getitem__, []
+    monkeypatch.setattr(Samples, "__getitem__", lambda *at: lengths.append(len(part := read(*at))) or part)
+    monkeypatch.setattr("ecgexp.inference.batch.HELD_SAMPLES", 0)
+    monkeypatch.setattr("ecgexp.dsp.threads.allowed_cores", lambda: 2)
+    predict(path, "--out", "disk.csv", "--review", "disk.html")
+    assert 0 < max(lengths) < 0.7 * len(signal)
+    for suffix in (".csv", ".html"):
+        assert Path(f"disk{suffix}").read_text() == Path(f"held{suffix}").read_text()
+
+
+def test_worker_processes_give_the_same_outputs_and_messages(
+    predict, write, ecg, monkeypatch, capsys, caplog
+):
+    for number in range(4):
+        write(f"r{number}", ecg.signal[1000 * number :] * (number != 2))
+
+    def run():
+        caplog.clear()
+        with caplog.at_level("INFO", "ecgexp"):
+            status = predict("in", "--out", "out", "--annotator", "pred", "--review", "out/page.html")
+        return status, capsys.readouterr().out, caplog.messages, files()
+
+    alone = run()
+    shutil.rmtree("out")
+    monkeypatch.setattr("ecgexp.inference.pool.ITEMS_PER_WORKER", 2)
+    monkeypatch.setattr("ecgexp.inference.pool.allowed_cores", lambda: 2)
+    monkeypatch.setattr("ecgexp.inference.batch.label_recording", None)  # Only a new process has it now.
+    assert run() == alone
+    assert alone[0] == 1
+    assert any(message.startswith("Skipped in/r2.hea") for message in alone[2])
+
+
+def test_a_batch_shows_a_bar_on_a_terminal_and_keeps_it_out_of_a_pipe(
+    predict, write, ecg, monkeypatch, capsys
+):
+    write("a", ecg.signal)
+    write("b", ecg.signal)
+    monkeypatch.setenv("TERM", "xterm")
+    monkeypatch.setattr("sys.stderr.isatty", lambda: True)
+    predict("in")
+    out, err = capsys.readouterr()
+    assert "2/2" in err
+    assert "Labelling" not in out
+    assert out.count("Heart rate") == 2
+
+
+def test_the_shipped_classifier_labels_a_strip_without_the_slow_imports(write, ecg):
+    command = [sys.executable, "-X", "importtime", "-m", "ecgexp", "predict", write("a", ecg.signal)]
+    listed = subprocess.run(command, capture_output=True, text=True, check=True).stderr
+    imported = {line.rpartition("|")[2].strip() for line in listed.splitlines()}
+    assert "numpy" in imported
+    assert not imported & {"tensorflow", "keras", "mlflow", "pandas", "scipy.signal", "sklearn", "hydra"}
 
 
 def test_beats_come_from_an_annotation_file_on_request(predict, write, ecg):

@@ -4,7 +4,7 @@ An ectopic focus fires again and again with the same shape, and mostly early. A 
 on time, and an artefact has no look-alikes at all.
 """
 
-from collections.abc import Iterator
+from typing import NamedTuple
 
 import numpy as np
 
@@ -14,7 +14,8 @@ from ecgexp.beats.context.series import QRS, Series, likeness, neighbour, runnin
 
 _QRS_AND_ST = (-0.078, 0.242)
 _NEAREST = 12
-_BLOCK = 64
+_BLOCK = 128
+_GROUP = 16
 _FAMILY_DISTANCE = 0.15
 """The largest squared distance within a family, as a share of the beat's own energy."""
 
@@ -27,12 +28,16 @@ def lookalike_features(series: Series) -> dict[str, Floats]:
     features = {}
     for name, waves in (("qrs", series.part(series.aligned, _QRS_AND_ST)), ("p", p_waves)):
         energy = np.square(waves).sum(axis=1)
-        if name == "qrs":
-            totals = _family_totals(waves, energy, np.column_stack([np.ones(len(table), np.float32), table]))
+        summed = np.column_stack([np.ones(len(table), np.float32), table]) if name == "qrs" else None
+        nearest, found, totals = _compare_all(waves, energy, summed)
+        if totals is not None:
             members = totals[0].clip(1)
             features["family_share"] = np.log(members / len(waves) + 0.002) / 2 + 1
             features |= {f"family_{k}": v for k, v in zip(traits, totals[1:] / members, strict=True)}
-        nearest, weights, distance = _nearest(waves, energy)
+        found = found.clip(1e-6)
+        weights = np.exp(-found / found.min(axis=1, keepdims=True))
+        weights /= weights.sum(axis=1, keepdims=True)
+        distance = (weights * found).sum(axis=1)
         means = np.einsum("bk,bkt->tb", weights, table[nearest])
         features |= {f"same_{name}_{trait}": mean for trait, mean in zip(traits, means, strict=True)}
         features[f"same_{name}_distance"] = np.log(distance / (energy + 1e-6) + 0.001).clip(max=2) / 2 + 1.5
@@ -55,37 +60,67 @@ def _traits(series: Series) -> dict[str, Floats]:
     }
 
 
-def _distances(waves: Floats, energy: Floats) -> Iterator[tuple[slice, Floats]]:
-    """Yield the squared distances to every beat from a few at a time, which fit the CPU's cache."""
-    others = np.ascontiguousarray(-2 * waves.T)
-    for start in range(0, len(waves), _BLOCK):
-        rows = slice(start, start + _BLOCK)
-        distances = waves[rows] @ others
-        distances += energy
-        distances += energy[rows, None]
-        yield rows, distances
+class _Compared(NamedTuple):
+    nearest: Indices
+    """Each beat's closest others, shape (beats, count). Of two as close, the earlier comes first."""
+    distances: Floats
+    """Their squared distances."""
+    totals: Floats | None
+    """The sums of the table's columns over each beat's family, shape (columns, beats)."""
 
 
-def _family_totals(waves: Floats, energy: Floats, table: Floats) -> Floats:
-    """Return the sums of the table's columns over each beat's family, shape (columns, beats)."""
+def _compare_all(waves: Floats, energy: Floats, table: Floats | None) -> _Compared:
+    """Compare every beat with every other, a few at a time, whose distances fit the CPU's cache."""
+    beats, count = len(waves), max(min(_NEAREST, len(waves) - 1), 1)
+    groups = -(-beats // _GROUP)
+    # Beat g * _GROUP + m gets column m * groups + g, so that the groups' minima are those of long rows.
+    columns = np.arange(beats) % _GROUP * groups + np.arange(beats) // _GROUP
+    # One product gives -2ab + b² + a². A column without a beat is further away than any beat.
+    ones = np.ones_like(energy)
+    own, others = np.column_stack([waves, ones, energy]), np.column_stack([-2 * waves, energy, ones])
+    others = _spread(others, columns, groups * _GROUP)
+    others[others[:, -1] == 0, -2] = np.finfo(others.dtype).max
+    others = np.ascontiguousarray(others.T)
+    table = None if table is None else _spread(table, columns, groups * _GROUP)
     reach = _FAMILY_DISTANCE * energy[:, None] + 1e-6
-    blocks = [(found <= reach[rows]).astype(np.float32) @ table for rows, found in _distances(waves, energy)]
-    return np.concatenate(blocks).T
+
+    closest, totals = [], []
+    for start in range(0, beats, _BLOCK):
+        rows = slice(start, start + _BLOCK)
+        distances = own[rows] @ others
+        if table is not None:
+            totals.append((distances <= reach[rows]).astype(np.float32) @ table)
+        if beats > 1:
+            distances[np.arange(len(distances)), columns[rows]] = np.inf
+        closest.append(_shortlist(distances.reshape(-1, _GROUP, groups), min(count, groups)))
+    chosen, candidates = map(np.concatenate, zip(*closest, strict=True))
+    places, found = _smallest(candidates, count)
+    nearest = np.take_along_axis(chosen, places // _GROUP, axis=1) * _GROUP + places % _GROUP
+    return _Compared(nearest, found, np.concatenate(totals).T if totals else None)
 
 
-def _nearest(waves: Floats, energy: Floats) -> tuple[Indices, Floats, Floats]:
-    """Return each beat's closest others, their weights, and their weighted mean distance."""
-    count = max(min(_NEAREST, len(waves) - 1), 1)
-    nearest, found = np.empty((len(waves), count), np.intp), np.empty((len(waves), count), waves.dtype)
-    for rows, distances in _distances(waves, energy):
-        own = np.arange(len(distances))
-        if len(waves) > 1:
-            distances[own, own + rows.start] = np.inf
-        for rank in range(count):  # Several times faster than argpartition.
-            nearest[rows, rank] = closest = distances.argmin(axis=1)
-            found[rows, rank] = distances[own, closest]
-            distances[own, closest] = np.inf
-    found = found.clip(1e-6)
-    weights = np.exp(-found / found.min(axis=1, keepdims=True))
-    weights /= weights.sum(axis=1, keepdims=True)
-    return nearest, weights, (weights * found).sum(axis=1)
+def _spread(rows: Floats, places: Indices, length: int) -> Floats:
+    spread = np.zeros((length, rows.shape[1]), rows.dtype)
+    spread[places] = rows
+    return spread
+
+
+def _shortlist(distances: Floats, count: int) -> tuple[Indices, Floats]:
+    """The `count` closest beats lie in the `count` groups whose minima are least.
+
+    From distances of shape (rows, members, groups), return those groups and their members' distances.
+    """
+    chosen = np.sort(_smallest(distances.min(axis=1), count)[0], axis=1)
+    rows = np.arange(len(distances))[:, None]
+    return chosen, distances[rows, :, chosen].reshape(len(distances), -1)
+
+
+def _smallest(values: Floats, count: int) -> tuple[Indices, Floats]:
+    """Return the places and values of each row's smallest, in rising order. `values` is spoilt."""
+    rows = np.arange(len(values))
+    places, found = np.empty((len(values), count), np.intp), np.empty((len(values), count), values.dtype)
+    for rank in range(count):  # Faster than argpartition, and it settles ties by place.
+        places[:, rank] = least = values.argmin(axis=1)
+        found[:, rank] = values[rows, least]
+        values[rows, least] = np.inf
+    return places, found

@@ -20,6 +20,8 @@ _LARGEST_SHIFT_S = 0.055
 _INTERVAL_RANGE_S = (0.2, 3.0)
 _TEMPLATE_BEATS = 15
 _TEMPLATE_STEP = 5
+_CACHED_BEATS = 256
+"""So many windows, and what is computed from them, stay in the CPU's cache."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -61,7 +63,7 @@ class Series:
     def shifts(self) -> Floats:
         """By how many samples each beat lies later in its window than the template."""
         level = self._level[self.on_time]
-        sharper = np.median(shifted(level, self._lags(level, np.median(level, axis=0))), axis=0)
+        sharper = row_medians(shifted(level, self._lags(level, row_medians(level.T))).T)
         return self._lags(self._level, sharper)
 
     @cached_property
@@ -76,8 +78,7 @@ class Series:
 
     @cached_property
     def template(self) -> Floats:
-        median: Floats = np.median(self.aligned[self.on_time], axis=0)
-        return median
+        return row_medians(self.aligned[self.on_time].T)
 
     @cached_property
     def local_templates(self) -> Floats:
@@ -105,7 +106,7 @@ class Series:
 
     @cached_property
     def _level(self) -> Floats:
-        level: Floats = self.windows - np.median(self.windows, axis=1, keepdims=True)
+        level: Floats = self.windows - row_medians(self.windows)[:, None]
         return level
 
     def _lags(self, beats: Floats, template: Floats) -> Floats:
@@ -130,12 +131,24 @@ def rr_intervals(times_s: Floats) -> tuple[Floats, Floats]:
 def shifted(beats: Floats, shifts: Floats) -> Floats:
     """Move each beat earlier by its number of samples, with cubic interpolation."""
     whole = np.floor(shifts).astype(np.intp)
-    margin, f = int(np.abs(whole).max()) + 2, (shifts - whole)[:, None].astype(np.float32)
+    margin, fractions = int(np.abs(whole).max()) + 2, (shifts - whole)[:, None].astype(np.float32)
     padded = np.pad(beats, ((0, 0), (margin, margin)), mode="edge")
-    moved = sliding_window_view(padded, beats.shape[1], axis=1)
-    a, b, c, d = (moved[np.arange(len(beats)), margin + whole + step] for step in (-1, 0, 1, 2))
-    values: Floats = b + 0.5 * f * (c - a + f * (2 * a - 5 * b + 4 * c - d + f * (3 * (b - c) + d - a)))
+    moved = sliding_window_view(padded, beats.shape[1] + 3, axis=1)[np.arange(len(beats)), margin + whole - 1]
+    values = np.empty(beats.shape, np.result_type(beats, fractions))
+    for start in range(0, len(beats), _CACHED_BEATS):
+        rows = slice(start, start + _CACHED_BEATS)
+        a, b, c, d = (np.ascontiguousarray(moved[rows, step : step + beats.shape[1]]) for step in range(4))
+        f = np.repeat(fractions[rows], beats.shape[1], axis=1)
+        values[rows] = b + 0.5 * f * (c - a + f * (2 * a - 5 * b + 4 * c - d + f * (3 * (b - c) + d - a)))
     return values
+
+
+def row_medians(rows: Floats) -> Floats:
+    """As `np.median`, whose selection is several times slower than NumPy's vectorised sort."""
+    ordered = np.array(rows, order="C")
+    ordered.sort(axis=1)
+    medians: Floats = (ordered[:, (rows.shape[1] - 1) // 2] + ordered[:, rows.shape[1] // 2]) / 2
+    return medians
 
 
 def size(waves: Floats) -> Floats:

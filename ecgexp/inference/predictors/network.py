@@ -1,27 +1,34 @@
 """A trained Keras network.
 
 One of stock layers is saved whole. Any other is saved as its weights and its builder, which also serves a
-`Lambda` and a layer without `get_config`.
+`Lambda` and a layer without `get_config`. A small one that is saved whole runs in NumPy, if that knows all
+of its layers.
 """
 
+import tempfile
 import zipfile
 from collections.abc import Callable
+from contextlib import suppress
 from dataclasses import asdict
 from functools import cached_property
 from pathlib import Path
-from typing import Any, Self
+from typing import Any
 
 import numpy as np
 from pydantic import TypeAdapter
 
 from ecgexp.arrays import Floats
 from ecgexp.extensions.parts import code_paths
+from ecgexp.inference.predictors.graph import Graph
+from ecgexp.inference.predictors.layers import UnsupportedError
 from ecgexp.inference.predictors.predictor import Facts, Feed, Predictor, damaged
 from ecgexp.models.architecture import LOGITS, Architecture, Network
 from ecgexp.runtime import load_tensorflow
 
 NETWORK_FILE = "network.keras"
 WEIGHTS_FILE = "network.weights.h5"
+MOST_MULTIPLY_ADDS = 20_000_000
+"""For a beat in NumPy. Beyond this, as with images, TensorFlow's kernels soon make up for its import."""
 _DAMAGE = (OSError, ValueError, KeyError, zipfile.BadZipFile)
 
 
@@ -68,15 +75,13 @@ class NetworkPredictor(Predictor):
         }
 
     @classmethod
-    def load(cls, folder: Path, facts: Facts) -> Self:
-        load_tensorflow()
-        import keras
-
+    def load(cls, folder: Path, facts: Facts) -> "NetworkPredictor":
         if not facts.get("code"):
-            try:
-                return cls(keras.saving.load_model(folder / NETWORK_FILE, compile=False))
-            except (*_DAMAGE, TypeError) as error:
-                raise damaged(folder / NETWORK_FILE) from error
+            with suppress(UnsupportedError, OSError):
+                predictor = NumpyPredictor((folder / NETWORK_FILE).read_bytes())
+                if predictor.graph.multiply_adds <= MOST_MULTIPLY_ADDS:
+                    return predictor
+            return cls(_load_whole(folder / NETWORK_FILE))
         architecture = TypeAdapter(Architecture).validate_python(facts["architecture"])
         shape, features, classes = facts["sizes"]
         network = architecture.build(tuple(shape), features, classes)
@@ -85,6 +90,46 @@ class NetworkPredictor(Predictor):
         except _DAMAGE as error:
             raise damaged(folder / WEIGHTS_FILE) from error
         return cls(network, architecture)
+
+
+class NumpyPredictor(NetworkPredictor):
+    """A saved network that runs in NumPy. Keras opens it only if it is to be exported or trained on."""
+
+    is_plain = True
+
+    def __init__(self, content: bytes) -> None:
+        """`content` is the `.keras` file's, whose folder may be gone by the time that it is needed."""
+        self._content, self.graph, self.architecture = content, Graph(content), None
+
+    def __reduce__(self) -> tuple[Any, ...]:
+        return type(self), (self._content,)
+
+    @cached_property
+    def network(self) -> Network:
+        with tempfile.TemporaryDirectory() as scratch:
+            self.save(Path(scratch))
+            return _load_whole(Path(scratch, NETWORK_FILE))
+
+    @property
+    def parameters(self) -> int:
+        return self.graph.parameters
+
+    def probabilities(self, feed: Feed) -> Floats:
+        return self.graph(feed)
+
+    def save(self, folder: Path) -> Facts:
+        (folder / NETWORK_FILE).write_bytes(self._content)
+        return {}
+
+
+def _load_whole(path: Path) -> Network:
+    load_tensorflow()
+    import keras
+
+    try:
+        return keras.saving.load_model(path, compile=False)
+    except (*_DAMAGE, TypeError) as error:
+        raise damaged(path) from error
 
 
 def is_stock(network: Network) -> bool:

@@ -2,7 +2,7 @@
 
 from abc import ABC, abstractmethod
 from pathlib import Path
-from typing import Any, ClassVar, Self
+from typing import Any, ClassVar
 
 from ecgexp.arrays import Floats
 from ecgexp.beats.preparation import Inputs
@@ -20,6 +20,8 @@ class Predictor(ABC):
     """Its name in a saved classifier."""
     libraries: ClassVar[tuple[str, ...]]
     """The packages whose versions its files depend on."""
+    is_plain: ClassVar[bool] = False
+    """Whether it is NumPy alone, which threads can share and processes can pickle."""
 
     @abstractmethod
     def probabilities(self, feed: Feed) -> Floats:
@@ -35,7 +37,7 @@ class Predictor(ABC):
 
     @classmethod
     @abstractmethod
-    def load(cls, folder: Path, facts: Facts) -> Self:
+    def load(cls, folder: Path, facts: Facts) -> "Predictor":
         """This may run the `code` that `facts` lists, and no other."""
 
     @property

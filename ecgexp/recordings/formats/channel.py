@@ -6,11 +6,12 @@ import weakref
 from collections.abc import Callable, Iterator
 from dataclasses import dataclass, replace
 from tempfile import SpooledTemporaryFile
+from typing import TypeVar
 
 import numpy as np
 from numpy.typing import DTypeLike
 
-from ecgexp.arrays import Floats, Indices
+from ecgexp.arrays import Floats, Indices, Signal
 from ecgexp.errors import EcgexpError
 from ecgexp.recordings.recording import Recording
 from ecgexp.recordings.units import MILLIVOLTS, parse_unit
@@ -18,6 +19,7 @@ from ecgexp.recordings.units import MILLIVOLTS, parse_unit
 PIECE = 2**20
 """Samples decoded at a time."""
 _HELD_BYTES = 2**24
+_Held = TypeVar("_Held", bound=Signal)
 
 
 class UnknownRateError(EcgexpError):
@@ -148,6 +150,10 @@ class Channel:
             signal = self.signal[:]
         except MemoryError:
             raise EcgexpError(f"{self.name} does not fit in memory. Split it into shorter ones.") from None
+        return self.holding(signal)
+
+    def holding(self, signal: _Held) -> Recording[_Held]:
+        """Return the recording, with its samples in memory or still on disk."""
         unit = self.unit or "counts"
         return Recording(signal, self.fs, self.lead, unit, self.name, notes=self.notes)
 

@@ -1,0 +1,49 @@
+"""Resampling by a ratio of whole numbers, as matrix products. It gives what SciPy's `resample_poly` gives."""
+
+import math
+from functools import lru_cache
+
+import numpy as np
+from numpy.lib.stride_tricks import sliding_window_view
+
+from ecgexp.arrays import Floats
+
+_OUTPUTS = 32
+"""Neighbouring outputs, which share most of their inputs, come from one product."""
+
+
+def polyphase(signal: Floats, up: int, down: int) -> Floats:
+    """Return ceil(samples * up / down) samples as float64. Past its ends the signal keeps its last value."""
+    if up == down:
+        return np.asarray(signal, dtype=np.float64)
+    repeats = max(_OUTPUTS // up, 1)
+    outputs, inputs, length = repeats * up, repeats * down, -(-len(signal) * up // down)
+    periods, products = math.ceil(length / outputs), _products(up, down, outputs)
+    lead, reach = -products[0][0], products[-1][0] + len(products[-1][1])
+    padded = np.pad(signal, (lead, max((periods - 1) * inputs + reach - len(signal), 0)), mode="edge")
+    columns = []
+    for first, weights in products:
+        windows = sliding_window_view(padded, len(weights))[lead + first :: inputs][:periods]
+        columns.append(np.ascontiguousarray(windows, dtype=np.float64) @ weights)
+    return np.hstack(columns).ravel()[:length]
+
+
+def interpolation_taps(up: int, down: int) -> Floats:
+    """Return a low-pass filter for the signal at `up` times its rate: a sinc under a Kaiser window."""
+    widest = max(up, down)
+    taps: Floats = np.sinc(np.arange(-10 * widest, 10 * widest + 1) / widest) * np.kaiser(20 * widest + 1, 5)
+    # With the same gain in every phase, the offset of raw counts does not turn into a ripple.
+    phases = np.arange(len(taps)) % up
+    return taps / np.bincount(phases, taps)[phases]
+
+
+@lru_cache(maxsize=8)
+def _products(up: int, down: int, outputs: int) -> list[tuple[int, Floats]]:
+    """Return for each group of a period's outputs its first input, and weights of shape (inputs, outputs)."""
+    taps = np.pad(interpolation_taps(up, down), 1)
+    half, products = len(taps) // 2, []
+    for start in range(0, outputs, _OUTPUTS):
+        times = np.arange(start, min(start + _OUTPUTS, outputs)) * down
+        inputs = np.arange((times[0] - half) // up, (times[-1] + half) // up + 1)
+        products.append((int(inputs[0]), taps.take(half + times - up * inputs[:, None], mode="clip")))
+    return products
