@@ -8,7 +8,7 @@ import pandas as pd
 
 from ecgexp.api.calls import as_command, with_objects
 from ecgexp.api.results import ComparisonResult, PromotionResult, RunResult, StudyResult
-from ecgexp.config.compose import complete, compose
+from ecgexp.config.effects import run_config
 from ecgexp.experiments import compare as comparing
 from ecgexp.experiments import promote as promoting
 from ecgexp.experiments import train as training
@@ -29,7 +29,7 @@ def train(*overrides: str, model: Any = None) -> RunResult:
     """
     settings = with_objects(overrides, model)
     with as_command("train", *settings):
-        return RunResult(training.train(complete(compose(settings)), {}, watching))
+        return RunResult(training.train(run_config(settings), {}, watching))
 
 
 def run_study(*overrides: str, model: Any = None) -> StudyResult:

@@ -9,6 +9,7 @@ from importlib import import_module
 from typing import NoReturn
 
 from ecgexp import __version__
+from ecgexp.cli.hydra_flags import spelled_out
 from ecgexp.errors import explain
 from ecgexp.passwords import hide_passwords
 from ecgexp.runtime import allow_local_modules, keep_libraries_quiet
@@ -61,6 +62,11 @@ def main() -> NoReturn:
 
 
 def dispatch(argv: list[str]) -> int:
+    if asked := [place for place, word in enumerate(argv) if word in ("-sc", "--shell-completion")]:
+        from ecgexp.cli.completion import shell_completion
+
+        shell_completion(argv[asked[0] + 1 :], COMMANDS)
+        return 0
     parser = argparse.ArgumentParser(
         prog="ecgexp",
         description="Hyperparameter studies of ECG classifiers. Research software, not a medical device.",
@@ -77,7 +83,9 @@ def dispatch(argv: list[str]) -> int:
         formatter_class=argparse.RawDescriptionHelpFormatter,
     )
     command.configure(parser)
-    return command.run(parser.parse_intermixed_args(argv[1:])) or 0
+    return (
+        command.run(parser.parse_intermixed_args(spelled_out(argv[1:]) if name == "train" else argv[1:])) or 0
+    )
 
 
 class _StandardError(logging.Handler):

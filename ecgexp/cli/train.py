@@ -3,6 +3,8 @@
 import argparse
 import os
 
+from ecgexp.cli.hydra_flags import add_config_flags, add_printing_flags, config_flags, printed
+
 _HELP = """examples:
   ecgexp train model=resnet1d dataset.scheme=7 dataset.normal_cap=6000 trainer.epochs=10
   ecgexp train -m name=grid model=cnn1d,cnn2d,resnet1d dataset.scheme=2,4,7
@@ -10,6 +12,7 @@ _HELP = """examples:
   ecgexp train -m study=ferrao2023
 
 Run a study's command again to resume it. `ecgexp train --cfg` shows every setting.
+For tab completion: eval "$(ecgexp -sc install=bash)"
 """
 
 
@@ -17,50 +20,52 @@ def configure(parser: argparse.ArgumentParser) -> None:
     from ecgexp.config.catalog import options
 
     parser.add_argument("overrides", nargs="*", metavar="KEY=VALUE", help="settings, in Hydra's syntax")
-    parser.add_argument("-m", "--multirun", action="store_true", help="search the values that are listed")
-    parser.add_argument("--cfg", action="store_true", help="print the config and stop")
+    mode = parser.add_mutually_exclusive_group()
+    mode.add_argument("-m", "--multirun", action="store_true", help="search the values that are listed")
+    mode.add_argument("-r", "--run", action="store_true", help="make a single run (the default)")
+    add_printing_flags(parser)
+    add_config_flags(parser)
     kinds = {key: f"conf/{key}" for key in ("dataset", "model", "protocol")}
     kinds |= {"dataset.scheme": "conf/scheme", "study": "studies"}
     parser.epilog = _HELP + "".join(f"\n  {key}={'|'.join(options(kind))}" for key, kind in kinds.items())
 
 
 def run(arguments: argparse.Namespace) -> None:
-    from ecgexp.config.compose import complete, compose
+    from ecgexp.config.compose import asks_for_multirun
+    from ecgexp.config.effects import run_config
 
-    overrides = _without_storage(arguments.overrides)
-    if arguments.cfg:
-        import yaml
+    overrides = [*config_flags(arguments), *_without_storage(arguments.overrides)]
+    multirun = arguments.multirun or asks_for_multirun(overrides)
+    if printed(arguments, overrides, multirun):
+        return
+    if multirun:
+        _studies(overrides)
+        return
+    config = run_config(overrides)
+    from ecgexp.experiments.train import train
+    from ecgexp.reports.progress import watching
+    from ecgexp.reports.single_run import print_run
 
-        from ecgexp.passwords import hide_passwords
-
-        print(
-            hide_passwords(yaml.safe_dump(compose(overrides), sort_keys=False, default_flow_style=None)),
-            end="",
-        )
-    elif arguments.multirun:
-        _study(overrides)
-    else:
-        config = complete(compose(overrides))
-        from ecgexp.experiments.train import train
-        from ecgexp.reports.progress import watching
-        from ecgexp.reports.single_run import print_run
-
-        print_run(train(config, {}, watching))
+    print_run(train(config, {}, watching))
 
 
-def _study(overrides: list[str]) -> None:
-    from ecgexp.search.sweep import read_sweep
+def _studies(overrides: list[str]) -> None:
+    from ecgexp.search.sweep import read_sweeps
 
     # A mistyped key is named before the slow imports.
-    sweep = read_sweep(overrides)
+    sweeps = read_sweeps(overrides)
     from ecgexp.reports.study import print_study
     from ecgexp.reports.study_progress import showing
     from ecgexp.search.study import run_study
 
-    outcome = run_study(sweep, showing)
-    if outcome.has_winner:
-        print_study(outcome.store, outcome.name)
-    outcome.require_results()
+    outcomes = []
+    for sweep in sweeps:
+        outcome = run_study(sweep, showing)
+        if outcome.has_winner:
+            print_study(outcome.store, outcome.name)
+        outcomes.append(outcome)
+    for outcome in outcomes:
+        outcome.require_results()
 
 
 def _without_storage(overrides: list[str]) -> list[str]:

@@ -1,5 +1,6 @@
-"""Finds config files: those in the working directory first, then the shipped ones."""
+"""Finds config files: in the folders that the command names, the working directory, and then the package."""
 
+from collections.abc import Sequence
 from pathlib import Path
 from typing import Any
 
@@ -16,30 +17,32 @@ _SHIPPED = _PACKAGE if (_PACKAGE / "conf").is_dir() else _PACKAGE.parent
 Config = dict[str, Any]
 
 
-def folders(kind: str) -> list[Path]:
-    """`kind` is `studies`, `conf` or a group such as `conf/model`."""
-    return [folder for folder in dict.fromkeys([Path.cwd() / kind, _SHIPPED / kind]) if folder.is_dir()]
+def folders(kind: str, extra: Sequence[str] = ()) -> list[Path]:
+    """`kind` is `studies`, `conf` or a group such as `conf/model`. Each `extra` folder is another `conf`."""
+    inner = kind.removeprefix("conf").lstrip("/")
+    places = [*(Path(folder, inner) for folder in extra), Path.cwd() / kind, _SHIPPED / kind]
+    return [folder for folder in dict.fromkeys(places) if folder.is_dir()]
 
 
-def options(kind: str) -> list[str]:
-    return sorted({path.stem for folder in folders(kind) for path in folder.glob("[!_.]*.yaml")})
+def options(kind: str, extra: Sequence[str] = ()) -> list[str]:
+    return sorted({path.stem for folder in folders(kind, extra) for path in folder.glob("[!_.]*.yaml")})
 
 
-def find(kind: str, name: str, key: str) -> Path:
+def find(kind: str, name: str, key: str, extra: Sequence[str] = ()) -> Path:
     """Return the file that `key=name` asks for."""
-    if name not in options(kind):
+    if name not in (known := options(kind, extra)):
         noun = "study" if kind == "studies" else Path(kind).name
-        raise EcgexpError(f"{key}={name} is not a {noun}. Choose one of {', '.join(options(kind))}.")
-    return next(path for folder in folders(kind) if (path := folder / f"{name}.yaml").is_file())
+        raise EcgexpError(f"{key}={name} is not a {noun}. Choose one of {', '.join(known)}.")
+    return next(path for folder in folders(kind, extra) if (path := folder / f"{name}.yaml").is_file())
 
 
 def read_settings(path: Path) -> Config:
     return _read(path, as_text=False)
 
 
-def read_scheme(name: str) -> Config:
+def read_scheme(name: str, extra: Sequence[str] = ()) -> Config:
     """Every value is read as text: YAML would take the symbols `~` and `=`, or a class `no`, for more."""
-    content = _read(find("conf/scheme", name, "dataset.scheme"), as_text=True)
+    content = _read(find("conf/scheme", name, "dataset.scheme", extra), as_text=True)
     if content.get("normal") in ("", "null", "~"):
         del content["normal"]
     return {**content, "name": name}

@@ -9,6 +9,7 @@ from typing import NamedTuple
 
 from ecgexp.config.catalog import Config
 from ecgexp.config.compose import as_list
+from ecgexp.config.effects import INHERITED_SETTINGS
 from ecgexp.config.translate import to_recipe
 from ecgexp.digests import file_digest
 from ecgexp.errors import EcgexpError
@@ -17,7 +18,7 @@ from ecgexp.inference.classifier import Classifier
 from ecgexp.registry.lookup import SHIPPED, locate, open_classifier
 from ecgexp.registry.versions import find_version
 from ecgexp.tracking.store import Store
-from ecgexp.training.recipe import INHERITED_SETTINGS, Recipe
+from ecgexp.training.recipe import Recipe
 from ecgexp.training.task import Task, load_task
 
 

@@ -1,16 +1,27 @@
 """The config of every point of a search space."""
 
+import copy
 import os
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, replace
+from datetime import datetime
 from typing import Any
-
-from omegaconf import MISSING
 
 from ecgexp.config import catalog
 from ecgexp.config.catalog import Config
-from ecgexp.config.compose import GROUPS, complete, compose, parse, unknown_key
-from ecgexp.config.keys import as_text, flatten, has_key, updated
+from ecgexp.config.compose import (
+    GROUPS,
+    as_plain,
+    complete,
+    compose,
+    extra_folders,
+    load,
+    parse,
+    resolved,
+    unknown_key,
+)
+from ecgexp.config.keys import as_text, describe_params, flatten, has_key, updated
+from ecgexp.config.resolvers import Resolvers
 from ecgexp.config.typed import typed
 from ecgexp.errors import EcgexpError
 from ecgexp.search.settings import Search
@@ -27,41 +38,68 @@ class Configs:
     """Each comes after those that it depends on."""
     search: Search
     from_file: bool
+    arguments: tuple[str, ...] = ()
+    """What was asked for, less any database URL."""
 
     @property
     def first(self) -> Config:
         return next(iter(self.bases.values()))[1]
 
+    @property
+    def groups(self) -> set[str]:
+        """The keys that choose a file: ecgexp's, and any of the user's own that are searched."""
+        return {*GROUPS, *next(iter(self.bases.values()))[0]}
+
     def at(self, point: Mapping[str, Any]) -> Config:
-        files = {key: value for key, value in point.items() if key in GROUPS}
-        values = {key: value for key, value in point.items() if key not in GROUPS}
-        return complete(updated(self.bases[point_key(files)][1], values))
+        return complete(self.unresolved(point))
+
+    def unresolved(self, point: Mapping[str, Any]) -> Config:
+        files = {key: value for key, value in point.items() if key in self.groups}
+        values = {key: value for key, value in point.items() if key not in self.groups}
+        return updated(self.bases[point_key(files)][1], values)
 
 
-def read_configs(arguments: Sequence[str]) -> Configs:
-    overrides = [it for it in parse(arguments) if not it.is_hydra_override()]
-    fixed = [it.input_line or "" for it in overrides if not it.is_sweep_override()]
-    typed_in = [from_override(it) for it in overrides if it.is_sweep_override()]
-    # A value that the model's file leaves open may still come from the search.
-    search = typed(Search, complete(_without_open_values(compose(fixed)))["search"], "search")
+def read_configs(
+    arguments: Sequence[str], now: datetime | None = None, only: Mapping[str, Sequence[Any]] | None = None
+) -> Configs:
+    """`only` narrows searched keys to some of their values."""
+    now, only = now or datetime.now(), only or {}
+    sweeps = [override for override in parse(arguments) if override.is_sweep_override()]
+    fixed = [text for text in arguments if text not in {override.input_line for override in sweeps}]
+    composed = load(fixed)
+    common, resolvers = as_plain(composed, now), Resolvers(composed.hydra, now)
+    folders, search = extra_folders(common), typed(Search, resolved(common, "search"), "search")
     if search.storage:
         # Workers get it from the environment, because a launcher writes all else to disk.
         os.environ.setdefault("ECGEXP_STORAGE", search.storage)
     # The command line has the last word on a key.
-    given = {it.key_or_group for it in overrides}
-    filed = [it for it in from_file(search.space or {}) if it.key not in given]
-    dimensions = sorted([*filed, *typed_in], key=lambda it: (it.key not in GROUPS, len(it.when)))
+    given = {override.key_or_group for override in parse(arguments)}
+    filed = [it for it in from_file(search.space or {}, folders=folders) if it.key not in given]
+    dimensions = []
+    for dimension in (*filed, *(from_override(override, (), folders) for override in sweeps)):
+        narrowed = dimension.key in only or dimension.listed
+        values = only.get(dimension.key) or dimension.values or ()
+        dimensions.append(dimension.listing(resolvers.applied(list(values))) if narrowed else dimension)
+    groups = {*GROUPS, *(it.key for it in dimensions if catalog.options(f"conf/{it.key}", folders))}
+    dimensions.sort(key=lambda it: (it.key not in groups, len(it.when)))
 
+    choosing = [it for it in dimensions if it.key in groups and not it.when]
+    if alone := next((it for it in choosing if len(only.get(it.key, ())) == 1), None):
+        # As if it had been typed so: the study then also resumes with that one value.
+        lists = {override.input_line for override in sweeps if override.key_or_group == alone.key}
+        others = [text for text in arguments if text not in lists]
+        return read_configs([*others, _choice(alone, only[alone.key][0])], now, only)
     bases = {}
-    for files in grid([it for it in dimensions if it.key in GROUPS and not it.when], {}):
-        config = compose([*fixed, *(f"{group}={name}" for group, name in files.items())])
+    for files in grid(choosing, {}):
+        chosen = [_choice(dimension, files[dimension.key]) for dimension in choosing]
+        config = compose([*fixed, *chosen], now) if chosen else copy.deepcopy(common)
         config["search"] |= {"space": None, "storage": None}
         bases[point_key(files)] = (files, config)
 
     searched: list[Dimension] = []
     for dimension in dimensions:
         values = dimension.values or ()
-        if len(values) == 1 and not dimension.when and dimension.key not in GROUPS:
+        if len(values) == 1 and not dimension.when and dimension.key not in groups:
             for key, (files, config) in _holders(dimension, bases).items():
                 bases[key] = (files, updated(config, {dimension.key: values[0]}))
         elif placed := _with_conditions(dimension, searched, bases):
@@ -71,14 +109,23 @@ def read_configs(arguments: Sequence[str]) -> Configs:
                     "each other."
                 )
             searched.append(placed)
-            for key, (files, config) in bases.items():
-                if flatten(config).get(placed.key) == MISSING:
-                    bases[key] = (files, updated(config, {placed.key: placed.probes()[0]}))
-    return Configs(bases, tuple(searched), replace(search, storage=None), from_file=bool(filed))
+    shared = common["search"] | {"space": None, "storage": None}
+    for key, (files, config) in bases.items():
+        if config["search"] != shared:
+            raise EcgexpError(
+                f"{describe_params(files)} changes search settings, which hold for a whole study. "
+                "Run it with a command of its own."
+            )
+        # Every trial sets these, and the base has to be whole without them.
+        flat = flatten(config)
+        lacking = {it.key: it.probes()[0] for it in searched if flat.get(it.key) == "???"}
+        bases[key] = (files, updated(config, lacking))
+    asked = tuple(text for text in arguments if "search.storage" not in text)
+    return Configs(bases, tuple(searched), replace(search, storage=None), bool(filed), asked)
 
 
-def _without_open_values(config: Config) -> Config:
-    return updated(config, {key: None for key, value in flatten(config).items() if value == MISSING})
+def _choice(dimension: Dimension, name: Any) -> str:
+    return f"{'+' if dimension.adds else ''}{dimension.key}={name}"
 
 
 def _holders(dimension: Dimension, bases: dict[str, tuple[Point, Config]]) -> dict[str, tuple[Point, Config]]:
@@ -102,7 +149,7 @@ def _with_conditions(
     config, when = next(iter(bases.values()))[1], []
     for key, allowed in dimension.when:
         for name in allowed if key in GROUPS else ():
-            catalog.find(f"conf/{key}", name, key)
+            catalog.find(f"conf/{key}", name, key, extra_folders(config))
         if drawn := [as_text(value) for it in earlier if it.key == key for value in it.values or ()]:
             when.append((key, allowed))
         elif key in GROUPS or key in flatten(config):
@@ -113,5 +160,7 @@ def _with_conditions(
             return None
     holders, group = _holders(dimension, bases), dimension.key.partition(".")[0]
     if len(holders) < len(bases):
+        chosen = next(iter(holders.values()))[0]
+        group = group if group in chosen else next(iter(chosen))
         when.append((group, tuple(dict.fromkeys(as_text(files[group]) for files, _ in holders.values()))))
-    return replace(dimension, when=tuple(when))
+    return replace(dimension, when=tuple(dict.fromkeys(when)))

@@ -33,14 +33,15 @@ def definition(configs: Configs, dividing: Sequence[Dimension]) -> dict[str, str
     fixed = {it.name: "one task per value" if it in dividing else it.text for it in configs.dimensions}
     for files, config in configs.bases.values():
         flat = flatten({key: value for key, value in complete(config).items() if key != "definitions"})
+        # A group of the user's own, such as experiment, can set any key.
+        own = "".join(f" [{group}={name}]" for group, name in files.items() if group not in GROUPS)
         for key, value in flat.items():
             group = key.partition(".")[0]
             if key in ADDED and value == ADDED[key]:
                 continue  # Left out, so that a study from before the key keeps its definition and its name.
             if key.startswith(_OBJECTIVES) or not any(f"{key}.".startswith(f"{it}.") for it in free):
-                fixed.setdefault(
-                    f"{key} [{group}={files[group]}]" if group in files else key, first_path(as_text(value))
-                )
+                label = f"{key} [{group}={files[group]}]" if group in files else key
+                fixed.setdefault(label + own, first_path(as_text(value)))
     searched = ", ".join(sorted(it.name for it in configs.dimensions)) or "nothing"
     caps = as_text(configs.first["dataset"]["caps"])
     return {

@@ -65,6 +65,11 @@ class Dimension:
         it: Any = self.distribution
         return [it.low + share * (it.high - it.low) for share in (math.pi / 1000, 1 - math.pi / 1000)]
 
+    def listing(self, values: Sequence[Any]) -> "Dimension":
+        """Return the dimension with these values in place of its own."""
+        distribution, distinct = _choices(self.key, list(values))
+        return replace(self, distribution=distribution, values=distinct)
+
     def to_optuna(self, value: Any) -> Any:
         return as_text(value) if self.listed else value
 
@@ -108,25 +113,50 @@ def grid(dimensions: Sequence[Dimension], point: Point) -> Iterator[Point]:
 
 
 def from_file(
-    space: Mapping[str, Any], when: tuple[Condition, ...] = (), prefix: str = ""
+    space: Mapping[str, Any], when: tuple[Condition, ...] = (), prefix: str = "", folders: Sequence[str] = ()
 ) -> list[Dimension]:
     """Read `search.space`. What stands under a key such as `model=cnn1d` applies only with that value."""
     dimensions = []
     for key, value in space.items():
         if isinstance(value, dict) and "=" in key:
-            condition = from_override(parse([key])[0])
+            condition = from_override(parse([key])[0], (), folders)
             allowed = tuple(map(as_text, condition.values or ()))
-            dimensions += from_file(value, (*when, (condition.key, allowed)))
+            dimensions += from_file(value, (*when, (condition.key, allowed)), "", folders)
         elif isinstance(value, dict):
-            dimensions += from_file(value, when, f"{prefix}{key}.")
+            dimensions += from_file(value, when, f"{prefix}{key}.", folders)
         elif isinstance(value, list):
-            dimensions.append(_dimension(prefix + key, _choices(key, value), when, adds=False))
+            bare = (prefix + key).lstrip("+")
+            dimensions.append(_dimension(bare, _choices(key, value), when, adds=bare != prefix + key))
         else:
-            dimensions.append(from_override(parse([f"{prefix}{key}={as_text(value)}"])[0], when))
+            dimensions.append(from_override(parse([f"{prefix}{key}={as_text(value)}"])[0], when, folders))
     return dimensions
 
 
-def from_override(override: Override, when: tuple[Condition, ...] = ()) -> Dimension:
+def to_file(dimensions: Sequence[Dimension]) -> dict[str, Any]:
+    """Return what `from_file` reads these dimensions from."""
+    space: dict[str, Any] = {}
+    for dimension in dimensions:
+        section = space
+        for key, allowed in dimension.when:
+            section = section.setdefault(f"{key}={','.join(allowed)}", {})
+        section[f"+{dimension.key}" if dimension.adds else dimension.key] = _written(dimension)
+    return space
+
+
+def _written(dimension: Dimension) -> list[Any] | str:
+    drawn: Any = dimension.distribution
+    if dimension.listed:
+        return list(dimension.values or ())
+    if drawn.step and not drawn.log:
+        return f"range({drawn.low},{round(drawn.high + drawn.step, 12)},{drawn.step})"
+    interval = f"interval({drawn.low},{drawn.high})"
+    interval = f"int({interval})" if isinstance(drawn, IntDistribution) else interval
+    return f"tag(log,{interval})" if drawn.log else interval
+
+
+def from_override(
+    override: Override, when: tuple[Condition, ...] = (), folders: Sequence[str] = ()
+) -> Dimension:
     key, sweep = override.key_or_group, override.value()
     try:
         if isinstance(sweep, IntervalSweep):
@@ -134,7 +164,7 @@ def from_override(override: Override, when: tuple[Condition, ...] = ()) -> Dimen
         elif isinstance(sweep, RangeSweep):
             drawn = _range(sweep)
         elif isinstance(sweep, Glob):
-            drawn = _choices(key, sweep.filter(catalog.options(f"conf/{key}")))
+            drawn = _choices(key, sweep.filter(catalog.options(f"conf/{key}", folders)))
         elif isinstance(sweep, ChoiceSweep):
             drawn = _choices(key, [plain_value(it) for it in sweep.list])
         else:

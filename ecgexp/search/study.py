@@ -8,6 +8,7 @@ from contextlib import AbstractContextManager, contextmanager
 from dataclasses import dataclass
 
 from ecgexp.errors import EcgexpError
+from ecgexp.search.effects import warn_of_unused_settings
 from ecgexp.search.plan import Plan, make_plan
 from ecgexp.search.status import TaskStatus
 from ecgexp.search.sweep import Sweep
@@ -37,6 +38,7 @@ class Outcome:
 
 def run_study(sweep: Sweep, show: Show) -> Outcome:
     plan = make_plan(sweep.configs)
+    warn_of_unused_settings(sweep.configs)
     supervisor = Supervisor(plan, sweep.launcher, sweep.on_slurm)
     try:
         with _interruptible(), show(plan) as update:

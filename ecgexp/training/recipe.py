@@ -40,24 +40,6 @@ class Trainer:
     init: str | None = None
 
 
-NETWORK_SETTINGS = (
-    "epochs",
-    "pick_epoch",
-    "patience",
-    "steps_per_epoch",
-    "batch_size",
-    "lr",
-    "optimizer",
-    "weight_decay",
-    "schedule",
-    "precision",
-    "loss",
-)
-"""The trainer's keys that mean nothing to an estimator."""
-INHERITED_SETTINGS = ("fs", "filter", "signal", "scaling", "window")
-"""The dataset's keys that fine-tuning takes from its starting point, along with the model."""
-
-
 @dataclass(frozen=True)
 class Data:
     selections: tuple[Selection, ...]
@@ -103,18 +85,6 @@ class Recipe:
         others += [self.trainer.loss, *self.trainer.augment.custom, self.own_score]
         paths = (path for part in (*parts, *others) for path in code_paths(part))
         return [path for path in dict.fromkeys(paths) if is_own(path)]
-
-    def unused_settings(self) -> dict[str, str]:
-        """Return the keys, or sections, that change nothing in this recipe, each with the reason."""
-        if self.trainer.init:
-            keys = ["model", "trainer.precision", *(f"dataset.{key}" for key in INHERITED_SETTINGS)]
-            return dict.fromkeys(
-                keys, f"trainer.init={self.trainer.init} brings its own network and preparation"
-            )
-        if self.architecture.estimator:
-            keys = [f"trainer.{key}" for key in NETWORK_SETTINGS]
-            return dict.fromkeys(keys, f"model={self.architecture.name} is no neural network")
-        return {}
 
     def task_settings(self) -> dict[str, Any]:
         """Return the settings that decide which beats are scored and how they are labelled and split."""

@@ -1,0 +1,34 @@
+"""Warns of a study's settings that change nothing, since a search over one trains equal trials."""
+
+import random
+
+from ecgexp.config.effects import filed_keys, typed_keys, warn_of_unused
+from ecgexp.search.configs import Configs
+from ecgexp.search.space import Point, point_key
+
+_DRAWS = 200
+
+
+def warn_of_unused_settings(configs: Configs) -> None:
+    trials = [(point, configs.at(point)) for point in _some_points(configs)]
+    # A key under a condition is held only against the trials that set it.
+    conditional = dict.fromkeys(dimension.key for dimension in configs.dimensions if dimension.when)
+    for key in conditional:
+        warn_of_unused([config for point, config in trials if key in point], [key], [])
+    given = [*typed_keys(configs.arguments), *(dimension.key for dimension in configs.dimensions)]
+    asked, filed = (
+        [key for key in keys if key not in conditional]
+        for keys in (given, filed_keys(configs.arguments, configs.first))
+    )
+    warn_of_unused([config for _, config in trials], asked, filed)
+
+
+def _some_points(configs: Configs) -> list[Point]:
+    rng, points = random.Random(0), {}
+    for _ in range(_DRAWS):
+        point: Point = {}
+        for dimension in configs.dimensions:
+            if dimension.applies(point):
+                point[dimension.key] = rng.choice(dimension.probes())
+        points[point_key(point)] = point
+    return list(points.values())
