@@ -6,6 +6,7 @@ from collections.abc import Mapping
 from dataclasses import dataclass, replace
 
 from ecgexp.config.catalog import Config
+from ecgexp.devices import announce_device
 from ecgexp.evaluation import plots
 from ecgexp.evaluation.predictions import Predictions
 from ecgexp.experiments.setup import Setup, ingredients
@@ -35,6 +36,8 @@ def train(config: Config, tags: Mapping[str, str], watch: Watch) -> Run:
     recipe = setup.recipe
     rehearse(recipe)
     announce(recipe, setup.task)
+    if not recipe.architecture.estimator:
+        announce_device()
     store, study = Store.open(create=True), str(config["name"] or DEFAULT_NAME)
     model, scheme = recipe.architecture.name, recipe.data.scheme.name
     name = f"{model} {config['dataset']['name']} scheme={scheme} {recipe.protocol.name} seed={recipe.seed}"

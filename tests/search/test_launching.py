@@ -1,9 +1,12 @@
 import ast
+import logging
+import os
 
 import pytest
 
+from ecgexp import devices
 from ecgexp.search.workers import launching
-from tests.search.harness import wait_for
+from tests.search.harness import audit, wait_for
 
 SHARES = ("TF_NUM_INTRAOP_THREADS", "CUDA_VISIBLE_DEVICES")
 
@@ -18,6 +21,39 @@ def test_three_workers_divide_seven_cores_and_the_gpus(monkeypatch, gpus, expect
         launching, "_START", f"import os; print({launching.FATAL!r}, [*map(os.getenv, {SHARES})])"
     )
     monkeypatch.setenv("CUDA_VISIBLE_DEVICES", gpus)
+    monkeypatch.setattr(devices, "_tensorflow_gpus", lambda: 2)
     monkeypatch.delenv("TF_NUM_INTRAOP_THREADS", raising=False)
     said = [wait_for(launching.LocalSlot(None, place, 3).exit).fatal for place in range(3)]
     assert [ast.literal_eval(it.strip()) for it in said] == expected
+
+
+@pytest.fixture
+def card(tmp_path, monkeypatch):
+    """A machine whose driver lists one card, with plenty of memory and three cores."""
+    tool = tmp_path / "bin/nvidia-smi"
+    tool.parent.mkdir()
+    tool.write_text("#!/bin/sh\necho 'GPU 0: NVIDIA T4 (UUID: GPU-0)'\n")
+    tool.chmod(0o755)
+    monkeypatch.setenv("PATH", f"{tool.parent}{os.pathsep}{os.environ['PATH']}")
+    monkeypatch.delenv("CUDA_VISIBLE_DEVICES", raising=False)
+    monkeypatch.setattr(launching, "available_cores", lambda: 3)
+    monkeypatch.setattr(launching, "_WORKER_BYTES", 1)
+
+
+def test_a_card_that_tensorflow_cannot_use_leaves_a_worker_per_core_and_is_named(card, study, caplog):
+    if devices._tensorflow_gpus():
+        pytest.skip("TensorFlow has a GPU here")
+    assert launching.local_workers() == 3
+    caplog.set_level(logging.INFO, "ecgexp")
+    study("name=cpu", "search.refit=false")
+    audit("cpu", 1, refit=False)
+    assert "Training on the CPU, with one worker." in caplog.messages
+    assert "pip install '.[gpu]'" in caplog.text
+
+
+def test_a_card_that_tensorflow_can_use_gets_one_worker(card, monkeypatch, caplog):
+    monkeypatch.setattr(devices, "_tensorflow_gpus", lambda: 1)
+    caplog.set_level(logging.INFO, "ecgexp")
+    assert launching.local_workers() == 1
+    devices.announce_device()
+    assert caplog.messages == ["Training on GPU 0."]

@@ -3,7 +3,6 @@
 import os
 import pickle
 import re
-import shutil
 import signal
 import subprocess
 import sys
@@ -15,6 +14,7 @@ from typing import Any, Protocol
 
 import psutil
 
+from ecgexp.devices import usable_gpus
 from ecgexp.passwords import hide_passwords
 from ecgexp.runtime import available_cores
 from ecgexp.search.workers.worker import FATAL, Assignment, Exit
@@ -43,7 +43,7 @@ class Slot(Protocol):
 
 def local_workers() -> int:
     by_memory = int(psutil.virtual_memory().available // _WORKER_BYTES)
-    return max(min(len(_gpus()) or available_cores(), by_memory), 1)
+    return max(min(len(usable_gpus()) or available_cores(), by_memory), 1)
 
 
 class LocalSlot:
@@ -55,7 +55,7 @@ class LocalSlot:
             ["TF_NUM_INTRAOP_THREADS", "TF_NUM_INTEROP_THREADS", "OMP_NUM_THREADS"], threads
         )
         environment = {**_ALLOCATOR, **share, **os.environ}
-        if gpus := _gpus():
+        if gpus := usable_gpus():
             environment["CUDA_VISIBLE_DEVICES"] = gpus[place % len(gpus)]
         command = [sys.executable, "-P", "-c", _START]
         self._process = subprocess.Popen(
@@ -123,12 +123,3 @@ class LaunchedSlot:
 
     def wait(self, seconds: float) -> None:
         self._thread.join(seconds)
-
-
-def _gpus() -> list[str]:
-    if (visible := os.environ.get("CUDA_VISIBLE_DEVICES")) is not None:
-        return [it for it in visible.split(",") if it.strip() not in ("", "-1")]
-    if not shutil.which("nvidia-smi"):
-        return []
-    listed = subprocess.run(["nvidia-smi", "-L"], capture_output=True, text=True).stdout
-    return [str(number) for number in range(sum(it.startswith("GPU ") for it in listed.splitlines()))]

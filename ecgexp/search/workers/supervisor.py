@@ -8,6 +8,7 @@ from contextlib import suppress
 from dataclasses import replace
 from typing import Any
 
+from ecgexp.devices import announce_device
 from ecgexp.errors import EcgexpError
 from ecgexp.search.ledger import Ledger, Owner, stored_tasks
 from ecgexp.search.optuna_db import Storage, storage_url
@@ -67,6 +68,8 @@ class Supervisor:
         try:
             statuses, pause = self._ledger.atomically(self._survey), _POLL_S
             workers = self._worker_count(statuses)
+            if not self._launcher and any(it.open_jobs for it in statuses):
+                announce_device(workers)
             while any(it.open_jobs or it.running or it.refitting for it in statuses):
                 self._staff(statuses, workers)
                 show(statuses)
