@@ -22,7 +22,8 @@ def scores(predictions: Predictions, auc: bool = True) -> dict[str, float]:
     """Return `accuracy`, `macro_<measure>` and `<measure>/<class>`.
 
     The measures are sensitivity, specificity, precision, f1 and, unless `auc` is off, roc_auc. A macro
-    average runs over the scored classes that occur in the truth and for which the measure is defined.
+    average runs over the scored classes that occur in the truth and for which the measure is defined. In
+    macro precision, a class that is never predicted counts as zero.
     """
     matrix = confusion(predictions)
     averaged = averaged_classes(predictions)
@@ -45,11 +46,14 @@ def matrix_scores(matrices: Floats | Indices, classes: tuple[str, ...], averaged
     hits = np.diagonal(matrices, axis1=-2, axis2=-1)
     actual, called = matrices.sum(axis=-1), matrices.sum(axis=-2)
     others = actual.sum(axis=-1, keepdims=True) - actual
+    precision = ratio(hits, called)
     return {
         "accuracy": ratio(hits.sum(axis=-1), actual.sum(axis=-1)),
         **_by_class("sensitivity", ratio(hits, actual), classes, averaged),
         **_by_class("specificity", ratio(others - (called - hits), others), classes, averaged),
-        **_by_class("precision", ratio(hits, called), classes, averaged),
+        **_by_class("precision", precision, classes, averaged),
+        # Leaving an undefined one out would reward never predicting a hard class.
+        "macro_precision": defined_mean(np.nan_to_num(precision)[..., averaged]),
         **_by_class("f1", ratio(2 * hits, actual + called), classes, averaged),
     }
 

@@ -45,12 +45,23 @@ def log_config(run: RunLog, config: Config) -> None:
 
 
 def leaks(recipe: Recipe, task: Task) -> list[str]:
-    if not task.known_patients:
-        return recipe.leaks()
-    return [
-        *recipe.leaks(),
-        f"a start that has seen {len(task.known_patients)} of the scored patients before the split",
-    ]
+    found = recipe.leaks()
+    if task.shared_patients:
+        found.append(f"{_shared(task)} on both sides of the split")
+    if known := task.known_patients:
+        found.append(f"a start that has seen {len(known)} of the scored patients before the split")
+    return found
+
+
+def _sides(recipe: Recipe, task: Task) -> str:
+    if recipe.protocol.unit == "beat" or task.known_patients:
+        return "shared"
+    return f"apart but for {_shared(task)}" if task.shared_patients else "apart"
+
+
+def _shared(task: Task) -> str:
+    shared = task.shared_patients
+    return " and ".join(shared) if len(shared) <= 3 else f"{len(shared)} patients"
 
 
 def describe(recipe: Recipe, task: Task) -> dict[str, str]:
@@ -61,7 +72,7 @@ def describe(recipe: Recipe, task: Task) -> dict[str, str]:
         Tag.OBJECTIVES: json.dumps({f"cv/{recipe.objective}": "maximize"}),
         Tag.SCORED: json.dumps(recipe.data.scheme.scored),
         Tag.PROTOCOL: recipe.protocol.name,
-        Tag.PATIENTS: "shared" if recipe.protocol.unit == "beat" or task.known_patients else "apart",
+        Tag.PATIENTS: _sides(recipe, task),
         Tag.SIMULATED: json.dumps(task.beats.simulated),
         Tag.DATA: task.beats.fingerprint,
         **({Tag.LEAKS: departures} if departures else {}),

@@ -29,7 +29,7 @@ class Tag(StrEnum):
     """JSON: the classes that macro averages run over."""
     PROTOCOL = "ecgexp.protocol"
     PATIENTS = "ecgexp.patients"
-    """`apart`, or `shared` when they are on both sides of the split."""
+    """`apart`, `apart but for mitdb/201`, or `shared` when they are on both sides of the split."""
     LEAKS = "ecgexp.leaks"
     """Every departure from an honest evaluation, in words; absent if there is none."""
     SIMULATED = "ecgexp.simulated"

@@ -43,6 +43,15 @@ class Task:
         beats = table["sample"].to_numpy() if self.protocol.unit == "beat" else None
         return digest(sorted(table["patient"].unique()), beats)
 
+    @cached_property
+    def shared_patients(self) -> list[str]:
+        """Those whom `protocol.shared_patients` lets into both the test set and training, and who are."""
+        if not (self.protocol.test and self.protocol.unit == "patient"):
+            return []
+        patients = self.beats.table["patient"]
+        sides = [set(patients.iloc[side].unique()) for side in (self.split.development, self.split.test)]
+        return sorted(sides[0] & sides[1])
+
     def examples(self, beats: Indices) -> Examples:
         return Examples(
             self.beats.stored, self.beats.steps(beats), self.beats.labels[beats], self.variants[beats]

@@ -29,7 +29,7 @@ def test_scores_agree_with_scikit_learn(predictions_of, rows):
     assert ours["accuracy"] == pytest.approx(reference.accuracy_score(truth, predicted))
     measure = reference.precision_recall_fscore_support
     each = measure(truth, predicted, labels=[0, 1, 2], zero_division=np.nan)
-    macro = measure(truth, predicted, labels=np.unique(truth), average="macro", zero_division=np.nan)
+    macro = measure(truth, predicted, labels=np.unique(truth), average="macro", zero_division=0)
     for i, name in enumerate(["precision", "sensitivity", "f1"]):
         assert [ours[f"{name}/{label}"] for label in "NSV"] == pytest.approx(each[i], nan_ok=True)
         assert ours[f"macro_{name}"] == pytest.approx(macro[i], nan_ok=True)
@@ -45,6 +45,13 @@ def test_an_undefined_ratio_is_not_zero(predictions_of):
     assert result["f1/S"] == 0
     assert all(math.isnan(result[key]) for key in ("precision/S", "sensitivity/V", "f1/V", "roc_auc/V"))
     assert result["macro_f1"] == pytest.approx((0.8 + 0) / 2)
+
+
+def test_macro_precision_does_not_reward_never_predicting_a_class(predictions_of):
+    truth = [0] * 8 + [1] * 2
+    silent, trying = (scores(predictions_of(truth, found)) for found in ([0] * 10, [1] * 2 + [0] * 7 + [1]))
+    assert silent["macro_precision"] == pytest.approx((8 / 10 + 0) / 2)
+    assert trying["macro_precision"] == pytest.approx((6 / 7 + 1 / 3) / 2)
 
 
 def test_a_class_that_is_not_scored_stays_out_of_macro_averages(predictions_of):

@@ -9,6 +9,8 @@ from ecgexp.errors import EcgexpError
 from ecgexp.inference.labelling import class_symbols, label_recording
 from ecgexp.inference.summary import caveats, clock, describe, summarise
 from ecgexp.recordings.recording import Recording
+from ecgexp.training.final_fit import predict_test_set
+from ecgexp.training.task import load_task
 
 
 @pytest.mark.parametrize("fs", [100, 128, 360, 2000])
@@ -72,11 +74,22 @@ def test_what_cannot_be_labelled_is_named(classifier, signal, fs, message):
         label_recording(Recording(signal, fs), classifier)
 
 
-def test_given_beats_get_the_probabilities_that_training_would_give_them(classifier, ecg):
-    peaks = ecg.annotations.samples
-    found = label_recording(ecg, classifier, beats=peaks[::-1])
+def test_given_beats_get_the_probabilities_that_training_would_give_them(classifier, recipe_of):
+    described = classifier.description
+    recipe = recipe_of("dataset=simulated", "dataset.options={patients:8,minutes:1}", "protocol.folds=0")
+    data = replace(recipe.data, scheme=described.scheme)
+    recipe = replace(recipe, data=data, preparation=described.preparation)
+    tested = predict_test_set(recipe, load_task(recipe), classifier)
+    record = tested.beats["record"][0]
+    tested = tested.take((tested.beats["record"] == record).to_numpy())
+
+    recording = data.selections[0].source.open().read(record)
+    peaks = recording.annotations.beats().samples
+    found = label_recording(recording, classifier, beats=peaks[::-1])
     assert found.samples.tolist() == peaks.tolist()
-    assert (found.probabilities == classifier.probabilities(ecg.signal, 360, peaks)).all()
+    scored = np.isin(peaks, tested.beats["sample"])
+    assert scored.sum() > 40
+    assert found.probabilities[scored] == pytest.approx(tested.probabilities, abs=1e-5)
 
 
 @pytest.mark.parametrize("beats", [[], [0.5, 1.3], ["a"], [[1, 2], [3]], [-1, 300], [300, 10**9], [np.nan]])

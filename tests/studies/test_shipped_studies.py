@@ -2,10 +2,15 @@
 
 import json
 
+import pandas as pd
 import pytest
+from sklearn.metrics import accuracy_score, f1_score
 
+import ecgexp
 from ecgexp.cli.main import dispatch
 from ecgexp.config.catalog import options
+from ecgexp.tracking.runs import logged_config
+from ecgexp.tracking.store import Store
 
 COHORT = "dataset=simulated dataset.options.patients=12 dataset.options.minutes=2 dataset.records=all"
 SMALL = "trainer.epochs=1 trainer.steps_per_epoch=2 trainer.batch_size=16 protocol.folds=2"
@@ -23,6 +28,27 @@ SHRUNK = {
     "interpatient": f"{UNSEEN} trainer.augment.rhythms=1",
     "shipped": f"{UNSEEN} trainer.augment.rhythms=1",
 }
+
+
+def rescored(run_id):
+    """Return a trial's objective as scikit-learn finds it from the logged probabilities."""
+    store = Store.open()
+    config = logged_config(store, run_id)
+    beats = pd.read_parquet(store.client.download_artifacts(run_id, "cv/predictions.parquet"))
+    scheme, objective = config["definitions"]["scheme"], config["search"]["objective"]
+    columns = [f"p_{name}" for name in scheme["classes"]]
+    assert beats[columns].sum(axis=1).to_numpy() == pytest.approx(1, abs=1e-3)
+    assert set(beats["fold"]) == {0, 1}
+    if objective == "challenge_score":
+        beats = beats.groupby("record", observed=True).agg(
+            {"label": "first"} | dict.fromkeys(columns, "mean")
+        )
+    truth, predicted = beats["label"], beats[columns].idxmax(axis=1).str.removeprefix("p_")
+    if objective == "accuracy":
+        return accuracy_score(truth, predicted)
+    assert objective in ("macro_f1", "challenge_score")
+    scored = sorted(set(truth) - set(scheme.get("unscored", ())))
+    return f1_score(truth, predicted, labels=scored, average="macro")
 
 
 @pytest.fixture(scope="module")
@@ -45,4 +71,15 @@ def test_a_study_runs_to_a_refitted_winner(study, folder, monkeypatch, capsys, r
     dispatch(["report", study, "--json"])
     trials = json.loads(capsys.readouterr().out)["trials"]
     assert len(trials) == (2 if study in ("katfaan2021", "cinc2017_cnn") else 1)
-    assert all(it["state"] == "complete" and 0 <= it["value"] <= 1 for it in trials)
+    for trial in trials:
+        assert trial["state"] == "complete"
+        assert trial["value"] == pytest.approx(rescored(trial["run_id"]))
+
+
+def test_the_demo_learns_far_more_than_the_commonest_class(folder, monkeypatch):
+    monkeypatch.chdir(folder)
+    small = (
+        "model=cnn1d model.filters=[8] model.dense=[32] trainer.epochs=5 protocol.folds=0 dataset.scheme=2"
+    )
+    run = ecgexp.train("study=demo", *COHORT.split(), *small.split(), "name=learns", "protocol=beat")
+    assert run.metrics["test/macro_f1"] > 0.8  # Naming one class of two scores under 0.5.
