@@ -36,7 +36,6 @@ COMMANDS = {
 
 def main() -> NoReturn:
     keep_libraries_quiet()
-    allow_local_modules()
     if not sys.warnoptions and not os.environ.get("ECGEXP_DEBUG"):
         # What libraries warn each other of is nothing that a user can act on.
         warnings.simplefilter("ignore")
@@ -62,6 +61,7 @@ def main() -> NoReturn:
 
 
 def dispatch(argv: list[str]) -> int:
+    allow_local_modules()
     if asked := [place for place, word in enumerate(argv) if word in ("-sc", "--shell-completion")]:
         from ecgexp.cli.completion import shell_completion
 

@@ -24,7 +24,7 @@ _NETWORK_SETTINGS = (
 )
 _STUDY_SETTINGS = (
     *("trials", "minutes", "total_minutes", "sampler", "pruner", "second_objective", "workers"),
-    *("max_failures", "refit", "space"),
+    *("max_failures", "refit", "repeats", "space"),
 )
 _HYDRA_FOLDERS = ("hydra.run.dir", "hydra.job.chdir", "hydra.output_subdir")
 _Unused = tuple[Sequence[str], str]

@@ -32,7 +32,7 @@ MISTAKES = {
     "protocol=dechazal": "simulated has no record or group ds1",
     "dataset.records=sim01 dataset.scheme=7": "no beats of class",
     "model=resnet1d dataset.window.before=9 dataset.window.after=9": "19 samples is too short",
-    "search.objective=f2": "f2 is not a score",
+    "search.objective=f2": "search.objective=f2 is not allowed. Choose from accuracy",
     "name=${nothing}": "nothing",
 }
 
