@@ -130,6 +130,7 @@ class StudyResult(_Shown):
         searched = list(self.trials.columns[self.trials.columns.get_loc("run_id") + 1 :])
         first = ["task"] if len(self.winners) > 1 else []
         table = self.trials[[*first, "rank", "number", "state", "value", "low", "high", *searched]]
+        table = table.astype(dict.fromkeys(["value", "low", "high"], float)).dropna(axis=1, how="all")
         notes = [
             f"Winner {label}: run {run.run_id}.".replace(" :", ":") for label, run in self.winners.items()
         ]

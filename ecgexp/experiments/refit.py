@@ -52,7 +52,7 @@ def refit_trial(
     if changed := [what for what, content in then.items() if now.get(what) != content]:
         raise EcgexpError(f"Since run {run_id}, {changed[0]} has changed. Restore it, or run a new study.")
     run = TrainingRun.start(store, experiment, name, role, setup, inherited)
-    with run.log.closing():
+    with run.log.closing(), run.checkpoints.until_ended():
         if run.task.id != folds_id(tags[Tag.TASK]):
             raise EcgexpError(f"The data has changed since run {run_id}. Restore it, or run a new study.")
         run.refit_and_test(int(trial.data.metrics[CHOSEN_EPOCH]), observer)

@@ -9,6 +9,7 @@ from ecgexp.config.catalog import Config
 from ecgexp.devices import announce_device
 from ecgexp.evaluation import plots
 from ecgexp.evaluation.predictions import Predictions
+from ecgexp.experiments.resuming import Checkpoints
 from ecgexp.experiments.setup import Setup, ingredients
 from ecgexp.tracking.contents import describe, leaks, log_config, prediction_files
 from ecgexp.tracking.outages import patiently
@@ -43,7 +44,7 @@ def train(config: Config, tags: Mapping[str, str], watch: Watch) -> Run:
     name = f"{model} {config['dataset']['name']} scheme={scheme} {recipe.protocol.name} seed={recipe.seed}"
     run = TrainingRun.start(store, store.experiment(study), name, Role.SINGLE, setup, tags)
     epochs = recipe.trainer.epochs
-    with run.log.closing():
+    with run.log.closing(), run.checkpoints.until_ended():
         if recipe.protocol.folds:
             with watch(model) as observer:
                 epochs = run.validate(observer)[0].epochs
@@ -58,6 +59,7 @@ class TrainingRun:
     recipe: Recipe
     task: Task
     title: str
+    checkpoints: Checkpoints
 
     @classmethod
     def start(
@@ -72,11 +74,12 @@ class TrainingRun:
         log_config(run, config)
         if task.beats.missed_share is not None:
             run.write({"missed_beats": task.beats.missed_share})
-        return cls(run, recipe, task, name)
+        return cls(run, recipe, task, name, Checkpoints.of(store, experiment, setup))
 
     def validate(self, observer: Observer) -> tuple[Validation, dict[str, float]]:
         """Cross-validate, and return the metrics as they were logged too."""
-        found = cross_validate(self.recipe, self.task, replace(observer, measured=self.log.point))
+        observer = replace(observer, measured=self.log.point)
+        found = cross_validate(self.recipe, self.task, observer, self.checkpoints.named("folds"))
         spread = fold_spread(found.predictions, self.task.beats.labels_recordings, self.recipe.own_score)
         metrics = self._log_predictions("cv", found.predictions) | {
             **{f"cv_std/{name}": value for name, value in spread.items()},
@@ -94,7 +97,8 @@ class TrainingRun:
         """Train the classifier and log it. Return its test predictions, unless `protocol.test` is off."""
         from ecgexp.tracking.pyfunc import log_classifier
 
-        fitted = refit(self.recipe, self.task, epochs, replace(observer, measured=self.log.point))
+        observer = replace(observer, measured=self.log.point)
+        fitted = refit(self.recipe, self.task, epochs, observer, self.checkpoints.named(f"refit-{epochs}"))
         uri = patiently(lambda: log_classifier(fitted.classifier, self.log.id))
         size = fitted.classifier.predictor.parameters
         self.log.write({PARAMETERS: size, "refit_seconds": fitted.seconds}, tags={Tag.CLASSIFIER: uri})

@@ -34,6 +34,12 @@ def dotted_path(value: Any, name: str, folder: Path) -> str:
     return f"{module}.{name}"
 
 
+def as_typed(path: str) -> str:
+    """Return `__main__.NAME` for a path that `dotted_path` made, and any other as it is."""
+    made = re.fullmatch(r"(\w+)_[0-9a-f]{8}\.(\w+)", path)
+    return f"__main__.{made[2]}" if made and made[1] == made[2].lower() else path
+
+
 class _Writer:
     """Source where there is any, since a pickle cannot be read and may not outlive this version of Python."""
 

@@ -16,6 +16,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from ecgexp.errors import EcgexpError
+from ecgexp.extensions.cells import as_typed
 from ecgexp.extensions.snapshots import pin, unpinned
 
 Part = str | dict[str, Any]
@@ -60,9 +61,8 @@ class ExtensionPoint:
                 return _import(path)
             except _NotFoundError as error:
                 raise PartError(
-                    f"{self.key}={name_of(part)} cannot be found: {unpinned(error.args[0])}. Check "
-                    "the spelling, "
-                    "and that its file is in the working directory or its package is installed."
+                    f"{self.key}={name_of(part)} cannot be found: {unpinned(error.args[0])}. Check the "
+                    "spelling, and that its file is in the working directory or its package is installed."
                 ) from None
 
     def function(self, part: Part) -> Callable[..., Any]:
@@ -109,7 +109,7 @@ def target(part: Part) -> str:
 
 
 def name_of(part: Part) -> str:
-    return unpinned(target(part))
+    return as_typed(unpinned(target(part)))
 
 
 def is_own(part: Part) -> bool:

@@ -15,8 +15,8 @@ from ecgexp.beats.preparation import Inputs, Preparation
 from ecgexp.beats.scheme import Scheme
 from ecgexp.dsp.threads import in_threads
 from ecgexp.errors import EcgexpError
-from ecgexp.extensions.parts import code_paths, target
-from ecgexp.extensions.snapshots import load_snapshots, save_snapshots, unpinned
+from ecgexp.extensions.parts import code_paths, name_of, target
+from ecgexp.extensions.snapshots import load_snapshots, save_snapshots
 from ecgexp.inference.predictors.estimator import EstimatorPredictor
 from ecgexp.inference.predictors.network import NetworkPredictor
 from ecgexp.inference.predictors.predictor import Facts, Feed, Predictor, named_inputs
@@ -106,7 +106,7 @@ class Classifier:
         description, facts = _read(folder)
         if code := [*description.code, *facts.get("code", ())]:
             if not trust_code:
-                names = ", ".join(dict.fromkeys(map(unpinned, code)))
+                names = ", ".join(dict.fromkeys(map(name_of, code)))
                 raise EcgexpError(
                     f"{folder} runs code that is not part of ecgexp ({names}), which could do "
                     "anything on this "

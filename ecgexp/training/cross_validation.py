@@ -1,13 +1,14 @@
 """Trains one model per fold and pools their predictions. No test beat comes near it."""
 
 import time
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from statistics import median_high
 
 import numpy as np
 
 from ecgexp.arrays import Floats
 from ecgexp.evaluation.predictions import Predictions
+from ecgexp.training.checkpoints import Checkpoint, State
 from ecgexp.training.learners import learner_class
 from ecgexp.training.learners.learner import cross_entropy
 from ecgexp.training.observer import END_OF_FOLD, Observer, Position
@@ -27,52 +28,103 @@ class Validation:
     seconds: float
 
 
-def cross_validate(recipe: Recipe, task: Task, observer: Observer) -> Validation:
-    started = time.perf_counter()
-    trainer, folds, split = recipe.trainer, recipe.protocol.folds, task.split
-    picking = trainer.pick_epoch and not trainer.patience
-    curves: dict[str, list[list[float]]] = {}
-    # Out-of-fold probabilities after each epoch, or only the latest if the epoch is not to be picked.
-    shape = (trainer.epochs if picking else 1, len(split.development), len(recipe.data.scheme.names))
-    pooled = np.zeros(shape, np.float32)
+@dataclass
+class _Progress:
+    pooled: Floats
+    """Out-of-fold probabilities after each epoch, or only the latest if the epoch is not to be picked."""
+    values: Floats
+    """The objective for each of those, over the folds so far."""
+    curves: dict[str, list[list[float]]] = field(default_factory=dict)
+    kept: list[int] = field(default_factory=list)
+    """The epochs of each finished fold."""
+    reports: list[tuple[int, int, float]] = field(default_factory=list)
+    parameters: int = 0
+    seconds: float = 0
+    learner: State | None = None
 
-    kept = []
 
-    for fold in range(folds):
+def cross_validate(
+    recipe: Recipe, task: Task, observer: Observer, checkpoint: Checkpoint | None = None
+) -> Validation:
+    return _CrossValidation(recipe, task, observer, checkpoint or Checkpoint()).run()
+
+
+class _CrossValidation:
+    def __init__(self, recipe: Recipe, task: Task, observer: Observer, checkpoint: Checkpoint) -> None:
+        self._recipe, self._task, self._observer, self._checkpoint = recipe, task, observer, checkpoint
+        self._picking = recipe.trainer.pick_epoch and not recipe.trainer.patience
+        slots = recipe.trainer.epochs if self._picking else 1
+        pooled = np.zeros((slots, len(task.split.development), len(recipe.data.scheme.names)), np.float32)
+        self._progress = _Progress(**(checkpoint.load() or {"pooled": pooled, "values": np.empty(slots)}))
+        self._started = time.perf_counter() - self._progress.seconds
+
+    def run(self) -> Validation:
+        progress, split = self._progress, self._task.split
+        self._tell_again()
+        for fold in range(len(progress.kept), self._recipe.protocol.folds):
+            self._train(fold)
+        best = _last_best(progress.values)
+        return Validation(
+            predictions=self._task.predictions(split.development, progress.pooled[best].copy(), split.folds),
+            curves=progress.curves,
+            epochs=best + 1 if self._picking else median_high(progress.kept),
+            parameters=progress.parameters,
+            seconds=time.perf_counter() - self._started,
+        )
+
+    def _train(self, fold: int) -> None:
+        recipe, task, progress = self._recipe, self._task, self._progress
+        epochs, folds, split = recipe.trainer.epochs, recipe.protocol.folds, task.split
         inside, so_far = split.folds == fold, split.folds <= fold
         held = task.examples(split.development[inside])
-        scored = task.predictions(split.development[so_far], pooled[0, so_far], split.folds[so_far])
+        scored = task.predictions(split.development[so_far], progress.pooled[0, so_far], split.folds[so_far])
         learner = learner_class(recipe)(recipe, task, split.development[~inside], fold)
-        values = np.full(len(pooled), -np.inf)
+        if progress.learner:
+            learner.restore(progress.learner)
+        else:
+            progress.values[:] = -np.inf
 
-        def on_step(done: float, fold: int = fold) -> None:
-            share = (fold + done / trainer.epochs) / folds
-            observer.moved(Position(f"fold {fold + 1}/{folds}", int(np.ceil(done)), trainer.epochs, share))
+        def on_step(done: float) -> None:
+            if self._checkpoint.due and (state := learner.state()):
+                self._save(state)
+            share = (fold + done / epochs) / folds
+            self._observer.moved(Position(f"fold {fold + 1}/{folds}", int(np.ceil(done)), epochs, share))
 
-        for epoch, loss in enumerate(learner.epochs(trainer.epochs, on_step), start=1):
-            slot = epoch - 1 if picking else 0
-            pooled[slot, inside] = learner.predict(held)
-            scored.probabilities[:] = pooled[slot, so_far]
-            values[slot] = np.nan_to_num(
-                objective_score(scored, recipe.objective, recipe.own_score), nan=-np.inf
-            )
+        first = len(progress.curves["loss"][fold]) + 1 if progress.curves else 1
+        for epoch, loss in enumerate(learner.epochs(epochs, on_step), start=first):
+            slot = epoch - 1 if self._picking else 0
+            progress.pooled[slot, inside] = learner.predict(held)
+            scored.probabilities[:] = progress.pooled[slot, so_far]
+            value = objective_score(scored, recipe.objective, recipe.own_score)
+            progress.values[slot] = np.nan_to_num(value, nan=-np.inf)
             for name, value in _points(loss, scored.take(inside[so_far]), recipe).items():
-                curves.setdefault(name, [[] for _ in range(folds)])[fold].append(value)
-                observer.measured(f"fold{fold + 1}/{name}", epoch, value)
-            if epoch < trainer.epochs and np.isfinite(values.max()):
-                observer.reached(fold, epoch, float(values.max()))
-        kept.append(learner.kept_epoch or trainer.epochs)
-        if fold < folds - 1 and np.isfinite(values.max()):
-            observer.reached(fold, END_OF_FOLD, float(values.max()))
+                progress.curves.setdefault(name, [[] for _ in range(folds)])[fold].append(value)
+                self._observer.measured(f"fold{fold + 1}/{name}", epoch, value)
+            if epoch < epochs:
+                self._report(fold, epoch)
+        progress.kept.append(learner.kept_epoch or epochs)
+        progress.parameters = learner.parameters
+        if fold < folds - 1:
+            self._report(fold, END_OF_FOLD)
+        self._save(None)
 
-    best = _last_best(values)
-    return Validation(
-        predictions=task.predictions(split.development, pooled[best].copy(), split.folds),
-        curves=curves,
-        epochs=best + 1 if picking else median_high(kept),
-        parameters=learner.parameters,
-        seconds=time.perf_counter() - started,
-    )
+    def _report(self, fold: int, epoch: int) -> None:
+        if np.isfinite(best := float(self._progress.values.max())):
+            self._progress.reports.append((fold, epoch, best))
+            self._observer.reached(fold, epoch, best)
+
+    def _save(self, learner: State | None) -> None:
+        self._progress.learner, self._progress.seconds = learner, time.perf_counter() - self._started
+        self._checkpoint.save(vars(self._progress))
+
+    def _tell_again(self) -> None:
+        """Whoever watches now has not seen what happened before the checkpoint."""
+        for name, folds in self._progress.curves.items():
+            for fold, values in enumerate(folds, start=1):
+                for epoch, value in enumerate(values, start=1):
+                    self._observer.measured(f"fold{fold}/{name}", epoch, value)
+        for report in self._progress.reports:
+            self._observer.reached(*report)
 
 
 def _points(loss: float, held: Predictions, recipe: Recipe) -> dict[str, float]:

@@ -4,6 +4,7 @@ import math
 import tempfile
 import time
 from dataclasses import dataclass
+from itertools import chain
 from pathlib import Path
 
 import numpy as np
@@ -17,6 +18,7 @@ from ecgexp.inference.classifier import (
     Description,
 )
 from ecgexp.inference.predictors.predictor import named_inputs
+from ecgexp.training.checkpoints import Checkpoint
 from ecgexp.training.learners import learner_class
 from ecgexp.training.learners.learner import predict_examples
 from ecgexp.training.observer import Observer, Position
@@ -33,19 +35,27 @@ class Refit:
     seconds: float
 
 
-def refit(recipe: Recipe, task: Task, epochs: int, observer: Observer) -> Refit:
-    started = time.perf_counter()
+def refit(
+    recipe: Recipe, task: Task, epochs: int, observer: Observer, checkpoint: Checkpoint | None = None
+) -> Refit:
+    checkpoint = checkpoint or Checkpoint()
+    saved = checkpoint.load()
+    started = time.perf_counter() - saved.get("seconds", 0)
+    losses: list[float] = []
     learner = learner_class(recipe)(recipe, task, task.split.development, fold=-1)
+    if saved:
+        learner.restore(saved["learner"])
     if recipe.trainer.patience:
         epochs = recipe.trainer.epochs  # It stops itself, as the folds did.
 
     def on_step(done: float) -> None:
+        if checkpoint.due and (state := learner.state()):
+            checkpoint.save({"learner": state, "losses": losses, "seconds": time.perf_counter() - started})
         observer.moved(Position("refit", math.ceil(done), epochs, done / epochs))
 
-    losses = []
-    for epoch, loss in enumerate(learner.epochs(epochs, on_step), start=1):
+    for loss in chain(saved.get("losses", []), learner.epochs(epochs, on_step)):
         losses.append(loss)
-        observer.measured("refit/loss", epoch, loss)
+        observer.measured("refit/loss", len(losses), loss)
     classifier = Classifier(_description(recipe, task), learner.predictor())
     some = task.split.development[:: len(task.split.development) // _COMPARED_BEATS + 1]
     return Refit(_reloaded(classifier, task.beats.inputs(some)), losses, time.perf_counter() - started)

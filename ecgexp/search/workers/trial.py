@@ -59,7 +59,8 @@ class Trial:
             setup = Setup.of(config)
             run = TrainingRun.start(self.store, self.experiment, name, Role.TRIAL, setup, tags)
             log = run.log
-            metrics = self._validate(run, observer)
+            with run.checkpoints.until_ended():
+                metrics = self._validate(run, observer)
             if self.ledger.atomically(self._takes_baselines):
                 log.write(baseline_metrics(setup))
         except _Pruned as pruned:

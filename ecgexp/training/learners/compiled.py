@@ -71,6 +71,11 @@ class CompiledNetwork:
         self._step = self._compile_step()
         self._forward = compile_forward(self.network)
 
+    @property
+    def variables(self) -> list[Any]:
+        """All that a step changes: the weights, the state of dropout and that of the optimiser."""
+        return [*self.network.variables, *self._optimiser.variables]
+
     def reset(self, seed: int) -> None:
         """Become a newly built network: its weights, and the state of its dropout."""
         import keras

@@ -10,6 +10,7 @@ from ecgexp.beats.preparation import Inputs
 from ecgexp.inference.classifier import inference_batch
 from ecgexp.inference.predictors.predictor import Predictor
 from ecgexp.training import balance
+from ecgexp.training.checkpoints import State
 from ecgexp.training.examples import Examples
 from ecgexp.training.rearranging import with_rhythms
 from ecgexp.training.recipe import Recipe
@@ -32,6 +33,14 @@ class Learner(ABC):
     @abstractmethod
     def epochs(self, count: int, on_step: Callable[[float], None]) -> Iterator[float]:
         """Train, yielding each epoch's mean loss. `on_step` is told how many epochs are done."""
+
+    def state(self) -> State | None:
+        """Return, during `on_step`, what `restore` needs. None if it cannot stop half-way."""
+        return None
+
+    def restore(self, state: State) -> None:
+        """Make `epochs` go on from there."""
+        raise NotImplementedError
 
     @abstractmethod
     def predict(self, examples: Examples) -> Floats:

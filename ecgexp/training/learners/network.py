@@ -2,6 +2,7 @@
 
 import math
 from collections.abc import Callable, Iterator
+from dataclasses import dataclass, field
 from itertools import islice
 
 import numpy as np
@@ -13,6 +14,7 @@ from ecgexp.evaluation.splits import hold_out
 from ecgexp.extensions.parts import is_own
 from ecgexp.inference.predictors.predictor import Predictor, named_inputs
 from ecgexp.models.architecture import BUILDER
+from ecgexp.training.checkpoints import State
 from ecgexp.training.examples import Examples
 from ecgexp.training.learners.compiled import Blueprint, compiled_for
 from ecgexp.training.learners.learner import Learner, chunks, cross_entropy, predict_examples
@@ -24,6 +26,19 @@ _WATCHED_SHARE = 0.15
 _WARM_UP_SHARE = 0.03
 # For batch normalisation's statistics after an epoch: this many beats, or this share of a short epoch's.
 _MEASURED_BEATS, _MEASURED_SHARE = 2048, 0.25
+
+
+@dataclass
+class _Progress:
+    epoch: int = 0
+    step: int = 0
+    loss_sum: float = 0
+    beats_seen: int = 0
+    waiting: Indices = field(default_factory=lambda: np.empty(0, np.int64))
+    """What is left of the present pass over the examples."""
+    best_loss: float = math.inf
+    best_epoch: int = 0
+    best_weights: list[Floats] | None = None
 
 
 class NetworkLearner(Learner):
@@ -43,27 +58,37 @@ class NetworkLearner(Learner):
         )
         self.compiled = compiled_for(blueprint(recipe, task.beats.inputs(np.array([0]))))
         self.compiled.reset(self.seed)
+        self._at = _Progress()
 
     def epochs(self, count: int, on_step: Callable[[float], None]) -> Iterator[float]:
-        batches = self._batches()
-        best_loss, best_epoch, best_weights = math.inf, 0, None
-        for epoch in range(count):
-            loss = self._epoch(epoch, batches, on_step)
-            last = epoch == count - 1
+        at, network = self._at, self.compiled.network
+        for epoch in range(at.epoch, count):
+            at.epoch = epoch
+            loss = self._epoch(on_step)
+            last = at.epoch == count - 1
             if self._watched is not None and self._trainer.patience:
                 watched_loss = cross_entropy(self._watched.labels, self.predict(self._watched))
-                if watched_loss < best_loss:
-                    best_loss, best_epoch, best_weights = (
+                if watched_loss < at.best_loss:
+                    at.best_loss, at.best_epoch, at.best_weights = (
                         watched_loss,
-                        epoch,
-                        self.compiled.network.get_weights(),
+                        at.epoch,
+                        network.get_weights(),
                     )
-                if last := last or epoch - best_epoch >= self._trainer.patience:
-                    self.compiled.network.set_weights(best_weights)
-                    self.kept_epoch = best_epoch + 1
+                if last := last or at.epoch - at.best_epoch >= self._trainer.patience:
+                    network.set_weights(at.best_weights)
+                    self.kept_epoch = at.best_epoch + 1
             yield loss
             if last:
                 return
+
+    def state(self) -> State:
+        variables = [variable.numpy() for variable in self.compiled.variables]
+        return {"at": vars(self._at), "rng": self._rng.bit_generator.state, "variables": variables}
+
+    def restore(self, state: State) -> None:
+        self._at, self._rng.bit_generator.state = _Progress(**state["at"]), state["rng"]
+        for variable, value in zip(self.compiled.variables, state["variables"], strict=True):
+            variable.assign(value)
 
     def predict(self, examples: Examples) -> Floats:
         probabilities = predict_examples(self.recipe, examples, self.compiled.predict)
@@ -88,22 +113,26 @@ class NetworkLearner(Learner):
             with BUILDER.blaming(builder):
                 BUILDER.numbers(builder, network(feed), (len(feed["beat"]), plan.classes))
 
-    def _epoch(self, epoch: int, batches: Iterator[Indices], on_step: Callable[[float], None]) -> float:
-        trainer, total, seen = self._trainer, 0.0, 0
-        for step in range(self._steps):
-            which = next(batches)
+    def _epoch(self, on_step: Callable[[float], None]) -> float:
+        trainer, at, epoch = self._trainer, self._at, self._at.epoch
+        while at.step < self._steps:
+            order = at.waiting if len(at.waiting) else self._rng.permutation(len(self.examples))
+            which, at.waiting = order[: trainer.batch_size], order[trainer.batch_size :]
             inputs, labels = self._inputs(which), self.examples.labels[which]
-            lr = self._rate((epoch + (step + 0.5) / self._steps) / trainer.epochs)
+            lr = self._rate((epoch + (at.step + 0.5) / self._steps) / trainer.epochs)
             loss = self.compiled.step(inputs, labels, self.class_weights[labels], lr, trainer.weight_decay)
             _require_finite(loss, f"In epoch {epoch + 1} the loss", trainer.lr)
-            total, seen = total + loss * len(which), seen + len(which)
-            on_step(epoch + (step + 1) / self._steps)
+            at.step, at.loss_sum = at.step + 1, at.loss_sum + loss * len(which)
+            at.beats_seen += len(which)
+            on_step(epoch + at.step / self._steps)
+        mean_loss = at.loss_sum / at.beats_seen
+        at.step = at.loss_sum = at.beats_seen = 0
         count = math.ceil(min(_MEASURED_BEATS / trainer.batch_size, _MEASURED_SHARE * self._steps))
         self.compiled.statistics.measure(map(self._inputs, islice(self._batches(), count)))
         # oneDNN's ReLU turns NaN into zero, so spoiled weights can hide behind a finite loss.
         largest = np.max([np.abs(it).max(initial=0) for it in self.compiled.network.get_weights()])
         _require_finite(largest, f"In epoch {epoch + 1} a weight", trainer.lr)
-        return total / seen
+        return mean_loss
 
     def _inputs(self, which: Indices) -> Inputs:
         return self.examples.batch(which, self.recipe, self._rng)

@@ -18,9 +18,10 @@ class Optimiser:
         self._steps = tf.Variable(0.0, dtype=tf.float64)
         slots = 1 if name == "sgd" else 2
         self._slots = [[tf.Variable(tf.zeros_like(it)) for _ in range(slots)] for it in weights]
+        self.variables = [self._steps, *(slot for slots in self._slots for slot in slots)]
 
     def reset(self) -> None:
-        for variable in [self._steps, *(slot for slots in self._slots for slot in slots)]:
+        for variable in self.variables:
             variable.assign(tf.zeros_like(variable))
 
     def apply(self, gradients: list[Any], lr: Any, weight_decay: Any) -> None:
