@@ -30,7 +30,7 @@ class Format(NamedTuple):
     def require(self) -> None:
         if missing := [name for name in self.modules if not find_spec(name)]:
             raise EcgexpError(
-                f"This format needs {missing[0]}. Install ecgexp with its extra: ecgexp[export]."
+                f"This format needs {missing[0]}. In ecgexp's folder, run: pip install '.[export]'"
             )
 
 

@@ -107,4 +107,6 @@ def _require_submitit() -> None:
     from importlib.util import find_spec
 
     if not find_spec("submitit"):
-        raise EcgexpError("This launcher comes with an extra. Run: pip install 'ecgexp[cluster]'")
+        raise EcgexpError(
+            "This launcher comes with an extra. In ecgexp's folder, run: pip install '.[cluster]'"
+        )

@@ -3,7 +3,6 @@
 import tempfile
 import warnings
 from collections.abc import Mapping
-from importlib.metadata import version
 from pathlib import Path
 from typing import Any
 
@@ -15,17 +14,18 @@ from mlflow.models import ModelSignature
 from mlflow.pyfunc.model import PythonModel, PythonModelContext
 from mlflow.types.schema import ColSpec, Schema
 
-from ecgexp import __version__
 from ecgexp.errors import EcgexpError
 from ecgexp.extensions.snapshots import requirements
 from ecgexp.inference.classifier import Classifier
 from ecgexp.inference.labelling import as_recording, label_recording
+from ecgexp.tracking.carried import ARCHIVE, archive, libraries
 
 NAME = "classifier"
 USAGE = (
     '{"signal": [samples of one lead, or a list for each of several], "fs": rate in Hz}, '
     'and optionally "beats": [sample numbers]'
 )
+_IF_DELETED = "If they were deleted in MLflow, choose another version, or promote its study again."
 
 
 class ClassifierModel(PythonModel):
@@ -78,16 +78,9 @@ def save_pyfunc(classifier: Classifier, folder: Path, model: mlflow.models.Model
             signature=ModelSignature(outputs=Schema(list(columns))),
             metadata={"input": USAGE, "simulated": classifier.description.simulated},
             # Inferring these would take ten seconds.
-            pip_requirements=list(
-                dict.fromkeys(
-                    [
-                        f"ecgexp=={__version__}",
-                        *(f"{name}=={version(name)}" for name in classifier.predictor.libraries),
-                        *requirements(code),
-                    ]
-                )
-            ),
+            pip_requirements=sorted({*libraries(classifier.predictor.libraries), *requirements(code)}),
         )
+    (folder / ARCHIVE).write_bytes(archive())
 
 
 def load_classifier(model_uri: str) -> Classifier:
@@ -98,8 +91,10 @@ def load_classifier(model_uri: str) -> Classifier:
         except (MlflowException, OSError) as error:
             cause = str(error).splitlines()[0]
             raise EcgexpError(
-                f"The files of {model_uri} cannot be fetched from the store: {cause}"
+                f"The files of {model_uri} cannot be fetched from the store: {cause}\n{_IF_DELETED}"
             ) from error
+        if not (folder / "MLmodel").is_file():
+            raise EcgexpError(f"The files of {model_uri} are gone. {_IF_DELETED}")
         if not (folder / "artifacts" / NAME).is_dir():
             raise EcgexpError(f"{model_uri} holds no classifier. Name a model that `ecgexp train` logged.")
         return Classifier.load(folder / "artifacts" / NAME, trust_code=True)
