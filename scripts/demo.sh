@@ -4,7 +4,7 @@ set -eu
 dataset=$1
 mkdir -p demo
 cd demo
-unset MLFLOW_TRACKING_URI ECGEXP_STORAGE
+unset MLFLOW_TRACKING_URI MLFLOW_REGISTRY_URI ECGEXP_STORAGE
 
 step() {
     printf '\n$ %s\n' "$*" >&2

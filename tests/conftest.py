@@ -58,7 +58,7 @@ def isolated(tmp_path_factory):
         patch.setenv("COLUMNS", "200")
         # No library can connect through this, so a test that falls through to PhysioNet fails at once.
         patch.setenv("https_proxy", "none://tests-stay-offline")
-        for name in ("MLFLOW_TRACKING_URI", "ECGEXP_STORAGE"):
+        for name in ("MLFLOW_TRACKING_URI", "MLFLOW_REGISTRY_URI", "ECGEXP_STORAGE"):
             patch.delenv(name, raising=False)
         yield
 

@@ -39,6 +39,7 @@ def run_study(*overrides: str, model: Any = None) -> StudyResult:
         overrides: As for `train`, with lists and intervals to search, such as `"trainer.lr=1e-3,3e-3"`.
         model: As for `train`.
     """
+    from ecgexp.reports.ending import log_rankings
     from ecgexp.reports.study_progress import showing
     from ecgexp.search import study
     from ecgexp.search.sweep import read_sweep
@@ -46,6 +47,8 @@ def run_study(*overrides: str, model: Any = None) -> StudyResult:
     settings = with_objects(overrides, model)
     with as_command("train", "-m", *settings):
         outcome = study.run_study(read_sweep(settings), showing)
+    if outcome.has_winner:
+        log_rankings(outcome.store, outcome.name)
     outcome.require_results()
     return StudyResult(outcome.store, outcome.name)
 

@@ -2,6 +2,7 @@
 
 import argparse
 import json
+from contextlib import suppress
 from datetime import datetime
 from typing import TYPE_CHECKING, Any
 
@@ -23,7 +24,7 @@ def run(arguments: argparse.Namespace) -> None:
     from ecgexp.registry import versions as registry
     from ecgexp.tracking.store import Store
 
-    store = Store.open()
+    store = Store.open_registry()
     name, which = registry.split_reference(arguments.name or "")
     if which:
         versions = [registry.find_version(store, arguments.name)]
@@ -34,13 +35,21 @@ def run(arguments: argparse.Namespace) -> None:
     if arguments.json:
         print(json.dumps({"versions": [_record(store, it) for it in versions]}, indent=1))
     elif which:
-        if not (card := versions[0].run(store).artifact(versions[0].card_artifact)):
-            raise EcgexpError(f"{versions[0]} has no model card. Only `ecgexp promote` writes one.")
-        print(card.decode(), end="")
+        print(_card(store, versions[0]), end="")
     elif versions:
         _print_versions([_record(store, it) for it in versions])
     else:
         print("No model is registered. Register one with `ecgexp promote STUDY --as NAME`.")
+
+
+def _card(store: "Store", version: "Version") -> str:
+    """The description, which may be cut short, outlives the run and a change of the model's name."""
+    with suppress(EcgexpError):
+        if card := version.run(store).artifact(version.card_artifact):
+            return card.decode()
+    if not version.description:
+        raise EcgexpError(f"{version} has no model card. Only `ecgexp promote` writes one.")
+    return version.description
 
 
 def _record(store: "Store", version: "Version") -> dict[str, Any]:

@@ -7,8 +7,8 @@ import re
 from pathlib import Path
 
 from ecgexp.errors import EcgexpError
+from ecgexp.tracking.tags import REPORT
 
-ARTIFACT = "report.html"
 log = logging.getLogger(__name__)
 
 
@@ -51,6 +51,6 @@ def run(arguments: argparse.Namespace) -> None:
     with replacing(out) as scratch:
         scratch.write_bytes(page)
     holders = [it for ranking in rankings if (it := ranking.task.final or ranking.task.winner)]
-    for holder in holders:
-        RunLog(store, holder.id).attach({ARTIFACT: page})
-    log.info("Wrote %s%s.", out, f", and logged it as {ARTIFACT} of the winner's run" * bool(holders))
+    for holder in [*holders, *(ranking.task.run for ranking in rankings if ranking.task.run)]:
+        RunLog(store, holder.id).attach({REPORT: page})
+    log.info("Wrote %s%s.", out, f", and logged it as {REPORT} of the winner's run" * bool(holders))

@@ -11,5 +11,5 @@ def run(arguments: argparse.Namespace) -> None:
     from ecgexp.registry.versions import roll_back
     from ecgexp.tracking.store import Store
 
-    restored, replaced = roll_back(Store.open(), arguments.name)
+    restored, replaced = roll_back(Store.open_registry(), arguments.name)
     print(f"{restored} is champion again" + (f", in place of {replaced}." if replaced else "."))

@@ -54,7 +54,8 @@ def _studies(overrides: list[str]) -> None:
 
     # A mistyped key is named before the slow imports.
     sweeps = read_sweeps(overrides)
-    from ecgexp.reports.study import print_study
+    from ecgexp.reports.ending import log_rankings
+    from ecgexp.reports.study import print_rankings
     from ecgexp.reports.study_progress import showing
     from ecgexp.search.study import run_study
 
@@ -62,7 +63,7 @@ def _studies(overrides: list[str]) -> None:
     for sweep in sweeps:
         outcome = run_study(sweep, showing)
         if outcome.has_winner:
-            print_study(outcome.store, outcome.name)
+            print_rankings(log_rankings(outcome.store, outcome.name))
         outcomes.append(outcome)
     for outcome in outcomes:
         outcome.require_results()

@@ -7,10 +7,10 @@ from ecgexp.experiments.refit import refit_trial
 from ecgexp.registry.gate import Floor, require_measure
 from ecgexp.registry.promotion import Promotion, submit
 from ecgexp.registry.versions import require_name
-from ecgexp.tracking.runs import Run, get_run, logged_config
+from ecgexp.tracking.runs import Run, get_run, logged_config, usable_refit
 from ecgexp.tracking.store import Store
 from ecgexp.tracking.studies import find_result
-from ecgexp.tracking.tags import Role, State, Tag
+from ecgexp.tracking.tags import Role, State
 from ecgexp.training.observer import Watch
 
 
@@ -42,9 +42,14 @@ def _with_classifier(run: Run, floors: Sequence[Floor], watch: Watch) -> Run:
         require_measure(
             floor.measure, tuple(logged_config(run.store, run.id)["definitions"]["scheme"]["classes"])
         )
-    if Tag.CLASSIFIER in run.tags:
+    if run.has_classifier():
         return run
-    if refit := next((it for it in run.relatives() if it.state == State.COMPLETE), None):
+    if run.role != Role.TRIAL:
+        raise EcgexpError(
+            f"The classifier of run {run.id} has been deleted in MLflow. Promote its study or trial, or "
+            f"train it again with `ecgexp repeat {run.id}`."
+        )
+    if refit := usable_refit(run.store, run.experiment, run.id):
         return refit
     with watch(f"trial {run.number}") as observer:
         return Run.of(run.store, get_run(run.store, refit_trial(run.store, run.id, observer)))

@@ -9,12 +9,12 @@ from ecgexp.errors import EcgexpError
 from ecgexp.experiments.setup import Setup, ingredients
 from ecgexp.experiments.train import TrainingRun
 from ecgexp.tracking.run_log import RunLog
-from ecgexp.tracking.runs import get_run, logged_config, refits_of
+from ecgexp.tracking.runs import cv_scores, get_run, logged_config, usable_refit
 from ecgexp.tracking.store import Store
-from ecgexp.tracking.tags import CHOSEN_EPOCH, Role, State, Tag, folds_id
+from ecgexp.tracking.tags import CHOSEN_EPOCH, PARENT, Role, State, Tag, folds_id
 from ecgexp.training.observer import Observer
 
-_INHERITED = (Tag.TASK, Tag.TASK_LABEL, Tag.PARAMS, Tag.OBJECTIVES, Tag.COMMAND)
+_INHERITED = (Tag.TASK, Tag.TASK_LABEL, Tag.PARAMS, Tag.OBJECTIVES, Tag.COMMAND, PARENT)
 
 
 def refit_trial(
@@ -34,11 +34,12 @@ def refit_trial(
     tags, experiment = trial.data.tags, trial.info.experiment_id
     if tags.get(Tag.STATE) != State.COMPLETE:
         raise EcgexpError(f"Run {run_id} is {tags.get(Tag.STATE, 'not a trial')}. Choose a complete trial.")
-    for earlier in refits_of(store, experiment, run_id):
-        if earlier.data.tags[Tag.STATE] == State.COMPLETE and (Tag.TEST_SET in earlier.data.tags or not test):
-            if role == Role.FINAL:
-                RunLog(store, earlier.info.run_id).write(tags={Tag.ROLE: role})
-            return str(earlier.info.run_id)
+    if trial.info.lifecycle_stage == "deleted":
+        raise EcgexpError(f"Run {run_id} is in MLflow's bin. Restore it, or choose another.")
+    if earlier := usable_refit(store, experiment, run_id, bool(test)):
+        if role == Role.FINAL:
+            RunLog(store, earlier.id).write(tags={Tag.ROLE: role})
+        return earlier.id
     label = tags.get(Tag.TASK_LABEL, "")
     name = f"{'winner' if role == Role.FINAL else 'refit'}: trial {tags[Tag.TRIAL]}"
     name = " ".join(filter(None, [name, label, describe_params(json.loads(tags[Tag.PARAMS]))]))
@@ -55,5 +56,6 @@ def refit_trial(
     with run.log.closing(), run.checkpoints.until_ended():
         if run.task.id != folds_id(tags[Tag.TASK]):
             raise EcgexpError(f"The data has changed since run {run_id}. Restore it, or run a new study.")
+        run.log.write(cv_scores(trial.data.metrics))
         run.refit_and_test(int(trial.data.metrics[CHOSEN_EPOCH]), observer)
     return run.log.id

@@ -65,7 +65,7 @@ def _state(place: Path | str) -> str:
     """What tells this classifier from another of the same name."""
     if isinstance(place, Path):
         return " ".join(file_digest(file) for file in sorted(place.iterdir()) if file.is_file())
-    return find_version(Store.open(), place).run_id
+    return find_version(Store.open_registry(), place).run_id
 
 
 @lru_cache(maxsize=4)

@@ -32,7 +32,7 @@ def locate(model: str | Path | None) -> Path | str:
     from ecgexp.registry.versions import find_version
     from ecgexp.tracking.store import Store
 
-    return find_version(Store.open(), model.removeprefix("models:/")).uri
+    return find_version(Store.open_registry(), model.removeprefix("models:/")).uri
 
 
 def describe_model(model: str | None) -> str:

@@ -73,9 +73,17 @@ def _judge(
     if champion is None:
         return missed, None, 0
     try:
-        held_out = HeldOut.between(candidate, Entrant(champion.run(candidate.run.store)))
+        store = candidate.run.store
+        held_out = HeldOut.between(candidate, Entrant(champion.run(store), champion.place(store)))
     except EcgexpError as obstacle:
-        return [f"it cannot be compared with the champion: {str(obstacle).rstrip('.')}", *missed], None, 0
+        return (
+            [
+                f"it cannot be compared with the champion: {str(obstacle).partition('. ')[0].rstrip('.')}",
+                *missed,
+            ],
+            None,
+            0,
+        )
     comparison = _look(held_out, champion)
     looks = max(owner.run.looks() for owner in held_out.tests)
     return [*shortfalls(comparison), *missed_floors(comparison.first, floors)], comparison, looks
@@ -106,4 +114,6 @@ def _look(held_out: HeldOut, champion: Version) -> Comparison:
 
 def _attach_card(run: Run, version: Version, card: str) -> None:
     RunLog(run.store, run.id).attach({version.card_artifact: card.encode()})
-    run.store.client.update_model_version(version.name, str(version.number), card[:_LONGEST_DESCRIPTION])
+    run.store.registry_client.update_model_version(
+        version.name, str(version.number), card[:_LONGEST_DESCRIPTION]
+    )

@@ -1,26 +1,38 @@
 """Registered classifiers: their versions, their aliases, and the champions that came before."""
 
 import json
+import logging
 import re
 from collections.abc import Iterator, Mapping
 from contextlib import contextmanager, nullcontext
 from dataclasses import dataclass
+from difflib import get_close_matches
 from enum import StrEnum
+from functools import partial
+from typing import TYPE_CHECKING
 
 from filelock import FileLock
 
 from ecgexp.errors import EcgexpError
+from ecgexp.passwords import hide_passwords
+from ecgexp.tracking.addresses import public_address
 from ecgexp.tracking.runs import Run
-from ecgexp.tracking.store import Store
+from ecgexp.tracking.store import REGISTRY, Store, pages, unless_missing
 from ecgexp.tracking.tags import Tag
+
+if TYPE_CHECKING:
+    from mlflow.entities.model_registry import RegisteredModel
 
 CHAMPION, CHALLENGER = "champion", "challenger"
 DECISION = "ecgexp.gate"
 """A version's tag. It is written last, so a version without it is one whose promotion was interrupted."""
 _FORMER = "ecgexp.former_champions"
 """A registered model's tag. JSON: version numbers, the latest last."""
+_CROWNED = "ecgexp.last_crowned"
+"""A registered model's tag: the version that ecgexp last made champion."""
 _INHERITED = (Tag.SIMULATED, Tag.PATIENTS, Tag.PROTOCOL, Tag.LEAKS, Tag.VERSION)
 _NAME = r"\w[\w.-]{0,199}"
+log = logging.getLogger(__name__)
 
 
 class Decision(StrEnum):
@@ -39,6 +51,7 @@ class Version:
     tags: dict[str, str]
     created_s: float
     """Since the epoch."""
+    description: str
 
     @property
     def uri(self) -> str:
@@ -49,15 +62,20 @@ class Version:
         return f"model_cards/{self.name}-{self.number}.md"
 
     def run(self, store: Store) -> Run:
-        from mlflow.exceptions import MlflowException
-
-        try:
-            run = store.client.get_run(self.run_id)
-        except MlflowException:
-            run = None
+        run = store.find_run(self.run_id) if self.run_id else None
         if run is None or Tag.CLASSIFIER not in run.data.tags:
             raise EcgexpError(f"{self} has no run of `ecgexp train` in the store. Choose another version.")
         return Run.of(store, run)
+
+    def place(self, store: Store) -> str:
+        """Return the URI of its files."""
+        return str(store.registry_client.get_model_version_download_uri(self.name, str(self.number)))
+
+    def has_files(self, store: Store) -> bool:
+        """`mlflow gc` takes the files of a deleted logged model, and leaves its versions behind."""
+        from mlflow.artifacts import list_artifacts
+
+        return bool(unless_missing(lambda: list_artifacts(self.place(store))))
 
     def __str__(self) -> str:
         return f"{self.name}/{self.number}"
@@ -69,20 +87,19 @@ def require_name(name: str) -> None:
 
 
 def names(store: Store) -> list[str]:
-    return [it.name for it in store.client.search_registered_models(max_results=1000)]
+    return [model.name for model in pages(store.registry_client.search_registered_models)]
 
 
 def versions(store: Store, name: str) -> list[Version]:
     """Return the versions of `name`, oldest first; none if it is not registered."""
-    if name not in names(store):
+    if (model := _registered(store, name)) is None:
         return []
-    aliases = store.client.get_registered_model(name).aliases
-    found = []
-    for it in store.client.search_model_versions(f"name = {json.dumps(name, ensure_ascii=False)}"):
+    aliases, found = model.aliases, []
+    condition = f"name = {json.dumps(name, ensure_ascii=False)}"
+    for it in pages(partial(store.registry_client.search_model_versions, condition)):
         own = tuple(alias for alias, number in aliases.items() if int(number) == int(it.version))
-        found.append(
-            Version(name, int(it.version), it.run_id or "", own, it.tags, it.creation_timestamp / 1000)
-        )
+        created_s, description = it.creation_timestamp / 1000, it.description or ""
+        found.append(Version(name, int(it.version), it.run_id or "", own, it.tags, created_s, description))
     return sorted(found, key=lambda it: it.number)
 
 
@@ -99,9 +116,10 @@ def split_reference(text: str) -> tuple[str, str]:
 def require_versions(store: Store, name: str) -> list[Version]:
     if known := versions(store, name):
         return known
-    others = ", ".join(names(store))
+    others = ", ".join(get_close_matches(name, names(store), n=10, cutoff=0))
+    where = f" in {hide_passwords(store.registry.uri)}, which {REGISTRY} names" if store.registry_uri else ""
     remedy = f"Choose from {others}." if others else "Register one with `ecgexp promote STUDY --as NAME`."
-    raise EcgexpError(f"There is no model {name}. {remedy}")
+    raise EcgexpError(f"There is no model {name}{where}. {remedy}")
 
 
 def find_version(store: Store, text: str) -> Version:
@@ -118,61 +136,105 @@ def find_version(store: Store, text: str) -> Version:
 @contextmanager
 def exclusively(store: Store) -> Iterator[None]:
     """Keep two commands on a local store from both replacing the same champion."""
-    with FileLock(store.folder / "registry.lock") if store.database else nullcontext():
+    place = store.registry
+    with FileLock(place.folder / "registry.lock") if place.database else nullcontext():
         yield
 
 
 def register(store: Store, name: str, run: Run) -> Version:
-    if name not in names(store):
-        store.client.create_registered_model(name)
-    uri = run.tags[Tag.CLASSIFIER]
-    tags = {tag.value: run.tags[tag] for tag in _INHERITED if tag in run.tags}
-    made = store.client.create_model_version(name, uri, run.id, tags, model_id=uri.removeprefix("models:/"))
+    from mlflow.exceptions import MlflowException
+
+    if _registered(store, name) is None:
+        store.registry_client.create_registered_model(name)
+    source = run.tags[Tag.CLASSIFIER]
+    model_id: str | None = source.removeprefix("models:/")
+    if store.registry_uri and store.registry_uri.startswith("http"):
+        # That server cannot look the model up in this store.
+        source, model_id = store.client.get_logged_model(str(model_id)).artifact_location, None
+    tags = {tag.value: run.tags[tag] for tag in _INHERITED if tag in run.tags} | _scores(run)
+    link = None
+    if store.registry_uri and store.uri.startswith("http"):
+        link = f"{public_address(store.uri)}/#/experiments/{run.experiment}/runs/{run.id}"
+    try:
+        made = store.registry_client.create_model_version(name, source, run.id, tags, link, model_id=model_id)
+    except MlflowException as error:
+        raise EcgexpError(
+            f"The registry does not take the classifier of run {run.id}: {error.message}\n"
+            f"It has to be able to reach the run's files. Check {REGISTRY}."
+        ) from error
     return find_version(store, f"{name}/{made.version}")
 
 
 def tag_version(store: Store, version: Version, tags: Mapping[str, str]) -> None:
     for key, value in tags.items():
-        store.client.set_model_version_tag(version.name, str(version.number), str(key), str(value))
+        store.registry_client.set_model_version_tag(version.name, str(version.number), str(key), str(value))
 
 
 def make_challenger(store: Store, version: Version) -> None:
-    store.client.set_registered_model_alias(version.name, CHALLENGER, str(version.number))
+    store.registry_client.set_registered_model_alias(version.name, CHALLENGER, str(version.number))
 
 
 def make_champion(store: Store, version: Version) -> None:
-    if (current := champion_of(versions(store, version.name))) and current.number != version.number:
-        _set_former(store, version.name, [*_former(store, version.name), current.number])
-    _crown(store, version)
+    known = versions(store, version.name)
+    former = _former(store, known)
+    if (current := champion_of(known)) and current.number != version.number:
+        former.append(current.number)
+    _crown(store, version, former)
 
 
 def roll_back(store: Store, name: str) -> tuple[Version, Version | None]:
     """Restore the previous champion. Return it and the one that it replaces."""
     with exclusively(store):
         known = require_versions(store, name)
-        current = champion_of(known)
-        others = {it.number: it for it in known if it != current}
-        former = _former(store, name)
-        # Versions can be deleted, and aliases moved, in the MLflow UI.
-        while former and former[-1] not in others:
-            former.pop()
-        if not former:
-            raise EcgexpError(f"{name} has no earlier champion. `ecgexp models {name}` lists its versions.")
-        restored = others[former.pop()]
-        _crown(store, restored)
-        _set_former(store, name, former)
-        return restored, current
+        current, former = champion_of(known), _former(store, known)
+        others = {version.number: version for version in known if version != current}
+        while former:
+            if (restored := others.pop(former.pop(), None)) is None:
+                continue  # It has been deleted, or is champion already.
+            if restored.has_files(store):
+                _crown(store, restored, former)
+                return restored, current
+            log.warning("Passing over %s, whose files have been deleted.", restored)
+        raise EcgexpError(f"{name} has no earlier champion. `ecgexp models {name}` lists its versions.")
 
 
-def _crown(store: Store, version: Version) -> None:
-    store.client.set_registered_model_alias(version.name, CHAMPION, str(version.number))
+def _registered(store: Store, name: str) -> "RegisteredModel | None":
+    if not name or re.search("[/:]", name):
+        return None  # MLflow refuses even to look for such a name.
+    model: RegisteredModel | None = unless_missing(lambda: store.registry_client.get_registered_model(name))
+    return model
+
+
+def _scores(run: Run) -> dict[str, str]:
+    """The UI's list of versions shows tags, and no metrics."""
+    found = {}
+    for part in ("cv", "test"):
+        if scored := run.scored_on(part):
+            by_class = [f"f1/{name}" for name in json.loads(scored.tags[Tag.SCORED])]
+            for name in (run.objective, *by_class):
+                if (value := scored.metric(f"{part}/{name}")) is not None:
+                    found[f"{part}/{name}"] = f"{value:.4f}"
+    return found
+
+
+def _crown(store: Store, version: Version, former: list[int]) -> None:
+    client = store.registry_client
+    client.set_registered_model_alias(version.name, CHAMPION, str(version.number))
+    client.set_registered_model_tag(version.name, _FORMER, json.dumps(former[-500:]))
+    client.set_registered_model_tag(version.name, _CROWNED, str(version.number))
     if CHALLENGER in version.aliases:
-        store.client.delete_registered_model_alias(version.name, CHALLENGER)
+        client.delete_registered_model_alias(version.name, CHALLENGER)
 
 
-def _former(store: Store, name: str) -> list[int]:
-    return list(json.loads(store.client.get_registered_model(name).tags.get(_FORMER, "[]")))
-
-
-def _set_former(store: Store, name: str, numbers: list[int]) -> None:
-    store.client.set_registered_model_tag(name, _FORMER, json.dumps(numbers[-500:]))
+def _former(store: Store, known: list[Version]) -> list[int]:
+    """Return the champions before the present one, the latest last, though the alias was moved by hand."""
+    tags, current = store.registry_client.get_registered_model(known[0].name).tags, champion_of(known)
+    former: list[int] = json.loads(tags.get(_FORMER, "[]"))
+    if _CROWNED in tags:
+        crowned = [int(tags[_CROWNED])]
+    else:
+        # Release 0.1.0 did not note it: it is one that became champion and has not been replaced.
+        winners = [it for it in known if it.tags.get(DECISION, Decision.REFUSED) != Decision.REFUSED]
+        standing = [it for it in winners if it.number not in former]
+        crowned = [] if current in standing else [it.number for it in standing[-1:]]
+    return former + [number for number in crowned if current is None or number != current.number]

@@ -28,22 +28,24 @@ _MAX_PATIENTS = 100
 _WIDTH, _HEIGHT = 300, 150  # The view box of a trace in the template.
 
 
-def render_page(study: str, rankings: Sequence[Ranking]) -> str:
+def render_page(study: str, rankings: Sequence[Ranking], brief: bool = False) -> str:
+    """A `brief` page ends after the ranking: the charts and traces take seconds, and TensorFlow."""
     templates = Environment(
         loader=PackageLoader("ecgexp.reports"), autoescape=True, undefined=StrictUndefined
     )
     return templates.get_template("report.html").render(
         study=study,
-        sections=[_section(ranking) for ranking in rankings],
+        sections=[_section(ranking, brief) for ranking in rankings],
         written=f"{datetime.now().astimezone():%Y-%m-%d %H:%M %Z}",
         version=__version__,
+        brief=brief,
         phrases=phrases,
         min_trials=MIN_TRIALS,
         max_patients=_MAX_PATIENTS,
     )
 
 
-def _section(ranking: Ranking) -> dict[str, Any]:
+def _section(ranking: Ranking, brief: bool) -> dict[str, Any]:
     shown, example = ranking.test or ranking.cv, ranking.task.example
     downloads = {
         title: (extension, _address(export([ranking], form).encode(), "text/plain;charset=utf-8"))
@@ -57,6 +59,8 @@ def _section(ranking: Ranking) -> dict[str, Any]:
         "whiskers": _whiskers(ranking),
     }
     section |= {"protocol": example.tags[Tag.PROTOCOL], "credits": _credits(example) if shown else []}
+    if brief:
+        return section | {"search": None}
     return section | _search(ranking) | (_winner(shown) if shown else {})
 
 

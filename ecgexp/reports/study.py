@@ -17,10 +17,6 @@ FORMATS = {"csv": ("CSV", "csv"), "markdown": ("Markdown", "md"), "latex": ("LaT
 _PRINTED = 20
 
 
-def print_study(store: Store, study: str) -> None:
-    print_rankings([rank_trials(task) for task in read_study(store, study)])
-
-
 def study_rows(store: Store, study: str) -> list[dict[str, Any]]:
     """Return one flat row per trial, task by task and best first, with a column per searched parameter."""
     return _flat([rank_trials(task) for task in read_study(store, study)])

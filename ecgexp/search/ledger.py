@@ -17,6 +17,7 @@ from ecgexp.search.plan import TaskPlan
 from ecgexp.search.sampling import in_range, sample
 from ecgexp.search.space import Point, as_stored, point_key
 from ecgexp.search.status import Command, TaskStatus
+from ecgexp.search.stored import NOTE, task_notes
 from ecgexp.search.workers.processes import Process
 from ecgexp.tracking.outages import patiently
 from ecgexp.tracking.tags import FORMAT
@@ -54,10 +55,12 @@ class Ledger:
 
         return patiently(locked)
 
-    def register(self, experiment: str) -> None:
+    def register(self, home: Mapping[str, Any]) -> None:
         """Create the Optuna studies that are missing, unless the name stands for something else."""
         plan = self.command.plan
-        for stored in stored_tasks(self._storage, plan.name):
+        for name, stored in task_notes(self._storage).items():
+            if name != f"{self.command.prefix}/{stored['task']}":
+                continue
             if stored["format"] > FORMAT:
                 raise EcgexpError(
                     f"The study {plan.name} is from a newer ecgexp. Upgrade ecgexp to resume it."
@@ -68,11 +71,6 @@ class Ledger:
                     f"The study {plan.name} was run on other beats, labels or folds: its data or its scheme "
                     "has changed. Restore them, or choose a new name=."
                 )
-            if stored["experiment"] != experiment:
-                raise EcgexpError(
-                    f"The runs of the study {plan.name} are not in this MLflow store. "
-                    "Set MLFLOW_TRACKING_URI to the one that it was run with, or choose a new name=."
-                )
         for task in plan.tasks:
             study = optuna.create_study(
                 storage=self._optuna,
@@ -80,15 +78,14 @@ class Ledger:
                 directions=list(plan.search.objectives.values()),
                 load_if_exists=True,
             )
-            facts = {"name": plan.name, "task": task.id, "label": task.label, "experiment": experiment}
+            facts = {"name": plan.name, "task": task.id, "label": task.label, **home}
             identity = {"content": task.content, "definition": plan.definition}
-            study.set_user_attr("ecgexp", {"format": FORMAT, **facts, **identity})
+            study.set_user_attr(NOTE, {"format": FORMAT, **facts, **identity})
 
     def status(self, task: TaskPlan) -> TaskStatus:
         notes = self._optuna.get_study_user_attrs(self._id(task))
-        return TaskStatus(
-            self.command, task, self.trials(task), notes.get("refit", {}), notes.get("refit_pulse")
-        )
+        refit, pulse, deleted = notes.get("refit", {}), notes.get("refit_pulse"), notes.get("deleted", [])
+        return TaskStatus(self.command, task, self.trials(task), refit, pulse, frozenset(deleted))
 
     def trials(self, task: TaskPlan) -> list[FrozenTrial]:
         return self._optuna.get_all_trials(self._id(task), deepcopy=False)
@@ -172,18 +169,12 @@ class Ledger:
         return self._optuna.get_trial(self._optuna.create_new_trial(self._id(task), template))
 
     def _name(self, task: TaskPlan) -> str:
-        return f"{self.command.plan.name}/{task.id}"
+        return f"{self.command.prefix}/{task.id}"
 
     def _id(self, task: TaskPlan) -> int:
         if task.id not in self._ids:
             self._ids[task.id] = self._optuna.get_study_id_from_name(self._name(task))
         return self._ids[task.id]
-
-
-def stored_tasks(storage: Storage, name: str) -> list[dict[str, Any]]:
-    """Return what `Ledger.register` has noted of each task of the study."""
-    notes = [study.user_attrs.get("ecgexp") for study in storage.optuna.get_all_studies()]
-    return [note for note in notes if note and note["name"] == name]
 
 
 def _same(one: Owner, other: Owner) -> bool:

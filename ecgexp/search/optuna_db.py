@@ -13,7 +13,8 @@ from sqlalchemy.exc import ArgumentError, DatabaseError
 
 from ecgexp.errors import EcgexpError, is_disk_full
 from ecgexp.passwords import hide_passwords
-from ecgexp.tracking.store import Store, sqlite_url
+from ecgexp.tracking.local import sqlite_url
+from ecgexp.tracking.store import Store
 from ecgexp.writing import replacing
 
 VARIABLE = "ECGEXP_STORAGE"
@@ -54,7 +55,9 @@ class Storage:
         try:
             self._engine = create_engine(url, poolclass=NullPool, **options)
         except ImportError:
-            raise EcgexpError("PostgreSQL needs a driver. Run: pip install 'ecgexp[cluster]'") from None
+            raise EcgexpError(
+                "PostgreSQL needs a driver. In ecgexp's folder, run: pip install '.[cluster]'"
+            ) from None
         # Processes that make the tables at once crash, and a process killed half-way would leave them broken.
         with self._locked(key=0):
             if self._file and not self._file.exists():

@@ -30,6 +30,8 @@ class Command:
     deadline: float | None
     """Seconds since the epoch."""
     line: str
+    prefix: str
+    """Of the names of the study's Optuna studies."""
 
 
 @dataclass(frozen=True)
@@ -40,6 +42,8 @@ class TaskStatus:
     refit: dict[str, Any]
     """The latest attempt at refitting a winner: `source` run, `state`, `owner` and so on."""
     refit_pulse: dict[str, Any] | None
+    deleted: frozenset[str] = frozenset()
+    """The ids of complete trials' runs that have been deleted in MLflow."""
 
     def having(self, *states: TrialState) -> list[FrozenTrial]:
         return [it for it in self.trials if it.state in states]
@@ -123,7 +127,9 @@ class TaskStatus:
 
     @cached_property
     def settings(self) -> list[Seeds]:
-        return leaders.best_first(self.having(TrialState.COMPLETE), self.task.point)
+        complete = self.having(TrialState.COMPLETE)
+        kept = [trial for trial in complete if trial.user_attrs.get("run_id") not in self.deleted]
+        return leaders.best_first(kept, self.task.point)
 
     @cached_property
     def winner(self) -> FrozenTrial | None:
@@ -152,8 +158,15 @@ class TaskStatus:
         return self.open_trials or int(self.needs_refit and not self.running)
 
     @property
+    def is_open(self) -> bool:
+        """Whether anything is being done, or is left to do."""
+        return bool(self.open_jobs or self.running or self.refitting)
+
+    @property
     def problem(self) -> str | None:
         """Why the task has no result, once nothing is left to do."""
+        if self.deleted and self.winner is None:
+            return "Every complete trial has been deleted in MLflow. Restore one, or choose a new name=."
         if self.failed and (self.hopeless or self.winner is None):
             count, reason = len(self.failed), self.failed[-1].user_attrs["reason"]
             return f"{count} trial{'s' * (count > 1)} failed. The last one: {reason}"

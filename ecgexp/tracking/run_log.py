@@ -2,16 +2,17 @@
 
 import tempfile
 import time
-from collections.abc import Iterator, Mapping
+from collections.abc import Callable, Iterator, Mapping
 from contextlib import contextmanager, suppress
 from pathlib import Path
 
-from ecgexp.errors import explain
+from ecgexp.errors import EcgexpError, explain
 from ecgexp.passwords import hide_passwords
+from ecgexp.tracking.datasets import dataset_input, dataset_name
 from ecgexp.tracking.outages import patiently
 from ecgexp.tracking.provenance import provenance
-from ecgexp.tracking.store import Store
-from ecgexp.tracking.tags import State, Tag
+from ecgexp.tracking.store import Store, require_writable
+from ecgexp.tracking.tags import LOOK, State, Tag
 
 _STATUS = {
     State.COMPLETE: "FINISHED",
@@ -23,6 +24,10 @@ _FLUSH_S = 20
 _LONGEST_TEXT = 5000
 
 
+class RunDeletedError(EcgexpError):
+    """Somebody has deleted the run that is being written."""
+
+
 class RunLog:
     def __init__(self, store: Store, run_id: str) -> None:
         self.store, self.id = store, run_id
@@ -31,11 +36,44 @@ class RunLog:
 
     @classmethod
     def start(cls, store: Store, experiment: str, name: str, tags: Mapping[str, str]) -> "RunLog":
+        from mlflow.exceptions import MlflowException
+
         texts = _texts({**provenance(), **tags, Tag.STATE: State.RUNNING})
-        run = patiently(
-            lambda: store.client.create_run(experiment, tags=texts, run_name=hide_passwords(name)[:240])
-        )
-        return cls(store, run.info.run_id)
+        if Tag.DATA in tags:
+            texts[Tag.DATASET.value] = dataset_name(tags)
+        try:
+            run = patiently(
+                lambda: store.client.create_run(experiment, tags=texts, run_name=hide_passwords(name)[:240])
+            )
+        except MlflowException:
+            require_experiment(store, experiment)
+            raise
+        log = cls(store, run.info.run_id)
+        if Tag.DATA in tags:
+            log.name_dataset(tags)
+        if Tag.TEST_SET in texts:
+            log.note_look(texts[Tag.TEST_SET])
+        return log
+
+    def name_dataset(self, tags: Mapping[str, str]) -> None:
+        """Fill the UI's Dataset column, from the run's tags."""
+        from mlflow.exceptions import MlflowException
+
+        inputs = [dataset_input(tags)]
+        try:
+            self._send(lambda: self.store.client.log_inputs(self.id, inputs))
+        except MlflowException:
+            # Of two workers that bring a dataset at the same moment, one fails and then finds it there.
+            self._send(lambda: self.store.client.log_inputs(self.id, inputs))
+
+    def note_look(self, test_set: str) -> None:
+        """Keep the look in the experiment too, where `mlflow gc` does not take it with the run."""
+        from mlflow.exceptions import MlflowException
+
+        # A server may keep this user from tagging the experiment. The run's own tag still counts.
+        with suppress(MlflowException):
+            experiment = patiently(lambda: self.store.client.get_run(self.id)).info.experiment_id
+            patiently(lambda: self.store.client.set_experiment_tag(experiment, LOOK + self.id, test_set))
 
     def point(self, key: str, step: int, value: float) -> None:
         self._points.append((key, value, int(time.time() * 1000), step))
@@ -58,7 +96,9 @@ class RunLog:
             [Param(*item) for item in _texts(params).items()],
             [RunTag(*item) for item in _texts(tags).items()],
         )
-        patiently(lambda: self.store.client.log_batch(self.id, *batch))
+        self._send(lambda: self.store.client.log_batch(self.id, *batch))
+        if Tag.TEST_SET in tags:
+            self.note_look(tags[Tag.TEST_SET])
         self._points, self._flushed = [], time.monotonic()
 
     def attach(self, files: Mapping[str, bytes]) -> None:
@@ -67,12 +107,16 @@ class RunLog:
                 path = Path(folder, name)
                 path.parent.mkdir(exist_ok=True)
                 path.write_bytes(content)
-            patiently(lambda: self.store.client.log_artifacts(self.id, folder))
+            self._send(lambda: self.store.client.log_artifacts(self.id, folder))
 
     def close(self, state: State, reason: str = "") -> None:
         """Once the state tag is written, the run counts as having ended so."""
         self.write(tags={Tag.STATE: state, **({Tag.REASON: reason} if reason else {})})
-        patiently(lambda: self.store.client.set_terminated(self.id, _STATUS[state]))
+        self._send(lambda: self.store.client.set_terminated(self.id, _STATUS[state]))
+
+    def reopen(self) -> None:
+        self.write(tags={Tag.STATE: State.RUNNING, Tag.REASON: ""})
+        self._send(lambda: self.store.client.update_run(self.id, "RUNNING"))
 
     @contextmanager
     def closing(self) -> Iterator["RunLog"]:
@@ -81,13 +125,40 @@ class RunLog:
             yield self
         except BaseException as error:
             # What went wrong first is what the user has to hear.
-            with suppress(Exception):
+            try:
                 failed = isinstance(error, Exception)
                 self.close(
                     State.FAILED if failed else State.KILLED, explain(error) if failed else "Interrupted."
                 )
+            except RunDeletedError:
+                if failed:
+                    raise
+            except Exception:
+                pass
             raise
         self.close(State.COMPLETE)
+
+    def _send(self, call: Callable[[], object]) -> None:
+        from mlflow.exceptions import MlflowException
+
+        try:
+            patiently(call)
+        except MlflowException as error:
+            # The message tells of a run that has been restored since.
+            if "must be in the 'active' state" in error.message or self.store.is_deleted(self.id):
+                raise RunDeletedError(
+                    f"Run {self.id} was deleted in MLflow while it ran. Run the same command again."
+                ) from error
+            raise
+
+
+def require_experiment(store: Store, experiment: str) -> None:
+    """Say so if the experiment with this id has been deleted under a running command."""
+    if (found := store.find_experiment(experiment)) is None:
+        raise EcgexpError(
+            "The experiment was deleted for good in MLflow. Run the same command to start anew."
+        )
+    require_writable(found)
 
 
 def _texts(values: Mapping[str, str]) -> dict[str, str]:

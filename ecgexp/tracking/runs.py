@@ -5,6 +5,7 @@ import json
 import math
 import re
 import tempfile
+from collections.abc import Mapping
 from dataclasses import dataclass, field
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
@@ -16,8 +17,9 @@ from ecgexp.config.catalog import Config
 from ecgexp.config.releases import with_added_keys
 from ecgexp.errors import EcgexpError
 from ecgexp.evaluation.predictions import Predictions
+from ecgexp.tracking.local import tags_and_metrics
 from ecgexp.tracking.outages import patiently
-from ecgexp.tracking.store import Store
+from ecgexp.tracking.store import Store, unless_missing
 from ecgexp.tracking.tags import CONFIG, PREDICTIONS, Role, State, Tag
 from ecgexp.training.scoring import BY_RECORDING
 
@@ -41,9 +43,22 @@ class Run:
 
     @classmethod
     def of(cls, store: Store, run: "MlflowRun") -> "Run":
-        tags = run.data.tags
-        number, params = int(tags.get(Tag.TRIAL, 0)), json.loads(tags.get(Tag.PARAMS, "{}"))
-        return cls(run.info.run_id, store, run.info.experiment_id, tags, run.data.metrics, number, params)
+        return cls.from_values(
+            store, run.info.experiment_id, run.info.run_id, run.data.tags, run.data.metrics
+        )
+
+    @classmethod
+    def from_values(
+        cls, store: Store, experiment: str, run_id: str, tags: dict[str, str], metrics: dict[str, float]
+    ) -> "Run":
+        try:
+            number, params = int(tags.get(Tag.TRIAL, 0)), json.loads(tags.get(Tag.PARAMS, "{}"))
+        except ValueError:
+            raise EcgexpError(
+                f"The tag {Tag.TRIAL} or {Tag.PARAMS} of run {run_id} has been edited. Put it back, or "
+                "delete the run."
+            ) from None
+        return cls(run_id, store, experiment, tags, metrics, number, params)
 
     @property
     def role(self) -> str:
@@ -113,7 +128,17 @@ class Run:
 
     def has(self, part: str) -> bool:
         """Tell whether the run was scored on the folds (`cv`) or on a test set (`test`)."""
+        # These show scores of other runs, which hold the predictions.
+        if self.role == Role.TASK or (part == "cv" and self.role in (Role.FINAL, Role.REFIT)):
+            return False
         return self.state == State.COMPLETE and f"{part}/accuracy" in self.metrics
+
+    def has_classifier(self) -> bool:
+        """Tell whether the run logged a classifier that has not been deleted since."""
+        if Tag.CLASSIFIER not in self.tags:
+            return False
+        model = self.tags[Tag.CLASSIFIER].removeprefix("models:/")
+        return unless_missing(lambda: self.store.client.get_logged_model(model)) is not None
 
     def predictions(self, part: str) -> Predictions:
         """Return a row per beat, or per recording if the objective scores recordings."""
@@ -145,7 +170,8 @@ class Run:
     def relatives(self) -> list["Run"]:
         """Return a refit's trial, or a trial's refits."""
         if self.role in (Role.FINAL, Role.REFIT):
-            return [Run.of(self.store, self.store.client.get_run(self.tags[Tag.SOURCE_RUN]))]
+            trial = self.store.find_run(self.tags[Tag.SOURCE_RUN])
+            return [Run.of(self.store, trial)] if trial else []
         made = [Run.of(self.store, it) for it in self.store.runs(self.experiment, {Tag.SOURCE_RUN: self.id})]
         return [run for run in made if run.role in (Role.FINAL, Role.REFIT)]
 
@@ -153,14 +179,25 @@ class Run:
         return self.store.looks(self.tags[Tag.TEST_SET])
 
 
+def read_runs(store: Store, experiment: str) -> list[Run]:
+    """Return the runs that ecgexp has made in an experiment and nobody has deleted, oldest first."""
+    if database := store.database:
+        values = patiently(lambda: tags_and_metrics(database, experiment))
+    else:
+        logged = patiently(lambda: store.runs(experiment, {}))
+        values = {run.info.run_id: (run.data.tags, run.data.metrics) for run in logged}
+    return [
+        Run.from_values(store, experiment, run_id, tags, metrics)
+        for run_id, (tags, metrics) in values.items()
+        if Tag.ROLE in tags and Tag.STATE in tags
+    ]
+
+
 def find_run(store: Store, text: str) -> Run | None:
     """Return the run whose id is `text`, or starts with it."""
-    from mlflow.entities import ViewType
-
     if not re.fullmatch(rf"[0-9a-f]{{{SHORT_ID},32}}", text):
         return None
-    experiments = [it.experiment_id for it in store.client.search_experiments(ViewType.ALL)]
-    found = store.client.search_runs(experiments, f"attributes.run_id LIKE '{text}%'", ViewType.ALL)
+    found = store.search(None, f"attributes.run_id LIKE '{text}%'")
     if len(found) > 1:
         raise EcgexpError(f"Several run ids start with {text}. Give the whole id.")
     if found and found[0].info.lifecycle_stage == "deleted":
@@ -195,4 +232,18 @@ def logged_config(store: Store, run_id: str) -> Config:
 
 def refits_of(store: Store, experiment: str, trial_run: str) -> list["MlflowRun"]:
     found = patiently(lambda: store.runs(experiment, {Tag.SOURCE_RUN: trial_run}))
-    return [it for it in found if it.data.tags[Tag.ROLE] in (Role.FINAL, Role.REFIT)]
+    return [it for it in found if it.data.tags.get(Tag.ROLE) in (Role.FINAL, Role.REFIT)]
+
+
+def usable_refit(store: Store, experiment: str, trial_run: str, tested: bool = False) -> Run | None:
+    """Return the trial's latest refit that still has its classifier and, if asked, a test score."""
+    for found in reversed(refits_of(store, experiment, trial_run)):
+        run = Run.of(store, found)
+        if run.state == State.COMPLETE and (Tag.TEST_SET in run.tags or not tested) and run.has_classifier():
+            return run
+    return None
+
+
+def cv_scores(metrics: Mapping[str, float]) -> dict[str, float]:
+    """Return those of a trial's metrics that its refit shows beside its own."""
+    return {key: value for key, value in metrics.items() if key.startswith("cv/")}

@@ -5,14 +5,17 @@ import re
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, replace
 from functools import cached_property
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 from ecgexp.errors import EcgexpError
 from ecgexp.tracking.outages import patiently
 from ecgexp.tracking.repeats import Setting, rank_settings
-from ecgexp.tracking.runs import Run, find_run
+from ecgexp.tracking.runs import Run, find_run, read_runs
 from ecgexp.tracking.store import Store
-from ecgexp.tracking.tags import Role, State, Tag
+from ecgexp.tracking.tags import USED, Role, State, Tag
+
+if TYPE_CHECKING:
+    from mlflow.entities import Experiment
 
 log = logging.getLogger(__name__)
 
@@ -27,6 +30,8 @@ class TaskResults:
     """By number. Interrupted ones are left out, since they are tried again."""
     refits: dict[str, Run]
     """The run that holds a trial's classifier, by the trial's id."""
+    run: Run | None = None
+    """The one that its trials nest under."""
 
     @property
     def example(self) -> Run:
@@ -68,34 +73,58 @@ class TaskResults:
 
 def read_study(store: Store, study: str, task: str | None = None) -> list[TaskResults]:
     """Return the study's tasks, or those that match `task`. Without trials, its single runs stand in."""
-    experiment = patiently(lambda: store.client.get_experiment_by_name(study))
-    if experiment is None or experiment.lifecycle_stage == "deleted":
-        raise EcgexpError(f"There is no study {study}. {_studies(store)}")
-    logged = patiently(lambda: store.runs(experiment.experiment_id, {}))
-    kept = [it for it in logged if it.data.tags.get(Tag.STATE, State.KILLED) != State.KILLED]
-    runs = [Run.of(store, it) for it in kept]
+    runs = read_runs(store, find_study(store, study).experiment_id)
+    if not (tasks := tasks_of(study, runs)):
+        raise EcgexpError(f"The study {study} has no trials yet. Start or resume it with `ecgexp train`.")
+    if {Role.TRIAL, Role.SINGLE} <= {run.role for run in runs}:
+        log.info("Single runs named %s are not ranked with its trials.", study)
+    return matching(tasks, task)
+
+
+def matching(tasks: list[TaskResults], task: str | None) -> list[TaskResults]:
+    if not (chosen := [it for it in tasks if task is None or it.matches(task)]):
+        raise EcgexpError(f"The study {tasks[0].study} has no task {task}. {_choices(tasks)}")
+    return chosen
+
+
+def tasks_of(study: str, runs: list[Run]) -> list[TaskResults]:
+    """Divide an experiment's runs into its tasks."""
+    parents = {run.tags.get(Tag.TASK): run for run in reversed(runs) if run.role == Role.TASK}
+    runs = [run for run in runs if run.state != State.KILLED]
     with_classifier = [it for it in runs if it.state == State.COMPLETE and Tag.CLASSIFIER in it.tags]
     refits = {it.id if it.role == Role.SINGLE else it.tags[Tag.SOURCE_RUN]: it for it in with_classifier}
     trials = [it for it in runs if it.role == Role.TRIAL]
     singles = [it for it in runs if it.role == Role.SINGLE]
-    if trials and singles:
-        log.info("Single runs named %s are not ranked with its trials.", study)
     groups: dict[str, list[Run]] = {}
     for run in trials or singles:
         groups.setdefault(run.tags.get(Tag.TASK, ""), []).append(run)
-    if not trials:
-        settings = {it.info.run_id: it.data.params for it in kept}
+    if singles and not trials:
+        store, experiment = singles[0].store, singles[0].experiment
+        settings = {it.info.run_id: it.data.params for it in store.runs(experiment, {Tag.ROLE: Role.SINGLE})}
         groups = {key: _as_trials(members, settings) for key, members in groups.items()}
-    if not groups:
-        raise EcgexpError(f"The study {study} has no trials yet. Start or resume it with `ecgexp train`.")
     labels = _labels([members[0] for members in groups.values()])
-    tasks = [
-        TaskResults(study, key, label, sorted(members, key=lambda it: it.number), refits)
+    return [
+        TaskResults(study, key, label, sorted(members, key=lambda it: it.number), refits, parents.get(key))
         for (key, members), label in zip(groups.items(), labels, strict=True)
     ]
-    if not (chosen := [it for it in tasks if task is None or it.matches(task)]):
-        raise EcgexpError(f"The study {study} has no task {task}. {_choices(tasks)}")
-    return chosen
+
+
+def find_study(store: Store, name: str) -> "Experiment":
+    experiment: Experiment | None = patiently(lambda: store.client.get_experiment_by_name(name))
+    if experiment is None:
+        raise EcgexpError(f"There is no study {name}. {_studies(store)}")
+    if experiment.lifecycle_stage == "deleted":
+        raise EcgexpError(
+            f"There is no study {name}: it is in MLflow's bin. "
+            f"Restore it with `mlflow experiments restore -x {experiment.experiment_id}`."
+        )
+    return experiment
+
+
+def studies(store: Store) -> list["Experiment"]:
+    """Return the experiments that ecgexp has made, the one that it last worked on first."""
+    ours = [it for it in store.experiments() if it.lifecycle_stage == "active" and _is_ours(it)]
+    return sorted(ours, key=lambda it: -int(it.tags.get(USED, it.creation_time or 0)))
 
 
 def is_study(store: Store, name: str) -> bool:
@@ -104,11 +133,13 @@ def is_study(store: Store, name: str) -> bool:
 
 
 def find_result(store: Store, text: str, task: str | None = None) -> Run:
-    """Return a study's winner, or the run with this id."""
-    if not is_study(store, text):
-        if run := find_run(store, text):
+    """Return a study's winner, or the run with this id. A task's run stands for its winner."""
+    if store.client.get_experiment_by_name(text) is None:
+        if (run := find_run(store, text)) is None:
+            raise EcgexpError(f"There is no study or run {text}. {_studies(store)}")
+        if run.role != Role.TASK:
             return run
-        raise EcgexpError(f"There is no study or run {text}. {_studies(store)}")
+        text, task = store.client.get_experiment(run.experiment).name, run.tags[Tag.TASK]
     tasks = read_study(store, text, task)
     if len(tasks) > 1:
         raise EcgexpError(f"The study {text} has a winner for each of {len(tasks)} tasks. {_choices(tasks)}")
@@ -159,5 +190,9 @@ def _choices(tasks: list[TaskResults]) -> str:
 
 
 def _studies(store: Store) -> str:
-    names = [it.name for it in store.client.search_experiments() if Tag.FORMAT in it.tags]
+    names = [experiment.name for experiment in studies(store)]
     return f"The latest studies are {', '.join(names[:8])}." if names else "Run `ecgexp train` first."
+
+
+def _is_ours(experiment: "Experiment") -> bool:
+    return Tag.FORMAT in experiment.tags or USED in experiment.tags

@@ -45,6 +45,10 @@ class Tag(StrEnum):
     ENSEMBLE = "ecgexp.ensemble"
     """JSON: what an ensemble gained on patients left out of its choice, whether or not it was kept."""
     DATA = "ecgexp.data_fingerprint"
+    DATASET = "ecgexp.dataset"
+    """The name in MLflow's Dataset column. Runs of release 0.1.0 get both when their study is next shown."""
+    RESULT = "ecgexp.result"
+    """The description that ecgexp last gave a task's run."""
     VERSION = "ecgexp.version"
     CODE = "ecgexp.code_fingerprint"
     INGREDIENTS = "ecgexp.ingredients"
@@ -55,6 +59,8 @@ class Tag(StrEnum):
 
 class Role(StrEnum):
     SINGLE = "single"
+    TASK = "task"
+    """The parent of a task's trials and refits. It trains nothing."""
     TRIAL = "trial"
     FINAL = "final"
     """A task's winner, refitted and tested."""
@@ -72,7 +78,16 @@ class State(StrEnum):
     KILLED = "killed"
 
 
+PARENT = "mlflow.parentRunId"
+DESCRIPTION = "mlflow.note.content"
+
+USED = "ecgexp.last_used"
+"""An experiment's tag: when a command last added to it, in milliseconds since the epoch."""
+LOOK = "ecgexp.look."
+"""Followed by a run's id, an experiment's tag: the test set that this run scored."""
+
 CONFIG = "config.yaml"
+REPORT = "report.html"
 PREDICTIONS = "predictions.parquet"
 """`Predictions.to_frame()`, in the folder `cv` or `test`."""
 
@@ -81,6 +96,10 @@ TRAINING_SECONDS = "training_seconds"
 CHOSEN_EPOCH = "chosen_epoch"
 COMMONEST_CLASS, LINEAR_MODEL = "baseline/commonest_class", "baseline/linear"
 """The objective on the task's folds. One trial of the task holds them."""
+BEST = "best/"
+"""Before the winner's scores on a task's run, which would otherwise rank among the trials."""
+SEARCH_SCORE, SEARCH_BEST = "search/score", "search/best"
+"""Of a task's run, with trials' numbers as steps."""
 
 
 def folds_id(task_id: str) -> str:

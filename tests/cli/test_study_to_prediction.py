@@ -27,7 +27,7 @@ def study(ecgexp, tiny, tmp_path_factory):
     uri = f"sqlite:///{folder}/mlruns/mlflow.db"
     client = MlflowClient(uri, uri)
     experiment = client.get_experiment_by_name("first").experiment_id
-    *trials, final = client.search_runs([experiment], order_by=["attributes.start_time"])
+    parent, *trials, final = client.search_runs([experiment], order_by=["attributes.start_time"])
 
     def artifact(run, name):
         return Path(client.download_artifacts(run.info.run_id, name))
@@ -125,7 +125,35 @@ def test_the_champion_repeats_the_logged_test_predictions_from_the_raw_signal(st
     assert (paired.predicted == paired.label_y).mean() > 0.9
 
 
-def test_the_ui_compares_two_runs_and_shows_a_confusion_matrix_and_the_champion(study, page):
+def test_the_trials_nest_under_a_run_with_the_result_the_progress_and_the_report(study):
+    parent, winner = study.parent, study.trials[0].data.metrics
+    assert (parent.info.status, parent.data.tags["ecgexp.role"]) == ("FINISHED", "task")
+    assert {it.data.tags["mlflow.parentRunId"] for it in [*study.trials, study.final]} == {parent.info.run_id}
+    assert parent.data.metrics["best/cv/macro_f1"] == winner["cv/macro_f1"]
+    assert parent.data.metrics["best/test/macro_f1"] == study.final.data.metrics["test/macro_f1"]
+    for key, runs in [("search/score", study.trials), ("search/best", study.trials[:1] * 2)]:
+        history = study.client.get_metric_history(parent.info.run_id, key)
+        expected = list(enumerate(run.data.metrics["cv/macro_f1"] for run in runs))
+        assert sorted((point.step, point.value) for point in history) == expected
+    assert f"{winner['cv/macro_f1']:.4f}" in study.artifact(parent, "report.html").read_text()
+
+
+def test_runs_name_their_dataset_and_the_refit_and_its_version_show_both_scores(study):
+    for run in [study.parent, *study.trials, study.final]:
+        (used,) = study.client.get_run(run.info.run_id).inputs.dataset_inputs
+        assert (used.dataset.name, used.dataset.digest) == (
+            "simulated",
+            run.data.tags["ecgexp.data_fingerprint"],
+        )
+    final, version = study.final.data.metrics, study.client.get_model_version("beats", "1")
+    for key in ("cv/macro_f1", "cv/f1/V"):
+        assert final[key] == study.trials[0].data.metrics[key]
+    for key in ("cv/macro_f1", "test/macro_f1", "test/f1/V"):
+        assert float(version.tags[key]) == pytest.approx(final[key], abs=1e-4)
+    assert version.run_id == study.final.info.run_id
+
+
+def test_the_ui_opens_on_the_ranking_and_leads_to_charts_runs_and_the_champion(study, page):
     from playwright.sync_api import expect
 
     expect.set_options(timeout=60_000)
@@ -135,7 +163,26 @@ def test_the_ui_compares_two_runs_and_shows_a_confusion_matrix_and_the_champion(
         try:
             address = re.search(r"http://127\.0\.0\.1:\S+", server.stdout.readline())[0]
             page.goto(address)
-            page.get_by_role("link", name="first", exact=True).click()
+            expect(page.get_by_role("link", name="[simulated] trial 0 lr=0.005")).to_be_visible()
+            for place, run in enumerate([study.final, *study.trials]):
+                shown = {
+                    "metrics.`cv/macro_f1`": str(run.data.metrics["cv/macro_f1"])[:8],
+                    "metrics.`cv/f1/N`": str(run.data.metrics["cv/f1/N"])[:8].removesuffix(".0"),
+                    "params.`trainer.lr`": run.data.params["trainer.lr"],
+                    "tags.`ecgexp.state`": "complete",
+                    "attributes.`Dataset`": "simulated",
+                }
+                for column, text in shown.items():
+                    cell = page.locator(f'[row-index="{place}"] [col-id="{column}"]')
+                    expect(cell).to_contain_text(text)
+                    expect(cell).to_be_in_viewport()
+
+            table = page.url
+            page.goto(f"{table}&compareRunsMode=CHART")
+            for title in ("trainer.lr vs. cv/macro_f1", "Parallel coordinates", "Learning curves"):
+                expect(page.get_by_text(title).first).to_be_attached()
+            expect(page.locator(".scatterlayer .point").first).to_be_visible()
+            page.goto(table)
             for name in ("trial 0 lr=0.005", "trial 1 lr=1e-05"):
                 link = page.get_by_role("link", name=f"[simulated] {name}")
                 page.get_by_role("row").filter(has=link).get_by_role("checkbox", name="row selection").click()
@@ -156,6 +203,8 @@ def test_the_ui_compares_two_runs_and_shows_a_confusion_matrix_and_the_champion(
             page.goto(address.partition("#")[0])
             page.get_by_role("link", name="Model registry").click()
             expect(page.get_by_role("row", name=re.compile("beats"))).to_contain_text("champion")
+            page.get_by_role("link", name="Version 1").first.click()
+            expect(page.get_by_role("link", name=study.final.info.run_name)).to_be_visible()
             page.screenshot(path=study.folder / "registry.png")
         finally:
             server.terminate()

@@ -1,16 +1,23 @@
 """The gate, the registry and `evaluate`, on small classifiers of the simulated cohort."""
 
 import json
+import shutil
+import sqlite3
+import time
+from contextlib import closing
 
 import pytest
 
 from ecgexp.cli.main import dispatch
 from ecgexp.errors import EcgexpError
+from ecgexp.recordings.databases.synthesis import LEADS
 from ecgexp.registry import versions as registry
 from ecgexp.registry.head_to_head import Entrant, HeldOut
+from ecgexp.registry.lookup import open_classifier
 from ecgexp.tracking.store import Store
 from ecgexp.tracking.studies import find_result
 from ecgexp.tracking.tags import Tag
+from tests.tracking.actions import client, collect_garbage, delete_model
 
 COHORT = ["dataset=simulated", "dataset.options.minutes=1"]
 SMALL = (
@@ -124,6 +131,37 @@ def test_models_of_different_splits_meet_only_on_patients_new_to_both(run):
     assert not new & {*ours.description.patients, *theirs.description.patients}
 
 
+@pytest.mark.parametrize(
+    "scheme",
+    [
+        "{classes: {normal: [N], abnormal: ['*']}, normal: normal, unscored: [abnormal]}",
+        "{classes: {normal: [N], abnormal: [V]}, normal: normal}",
+    ],
+    ids=["fewer_classes", "fewer_beats"],
+)
+def test_a_candidate_is_scored_under_the_champions_scheme(run, folder, scheme, request):
+    name = request.node.callspec.id
+    (folder / "conf/scheme").mkdir(parents=True, exist_ok=True)
+    (folder / f"conf/scheme/{name}.yaml").write_text(scheme)
+    logged = result("good").predictions("test")
+    held_out = f"protocol.test_records=[{','.join(logged.beats['record'].unique())}]"
+    run(f"train name={name} {' '.join(COHORT)} {SMALL} dataset.scheme={name} {held_out}")
+    ours, theirs = HeldOut.between(Entrant(result(name)), Entrant(result("good"))).predictions()
+    assert ours.scored == theirs.scored == ("normal", "abnormal")
+    assert ours.truth.tolist() == theirs.truth.tolist() == logged.truth.tolist()
+    assert theirs.predicted.tolist() == logged.predicted.tolist()
+
+
+def test_both_are_scored_on_the_champions_test_lead(run):
+    for lead in LEADS:
+        run(f"train name={lead} {' '.join(COHORT)} {SMALL} dataset.lead=all protocol.test_lead={lead}")
+    champion = result(LEADS[1])
+    for candidate in (LEADS[0], "untested"):
+        ours, theirs = HeldOut.between(Entrant(result(candidate)), Entrant(champion)).predictions()
+        assert set(ours.beats["lead"]) == set(theirs.beats["lead"]) == {LEADS[1]}
+        assert theirs.predicted.tolist() == champion.predictions("test").predicted.tolist()
+
+
 def test_an_untested_twin_is_run_on_the_champions_test_set_and_ties(run):
     run("promote good --as twins")
     assert "There is no difference" in run("promote untested --as twins")
@@ -186,3 +224,86 @@ def test_evaluate_warns_about_training_patients_and_logs_the_run(run, caplog):
     logged = result(text.split()[-1].rstrip("."))
     assert logged.tags[Tag.PATIENTS] == "shared"
     assert logged.metrics["ec57/qrs/sensitivity"] > 0.98
+
+
+def test_rollback_undoes_a_move_of_the_alias_by_hand(run):
+    for name in ("good", "poor", "aami"):
+        run(f"promote {name} --as moved --force")
+    client().set_registered_model_alias("moved", "champion", "1")
+    for number in (3, 2, 1):
+        assert f"moved/{number} is champion again" in run("rollback moved")
+
+
+def test_rollback_undoes_such_a_move_in_a_registry_of_the_release(run):
+    for name in ("good", "poor", "aami"):
+        run(f"promote {name} --as released --force")
+    client().delete_registered_model_tag("released", "ecgexp.last_crowned")
+    client().set_registered_model_alias("released", "champion", "1")
+    assert "released/3 is champion again" in run("rollback released")
+
+
+def test_the_champions_logged_model_may_be_deleted_and_collected(run):
+    run(f"train name=doomed {' '.join(COHORT)} {SMALL}")
+    run("promote doomed --as bereft")
+    delete_model(result("doomed").tags)
+    with pytest.raises(EcgexpError, match="has been deleted in MLflow"):
+        run("promote doomed --as other")
+    # The version still has the files, and this candidate has no logged test predictions to go by.
+    assert "There is no difference" in run("promote untested --as bereft")
+    run("rollback bereft")
+
+    collect_garbage()
+    with pytest.raises(EcgexpError, match="choose another version"):
+        open_classifier("bereft")
+    assert "cannot be compared with the champion: The classifier" in run("promote good --as bereft", status=3)
+    assert "bereft/3 is now champion, by force" in run("promote good --as bereft --force")
+    with pytest.raises(EcgexpError, match="no earlier champion"):
+        run("rollback bereft")
+
+
+def test_every_command_uses_the_registry_that_mlflow_would(run, folder, tmp_path, monkeypatch):
+    import mlflow
+
+    run("promote good --as here")
+    monkeypatch.setenv("MLFLOW_REGISTRY_URI", uri := f"sqlite:///{tmp_path}/registry.db")
+    with pytest.raises(EcgexpError, match="There is no registry at"):
+        open_classifier("here")
+    run("promote aami --as here")
+    run("promote poor --as here --force")
+    assert "here/1 is champion again" in run("rollback here")
+    assert mlflow.MlflowClient(registry_uri=uri).get_model_version("here", "1").run_id == result("aami").id
+    assert mlflow.models.get_model_info("models:/here@champion").run_id == result("aami").id
+    assert "here/2" in run("compare here/2 good")
+
+    monkeypatch.chdir(tmp_path)  # The registry is all that this user has.
+    assert open_classifier("here").classes == tuple("NSVFQ")
+    assert len(json.loads(run("models --json"))["versions"]) == 2
+    assert "version 1" in run("models here@champion")
+
+    monkeypatch.chdir(folder)
+    monkeypatch.delenv("MLFLOW_REGISTRY_URI")
+    assert open_classifier("here").classes == ("normal", "abnormal")
+
+
+def test_a_thousand_more_experiments_and_models_hide_nothing(run, folder, tmp_path, monkeypatch):
+    shutil.copytree(folder / "mlruns", tmp_path / "mlruns")
+    monkeypatch.chdir(tmp_path)
+    run("promote good --as zebra")
+    good, looks, later = result("good"), result("good").looks(), int(time.time() * 1000) + 1
+    # Through the client, this would take most of a minute.
+    with closing(sqlite3.connect("mlruns/mlflow.db")) as database, database:
+        rows = [(f"a{number}", later, later) for number in range(1100)]
+        for table, columns, values in [
+            ("experiments", "last_update_time, lifecycle_stage", "?, 'active'"),
+            ("registered_models", "last_updated_time", "?"),
+        ]:
+            database.executemany(
+                f"INSERT INTO {table} (name, creation_time, {columns}) VALUES (?, ?, {values})", rows
+            )
+    assert "good" not in [found.name for found in client().search_experiments()]
+    assert "zebra" not in [found.name for found in client().search_registered_models(max_results=1000)]
+
+    assert result(good.id[:8]) == good
+    assert good.looks() == looks > 0
+    assert "zebra/2 is registered as challenger" in run("promote poor --as zebra", status=3)
+    assert "zebra" in registry.names(Store.open())

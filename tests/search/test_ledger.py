@@ -14,6 +14,7 @@ from ecgexp.search.ledger import Ledger
 from ecgexp.search.optuna_db import Storage, storage_url
 from ecgexp.search.plan import make_plan
 from ecgexp.search.status import Command
+from ecgexp.search.stored import open_study
 from ecgexp.search.workers import supervisor
 from ecgexp.search.workers.processes import this_process
 from ecgexp.tracking.run_log import RunLog
@@ -26,8 +27,10 @@ ELSEWHERE = {"host": "another machine", "pid": 1, "started": 0}
 
 def open_ledger(*arguments):
     plan, store = make_plan(read_configs([*TINY, "search.refit=false", *arguments])), Store.open()
-    ledger = Ledger(Storage(storage_url(store), plan.name), Command(uuid.uuid4().hex, plan, None, ""))
-    ledger.register(store.experiment(plan.name))
+    storage = Storage(storage_url(store), plan.name)
+    stored = open_study(storage, store, plan.name)
+    ledger = Ledger(storage, Command(uuid.uuid4().hex, plan, None, "", stored.prefix))
+    ledger.register(stored.home)
     return ledger
 
 

@@ -1,7 +1,12 @@
 import json
+import math
+import re
 import shutil
 import socket
 import sqlite3
+import threading
+from contextlib import closing
+from http.server import BaseHTTPRequestHandler, HTTPServer
 from pathlib import Path
 
 import pytest
@@ -11,6 +16,7 @@ from sqlalchemy.exc import OperationalError
 from ecgexp.errors import EcgexpError
 from ecgexp.tracking import outages
 from ecgexp.tracking.run_log import RunLog
+from ecgexp.tracking.runs import read_runs
 from ecgexp.tracking.store import Store
 
 
@@ -109,3 +115,98 @@ def test_of_sqlite_errors_only_a_lock_passes(cause, passes):
     error = StorageInternalError("An exception is raised during the commit.")
     error.__cause__ = OperationalError("UPDATE", {}, sqlite3.OperationalError(cause))
     assert outages.is_outage(error) == passes
+
+
+@pytest.mark.parametrize("variable", ["MLFLOW_TRACKING_URI", "MLFLOW_REGISTRY_URI"])
+@pytest.mark.parametrize("address", ["127.0.0.1:5000", "localhost:5000/mlflow", "[::1]:5000"])
+def test_an_address_without_its_protocol_does_not_become_a_folder(tmp_path, monkeypatch, variable, address):
+    monkeypatch.chdir(tmp_path)
+    monkeypatch.setenv(variable, address)
+    with pytest.raises(EcgexpError, match=re.escape(f"Write http://{address} for a server")):
+        Store.locate()
+
+
+@pytest.mark.parametrize("uri", ["databricks", "databricks://profile"])
+def test_databricks_is_a_server(monkeypatch, uri):
+    monkeypatch.setenv("MLFLOW_TRACKING_URI", uri)
+    store = Store.locate()
+    assert (store.uri, store.is_server, store.database) == (uri, True, None)
+
+
+def test_databricks_is_asked_and_its_refusal_is_passed_on(ecgexp, tmp_path):
+    asked = []
+
+    class Workspace(BaseHTTPRequestHandler):
+        def do_POST(self):
+            asked.append(self.path)
+            self.rfile.read(int(self.headers.get("content-length", 0)))
+            self.send_response(403)
+            self.end_headers()
+            self.wfile.write(b'{"error_code": "PERMISSION_DENIED", "message": "Not for you"}')
+
+        do_GET = do_POST
+
+    with HTTPServer(("127.0.0.1", 0), Workspace) as server:
+        threading.Thread(target=server.serve_forever, daemon=True).start()
+        # With a host and a token, MLflow looks for no other way to log in.
+        login = {"DATABRICKS_HOST": f"http://127.0.0.1:{server.server_port}", "DATABRICKS_TOKEN": "made-up"}
+        env = login | {
+            "MLFLOW_TRACKING_URI": "databricks",
+            "MLFLOW_ENABLE_DB_SDK": "false",
+            "HOME": str(tmp_path),
+        }
+        done = ecgexp("models", cwd=tmp_path, ok=False, env=env)
+        server.shutdown()
+    assert asked == ["/api/2.0/mlflow/experiments/search"]
+    assert "MLflow cannot open databricks: PERMISSION_DENIED: Not for you" in done.stderr
+    assert not (tmp_path / "databricks").exists()
+
+
+def test_a_store_of_an_older_mlflow_is_backed_up_and_upgraded(original, copy):
+    from alembic import command
+    from mlflow.store.db.utils import _get_alembic_config
+
+    command.downgrade(_get_alembic_config(f"sqlite:///{copy}/mlflow.db"), "-2")
+    older = schema(copy / "mlflow.db")
+    assert Store.open().client.get_run(original.id).info.run_name == "one"
+    assert schema(copy / f"mlflow.db.{older}.backup") == older
+    assert schema(copy / "mlflow.db") == schema(original.store.database) != older
+
+
+def test_a_store_of_a_newer_mlflow_is_left_alone(copy):
+    with closing(sqlite3.connect(copy / "mlflow.db")) as database, database:
+        database.execute("UPDATE alembic_version SET version_num = 'future'")
+    before = (copy / "mlflow.db").read_bytes()
+    with pytest.raises(EcgexpError, match="pip install --upgrade mlflow"):
+        Store.open()
+    assert (copy / "mlflow.db").read_bytes() == before
+
+
+def schema(path):
+    with closing(sqlite3.connect(path)) as database:
+        return database.execute("SELECT version_num FROM alembic_version").fetchone()[0]
+
+
+def test_runs_read_from_the_file_are_those_that_mlflow_gives(copy):
+    store = Store.open()
+    experiment = store.experiment("s")
+    logs = [RunLog.start(store, experiment, name, {"ecgexp.role": "trial"}) for name in "abc"]
+    for step, value in enumerate([0.75, 0.25]):
+        logs[0].point("loss", step, value)
+    logs[0].write({"undefined": math.nan})
+    store.client.delete_run(logs[1].id)
+    store.client.create_run(experiment, run_name="by hand")
+    runs = read_runs(store, experiment)
+    assert [run.id for run in runs] == [logs[0].id, logs[2].id]
+    for run in runs:
+        logged = store.client.get_run(run.id).data
+        assert run.tags == logged.tags
+        assert run.metrics == pytest.approx(logged.metrics, nan_ok=True)
+    assert runs[0].metrics["loss"] == 0.25
+
+
+def test_nothing_says_to_install_ecgexp_by_name():
+    root = Path(__file__).parents[2]
+    files = [root / "README.md", *root.glob("docs/*.md"), *root.glob("ecgexp/**/*.py")]
+    by_name = re.compile(r"pip install (-\S+ )*['\"]?ecgexp\b|ecgexp\[\w+|ecgexp==")
+    assert [file.name for file in files if by_name.search(file.read_text())] == []

@@ -3,7 +3,8 @@
 MLflow's state tag is the commit point: a worker writes it first, and Optuna is then told what it says.
 """
 
-from typing import Any
+from contextlib import suppress
+from typing import TYPE_CHECKING, Any
 
 from optuna.trial import FrozenTrial, TrialState
 
@@ -11,32 +12,38 @@ from ecgexp.errors import EcgexpError
 from ecgexp.search.ledger import Ledger
 from ecgexp.search.plan import TaskPlan
 from ecgexp.search.status import ATTEMPTS, DIED, FAILED, INTERRUPTED, TaskStatus
-from ecgexp.tracking.run_log import RunLog
-from ecgexp.tracking.runs import refits_of
+from ecgexp.tracking.run_log import RunDeletedError, RunLog
+from ecgexp.tracking.runs import read_runs, refits_of, usable_refit
 from ecgexp.tracking.store import Store
 from ecgexp.tracking.tags import Role, State, Tag
 
+if TYPE_CHECKING:
+    from mlflow.entities import Run
+
 _INTERRUPTED = "Interrupted; it is tried again when the study goes on."
+_DELETED = "Its run was deleted in MLflow while it ran; it is tried again."
+_ENDINGS = (State.COMPLETE, State.PRUNED, State.FAILED)
 
 
 def settle_trial(
-    ledger: Ledger, store: Store, experiment: str, task: TaskPlan, trial: FrozenTrial, death: str | None
+    ledger: Ledger,
+    store: Store,
+    experiment: str,
+    task: TaskPlan,
+    trial: FrozenTrial,
+    death: str | None,
+    deleted: bool = False,
 ) -> None:
     """End a trial that nobody works on any more. `death` says how its worker died, if it alone did."""
     if not ledger.holds(trial):
         return
-    runs = store.runs(experiment, {Tag.ROLE: Role.TRIAL, Tag.TASK: task.id, Tag.TRIAL: str(trial.number)})
-    ended = [it for it in runs if it.data.tags[Tag.STATE] in (State.COMPLETE, State.PRUNED, State.FAILED)]
+    wanted = {Tag.ROLE: Role.TRIAL, Tag.TASK: task.id, Tag.TRIAL: str(trial.number)}
+    runs = store.runs(experiment, wanted, deleted=True)
+    ended = [it for it in runs if it.data.tags[Tag.STATE] in _ENDINGS]
     last_death = death and ledger.status(task).deaths(trial.user_attrs["point"]) + 1 >= ATTEMPTS
-    state, reason = _cut_short(death, bool(last_death) and not ended)
+    state, reason = (State.KILLED, _DELETED) if deleted else _cut_short(death, bool(last_death) and not ended)
     for run in runs:
-        if run.info.status == "RUNNING":
-            tags = run.data.tags
-            log = RunLog(store, run.info.run_id)
-            if run in ended:
-                log.close(State(tags[Tag.STATE]))
-            else:
-                log.close(state, reason)
+        _close(store, run, state, reason)
     if ended:
         tags = ended[0].data.tags
         state, reason = State(tags[Tag.STATE]), tags.get(Tag.REASON, "")
@@ -82,23 +89,44 @@ def settle_refit(
     state, reason = (State.FAILED, failure) if failure else _cut_short(death, deaths >= ATTEMPTS)
     outcome = {"state": FAILED if state == State.FAILED else INTERRUPTED, "reason": reason, "deaths": deaths}
     for run in refits_of(store, experiment, refit["source"]):
-        complete = run.data.tags[Tag.STATE] == State.COMPLETE
-        if run.data.tags[Tag.ROLE] != Role.FINAL:
-            continue
-        if complete and (Tag.TEST_SET in run.data.tags or not ledger.command.plan.tests):
-            outcome = {"state": "complete", "tested": Tag.TEST_SET in run.data.tags}
-        if run.info.status == "RUNNING":
-            RunLog(store, run.info.run_id).close(*((State.COMPLETE, "") if complete else (state, reason)))
+        if run.data.tags[Tag.ROLE] == Role.FINAL:
+            _close(store, run, state, reason)
+    final = usable_refit(store, experiment, refit["source"], ledger.command.plan.tests)
+    if final and final.role == Role.FINAL:
+        outcome = {"state": "complete", "tested": Tag.TEST_SET in final.tags}
     ledger.set_note(task, "refit", refit | outcome)
 
 
+def note_deletions(ledger: Ledger, store: Store, experiment: str) -> None:
+    """Pass over trials and refits that a user has deleted, and take up again those that have been restored.
+
+    A deleted trial still counts towards the budget. Run again, a deleted winner would only win again.
+    """
+    present = {run.id for run in read_runs(store, experiment)}
+    for status in map(ledger.status, ledger.command.plan.tasks):
+        deleted = {trial.user_attrs["run_id"] for trial in status.having(TrialState.COMPLETE)} - present
+        if deleted != status.deleted:
+            ledger.set_note(status.task, "deleted", sorted(deleted))
+        refit = status.refit
+        if refit.get("state") != "complete":
+            continue
+        if not usable_refit(store, experiment, refit["source"], refit["tested"]):
+            ledger.set_note(status.task, "refit", refit | {"state": INTERRUPTED, "deaths": 0})
+
+
 def close_strays(store: Store, experiment: str, status: TaskStatus) -> None:
-    """Close runs that no trial knows of: an outage hid that they were made, or their worker was given up."""
-    tags = {Tag.ROLE: Role.TRIAL.value, Tag.TASK: status.task.id, Tag.STATE: State.RUNNING.value}
+    """Close runs that no job knows of.
+
+    An outage hid that they were made, their worker was given up, or they were in the bin when it ended.
+    """
     running = {str(it.number) for it in status.running}
-    for run in store.runs(experiment, tags):
-        if run.data.tags[Tag.TRIAL] not in running:
-            RunLog(store, run.info.run_id).close(State.KILLED, _INTERRUPTED)
+    for run in store.search(
+        experiment, f"attributes.status = 'RUNNING' AND tags.`{Tag.TASK}` = '{status.task.id}'"
+    ):
+        role = run.data.tags.get(Tag.ROLE)
+        is_stray_trial = role == Role.TRIAL and run.data.tags[Tag.TRIAL] not in running
+        if is_stray_trial or (role == Role.FINAL and not status.refitting):
+            _close(store, run, State.KILLED, _INTERRUPTED)
 
 
 def require_same_trials(ledger: Ledger, store: Store, experiment: str, task: TaskPlan) -> None:
@@ -108,6 +136,16 @@ def require_same_trials(ledger: Ledger, store: Store, experiment: str, task: Tas
             f"MLflow has trials of the study {ledger.command.plan.name}, but Optuna's database has none. "
             "Set search.storage to the one that it was run with, or choose a new name=."
         )
+
+
+def _close(store: Store, run: "Run", state: State, reason: str) -> None:
+    """Close a run that is still open: as its state tag says, if that has been written."""
+    if run.info.status != "RUNNING":
+        return
+    if (written := run.data.tags[Tag.STATE]) in _ENDINGS:
+        state, reason = State(written), ""
+    with suppress(RunDeletedError):
+        RunLog(store, run.info.run_id).close(state, reason)
 
 
 def _cut_short(death: str | None, for_good: bool) -> tuple[State, str]:

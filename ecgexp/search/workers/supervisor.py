@@ -6,21 +6,31 @@ import uuid
 from collections.abc import Callable
 from contextlib import suppress
 from dataclasses import replace
+from functools import partial
 from typing import Any
 
 from ecgexp.devices import announce_device
 from ecgexp.errors import EcgexpError
-from ecgexp.search.ledger import Ledger, Owner, stored_tasks
+from ecgexp.search.ledger import Ledger, Owner
+from ecgexp.search.mirror import Mirror
 from ecgexp.search.optuna_db import Storage, storage_url
 from ecgexp.search.plan import Plan
 from ecgexp.search.status import Command, TaskStatus
+from ecgexp.search.stored import open_study
 from ecgexp.search.task_ids import with_ids
 from ecgexp.search.workers import launching
 from ecgexp.search.workers.processes import is_alive, this_process
-from ecgexp.search.workers.recovery import close_strays, require_same_trials, settle_refit, settle_trial
+from ecgexp.search.workers.recovery import (
+    close_strays,
+    note_deletions,
+    require_same_trials,
+    settle_refit,
+    settle_trial,
+)
 from ecgexp.search.workers.worker import Assignment
 from ecgexp.tracking.outages import patiently
 from ecgexp.tracking.provenance import command_line
+from ecgexp.tracking.run_log import require_experiment
 from ecgexp.tracking.store import Store
 from ecgexp.tracking.tags import Role, Tag
 
@@ -48,12 +58,15 @@ class Supervisor:
             self._queue = Queue()
         self.store = Store.open(create=True)
         self._storage = Storage.first_contact(url, plan.name)
-        self._experiment = self.store.experiment(plan.name)
-        stored = patiently(lambda: stored_tasks(self._storage, plan.name))
-        plan = replace(plan, tasks=with_ids(plan.tasks, stored, self._fingerprint))
+        stored = self._stored = patiently(partial(open_study, self._storage, self.store, plan.name))
+        if stored.prefix != plan.name:
+            self._storage = Storage.first_contact(url, stored.prefix)
+        self._experiment = stored.experiment
+        plan = replace(plan, tasks=with_ids(plan.tasks, stored.tasks, self._fingerprint))
         deadline = time.time() + 60 * plan.search.minutes if plan.search.minutes else None
-        self._command = Command(uuid.uuid4().hex, plan, deadline, command_line())
+        self._command = Command(uuid.uuid4().hex, plan, deadline, command_line(), stored.prefix)
         self._ledger = Ledger(self._storage, self._command)
+        self._mirror = Mirror(self._ledger, self.store, self._experiment)
         self._ledger.atomically(self._register)
         self._launcher, self._launched = launcher, 0
         self._slots: dict[int, tuple[str, launching.Slot]] = {}
@@ -66,19 +79,23 @@ class Supervisor:
     def run(self, show: Callable[[list[TaskStatus]], None]) -> list[TaskStatus]:
         """Return where the tasks stand at the end."""
         try:
-            statuses, pause = self._ledger.atomically(self._survey), _POLL_S
+            statuses, pause = self._ledger.atomically(self._take_stock), _POLL_S
             workers = self._worker_count(statuses)
             if not self._launcher and any(it.open_jobs for it in statuses):
                 announce_device(workers)
-            while any(it.open_jobs or it.running or it.refitting for it in statuses):
+            while any(it.is_open for it in statuses):
                 self._staff(statuses, workers)
                 show(statuses)
+                self._mirror.follow(statuses)
                 time.sleep(pause)
                 started = time.thread_time()
                 statuses = self._look()
                 # A study of many tasks is looked at less often, so that the workers keep the cores.
                 pause = min(max((time.thread_time() - started) / _POLLING_SHARE, _POLL_S), 10 * _POLL_S)
+                if not any(it.is_open for it in statuses):
+                    statuses = self._ledger.atomically(self._take_stock)
             show(statuses)
+            self._mirror.update()
             return statuses
         finally:
             self._stop()
@@ -88,9 +105,18 @@ class Supervisor:
         return runs[0].data.tags.get(Tag.DATA) if runs else None
 
     def _register(self) -> None:
-        self._ledger.register(self._experiment)
+        self._ledger.register(self._stored.home)
         for task in self._command.plan.tasks:
             require_same_trials(self._ledger, self.store, self._experiment, task)
+
+    def _take_stock(self) -> list[TaskStatus]:
+        """Survey the tasks, and also what users have deleted or restored in MLflow."""
+        require_experiment(self.store, self._experiment)
+        self._survey()  # First, since settling what was left running may complete a trial.
+        note_deletions(self._ledger, self.store, self._experiment)
+        statuses = self._survey()
+        self._mirror.open(statuses)
+        return statuses
 
     def _worker_count(self, statuses: list[TaskStatus]) -> int:
         wanted = self._command.plan.search.workers
@@ -186,8 +212,10 @@ class Supervisor:
             if slot.exit():
                 self._ended[token] = None
         with suppress(Exception), self._storage.locked():
-            for status in self._survey():
+            statuses = self._survey()
+            for status in statuses:
                 close_strays(self.store, self._experiment, status)
+            self._mirror.close(statuses)
 
 
 def _owners(status: TaskStatus) -> list[Owner]:

@@ -21,9 +21,9 @@ from ecgexp.search.plan import TaskPlan
 from ecgexp.search.workers.recovery import record
 from ecgexp.tracking.contents import log_config
 from ecgexp.tracking.outages import OutageError, patiently
-from ecgexp.tracking.run_log import RunLog
+from ecgexp.tracking.run_log import RunDeletedError, RunLog
 from ecgexp.tracking.store import Store
-from ecgexp.tracking.tags import Role, State, Tag, folds_id
+from ecgexp.tracking.tags import PARENT, Role, State, Tag, folds_id
 from ecgexp.training.observer import END_OF_FOLD, Observer
 
 
@@ -54,6 +54,8 @@ class Trial:
             Tag.OBJECTIVES: json.dumps(plan.search.objectives),
             Tag.COMMAND: self.ledger.command.line,
         }
+        if parent := patiently(lambda: self.ledger.note(self.task, "run")):
+            tags[PARENT] = parent
         log, metrics, state, reason = None, {}, State.COMPLETE, ""
         try:
             setup = Setup.of(config)
@@ -66,7 +68,7 @@ class Trial:
         except _Pruned as pruned:
             state, reason = State.PRUNED, str(pruned)
         except Exception as error:
-            if isinstance(error, OutageError) or is_disk_full(error):
+            if isinstance(error, OutageError | RunDeletedError) or is_disk_full(error):
                 raise
             state, reason = State.FAILED, hide_passwords(explain(error).partition("\n")[0])
             if log is None:

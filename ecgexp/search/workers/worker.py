@@ -8,7 +8,7 @@ import threading
 import time
 from contextlib import suppress
 from dataclasses import dataclass
-from functools import cached_property
+from functools import cached_property, partial
 
 from ecgexp.errors import explain, is_disk_full
 from ecgexp.experiments.refit import refit_trial
@@ -18,9 +18,10 @@ from ecgexp.search.ledger import Job, Ledger, Owner
 from ecgexp.search.optuna_db import Storage, storage_url
 from ecgexp.search.status import Command
 from ecgexp.search.workers.processes import Process, this_process
-from ecgexp.search.workers.recovery import settle_refit, settle_trial
+from ecgexp.search.workers.recovery import note_deletions, settle_refit, settle_trial
 from ecgexp.search.workers.trial import Trial
 from ecgexp.tracking.outages import OutageError, patiently
+from ecgexp.tracking.run_log import RunDeletedError
 from ecgexp.tracking.store import Store
 from ecgexp.tracking.tags import Role
 from ecgexp.training.observer import Observer, Position
@@ -76,7 +77,7 @@ class _Worker:
     @cached_property
     def _ledger(self) -> Ledger:
         command = self._assignment.command
-        return Ledger(patiently(lambda: Storage(storage_url(self._store), command.plan.name)), command)
+        return Ledger(patiently(lambda: Storage(storage_url(self._store), command.prefix)), command)
 
     @property
     def _death(self) -> str | None:
@@ -119,8 +120,12 @@ class _Worker:
 
     def _run(self, job: Job) -> None:
         observer = Observer(moved=self._moved)
+        where = self._ledger, self._store, self._experiment, job.task
         if job.trial:
-            Trial(self._ledger, self._store, self._experiment, job.task, job.trial).run(observer)
+            try:
+                Trial(*where, job.trial).run(observer)
+            except RunDeletedError:
+                self._ledger.atomically(partial(settle_trial, *where, job.trial, None, deleted=True))
             return
         failure = None
         try:
@@ -129,7 +134,11 @@ class _Worker:
         except Exception as error:
             if isinstance(error, OutageError) or is_disk_full(error):
                 raise
-            failure = hide_passwords(explain(error))
+            # After a deletion the job is given back, for this winner or the next best.
+            if isinstance(error, RunDeletedError) or self._store.is_deleted(job.source_run):
+                self._ledger.atomically(lambda: note_deletions(self._ledger, self._store, self._experiment))
+            else:
+                failure = hide_passwords(explain(error))
         self._release(job, None, failure)
 
     def _moved(self, position: Position) -> None:

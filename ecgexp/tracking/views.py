@@ -1,0 +1,175 @@
+"""Saved views of MLflow's UI. They are tags of the experiment, so every server on the store has them."""
+
+import base64
+import json
+import zlib
+from collections.abc import Iterable, Sequence
+from typing import TYPE_CHECKING, Any
+
+from ecgexp.tracking.outages import patiently
+from ecgexp.tracking.runs import Run
+from ecgexp.tracking.store import Store
+from ecgexp.tracking.studies import TaskResults
+from ecgexp.tracking.tags import BEST, SEARCH_BEST, SEARCH_SCORE, Tag
+
+if TYPE_CHECKING:
+    from mlflow.entities import Experiment
+
+RANKING, TASKS = "ecgexp", "ecgexp-tasks"
+_PREFIX = "mlflow.sharedViewState."
+_LONGEST_TAG = 5000  # What every server takes.
+_DATASET = "attributes.`Dataset`"
+_CURVES = 3
+Json = dict[str, Any]
+
+
+def task_view(task: TaskResults) -> str:
+    return f"{RANKING}-{task.id}"
+
+
+def view_route(experiment: str, view: str | None) -> str:
+    """Return what follows the server's address."""
+    route = f"#/experiments/{experiment}/runs?workflowType=machine_learning"
+    return f"{route}&viewStateShareKey={view}" if view else route
+
+
+def save_views(store: Store, experiment: "Experiment", tasks: Sequence[TaskResults], nested: bool) -> None:
+    """Write the views that have changed. One that a user has saved over is left alone."""
+    views = {RANKING: ("Ranking", _ranking(tasks, nested))}
+    if len(tasks) > 1:
+        for task in tasks:
+            only = {"searchFilter": f"tags.`{Tag.TASK}` = '{task.id}'"}
+            views[task_view(task)] = (f"Ranking: {task.label}", _ranking([task], nested) | only)
+    if nested:
+        views[TASKS] = ("Tasks, with their trials", _overview(tasks))
+    for key, (name, state) in views.items():
+        made = experiment.creation_time or 0
+        tag, text = _PREFIX + key, _envelope(name, made, state)
+        if (stored := experiment.tags.get(tag)) != text and not _is_edited(stored):
+            _set_tag(store, experiment.experiment_id, tag, text)
+
+
+def _set_tag(store: Store, experiment: str, tag: str, text: str) -> None:
+    patiently(lambda: store.client.set_experiment_tag(experiment, tag, text))
+
+
+def _ranking(tasks: Sequence[TaskResults], nested: bool) -> Json:
+    """MLflow nests runs only while they are sorted by date, so this table is flat."""
+    example = tasks[0].example
+    scores = _unique(f"{part}/{task.example.objective}" for part in ("cv", "test") for task in tasks)
+    # Without folds there is only a test score.
+    order = scores[0] if nested or any(task.ranked for task in tasks) else f"test/{example.objective}"
+    searched = _unique(name for task in tasks for trial in task.trials for name in trial.params)
+    by_class = [f"{order.partition('/')[0]}/f1/{name}" for name in _classes(tasks)]
+    columns = {_column("tags", Tag.TASK_LABEL): 160} if len(tasks) > 1 and nested else {}
+    columns |= _sized("metrics", [*scores, *filter(None, [example.second_objective])])
+    columns |= {_column("tags", Tag.STATE): 105} | _sized("params", searched) | _sized("metrics", by_class)
+    if any(Tag.LEAKS in task.example.tags for task in tasks):
+        columns[_column("tags", Tag.LEAKS)] = 200
+    sorting = {"orderByKey": _column("metrics", order), "orderByAsc": False}
+    return sorting | _table(columns) | _charts(example, order, searched)
+
+
+def _overview(tasks: Sequence[TaskResults]) -> Json:
+    objective = tasks[0].example.objective
+    scores = [f"{BEST}cv/{objective}", f"{BEST}test/{objective}", "trials/complete", f"cv/{objective}"]
+    progress = _lines("Each trial's score, and the best so far", [SEARCH_SCORE, SEARCH_BEST])
+    return _table(_sized("metrics", scores) | _sized("tags", [Tag.STATE])) | _sections({"Search": [progress]})
+
+
+def _table(widths: dict[str, int]) -> Json:
+    selected = {**widths, _DATASET: 220}
+    # The UI shows these three in any case.
+    widths = {"attributes.`Run Name`": 230, **selected, "runDateAndNestInfo": 130, "duration": 90}
+    return {"selectedColumns": list(selected), "columnOrder": list(widths), "columnWidths": widths}
+
+
+def _charts(example: Run, score: str, searched: list[str]) -> Json:
+    against = [
+        {
+            "type": "SCATTER",
+            "xaxis": {"key": name, "type": "PARAM"},
+            "yaxis": {"key": score, "type": "METRIC"},
+            "runsCountToCompare": 100,
+        }
+        for name in searched
+    ]
+    parallel = {
+        "type": "PARALLEL",
+        "selectedParams": searched,
+        "selectedMetrics": [score],
+        "showAllRuns": True,
+    }
+    folds = range(1, example.task_settings.get("protocol.folds", 0) + 1)
+    curves = [
+        _lines(f"{name}, fold {fold}", [f"fold{fold}/{name}"])
+        for name in (f"val_{example.objective}", "val_loss", "loss")
+        for fold in folds[:_CURVES]
+    ]
+    return _sections(
+        {
+            "Score against each parameter": against,
+            "Parallel coordinates": [parallel] if searched else [],
+            "Learning curves": curves,
+        }
+    )
+
+
+def _lines(title: str, keys: list[str]) -> Json:
+    axes = {"xAxisKey": "step", "scaleType": "linear", "xAxisScaleType": "linear", "lineSmoothness": 0}
+    return {"type": "LINE", "displayName": title, "metricKey": keys[0], "selectedMetricKeys": keys, **axes}
+
+
+def _sections(sections: dict[str, list[Json]]) -> Json:
+    headings, charts = [], []
+    for name, cards in sections.items():
+        if cards:
+            section = f"ecgexp-{len(headings)}"
+            shape = {"columns": min(len(cards), 3), "cardHeight": 300}
+            headings.append({"uuid": section, "name": name, "display": True, "isReordered": True, **shape})
+            charts += [
+                {"uuid": f"{section}-{place}", "metricSectionId": section, **card}
+                for place, card in enumerate(cards)
+            ]
+    return {
+        "compareRunSections": headings,
+        "compareRunCharts": charts,
+        # The UI adds a chart of every other metric. This keeps them below ours.
+        "isAccordionReordered": True,
+        "runsHiddenMode": "SHOW_ALL",
+    }
+
+
+def _envelope(name: str, made: int, state: Json) -> str:
+    def wrapped(text: str) -> str:
+        return json.dumps({"name": name, "createdAt": made, "updatedAt": made, "state": text})
+
+    plain = json.dumps(state, separators=(",", ":"))
+    if len(wrapped(plain)) <= _LONGEST_TAG:
+        return wrapped(plain)
+    return wrapped("deflate;" + base64.b64encode(zlib.compress(plain.encode())).decode())
+
+
+def _is_edited(stored: str | None) -> bool:
+    try:
+        view = json.loads(stored or "")
+        return bool(view["updatedAt"] != view["createdAt"])
+    except (ValueError, LookupError, TypeError):
+        return False
+
+
+def _classes(tasks: Sequence[TaskResults]) -> list[str]:
+    return _unique(name for task in tasks for name in json.loads(task.example.tags.get(Tag.SCORED, "[]")))
+
+
+def _sized(kind: str, names: Iterable[str]) -> dict[str, int]:
+    """Make each column as wide as its heading, in pixels."""
+    return {_column(kind, name): max(30 + 7 * len(name), 85) for name in names}
+
+
+def _column(kind: str, name: str) -> str:
+    return f"{kind}.`{name}`"
+
+
+def _unique(names: Iterable[str]) -> list[str]:
+    return list(dict.fromkeys(names))
