@@ -1,9 +1,15 @@
 """A promoted classifier, through every door: the command line, Python, MLflow's loader and a real server."""
 
+import json
 import socket
 import subprocess
 import sys
 from concurrent.futures import ThreadPoolExecutor
+from contextlib import closing
+from http.client import HTTPConnection
+from importlib.metadata import version
+from pathlib import Path
+from urllib.parse import urlparse
 
 import numpy as np
 import pandas as pd
@@ -28,14 +34,14 @@ def project(classifier, tmp_path_factory):
         patch.chdir(path)
         store = Store.open(create=True)
         run = store.client.create_run(store.experiment("study"))
-        version = mlflow.register_model(log_classifier(classifier, run.info.run_id), "beats")
-        store.client.set_registered_model_alias("beats", "champion", version.version)
+        registered = mlflow.register_model(log_classifier(classifier, run.info.run_id), "beats")
+        store.client.set_registered_model_alias("beats", "champion", registered.version)
     return path
 
 
 @pytest.fixture(scope="module")
 def server(project):
-    command = [sys.executable, "-m", "ecgexp", "serve", "beats", "--port", "0"]
+    command = [sys.executable, "-m", "ecgexp", "serve", "beats", "--port", "0", "--max-request-mb", "20"]
     with subprocess.Popen(command, cwd=project, stdout=subprocess.PIPE, text=True) as process:
         try:
             url = process.stdout.readline().removeprefix("Serving at ").strip()
@@ -119,6 +125,55 @@ def test_a_bad_request_gets_a_400_that_names_the_cause(server, body, cause):
 def test_a_missing_content_type_is_named(server):
     answer = post(server, data="{}")
     assert (answer.status_code, "Content-Type" in answer.text) == (400, True)
+
+
+def test_a_request_that_states_too_large_a_size_is_refused_before_it_is_sent(server):
+    with closing(HTTPConnection(urlparse(server).netloc, timeout=120)) as connection:
+        headers = {"Content-Type": "application/json", "Content-Length": str(20_000_001)}
+        connection.request("POST", "/invocations", headers=headers)
+        answer = connection.getresponse()
+        assert answer.status == 413
+        assert "larger than 20 MB" in json.load(answer)["message"]
+
+
+@pytest.mark.parametrize("chunked", [False, True])
+@pytest.mark.parametrize(("size", "status"), [(20_000_000, 200), (20_000_001, 413)])
+def test_the_size_limit_is_exact_however_the_request_is_sent(server, ecg, chunked, size, status):
+    body = json.dumps({"inputs": {"signal": ecg.signal.tolist(), "fs": 360}}).ljust(size).encode()
+    data = iter([body[:1000], body[1000:]]) if chunked else body
+    assert post(server, data=data, headers={"Content-Type": "application/json"}).status_code == status
+
+
+WITHOUT_ECGEXP = """
+import json, sys
+sys.path += sys.argv[2:]
+import mlflow
+model = mlflow.pyfunc.load_model(sys.argv[1])
+assert "ecgexp.zip" in sys.modules["ecgexp"].__file__
+print(json.dumps(model.predict(json.load(sys.stdin))["label"].tolist()))
+"""
+
+
+@pytest.mark.long
+def test_a_logged_model_predicts_where_ecgexp_is_not_installed(
+    project, classifier, ecg, tmp_path, monkeypatch
+):
+    import mlflow
+
+    monkeypatch.chdir(project)
+    Store.open()
+    folder = Path(mlflow.artifacts.download_artifacts("models:/beats@champion", dst_path=tmp_path / "model"))
+    for name in ("requirements.txt", "conda.yaml", "python_env.yaml"):
+        assert "ecgexp" not in (folder / name).read_text()
+    for name in ("tensorflow", "scipy", "wfdb"):
+        assert f"{name}=={version(name)}" in (folder / "requirements.txt").read_text().split()
+
+    # The libraries, without the hooks by which an editable install is found.
+    libraries = Path(mlflow.__file__).parents[1]
+    command = [sys.executable, "-I", "-S", "-c", WITHOUT_ECGEXP, folder, libraries]
+    request = json.dumps({"signal": ecg.signal.tolist(), "fs": 360})
+    labels = subprocess.check_output(command, input=request, text=True, cwd=tmp_path)
+    assert json.loads(labels) == ecgexp.label_beats(ecg, classifier)["label"].tolist()
 
 
 def test_a_busy_port_is_named():
