@@ -4,13 +4,20 @@ DATASET ?= simulated
 BIN := $(abspath $(VENV))/bin
 INSTALLED := $(VENV)/installed
 
-.PHONY: demo test lint test-cluster test-release constraints
+.PHONY: demo test lint test-long test-examples test-cluster test-release constraints
 
 demo: $(INSTALLED)
 	@PATH="$(BIN):$$PATH" sh scripts/demo.sh $(DATASET)
 
 test: $(INSTALLED)
 	"$(BIN)/python" -m pytest -m "not cluster and not release and not long and not examples" -n auto --maxprocesses 4 --dist loadfile
+
+test-long: $(INSTALLED)
+	"$(BIN)/python" -m pytest -m long -n auto --maxprocesses 4 --dist loadfile
+
+# Needs MIT-BIH in ECGEXP_DATA.
+test-examples: $(INSTALLED)
+	"$(BIN)/python" -m pytest -m examples -n auto --maxprocesses 4 --durations 0 tests/examples
 
 # Needs root. The tests start Slurm, PostgreSQL and an MLflow server on loopback, and stop them again.
 test-cluster: $(INSTALLED)

@@ -11,12 +11,12 @@ from ecgexp.inference.classifier import FORMAT, Classifier
 from ecgexp.recordings.databases.synthesis import simulate
 
 
-@pytest.mark.parametrize("version", range(1, FORMAT + 1))
+@pytest.mark.parametrize("version", [*range(1, FORMAT + 1), "2_estimator"])
 def test_a_saved_classifier_gives_its_old_answers(version):
     folder = Path(__file__).with_name(f"classifier_{version}")
     signal, beats = simulate(7, 40, seed=0)
     signal = signal[:, 0].astype(np.float16).astype(np.float32)  # As it was when the answers were saved.
-    answers = Classifier.load(folder).probabilities(signal, 360, beats.samples)
+    answers = Classifier.load(folder, trust_code=True).probabilities(signal, 360, beats.samples)
     np.testing.assert_allclose(answers, json.loads((folder / "answers.json").read_text()), atol=5e-3)
 
 
