@@ -137,4 +137,4 @@ def test_an_edit_ends_a_study_but_not_one_that_is_running(study, folder, monkeyp
     (folder / "helpers.py").write_text(FILES["helpers.py"])
     study(*arguments)
     with pytest.raises(EcgexpError, match=r"trainer\.loss\.gamma: unset -> 1"):
-        study(*arguments, "~trainer.loss", "+trainer.loss={_target_:focal,gamma:1}")
+        study(*arguments, "trainer.loss={_target_:focal,gamma:1}")
