@@ -45,6 +45,11 @@ def exports():
 
 
 @pytest.fixture(scope="session")
+def awkward():
+    return real_data(SAMPLES, "awkward", "ECGEXP_TEST_SAMPLES")
+
+
+@pytest.fixture(scope="session")
 def ec57():
     return real_data(SAMPLES, "ec57", "ECGEXP_TEST_SAMPLES")
 

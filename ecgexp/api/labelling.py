@@ -13,6 +13,7 @@ from numpy.typing import ArrayLike
 from ecgexp.arrays import Floats
 from ecgexp.beats.channels import read_file, read_leads
 from ecgexp.config.records import record_path
+from ecgexp.dsp.guesses import check_guesses
 from ecgexp.errors import EcgexpError
 from ecgexp.inference.classifier import Classifier
 from ecgexp.inference.labelling import as_recording, label_recording, prepared_beats
@@ -45,6 +46,10 @@ def read_recording(
         wanted = [str(each) for each in lead]
         return read_leads(lambda name: read(file, lead=name), reading.recording_leads(file), wanted, file)
     recording = read(file, lead=None if lead is None else str(lead))
+    try:
+        check_guesses(recording)
+    except EcgexpError as doubt:  # Reading is not yet labelling, and the caller may want to look at it.
+        warnings.warn(str(doubt), stacklevel=2)
     if lead is None:
         _origins[recording] = file.absolute(), read
     return recording

@@ -8,6 +8,7 @@ import numpy as np
 
 from ecgexp.arrays import Signal
 from ecgexp.beats.selection import ALL
+from ecgexp.dsp.guesses import check_guesses
 from ecgexp.dsp.pieces import pieces
 from ecgexp.errors import EcgexpError
 from ecgexp.recordings.databases.database import Database
@@ -21,7 +22,9 @@ def read_record(
     """Yield what a record gives: `leads` as one recording, or else the one `lead`, or each lead for `all`."""
 
     def read(name: str | None) -> Recording:
-        return database.checked_read(record, name)
+        recording = database.checked_read(record, name)
+        check_guesses(recording)
+        return recording
 
     if leads:
         yield read_leads(read, database.leads(record), leads, f"Record {record}")
@@ -33,15 +36,21 @@ def read_file(
     path: Path, read: Callable[..., Recording[Held]], lead: str | None, leads: Sequence[str]
 ) -> Recording[Held]:
     """Return what a classifier of these `leads` takes from a file. `lead` is the user's choice: `II,V1`."""
+
+    def checked(name: str | None) -> Recording[Held]:
+        recording = read(path, lead=name)
+        check_guesses(recording)
+        return recording
+
     if len(leads) < 2:
-        return read(path, lead=lead)
+        return checked(lead)
     wanted = [name.strip() for name in lead.split(",")] if lead else leads
     if len(wanted) != len(leads):
         raise EcgexpError(
             f"The classifier takes {len(leads)} leads, and --lead names {len(wanted)}. Write it like --lead "
             f"{','.join(leads)}."
         )
-    return read_leads(lambda name: read(path, lead=name), recording_leads(path), wanted, path)
+    return read_leads(checked, recording_leads(path), wanted, path)
 
 
 def read_leads(

@@ -1,7 +1,8 @@
 """Which channel of a file is the ECG to read."""
 
 import re
-from collections.abc import Sequence
+from collections import Counter
+from collections.abc import Collection, Sequence
 from typing import NamedTuple
 
 from ecgexp.errors import EcgexpError
@@ -73,8 +74,13 @@ def ecg_leads(names: Sequence[str]) -> list[str]:
     return [names[position] for position in sorted(_ecg_positions(names))] or list(names)
 
 
-def choose_lead(names: Sequence[str], wanted: str | None, where: object) -> Choice:
-    """Return the channel that the user asks for; else MLII or II, the first ECG lead, or the only signal."""
+def choose_lead(
+    names: Sequence[str], wanted: str | None, where: object, unlikely: Collection[int] = ()
+) -> Choice:
+    """Return the channel that the user asks for; else MLII or II, the first ECG lead, or the only signal.
+
+    `unlikely` has the positions whose unit, rate or values are not those of a lead.
+    """
     listed = ", ".join(name[:40] for name in names[:20]) + (", ..." if len(names) > 20 else "")
     if wanted is not None:
         position = find_lead(names, str(wanted))
@@ -84,6 +90,8 @@ def choose_lead(names: Sequence[str], wanted: str | None, where: object) -> Choi
     if len(names) == 1:
         return Choice(0, f"lead {names[0]}, the only signal")
     leads = _ecg_positions(names)
+    # A standard lead that is off at first is a lead all the same.
+    leads = [n for n in leads if n not in unlikely or _STANDARD.fullmatch(_bare(names[n]))] or leads
     if not leads:
         raise EcgexpError(f"{where}: cannot tell which of {listed} is an ECG. Name one with --lead NAME.")
     second = [
@@ -108,3 +116,13 @@ def find_lead(names: Sequence[str], wanted: str) -> int | None:
     if re.fullmatch(r"[0-9]{1,4}", wanted) and 1 <= int(wanted) <= len(names):
         return int(wanted) - 1
     return None
+
+
+def distinct_names(names: Sequence[str]) -> list[str]:
+    """A second `II` becomes `II (2)`, so that `--lead` can name it."""
+    seen: Counter[str] = Counter()
+    distinct = []
+    for name in names:
+        seen[name] += 1
+        distinct.append(name if seen[name] == 1 else f"{name} ({seen[name]})")
+    return distinct

@@ -12,6 +12,12 @@ MAX_TEXT_BYTES = 16 * 2**30
 MAX_HEADER_BYTES = 16 * 2**20
 MAX_ANNOTATION_BYTES = 512 * 2**20
 MAX_UNPACKED_BYTES = 64 * 2**30
+MAX_LOADED_BYTES = 2**30  # Of a file that is loaded whole, once it is unpacked.
+MAX_PACKED_TEXT_BYTES = 64 * 2**20  # Of text with many samples to a cell.
+MAX_XML_BYTES = 256 * 2**20
+MAX_XML_DEPTH = 100
+MAX_XML_ELEMENTS = 2_000_000  # Of a document that is held as a tree.
+MAX_ZIP_MEMBERS = 10_000
 
 
 def check_size(path: Path, limit: int) -> None:
@@ -46,12 +52,12 @@ def check_unpacked(path: Path, size: int) -> None:
         )
 
 
-def check_lines(path: Path, text: str) -> None:
+def check_lines(path: Path, text: str, longest: int) -> None:
     position = 0
-    while len(text) - position > MAX_LINE_LENGTH:
-        position = text.rfind("\n", position, position + MAX_LINE_LENGTH + 1) + 1
+    while len(text) - position > longest:
+        position = text.rfind("\n", position, position + longest + 1) + 1
         if not position:
             raise EcgexpError(
-                f"{path} has a line of over {MAX_LINE_LENGTH:,} characters, which is the limit. "
+                f"{path} has a line of over {longest:,} characters, which is the limit. "
                 "Export it with one row per sample."
             )

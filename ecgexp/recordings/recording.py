@@ -48,3 +48,5 @@ class Recording(Generic[Held]):
     """How the reader chose the lead, the rate and the unit, for the user to check."""
     other_leads: tuple["Recording[Held]", ...] = ()
     """Further leads of the same time, for a classifier that takes several."""
+    guesses: tuple[str, ...] = ()
+    """Each choice of lead or rate that the file left open, with the option that settles it."""

@@ -1,11 +1,14 @@
 import hashlib
 import threading
 import time
+import warnings
 from http.server import BaseHTTPRequestHandler, ThreadingHTTPServer
 
+import numpy as np
 import pytest
 
 from ecgexp.recordings.databases import download
+from ecgexp.recordings.databases.synthesis import FS, simulate
 
 
 class Handler(BaseHTTPRequestHandler):
@@ -60,3 +63,177 @@ def data(tmp_path_factory, monkeypatch):
     monkeypatch.setenv("ECGEXP_DATA", str(folder))
     monkeypatch.setattr(download, "DEFAULT_MIRROR", "no-mirror-in-tests")
     return folder
+
+
+@pytest.fixture(scope="session")
+def heart():
+    """Return a simulated ECG in whole microvolts, shape (samples, 2), at any rate: leads II and V1."""
+    signal = simulate(0, 12, 0)[0]
+
+    def sampled(fs=250, seconds=12):
+        times, own = np.arange(round(seconds * fs)) / fs, np.arange(len(signal)) / FS
+        return np.rint([np.interp(times, own, lead) * 1000 for lead in signal.T]).astype(int).T
+
+    return sampled
+
+
+# Each takes a path without its extension, and microvolts by lead at 250 Hz, and returns the file to read.
+# All but that of HL7 aECG leave the writing to another library.
+
+
+def write_wfdb(stem, leads):
+    import wfdb
+
+    each = len(leads)
+    settings = {"fmt": ["16"] * each, "adc_gain": [1000] * each, "baseline": [0] * each}
+    digital = np.column_stack(list(leads.values()))
+    wfdb.wrsamp(
+        stem.name, 250, ["mV"] * each, list(leads), d_signal=digital, write_dir=str(stem.parent), **settings
+    )
+    return stem.with_suffix(".hea")
+
+
+def write_edf(stem, leads):
+    import edfio
+
+    scale = {"physical_dimension": "uV", "physical_range": (-32768, 32767)}
+    signals = [edfio.EdfSignal(values * 1.0, 250, label=name, **scale) for name, values in leads.items()]
+    edfio.Edf(signals).write(stem.with_suffix(".edf"))
+    return stem.with_suffix(".edf")
+
+
+def frame(leads):
+    import pandas as pd
+
+    table = pd.DataFrame({f"{name} (uV)": values for name, values in leads.items()})
+    return table.set_axis(pd.date_range("2024-03-01 23:59:58", periods=len(table), freq="4ms", name="time"))
+
+
+def write_text(stem, leads):
+    frame(leads).to_csv(stem.with_suffix(".csv"))
+    return stem.with_suffix(".csv")
+
+
+def write_excel(stem, leads):
+    frame(leads).to_excel(stem.with_suffix(".xlsx"), engine="xlsxwriter")
+    return stem.with_suffix(".xlsx")
+
+
+def write_parquet(stem, leads):
+    frame(leads).to_parquet(stem.with_suffix(".parquet"), row_group_size=700)
+    return stem.with_suffix(".parquet")
+
+
+def write_numpy(stem, leads):
+    np.savez_compressed(stem, data=np.array(list(leads.values())), leads=list(leads), fs=250, unit="uV")
+    return stem.with_suffix(".npz")
+
+
+def write_matlab(stem, leads):
+    from scipy.io import savemat
+
+    names = np.array(list(leads), object)
+    content = {"data": np.column_stack(list(leads.values())), "labels": names, "Fs": 250.0, "units": "uV"}
+    savemat(stem.with_suffix(".mat"), {"holter": content})
+    return stem.with_suffix(".mat")
+
+
+def write_ishne(stem, leads):
+    from ishneholterlib import Holter, Lead
+
+    path = stem.with_suffix(".ecg")
+    path.write_bytes(b"ISHNE1.0".ljust(522, b"\0"))
+    holter = Holter(str(path), check_valid=False)
+    holter.lead = [Lead({"I": 5, "II": 6, "V1": 11}.get(name, 0), 1, 500) for name in leads]
+    for lead, values in zip(holter.lead, leads.values(), strict=True):
+        lead.data = (2 * values).astype(np.int16)
+    holter.sr, holter.var_block, holter.recorder_type = 250, b"a comment", b"digital"
+    holter.first_name = holter.last_name = holter.id = holter.proprietary = holter.copyright = (
+        holter.reserved
+    ) = ""
+    holter.write_file(overwrite=True, convert_data=False)
+    return path
+
+
+def write_dicom(stem, leads):
+    import pydicom
+
+    def item(**elements):
+        dataset = pydicom.Dataset()
+        dataset.update(elements)
+        return dataset
+
+    definitions = [
+        item(
+            ChannelSourceSequence=[item(CodeMeaning=f"Lead {name}")],
+            ChannelSensitivity=0.25,
+            ChannelSensitivityCorrectionFactor=2,
+            ChannelBaseline=10,
+            ChannelSensitivityUnitsSequence=[item(CodeValue="uV")],
+        )
+        for name in leads
+    ]
+    digital = 2 * (np.column_stack(list(leads.values())) - 10).astype("<i2")
+    groups = [
+        item(
+            MultiplexGroupLabel=label,
+            NumberOfWaveformChannels=len(leads),
+            NumberOfWaveformSamples=len(samples),
+            SamplingFrequency=250,
+            ChannelDefinitionSequence=definitions,
+            WaveformBitsAllocated=16,
+            WaveformSampleInterpretation="SS",
+            WaveformData=samples.tobytes(),
+        )
+        for label, samples in (("MEDIAN BEAT", digital[:200]), ("RHYTHM", digital))
+    ]
+    general_ecg = "1.2.840.10008.5.1.4.1.1.9.1.2"
+    dataset = item(SOPClassUID=general_ecg, SOPInstanceUID="1.2.3", WaveformSequence=groups)
+    dataset.save_as(stem.with_suffix(".dcm"), implicit_vr=True, enforce_file_format=True)
+    return stem.with_suffix(".dcm")
+
+
+def write_aecg(stem, leads):
+    def sequences(length):
+        time = '<head value="20240301"/><increment value="4" unit="ms"/>'
+        time = f'<code code="TIME_ABSOLUTE"/><value>{time}</value>'
+        signals = [
+            f'<code code="MDC_ECG_LEAD_{name}"/><value><origin value="0.01" unit="mV"/>'
+            '<scale value="0.5" unit="uV"/>'
+            f"<digits>{' '.join(map(str, 2 * (values[:length] - 10)))}</digits></value>"
+            for name, values in leads.items()
+        ]
+        inner = "".join(f"<component><sequence>{one}</sequence></component>\n" for one in (time, *signals))
+        return f"<component><sequenceSet>{inner}</sequenceSet></component>"
+
+    derived = f"<derivation><derivedSeries>{sequences(200)}</derivedSeries></derivation>"
+    stem.with_suffix(".xml").write_text(
+        '<?xml version="1.0"?>\n<AnnotatedECG xmlns="urn:hl7-org:v3">'
+        f"<component><series>{sequences(None)}{derived}</series></component></AnnotatedECG>"
+    )
+    return stem.with_suffix(".xml")
+
+
+WRITERS = {
+    "WFDB": write_wfdb,
+    "EDF": write_edf,
+    "text": write_text,
+    "ISHNE": write_ishne,
+    "DICOM": write_dicom,
+    "HL7 aECG": write_aecg,
+    "Excel": write_excel,
+    "Parquet": write_parquet,
+    "NumPy": write_numpy,
+    "MATLAB": write_matlab,
+}
+
+
+@pytest.fixture(scope="session")
+def write_as():
+    """Write leads in the format of that name. A format without a writer here fails every test of formats."""
+
+    def write(name, stem, leads):
+        with warnings.catch_warnings(action="ignore"):
+            return WRITERS[name](stem, leads)
+
+    return write

@@ -1,6 +1,9 @@
+import json
+
 import numpy as np
 import pytest
 
+from ecgexp.dsp.guesses import check_guesses
 from ecgexp.dsp.qrs import pan_tompkins
 from ecgexp.errors import EcgexpError
 from ecgexp.recordings.formats.annotations import read_annotations
@@ -47,3 +50,31 @@ def test_annotations_as_text(exports, expected, name):
 
 def test_the_folder_holds_eight_recordings(exports):
     assert [path.name for path in find_recordings(exports)] == list(LAYOUTS)
+
+
+AWKWARD = (
+    "polar_two_streams.csv biopac.txt shimmer.csv labchart.txt withings_signal.csv fitbit_ecg_reading.csv"
+)
+AWKWARD += " marker_in_first_row.csv extra_column_named.csv extra_column_unnamed.csv plain.mat arrays.npz"
+AWKWARD += " frames.hea sleep_d1.edf"
+
+
+@pytest.mark.parametrize("name", AWKWARD.split())
+def test_each_awkward_file_gives_its_beats_rate_lead_and_unit(awkward, name):
+    expected = json.loads((awkward / "expected.json").read_text())[name]
+    recording = read_recording(awkward / name, fs=expected["fs"] if "--fs" in expected["options"] else None)
+    check_guesses(recording)
+    for key in {"fs", "lead", "unit"} & set(expected):
+        assert getattr(recording, key) == expected[key]
+    assert recording.unit == "counts" or 3 < np.ptp(recording.signal) < 5
+    if "--beats" in expected["options"]:
+        found = read_annotations(awkward / "frames.atr", recording.fs).beats().samples
+    else:
+        found = pan_tompkins(recording.signal, recording.fs)
+    np.testing.assert_allclose(found / recording.fs, expected["beats_s"], atol=0.05)
+
+
+@pytest.mark.parametrize("name", ["mitbih_train.csv", "ECG5000_TRAIN.txt"])
+def test_the_public_tables_of_beats_are_called_that(awkward, name):
+    with pytest.raises(EcgexpError, match=r"table of beats.*dataset=table"):
+        read_recording(awkward / name)

@@ -70,7 +70,9 @@ class Folder(Database):
         if not pairs:
             wanted = f"NAME.{endings[0]}" if annotator else "NAME.atr, NAMEannotations.txt or NAME.labels.csv"
             remedy = f"Put {wanted} beside each, or set dataset.options.annotator to your files' ending."
-            lacking = f"no annotated recording. {remedy}" if paths else "no WFDB, EDF or CSV recording."
+            lacking = (
+                f"no annotated recording. {remedy}" if paths else "no recording in a format that is read."
+            )
             raise EcgexpError(f"{self.source.path} holds {lacking}")
         if bare := [path.name for path, labels in found.items() if not labels and path not in others]:
             log.warning("Left out, as they have no annotation file: %s.", _listed(bare))
@@ -110,13 +112,18 @@ class Folder(Database):
         try:
             recording = read_one_of_many(path, lead=lead, fs=fs, unit=unit)
         except EcgexpError as error:
-            message = re.sub(r"(--fs|--unit|--lead) ", lambda flag: f"{_KEYS[flag[1]]}=", str(error))
-            raise EcgexpError(message) from None
+            raise EcgexpError(_with_settings(str(error))) from None
         if recording.notes not in self._told:  # Once, and not for each of a thousand like records.
             self._told.add(recording.notes)
             log.info("%s: %s.", record, "; ".join(recording.notes))
         annotations = read_annotations(labels, recording.fs)
-        return replace(recording, name=record, patient=self.patient(record), annotations=annotations)
+        guesses = tuple(map(_with_settings, recording.guesses))
+        patient = self.patient(record)
+        return replace(recording, name=record, patient=patient, annotations=annotations, guesses=guesses)
+
+
+def _with_settings(message: str) -> str:
+    return re.sub(r"(--fs|--unit|--lead) ", lambda flag: f"{_KEYS[flag[1]]}=", message)
 
 
 def _annotation_file(recording: Path, endings: Iterable[str], recordings: set[Path]) -> Path | None:

@@ -28,15 +28,12 @@ class Format:
     """A pattern for the first bytes, which identifies a file under any name."""
     general: bool = False
     """True if most such files hold other things, so that a folder's must be opened to tell."""
+    shared_suffix: bool = False
+    """True if programs give the extension to text too, so that only the first bytes count."""
 
     def reader(self) -> Reader:
         """Import the module only now: some need libraries that take longer to load than a strip to label."""
-        try:
-            return cast(Reader, import_module(f"ecgexp.recordings.formats.{self.module}"))
-        except ModuleNotFoundError as error:
-            raise EcgexpError(
-                f"Reading {self.name} needs {error.name}. Install ecgexp with its extra `formats`."
-            ) from None
+        return cast(Reader, import_module(f"ecgexp.recordings.formats.{self.module}"))
 
 
 WFDB = Format("WFDB", "wfdb.signal", (".hea",))
@@ -45,6 +42,20 @@ FORMATS = (
     WFDB,
     Format("EDF", "edf", (".edf", ".bdf"), rb"(0       |\xffBIOSEMI).{160}(\d\d\D\d\d\D\w\w){2}"),
     TEXT,
+    Format("ISHNE", "ishne", (".ecg",), rb"ISHNE1\.0", general=True, shared_suffix=True),
+    Format("DICOM", "dicom", (".dcm", ".dicom"), rb".{128}DICM\x02\x00", general=True),
+    Format("HL7 aECG", "aecg", (".xml",), rb"(\xef\xbb\xbf)?\s*(<[?!].*)?<(\w+:)?AnnotatedECG", general=True),
+    Format(
+        "Excel",
+        "excel",
+        (".xlsx", ".xlsm", ".xls"),
+        rb"PK\x03\x04.{26}(xl/|\[Content_Types\]|_rels/|docProps/)|\xd0\xcf\x11\xe0",
+        general=True,
+        shared_suffix=True,
+    ),
+    Format("Parquet", "parquet", (".parquet", ".pq"), rb"PAR1\x15", general=True),
+    Format("NumPy", "npy", (".npy", ".npz"), rb"\x93NUMPY|PK\x03\x04.{26}[ -~]{1,200}\.npy", general=True),
+    Format("MATLAB", "matlab", (".mat",), rb"MATLAB [57]\.\d MAT-file", general=True),
 )
 _NOT_READ = (".pdf", ".json", ".zip", ".gz", ".wav", ".png", ".jpg", ".pkl", ".pickle")
 
@@ -58,9 +69,10 @@ def format_of(path: Path) -> Format:
     """Tell a file's format by its first bytes, else by its extension. Text is whatever is left."""
     with path.open("rb") as file:
         start = file.read(4096)
+    if path.suffix.lower() in _NOT_READ:
+        raise EcgexpError(f"{path}: {path.suffix} files are not read. Export the recording as CSV or EDF.")
     for format_ in FORMATS:
         if format_.start and re.match(format_.start, start, re.DOTALL):
             return format_
-    if path.suffix.lower() in _NOT_READ:
-        raise EcgexpError(f"{path}: {path.suffix} files are not read. Export the recording as CSV or EDF.")
-    return named_format(path) or TEXT
+    named = named_format(path)
+    return named if named and not named.shared_suffix else TEXT

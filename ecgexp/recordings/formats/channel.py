@@ -5,6 +5,7 @@ import threading
 import weakref
 from collections.abc import Callable, Iterator
 from dataclasses import dataclass, replace
+from pathlib import Path
 from tempfile import SpooledTemporaryFile
 from typing import TypeVar
 
@@ -18,6 +19,7 @@ from ecgexp.recordings.units import MILLIVOLTS, parse_unit
 
 PIECE = 2**20
 """Samples decoded at a time."""
+RATE_REMEDY = "Give the sampling rate with --fs HZ."
 _HELD_BYTES = 2**24
 _Held = TypeVar("_Held", bound=Signal)
 
@@ -28,6 +30,13 @@ class UnknownRateError(EcgexpError):
 
 class NoRecordingError(EcgexpError):
     """The file is whole, and holds something other than a recording."""
+
+
+def cut_beats_error(path: Path, size: str) -> NoRecordingError:
+    return NoRecordingError(
+        f"{path} is a table of beats that are already cut, one to a row ({size}), and not a recording. "
+        f"Train on it with `ecgexp train dataset=table dataset.path={path}`; such a classifier labels tables."
+    )
 
 
 @dataclass(frozen=True, eq=False)
@@ -155,7 +164,7 @@ class Channel:
     def holding(self, signal: _Held) -> Recording[_Held]:
         """Return the recording, with its samples in memory or still on disk."""
         unit = self.unit or "counts"
-        return Recording(signal, self.fs, self.lead, unit, self.name, notes=self.notes)
+        return Recording(signal, self.fs, self.lead, unit, self.name, notes=self.notes, guesses=self.guesses)
 
 
 def header_rate(stated: float, asked: float | None, where: object) -> tuple[float, str]:

@@ -24,6 +24,7 @@ _SAMPLE_BYTES = {b"0       ": 2, b"\xffBIOSEMI": 3}
 _BLOCK = 256
 _FIELDS = (16, 80, 8, 8, 8, 8, 8, 80, 8)  # Widths in a signal's header, from the label to the sample count.
 _PIECE = 2**22
+_SLOWEST_HZ = 50  # Below it a channel holds something computed from an ECG.
 _ONSET = re.compile(rb"[+-]\d{1,12}(\.\d*)?(?=[\x14\x15])")
 
 
@@ -57,7 +58,8 @@ def leads(path: Path) -> list[str]:
 
 def open_lead(path: Path, lead: str | None, fs: float | None) -> Channel:
     header = _read_header(path)
-    choice = choose_lead([signal.name for signal in header.signals], lead, path)
+    slow = [n for n, signal in enumerate(header.signals) if signal.samples < _SLOWEST_HZ * header.duration]
+    choice = choose_lead([signal.name for signal in header.signals], lead, path, slow)
     signal = header.signals[choice.position]
     stated = signal.samples / header.duration if header.duration else 0
     rate, rate_note = header_rate(round(stated, 9), fs, path)

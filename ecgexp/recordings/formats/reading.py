@@ -10,12 +10,14 @@ from pathlib import Path
 
 from ecgexp.errors import EcgexpError
 from ecgexp.recordings.formats.catalog import TEXT, WFDB, format_of, named_format
-from ecgexp.recordings.formats.channel import Channel, NoRecordingError, UnknownRateError
+from ecgexp.recordings.formats.channel import RATE_REMEDY, Channel, NoRecordingError, UnknownRateError
 from ecgexp.recordings.formats.wfdb.header import read_header
 from ecgexp.recordings.leads import ecg_leads
 from ecgexp.recordings.recording import Recording
 
-_NOT_RECORDINGS = re.compile(r"(readme|licen[cs]e|sha256sums|md5sums|reference|patients)\b.*|.*annotations?")
+_NOT_RECORDINGS = re.compile(
+    r"(readme|licen[cs]e|sha256sums|md5sums|reference|patients|labels)\b.*|.*annotations?"
+)
 
 log = logging.getLogger("ecgexp")
 
@@ -50,6 +52,11 @@ def open_recording(
             channel = open_lead(path, wanted, rate)
     except MemoryError:
         raise EcgexpError(f"{path} does not fit in memory. Split it into shorter recordings.") from None
+    if one_of_many:
+        remedy = "Among several files, the rate must be stated in it, as by a first line `fs = 360`."
+        channel = replace(
+            channel, guesses=tuple(guess.replace(RATE_REMEDY, remedy) for guess in channel.guesses)
+        )
     if unit is None or (one_of_many and channel.unit not in (None, "counts")):
         return replace(channel, name=path.stem).in_millivolts()
     return replace(channel, name=path.stem).in_millivolts(str(unit))
@@ -97,7 +104,17 @@ def find_recordings(folder: Path | str) -> list[Path]:
     for path in paths:
         with suppress(EcgexpError):  # Whoever reads it will be told what is wrong.
             parts.update(recording_files(path)[1:])
-    return [path for path in paths if path not in parts and not _holds_other_things(path)]
+    paths = [path for path in paths if path not in parts]
+    plain = [path for path in paths if not _is_general(path) and not _holds_other_things(path)]
+    # A workbook or an array beside a recording of its name is a copy of it, or what was made from it.
+    stems = {path.with_suffix("") for path in plain}
+    general = [path for path in paths if _is_general(path) and path.with_suffix("") not in stems]
+    return sorted([*plain, *(path for path in general if not _holds_other_things(path))])
+
+
+def _is_general(path: Path) -> bool:
+    format_ = named_format(path)
+    return bool(format_ and format_.general)
 
 
 def _holds_other_things(path: Path) -> bool:
@@ -111,6 +128,8 @@ def _holds_other_things(path: Path) -> bool:
 
         return holds_labels(path)
     try:
+        if format_of(path) is TEXT:  # Such as the annotations that WFDB records keep in `.ecg`.
+            return True
         recording_leads(path)
     except NoRecordingError as error:
         log.info("Passed over: %s", error)

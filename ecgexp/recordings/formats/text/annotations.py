@@ -8,10 +8,13 @@ import pyarrow as pa
 
 from ecgexp.arrays import Floats
 from ecgexp.errors import EcgexpError
-from ecgexp.recordings.formats.text.cells import CLOCK, REMARK, ClockTimes, Numbers, matches, split_line
+from ecgexp.recordings.formats.text.arrow import matches, strings
+from ecgexp.recordings.formats.text.cells import CLOCK, REMARK, Numbers, split_line
+from ecgexp.recordings.formats.text.clock_times import ClockTimes
 from ecgexp.recordings.formats.text.columns import find_clocks, signal_columns
 from ecgexp.recordings.formats.text.encoding import text_pieces
 from ecgexp.recordings.formats.text.layout import Column, Layout, find_layout
+from ecgexp.recordings.formats.text.table import text_table
 from ecgexp.recordings.formats.text.vocabulary import SECONDS, is_counter, is_time
 from ecgexp.recordings.recording import Annotations
 
@@ -45,8 +48,8 @@ def parse(path: Path, fs: float) -> tuple[Annotations, bool]:
     kept = [n for n in range(start, len(lines)) if any(rows[n]) and not re.match(REMARK, lines[n])]
     kept = [n for n in kept if lines[n] not in lines[:start]]
     places, labels = ([rows[n][column.index] for n in kept] for column in (position, label))
-    samples = _samples(pa.array(places, pa.string()), position, fs, path)
-    unclear = matches(pa.array(labels, pa.string()), "^$|[,;]")
+    samples = _samples(strings(places), position, fs, path)
+    unclear = matches(strings(labels), "^$|[,;]")
     if (bad := np.flatnonzero(~((samples >= 0) & (samples < 1e15)) | unclear)).size:
         number = kept[bad[0]] + 1
         raise EcgexpError(f"{path}, line {number}: {lines[number - 1][:60]!r} is not a time and a label.")
@@ -59,12 +62,13 @@ def holds_labels(path: Path) -> bool:
         head = next(text_pieces(path), "")[: 2**16]
         if head.startswith("sample,time_s,label,") or _is_rdann(head.split("\n")):
             return True
-        layout = find_layout(head, path)
+        table = text_table(path, lambda: [head])
+        if not (label := _label_column(table.layout)):
+            return False
+        others = [column for column in signal_columns(table, find_clocks(table)) if column != label]
     except EcgexpError:
         return False
-    label = _label_column(layout)
-    others = [column for column in signal_columns(layout, find_clocks(layout, head)) if column != label]
-    return bool(label) and (not others or others == [_position_column(layout)])
+    return not others or others == [_position_column(table.layout)]
 
 
 def _is_rdann(lines: list[str]) -> bool:

@@ -1,15 +1,15 @@
-"""From lines of text to cells, and from cells to numbers and clock times, a whole column at a time."""
+"""From lines of text to cells, and from cells to numbers, a whole column at a time."""
 
 import csv
 import re
 from collections.abc import Sequence
-from datetime import date
 
 import numpy as np
 import pyarrow as pa
 import pyarrow.compute as pc
 
-from ecgexp.arrays import Floats, Indices, Mask
+from ecgexp.arrays import Floats
+from ecgexp.recordings.formats.text.arrow import bytes_of, holds, matches, pick, strings, to_arrow, to_numpy
 
 SPACES = " "
 """As a separator: any run of white space."""
@@ -27,7 +27,8 @@ CLOCK = (
 )
 _PLAIN = r"^[+-]?([0-9]+\.?[0-9]*|\.[0-9]+)([eE][+-]?[0-9]+)?$"
 _EITHER = r"^[+\-−]?[1-9][0-9]{0,2}[.,][0-9]{3}$"
-_DAY = 86_400
+_VALUE = re.compile(f"{NUMBER}|{CLOCK}")
+_MISSING = re.compile(MISSING)
 
 
 def split_line(line: str, separator: str | None) -> list[str]:
@@ -41,34 +42,46 @@ def split_line(line: str, separator: str | None) -> list[str]:
     return [cell.strip(PADDING) for cell in cells]
 
 
+def is_value(cell: str) -> bool:
+    return bool(_VALUE.fullmatch(cell) or _MISSING.fullmatch(cell))
+
+
 def split_columns(lines: pa.Array, separator: str | None, columns: Sequence[int]) -> list[pa.Array]:
     """Return the cells of some columns, empty where a line is too short."""
-    if separator is None:
-        return [pc.utf8_trim(lines, PADDING)]
+    if separator is None or not len(lines):
+        return [_trimmed(lines) for _ in columns]
     # Quotes need the slow way only where they enclose a separator.
-    quoted = lines.filter(pc.match_substring(lines, '"'))
-    if not matches(quoted, f'^([^"]*"[^"{separator}]*")*[^"]*$').all():
-        rows = pa.array([split_line(line, separator) for line in lines.to_pylist()], pa.list_(pa.string()))
+    if holds(lines, '"') and not matches(lines, f'^([^"]*"[^"{separator}]*")*[^"]*$').all():
+        joined = strings("\0".join(split_line(line, separator)) for line in lines.to_pylist())
+        rows = pc.split_pattern(joined, "\0")
     elif separator == SPACES:
         rows = pc.utf8_split_whitespace(pc.utf8_trim_whitespace(lines))
     else:
-        rows = pc.split_pattern(lines, separator)
-    starts = rows.offsets.to_numpy()
-    picked = (pa.array(starts[:-1] + column, mask=starts[:-1] + column >= starts[1:]) for column in columns)
-    return [pc.utf8_trim(rows.values.take(places).fill_null(""), PADDING) for places in picked]
+        rows = pc.split_pattern(lines, separator, max_splits=max(columns, default=0) + 1)
+    starts, cells = to_numpy(rows.offsets, np.int32), rows.values
+    if np.diff(starts).min() <= max(columns, default=0):
+        cells = pa.concat_arrays([cells, strings([""])])
+    places = (np.where(starts[:-1] + n < starts[1:], starts[:-1] + n, len(cells) - 1) for n in columns)
+    return [_trimmed(pick(cells, chosen)) for chosen in places]
 
 
-def matches(cells: pa.Array, pattern: str) -> Mask:
-    mask: Mask = pc.match_substring_regex(cells, pattern).to_numpy(zero_copy_only=False)
-    return mask
+def _trimmed(cells: pa.Array) -> pa.Array:
+    if not len(cells):
+        return cells
+    content, bounds = bytes_of(cells)
+    if not len(content):
+        return cells
+    ends = content.take(np.concatenate([bounds[:-1], bounds[1:] - 1]), mode="clip")
+    return pc.utf8_trim(cells, PADDING) if ends.min() <= ord("'") or ends.max() > 127 else cells
 
 
-def _floats(cells: pa.Array) -> Floats:
+def floats(cells: pa.Array) -> Floats:
+    """Return plain numbers, and NaN for any other cell."""
     try:
-        numbers = cells.cast(pa.float64())
+        values = to_numpy(cells, np.float64)
     except pa.ArrowInvalid:
-        numbers = pc.if_else(pc.match_substring_regex(cells, _PLAIN), cells, None).cast(pa.float64())
-    values = np.array(numbers.to_numpy(zero_copy_only=False))
+        plain, values = matches(cells, _PLAIN), np.full(len(cells), np.nan)
+        values[plain] = to_numpy(pick(cells, plain), np.float64)
     values[~(np.abs(values) < 1e30)] = np.nan
     return values
 
@@ -80,81 +93,33 @@ class Numbers:
         self.decimal: str | None = None
 
     def __call__(self, cells: pa.Array) -> Floats:
+        if not pa.types.is_string(cells.type):
+            return floats(cells)
         self.decimal = self.decimal or _decimal_mark(cells)
-        if self.decimal == ",":  # Swap the marks.
-            for mark, other in ((".", "\0"), (",", "."), ("\0", ",")):
+        if self.decimal == ",":
+            swaps = ((".", "\0"), (",", "."), ("\0", ",")) if holds(cells, ".") else ((",", "."),)
+            for mark, other in swaps:
                 cells = pc.replace_substring(cells, mark, other)
-        values = _floats(cells)
+        values = floats(cells)
         if (odd := np.flatnonzero(np.isnan(values))).size:
-            tidy = pc.replace_substring(cells.take(odd), "−", "-")
+            tidy = pc.replace_substring(pick(cells, odd), "−", "-")
             ungrouped = pc.replace_substring_regex(tidy, f"[,{_GROUPERS}]([0-9]{{3}})", r"\1")
-            values[odd] = _floats(pc.if_else(matches(tidy, f"^[+-]?{_GROUPED}$"), ungrouped, tidy))
+            values[odd] = floats(pc.if_else(to_arrow(matches(tidy, f"^[+-]?{_GROUPED}$")), ungrouped, tidy))
         return values
 
 
 def _decimal_mark(cells: pa.Array) -> str | None:
     """Return the mark before the fraction, or None while the cells are all plain whole numbers."""
-    marked = cells.filter(pc.or_(pc.match_substring(cells, "."), pc.match_substring(cells, ",")))
-    marked = marked.filter(matches(marked, f"^({NUMBER})$"))
+    if not holds(cells, ".,"):
+        return None
+    marked = pick(cells, matches(cells, "[.,]"))
+    marked = pick(marked, matches(marked, f"^({NUMBER})$"))
     if not len(marked):
         return None
-    plain = marked.filter(~matches(marked, _EITHER))
+    plain = pick(marked, ~matches(marked, _EITHER))
     if len(plain):
         commas = matches(plain, r"^[^,]*,[^.,]*$|^[^,]*\.[0-9]{3}\.[0-9]{3}$")
         return "," if commas.mean() > 0.5 else "."
     # Only cells like 1.234 have a mark. Beside cells like 987 it groups thousands.
     has_comma, grouping = matches(marked, ",").mean() > 0.5, matches(cells, r"^[+\-−]?[0-9]{2,3}$").any()
     return "," if has_comma != grouping else "."
-
-
-class ClockTimes:
-    """Reads clock times, with or without dates, piece by piece, as seconds that run on past midnight."""
-
-    def __init__(self) -> None:
-        self._date: tuple[int, ...] = ()
-        self._days = 0
-        self._latest = np.nan
-        self._turned = 0.0
-
-    def __call__(self, cells: pa.Array) -> Floats:
-        seconds = np.full(len(cells), np.nan)
-        parts = pc.extract_regex(cells, f"^{CLOCK}$")
-        valid = parts.is_valid().to_numpy(zero_copy_only=False)
-        if not valid.any():
-            return seconds
-        before, hour, minute, second, half, after = parts.filter(valid).flatten()
-        hours = _floats(hour)
-        if (twelve := matches(half, ".")).any():
-            hours = np.where(twelve, hours % 12 + 12 * matches(half, "^[Pp]"), hours)
-        second = pc.replace_substring(pc.replace_substring(second, ",", "."), ":", ".")
-        times = np.nan_to_num(hours) * 3600 + _floats(minute) * 60 + _floats(second)
-        days = pc.binary_join_element_wise(before, after, "|").dictionary_encode()
-        starts = np.array([self._day_start(*text.split("|")) for text in days.dictionary.to_pylist()])
-        times += starts[days.indices.to_numpy()]
-        # Without a date the clock turns over: each day, or each hour if it shows minutes alone.
-        period = np.where(np.isnan(hours), 3600, _DAY)
-        turns: Indices = np.cumsum(period * (np.diff(times, prepend=self._latest) < -period / 2))
-        seconds[valid] = times + turns + self._turned
-        self._latest, self._turned = times[-1], self._turned + turns[-1]
-        return seconds
-
-    def _day_start(self, before: str, after: str) -> float:
-        numbers = tuple(map(int, re.findall(r"[0-9]+", after if "/" in after else before)))
-        if len(numbers) == 3:
-            self._days += _days_between(self._date or numbers, numbers)
-            self._date = numbers
-        zone = re.fullmatch(r"([+-])(\d\d):?(\d\d)", after)
-        return self._days * _DAY - (
-            int(f"{zone[1]}1") * (int(zone[2]) * 60 + int(zone[3])) * 60 if zone else 0
-        )
-
-
-def _days_between(first: tuple[int, ...], second: tuple[int, ...]) -> int:
-    """01/02/2024 has two readings; within one recording the one that makes the shorter step is right."""
-    steps = []
-    for order in ((0, 1, 2), (2, 1, 0), (2, 0, 1)):
-        try:
-            steps.append((date(*(second[n] for n in order)) - date(*(first[n] for n in order))).days)
-        except ValueError:
-            continue
-    return min(steps, key=abs, default=0)

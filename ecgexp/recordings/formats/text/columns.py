@@ -1,18 +1,21 @@
-"""Which column of a text file is the clock, and which the ECG."""
+"""Which column of a table is the clock, and which the ECG."""
 
 from dataclasses import dataclass
-from pathlib import Path
 
 import numpy as np
 import pyarrow as pa
 
 from ecgexp.errors import EcgexpError
-from ecgexp.recordings.formats.text.cells import CLOCK, ClockTimes, Numbers, matches, split_columns
-from ecgexp.recordings.formats.text.layout import Column, Layout
+from ecgexp.recordings.formats.channel import cut_beats_error
+from ecgexp.recordings.formats.text.arrow import matches
+from ecgexp.recordings.formats.text.cells import CLOCK, Numbers
+from ecgexp.recordings.formats.text.clock_times import ClockTimes
+from ecgexp.recordings.formats.text.layout import Column
+from ecgexp.recordings.formats.text.table import Table
 from ecgexp.recordings.formats.text.vocabulary import SECONDS, is_counter, is_time
-from ecgexp.recordings.leads import choose_lead, find_lead, is_ecg
+from ecgexp.recordings.leads import Choice, choose_lead, find_lead, is_ecg
 
-_ROWS = 2000
+_SHORTEST_BEAT = 40  # Samples.
 _ENOUGH = 20  # Rows that must rise before a column without a telling name is taken for a clock.
 
 
@@ -26,15 +29,12 @@ class Clock:
     unevenness: float
 
 
-def find_clocks(layout: Layout, head: str) -> list[Clock]:
+def find_clocks(table: Table) -> list[Clock]:
     """Return the columns that hold times or row numbers, the most useful first."""
-    if sum(column.numeric or bool(column.name) for column in layout.columns) == 1:
+    if sum(column.numeric or bool(column.name) for column in table.layout.columns) == 1:
         return []
-    start = len(layout.preamble)
-    lines = pa.array(head.split("\n", start + _ROWS)[start : start + _ROWS], pa.string())
-    columns = [column for column in layout.columns if column.numeric]
-    cells = split_columns(lines, layout.separator, [column.index for column in columns])
-    clocks = [clock for pair in zip(columns, cells, strict=True) if (clock := _clock(*pair))]
+    numeric = [column for column in table.layout.columns if column.numeric]
+    clocks = [clock for column in numeric if (clock := _clock(column, table.head[column.index]))]
     return sorted(clocks, key=lambda clock: (clock.kind == "counter", clock.unevenness))
 
 
@@ -59,23 +59,52 @@ def _clock(column: Column, cells: pa.Array) -> Clock | None:
     return None
 
 
-def signal_columns(layout: Layout, clocks: list[Clock]) -> list[Column]:
+def signal_columns(table: Table, clocks: list[Clock]) -> list[Column]:
     """Return the columns that could be the ECG."""
     taken = {clock.column for clock in clocks}
-    free = [column for column in layout.columns if column not in taken]
+    free = [column for column in table.layout.columns if column not in taken]
     # A lead may still be off in the first rows.
     return [column for column in free if column.numeric or (column.name and is_ecg(column.name))]
 
 
-def choose_column(layout: Layout, clocks: list[Clock], lead: str | None, path: Path) -> tuple[Column, str]:
-    """Return the ECG's column and a note on why it was taken. A number counts all columns, from 1."""
-    if lead is not None:
-        index = find_lead([column.title for column in layout.columns], str(lead))
-        if index is not None:
-            return layout.columns[index], f"lead {layout.columns[index].title}, as asked"
-    columns = signal_columns(layout, clocks)
+def choose_column(table: Table, clocks: list[Clock], lead: str | None) -> tuple[Column, Choice]:
+    """Return the ECG's column, and why it was taken. A number counts all columns, from 1."""
+    path, every = table.path, table.layout.columns
+    if lead is not None and (index := find_lead([column.title for column in every], lead)) is not None:
+        return every[index], Choice(index, f"lead {every[index].title}, as asked")
+    columns = signal_columns(table, clocks)
     if not columns:
-        listed = ", ".join(column.title for column in layout.columns[:20])
+        listed = ", ".join(column.title[:40] for column in every[:12])
         raise EcgexpError(f"{path}: none of {listed} holds a signal. If one does, name it with --lead NAME.")
-    index, note, _ = choose_lead([column.title for column in columns], lead, path)
-    return columns[index], note
+    unlikely = [n for n, column in enumerate(columns) if _is_unlike_a_lead(column, table.head[column.index])]
+    choice = choose_lead([column.title for column in columns], lead, path, unlikely)
+    column = columns[choice.position]
+    if table.layout.ragged and len(columns) > 1:
+        guess = (
+            f"Its header and its rows differ in length, and column {column.index + 1} was taken for "
+            f"{column.title}. Give the right column's number with --lead NUMBER."
+        )
+        choice = choice._replace(guesses=(guess,))
+    return column, choice
+
+
+def _is_unlike_a_lead(column: Column, cells: pa.Array) -> bool:
+    """Intervals and rates have other units, or hold each value until the next beat."""
+    if column.unit in SECONDS or not column.numeric:
+        return True
+    values = Numbers()(cells)
+    return len(values) > 200 and np.count_nonzero(np.diff(values[~np.isnan(values)])) < len(values) / 20
+
+
+def refuse_cut_beats(table: Table) -> None:
+    """Unlike a table of many channels, one with a beat in each row runs smoothly from left to right."""
+    numeric = [column for column in table.layout.columns if column.numeric]
+    if len(numeric) < _SHORTEST_BEAT:
+        return
+    values = np.array([Numbers()(table.head[column.index][:200]) for column in numeric]).T
+    beats = np.nan_to_num(values[:, 2:-2])
+    if not len(beats):
+        return
+    across, spread = np.abs(np.diff(beats)).mean(), beats.std(axis=1).mean()
+    if across < 0.7 * spread and (len(beats) == 1 or np.abs(np.diff(beats, axis=0)).mean() > across / 3):
+        raise cut_beats_error(table.path, f"{len(table.layout.columns)} columns")

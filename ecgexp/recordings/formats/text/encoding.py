@@ -43,18 +43,24 @@ def decode(content: bytes) -> str:
     return content.decode(_encoding(content[:_HEAD]), "replace")
 
 
-def text_pieces(path: Path) -> Iterator[str]:
+def first_lines(path: Path) -> list[str]:
+    """Return the start of a file, in which the last line may be cut short."""
+    with path.open("rb") as file:
+        return decode(file.read(_HEAD)).splitlines()
+
+
+def text_pieces(path: Path, longest: int = limits.MAX_LINE_LENGTH) -> Iterator[str]:
     """Yield whole lines, about two million characters at a time, joined by `\\n` and without a last one."""
     with path.open("rb") as binary:
         encoding = _encoding(binary.read(_HEAD))
     with path.open(encoding=encoding, errors="replace") as file:
         first = True
         while piece := file.read(_PIECE):
-            piece += file.readline(limits.MAX_LINE_LENGTH + 1)
+            piece += file.readline(longest + 1)
             if first and len(re.findall(r"[\0-\x08\x0e-\x19]", piece[:1000])) > len(piece[:1000]) / 20:
-                raise EcgexpError(f"{path} is neither text, EDF nor a WFDB record. Export it as CSV or EDF.")
+                raise EcgexpError(f"{path} is neither text nor a known format. Export it as CSV or EDF.")
             first = False
-            limits.check_lines(path, piece)
+            limits.check_lines(path, piece, longest)
             # A cut-off recorder leaves zero bytes, DOS an end mark, and joined files a byte-order mark each.
             for stray in "\0\x1a\ufeff":
                 piece = piece.replace(stray, "")

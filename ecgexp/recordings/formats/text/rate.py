@@ -1,71 +1,113 @@
-"""The sampling rate of a text file: from the user, the preamble or a time column, never from a guess."""
+"""The sampling rate of a table: from the user, the preamble or a time column, and never from the signal."""
 
 from pathlib import Path
+from typing import NamedTuple
 
 import numpy as np
 
 from ecgexp.arrays import Floats
 from ecgexp.recordings import limits
-from ecgexp.recordings.formats.channel import UnknownRateError, gap_notes
+from ecgexp.recordings.formats.channel import RATE_REMEDY, Samples, UnknownRateError, gap_notes
 from ecgexp.recordings.formats.text.columns import Clock
+from ecgexp.recordings.formats.text.rows import Rows
+from ecgexp.recordings.formats.text.table import Table
 from ecgexp.recordings.formats.text.timing import Timing, UnevenTimesError, find_timing
-from ecgexp.recordings.formats.text.vocabulary import SECONDS, stated_rates
+from ecgexp.recordings.formats.text.vocabulary import SECONDS, is_time, loose_rates, stated_rates
 
-_REMEDY = "Give the sampling rate with --fs HZ."
 _PLAUSIBLE_HZ = (20, 16_000)  # Less than a factor of 1,000 apart, so at most one unit of time fits.
 _AGREEMENT = 0.02
 
 
+class Rate(NamedTuple):
+    fs: float
+    note: str
+    """Where it came from."""
+    guess: str = ""
+    """What the file left open, if anything."""
+
+
 def sample_evenly(
-    values: Floats, times: Floats, clock: Clock | None, preamble: list[str], asked: float | None, path: Path
-) -> tuple[Floats, float, list[str]]:
-    """Return the values with NaN in the gaps of the clock, their rate, and notes on both."""
-    stated = stated_rates(preamble)
-    fs, notes = asked, [f"{asked:g} Hz, as asked" if asked else ""]
-    if not fs and len(stated) == 1:
-        [(fs, line)] = stated.items()
-        quoted = " ".join(line.split()).strip("#,; ")
-        notes = [f"{fs:g} Hz, from the header" + (f" ({quoted})" if len(quoted) < 60 else "")]
-    timing = None
+    rows: Rows, clock: Clock | None, table: Table, asked: float | None
+) -> tuple[Samples, Rate, list[str]]:
+    """Return the values with NaN in the gaps of the clock, their rate, and further notes."""
+    path, notes, timing = table.path, [], None
+    if clock and table.layout.rate and not clock.column.name:
+        clock = None  # The export has declared its times useless.
     if clock:
         try:
-            timing = find_timing(_filled(times))
+            timing = find_timing(_filled(rows.times))
         except UnevenTimesError as error:
             if clock.kind != "counter" and not asked:
                 raise UnknownRateError(
                     f"{path}: the time column, {clock.column.title}, {error}. "
                     "Correct it, or give --fs HZ to take the rows as evenly spaced."
                 ) from None
-            notes += [f"{clock.column.title} is ignored: it {error}"] * (clock.kind != "counter")
-    step = timing.step if timing else 0
-    if clock and timing and clock.kind != "counter":
-        unit, measured = _measured_rate(clock, timing, fs)
-        source = f"the time column {clock.column.title} ({unit})"
-        agrees = fs is not None and abs(measured / fs - 1) < _AGREEMENT
-        if asked:
-            notes[0] += "" if agrees else f"; {source} gives {measured:g} Hz"
-        elif fs and not agrees:
-            raise UnknownRateError(
-                f"{path}: the header gives {fs:g} Hz but {source} {measured:g} Hz. {_REMEDY}"
-            )
-        elif not _PLAUSIBLE_HZ[0] <= measured <= _PLAUSIBLE_HZ[1]:
-            raise UnknownRateError(
-                f"{path}: {source} gives {measured:g} Hz, which is no ECG's rate. {_REMEDY}"
-            )
-        elif measured != fs:
-            fs, notes[0] = measured, f"{measured:g} Hz, from {source}"
+            if clock.kind != "counter":
+                notes.append(f"{clock.column.title} is ignored: it {error}")
+    is_timed = bool(clock and timing and clock.kind != "counter")
+    stated = [Rate(asked, f"{asked:g} Hz, as asked")] if asked else _stated(table, is_timed)
+    rate, step = stated[0] if len(stated) == 1 else None, timing.step if timing else 0
+    if clock and timing and is_timed:
+        unit, measured = _measured_rate(clock, timing, rate and rate.fs)
+        rate = _reconciled(rate, measured, clock, unit, bool(asked), path)
         step = 1 / (measured * SECONDS[unit])
-        notes += _stray_notes(timing.stray / step / measured, len(values) / measured, bool(asked), path)
-    if not fs:
-        rates = " and ".join(f"{rate:g}" for rate in stated)
-        raise UnknownRateError(
-            f"{path} {f'states {rates} Hz' if stated else 'has no rate and no times'}. {_REMEDY}"
-        )
+        notes += _stray_notes(timing.stray / step / measured, len(rows.values) / measured, bool(asked), path)
+    if not rate:
+        rates = " and ".join(f"{one.fs:g}" for one in stated[:5])
+        fault = f"states {rates} Hz" if stated else "has no rate and no times"
+        raise UnknownRateError(f"{path} {fault}. {RATE_REMEDY}")
     if not timing or len(timing.rows) == 1:
-        return values, fs, notes
+        return rows.values, rate, notes
     gaps = timing.gaps(step)
-    limits.check_samples(path, len(values) + gaps.sum())
-    return _spread(values, timing, gaps), fs, [*notes, *gap_notes(gaps, fs)]
+    limits.check_samples(path, len(rows.values) + gaps.sum())
+    places = timing.rows + np.cumsum([0, *gaps]).astype(np.int64)
+    return rows.values.with_gaps(timing.rows, places), rate, [*notes, *gap_notes(gaps, rate.fs)]
+
+
+def _stated(table: Table, is_timed: bool) -> list[Rate]:
+    """Return the rates in the header. A frequency that it does not explain counts only for want of times."""
+    layout = table.layout
+    if layout.rate:
+        return [Rate(layout.rate, f"{layout.rate:g} Hz, from the {layout.export} header")]
+    # A column may hold the rate in every row.
+    constants = [
+        f"{column.name}: {cells[0].as_py()}"
+        for column, cells in zip(layout.columns, table.head, strict=True)
+        if column.numeric and column.name and len(cells) > 1 and len(cells.unique()) == 1
+    ]
+    named = stated_rates(layout.preamble) or stated_rates([*layout.remarks, *constants])
+    rates = []
+    for fs, line in (named or ({} if is_timed else loose_rates(layout.preamble))).items():
+        quoted = " ".join(line.split()).strip("#,; ")
+        note = f"{fs:g} Hz, from the header" + (f" ({quoted})" if len(quoted) < 60 else "")
+        guess = f"The {fs:g} Hz in its header ({quoted[:60]}) was taken for the sampling rate."
+        rates.append(Rate(fs, note, "" if named else guess))
+    return rates
+
+
+def _reconciled(
+    stated: Rate | None, measured: float, clock: Clock, unit: str, asked: bool, path: Path
+) -> Rate:
+    source = f"the time column {clock.column.title} ({unit})"
+    agrees = stated is not None and abs(measured / stated.fs - 1) < _AGREEMENT
+    if stated and asked:
+        return stated if agrees else stated._replace(note=f"{stated.note}; {source} gives {measured:g} Hz")
+    if stated and not agrees:
+        raise UnknownRateError(
+            f"{path}: the header gives {stated.fs:g} Hz but {source} {measured:g} Hz. {RATE_REMEDY}"
+        )
+    if not _PLAUSIBLE_HZ[0] <= measured <= _PLAUSIBLE_HZ[1]:
+        raise UnknownRateError(
+            f"{path}: {source} gives {measured:g} Hz, which is no ECG's rate. {RATE_REMEDY}"
+        )
+    if stated and measured == stated.fs:
+        return stated
+    is_sure = stated or clock.kind == "time of day" or clock.column.unit in SECONDS
+    # Minutes that are taken for seconds give a rate of many thousand.
+    is_sure = is_sure or (is_time(clock.column.name) and unit == "s" and measured <= 2000)
+    what = "count" if is_time(clock.column.name) else "be times, and to count"
+    guess = "" if is_sure else f"{clock.column.title} was taken to {what} in {unit}."
+    return Rate(measured, f"{measured:g} Hz, from {source}", guess)
 
 
 def _filled(times: Floats) -> Floats:
@@ -103,11 +145,3 @@ def _stray_notes(stray_s: float, duration_s: float, asked: bool, path: Path) -> 
             "Resample the signal, or give --fs HZ to read it all the same."
         )
     return [f"the times stray up to {stray_s:.2f} s from an even rate"] * (stray_s > 0.05)
-
-
-def _spread(values: Floats, timing: Timing, gaps: Floats) -> Floats:
-    shifts = np.cumsum([0, *gaps]).astype(np.int64)
-    signal = np.full(len(values) + shifts[-1], np.nan, np.float32)
-    for start, stop, shift in zip(timing.rows, [*timing.rows[1:], len(values)], shifts, strict=True):
-        signal[start + shift : stop + shift] = values[start:stop]
-    return signal

@@ -1,113 +1,91 @@
-"""One lead of a recording in delimited text, read in pieces."""
+"""One lead of a recording in delimited text, or in any other table with a row per sample."""
 
-from array import array
-from collections.abc import Iterator
-from dataclasses import dataclass, replace
+from dataclasses import replace
 from pathlib import Path
 
-import numpy as np
-import pyarrow as pa
-import pyarrow.compute as pc
-
-from ecgexp.arrays import Floats
-from ecgexp.errors import EcgexpError
 from ecgexp.recordings import limits
-from ecgexp.recordings.formats.channel import Channel, Samples
-from ecgexp.recordings.formats.text.cells import MISSING, REMARK, ClockTimes, Numbers, matches, split_columns
-from ecgexp.recordings.formats.text.columns import Clock, choose_column, find_clocks, signal_columns
+from ecgexp.recordings.formats.channel import RATE_REMEDY, Channel
+from ecgexp.recordings.formats.text.columns import (
+    choose_column,
+    find_clocks,
+    refuse_cut_beats,
+    signal_columns,
+)
 from ecgexp.recordings.formats.text.encoding import text_pieces
-from ecgexp.recordings.formats.text.layout import Column, Layout, find_layout
+from ecgexp.recordings.formats.text.packed import find_packed
 from ecgexp.recordings.formats.text.rate import sample_evenly
-from ecgexp.recordings.formats.text.vocabulary import SECONDS, stated_lead, stated_unit
+from ecgexp.recordings.formats.text.rows import read_rows
+from ecgexp.recordings.formats.text.streams import find_streams, one_stream
+from ecgexp.recordings.formats.text.table import Table, text_table
+from ecgexp.recordings.formats.text.vocabulary import SECONDS, split_unit, stated_unit
+from ecgexp.recordings.leads import choose_lead, find_lead, is_ecg
 
 
 def leads(path: Path) -> list[str]:
-    return [column.title for column in signal_columns(*_survey(path))]
+    packed = find_packed(path)
+    return packed.names() if packed else table_leads(_table(path))
 
 
 def open_lead(path: Path, lead: str | None, fs: float | None) -> Channel:
-    layout, clocks = _survey(path)
-    column, lead_note = choose_column(layout, clocks, lead, path)
-    clock = next((clock for clock in clocks if clock.column != column), None)
-    rows = _read_rows(path, layout, column, clock)
-    values, rate, rate_notes = sample_evenly(rows.values, rows.times, clock, layout.preamble, fs, path)
-    unit = stated_unit(layout.preamble) if column.unit in (None, *SECONDS) else column.unit
-    return Channel(Samples.of(values), column.title, rate, unit, (lead_note, *rate_notes, *rows.notes))
+    if packed := find_packed(path):
+        table, note = packed.table(lead, fs)
+        channel = _open_column(table, None, fs)
+        return replace(channel, notes=(note, *channel.notes[1:]))
+    return open_table(_table(path), lead, fs)
 
 
-def _survey(path: Path) -> tuple[Layout, list[Clock]]:
+def _table(path: Path) -> Table:
     limits.check_size(path, limits.MAX_TEXT_BYTES)
-    head = next(text_pieces(path), "")
-    if not head.strip():
-        raise EcgexpError(f"{path} is empty. Export the recording again.")
-    layout = find_layout(head, path)
-    numeric = [column for column in layout.columns if column.numeric]
-    if len(numeric) == 1 and not numeric[0].name:
-        named = replace(numeric[0], name=stated_lead(layout.preamble))
-        layout = replace(layout, columns=[named if one is numeric[0] else one for one in layout.columns])
-    return layout, find_clocks(layout, head)
+    return text_table(path, lambda: text_pieces(path))
 
 
-@dataclass(frozen=True)
-class _Rows:
-    values: Floats
-    times: Floats
-    """Empty without a clock; NaN for a row that has a value and no time."""
-    notes: list[str]
+def table_leads(table: Table) -> list[str]:
+    refuse_cut_beats(table)
+    names = [column.title for column in signal_columns(table, find_clocks(table))]
+    if not (streams := find_streams(table)):
+        return names
+    named = [name for name in names if is_ecg(name) and name != streams[0].title]
+    return named if len(named) > 1 else [split_unit(name)[0] for name in streams[1]]
 
 
-def _line_pieces(path: Path, skipped: int) -> Iterator[tuple[int, pa.Array]]:
-    """Yield the lines below the preamble, each piece with the number of its first line."""
-    done = 0
-    for piece in text_pieces(path):
-        lines = pc.split_pattern(pa.array([piece]), "\n").values
-        skip = min(max(skipped - done, 0), len(lines))
-        yield done + skip + 1, lines[skip:]
-        done += len(lines)
-
-
-def _read_rows(path: Path, layout: Layout, column: Column, clock: Clock | None) -> _Rows:
-    read_values = Numbers()
-    read_times = ClockTimes() if clock and clock.kind == "time of day" else Numbers()
-    wanted = [column.index, *([clock.column.index] if clock else [])]
-    repeated = pa.array([line for line in layout.preamble if line.strip()], pa.string())
-    # These grow in place, where joining the pieces would need the memory twice.
-    values, times = array("f"), array("d")
-    blank = words = length = 0
-    first_word = ""
-    for number, lines in _line_pieces(path, len(layout.preamble)):
-        cells = split_columns(lines, layout.separator, wanted)
-        value = read_values(cells[0])
-        time = read_times(cells[1]) if clock else np.empty(0)
-        keep, is_word = np.ones(len(lines), bool), np.zeros(len(lines), bool)
-        odd = np.flatnonzero(np.isnan(value) | (np.isnan(time) if clock else False))
-        if odd.size:
-            empty = matches(lines.take(odd), r"^[\s,;|]*$")
-            remark = matches(lines.take(odd), REMARK)
-            remark |= pc.is_in(lines.take(odd), repeated).to_numpy(zero_copy_only=False)
-            if clock:  # A row with neither time nor value, or with a word for its time, is no sample.
-                remark |= np.isnan(time[odd]) & (np.isnan(value[odd]) | matches(cells[1].take(odd), r"\pL"))
-            keep[odd] = ~(empty | remark)
-            is_word[odd] = keep[odd] & np.isnan(value[odd]) & ~matches(cells[0].take(odd), f"^({MISSING}|)$")
-            blank += int(empty.sum())
-        if is_word.any():
-            row = int(is_word.argmax())
-            first_word = first_word or f"{cells[0][row].as_py()[:30]!r} on line {number + row:,}"
-            words += int(is_word.sum())
-        if (samples := np.flatnonzero(~is_word[keep])).size:
-            length = len(values) + int(samples[-1]) + 1
-        values.frombytes(value[keep].astype(np.float32).tobytes())
-        times.frombytes(time[keep].tobytes() if clock else b"")
-        limits.check_samples(path, len(values))
-    footer = len(values) - length
-    signal = np.frombuffer(values, np.float32)[:length]
-    if words > len(values) / 2 or np.isnan(signal).all():
-        found = f"{first_word} is not a number" if words else "it holds no numbers"
-        raise EcgexpError(
-            f"{path}: cannot read {column.title}: {found}. Correct it, or use another --lead NAME."
-        )
-    notes = [f"{words - footer:,} values are not numbers and count as gaps, first {first_word}"] * (
-        words > footer
+def open_table(table: Table, lead: str | None, fs: float | None) -> Channel:
+    refuse_cut_beats(table)
+    if not (streams := find_streams(table)):
+        return _open_column(table, lead, fs)
+    column, names = streams
+    titles = [split_unit(name) for name in names]
+    bare = [name for name, _ in titles]
+    # `--lead` names a stream, or else the column with the values.
+    is_column = lead is not None and find_lead(bare, lead) is None
+    is_column = is_column and find_lead([one.title for one in table.layout.columns], str(lead)) is not None
+    choice = choose_lead(bare, None if is_column else lead, table.path)
+    name, unit = titles[choice.position]
+    stream = one_stream(table, column, names[choice.position])
+    # Longer rows of other streams, and columns of theirs, hold nothing here.
+    columns = [
+        replace(one, numeric=False) if not any(cells.unique().to_pylist()) else one
+        for one, cells in zip(stream.layout.columns, stream.head, strict=True)
+    ]
+    stream = replace(stream, layout=replace(stream.layout, columns=columns))
+    channel = _open_column(stream, lead if is_column else None, fs)
+    if is_ecg(channel.lead):
+        name = channel.lead
+    note = f"{choice.note} in the column {column.title}, whose other rows are left out"
+    guesses = (*choice.guesses, *channel.guesses)
+    return replace(
+        channel, lead=name, unit=channel.unit or unit, notes=(note, *channel.notes[1:]), guesses=guesses
     )
-    notes += [f"{blank:,} empty rows skipped"] * (blank > 1 and not clock)
-    return _Rows(signal, np.frombuffer(times)[:length], notes)
+
+
+def _open_column(table: Table, lead: str | None, fs: float | None) -> Channel:
+    clocks = find_clocks(table)
+    column, choice = choose_column(table, clocks, lead)
+    clock = next((clock for clock in clocks if clock.column != column), None)
+    rows = read_rows(table, column, clock)
+    samples, rate, notes = sample_evenly(rows, clock, table, fs)
+    stated = stated_unit(table.layout.preamble) or stated_unit(list(table.layout.remarks))
+    unit = stated if column.unit in (None, *SECONDS) else column.unit
+    guesses = (*choice.guesses, *([f"{rate.guess} {RATE_REMEDY}"] if rate.guess else []))
+    return Channel(
+        samples, column.title, rate.fs, unit, (choice.note, rate.note, *notes, *rows.notes), guesses
+    )

@@ -46,7 +46,21 @@ def find_timing(times: Floats) -> Timing:
         rows = _scattered_stretches(times, steps)
     if steps.min() < -_WINDOW * (times[-1] - times[0]) / len(times):
         raise UnevenTimesError(f"jumps back at row {int(steps.argmin()) + 2:,}")
-    return _fit(times, rows)
+    timing = _fit(times, rows)
+    if timing.step < 0.999 * usual and (extra := _rows_between_steps(steps[:_LOOKED_AT], usual)).size > 2:
+        raise UnevenTimesError(
+            f"has rows between its even steps, first row {extra[0] + 1:,}, as if from a second stream"
+        )
+    return timing
+
+
+def _rows_between_steps(steps: Floats, usual: float) -> Indices:
+    """Return the rows that an otherwise exact clock has no tick for."""
+    even = np.abs(steps - usual) < 0.02 * usual
+    between = (np.abs(steps[:-1] + steps[1:] - usual) < 0.02 * usual) & ~even[:-1]
+    if abs(np.log10(usual) - np.rint(np.log10(usual))) < 0.01:  # Rounding repeats times at 1,024 Hz.
+        between &= ~even[1:]
+    return np.flatnonzero(between & (even.mean() > 0.5)) + 1
 
 
 def _steady_stretches(steps: Floats, usual: float) -> Indices | None:

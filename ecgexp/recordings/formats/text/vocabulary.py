@@ -3,8 +3,8 @@
 import re
 import unicodedata
 
-from ecgexp.recordings.leads import is_ecg
-from ecgexp.recordings.units import parse_unit
+from ecgexp.recordings.leads import is_ecg, says_ecg
+from ecgexp.recordings.units import MILLIVOLTS, parse_unit
 
 SECONDS = {"h": 3600.0, "min": 60.0, "s": 1.0, "ms": 1e-3, "µs": 1e-6, "ns": 1e-9}
 _TIME_UNITS = {
@@ -20,11 +20,19 @@ _TIME = re.compile(
     r"|(?<![^\W\d_])(t|ts|temps|tiempo|tempo|tijd|tid|czas|čas|aika|zaman|idő|hora|heure|onset)(?![^\W\d_])"
 )
 _COUNTER = re.compile(r"(samples?|index|idx|n|nseq|seq|count(er)?|nr|no|frame)\W*(number|index|no|nr|id)?\W*")
+_REMARK = re.compile(
+    r"note|notiz|comment|remark|marker|event|label|annot|status|class|phase|stage|activity|condition|segment"
+    r"|file|record|subject|patient"
+)
 _RATE = re.compile(
     r"sampl|abtast|messrate|[eé]chantillon|muestre|amostra|campion|bemonster|próbkow|дискретиз|采样|サンプリング"
     r"|(?<![a-z])(fs|s_?rate|sfreq)(?![a-z])"
 )
-_FILTER = re.compile(r"filt|pass|notch|band|cut|mains|[lh]pf|netz|фильтр|滤波|フィルタ")
+_FILTER = re.compile(
+    r"filt|pass|notch|band|cut|mains|[lhb]pf|netz|фильтр|滤波|フィルタ|[<≤]|(?<![a-z])([lhbt]p|bw|[lh]ff?)(?![a-z])"
+)
+_BAND = re.compile(r"(\d|(?<![a-z])dc) ?(k?hz)? ?([-–—~…]|\.{2,3}|to|bis|[aà]) ?\d[\d.,]* ?k?(hz|hert?z|гц)")
+_USUAL_CUTOFF_HZ = 150  # The standard for diagnostic ECGs, and next to never a sampling rate.
 _HERTZ = r"hz|hert?z|hercios?|sps|s(amples)? ?(/|per) ?s|гц|герц|赫|ヘルツ|헤르츠"
 _NUMBER = r"(\d{1,2}(?:[ ']\d{3})(?:[.,]\d+)?|\d{1,9}(?:[.,]\d+){0,2})"
 _UNIT_WORD = re.compile(r"unit|einheit|unidad|eenheid|enhe[td]|единиц|单位|単位")
@@ -46,8 +54,12 @@ def unit_of(text: str) -> str | None:
 
 def split_unit(title: str) -> tuple[str, str | None]:
     """`EKG (µV)` becomes `EKG` and `µV`."""
-    match = _LAST_WORD.fullmatch(title) if len(title) < 200 else None
-    if not match:
+    if len(title) >= 200:
+        return title, None
+    for inner in re.finditer(r" ?[(\[]([^()\[\]]+)[)\]](?=.*\w)", title):  # `ECG [mV] (filtered)`
+        if len(inner[1]) > 1 and (unit := unit_of(inner[1])) in MILLIVOLTS:
+            return (title[: inner.start()] + title[inner.end() :]).strip(), unit
+    if not (match := _LAST_WORD.fullmatch(title)):
         return title, None
     name, joint, last = match.groups()
     if len(last) == 1 and last.isascii() and not joint.strip():  # `Lead V` is a chest lead, not volts.
@@ -67,6 +79,11 @@ def is_counter(name: str) -> bool:
     return bool(_COUNTER.fullmatch(_fold(name).replace("_", " ")))
 
 
+def is_remark(name: str) -> bool:
+    """Whether a column of this name says something about a row, or about the whole recording."""
+    return bool(_REMARK.search(_fold(name)))
+
+
 def known_words(text: str) -> int:
     """Count the words that mean something here."""
     words = set(re.findall(r"[^\W\d_]+", text))
@@ -76,30 +93,56 @@ def known_words(text: str) -> int:
 
 
 def stated_rates(lines: list[str]) -> dict[float, str]:
-    """Return each sampling rate that a preamble states, with the words that state it."""
-    named: dict[float, str] = {}
-    unnamed: dict[float, str] = {}
+    """Return each figure that a preamble calls a sampling rate, with the line that states it."""
+    rates: dict[float, str] = {}
     for line in lines:
         text = _fold(line[:500])
         for word in _RATE.finditer(text):
             if rate := _rate_after(text[word.start() :]):
-                named[rate] = line
+                rates[rate] = line
+        if count := re.search(rf"(?<![\d.,]){_NUMBER} ?(sps|samples? ?(/|per) ?s(ec(ond)?)?)\b", text):
+            rates[_value(count[1])] = line
+        period = re.search(r"(\d{0,9}[.,]?\d{1,20}) ?([^\W\d]+) ?(/|per) ?sample", text)
+        if period and (rate := rate_of_period(period[1], period[2])):
+            rates[rate] = line
+    rates.pop(0, None)
+    return rates
+
+
+def loose_rates(lines: list[str]) -> dict[float, str]:
+    """Return the frequencies that a preamble has without saying of what, unless they seem a filter's."""
+    rates: dict[float, str] = {}
+    for line in lines:
+        text = _BAND.sub(" ", _fold(line[:500]))
         if not _FILTER.search(text):
-            for match in re.finditer(rf"{_NUMBER}\W{{0,3}}(k?)({_HERTZ})", text):
-                # Lower figures are filters or the mains.
-                if (rate := _value(match[1]) * (1000 if match[2] else 1)) >= 100:
-                    unnamed[rate] = line
-    return named or unnamed
+            for match in re.finditer(rf"(?<![\d.]){_NUMBER}\W{{0,3}}(k?)({_HERTZ})", text):
+                rate = _value(match[1]) * (1000 if match[2] else 1)
+                if rate >= 100 and rate != _USUAL_CUTOFF_HZ:  # Lower figures are filters or the mains.
+                    rates[rate] = line
+    return rates
+
+
+def rate_of_period(number: str, unit: str) -> float | None:
+    """`2` and `ms` become 500."""
+    seconds = float(number.replace(",", ".")) * SECONDS.get(unit_of(unit) or "", 0)
+    return simplest_rate(1 / seconds) if 1e-9 < seconds < 1e9 else None
+
+
+def simplest_rate(rate: float) -> float:
+    """A period is written with a few digits, and 2.77778 ms stands for 360 Hz."""
+    return float(round(rate)) if abs(round(rate) - rate) < 2e-5 * rate else round(rate, 6)
 
 
 def _rate_after(text: str) -> float | None:
     match = re.match(rf"(\D{{0,40}}){_NUMBER}\W{{0,3}}([^\W\d]*(?: ?/ ?s| per s)?)", text)
     if not match or _FILTER.search(match[1]) or not (number := _value(match[2])):
         return None
+    if _BAND.match(text, match.end(2) - 1):
+        return None
     key, after = match[1], match[3]
     if re.search(r"interval|period", key):
         unit = unit_of(after) or split_unit(key.strip(" \t,;:=\"'"))[1]
-        return round(1 / (_decimal(match[2]) * SECONDS[unit]), 6) if unit in SECONDS else None
+        return simplest_rate(1 / (_decimal(match[2]) * SECONDS[unit])) if unit in SECONDS else None
     if "khz" in f"{key} {after}":
         return 1000 * _decimal(match[2])
     # Without a unit, `Samples: 10800` must not pass for a rate.
@@ -129,7 +172,11 @@ def stated_unit(lines: list[str]) -> str | None:
     return units.pop() if len(units) == 1 else None
 
 
+def names_a_unit(line: str) -> bool:
+    return bool(_UNIT_WORD.match(_fold(line).lstrip('"')) and stated_unit([line]))
+
+
 def stated_lead(lines: list[str]) -> str:
     """Return the name in a line such as `Lead,Lead I`, or nothing."""
     pairs = (re.split(r"\s*[,;:=\t]\s*", line.replace('"', "").strip("#,; \t")) for line in lines)
-    return next((pair[1] for pair in pairs if len(pair) == 2 and all(map(is_ecg, pair))), "")
+    return next((pair[1] for pair in pairs if len(pair) == 2 and says_ecg(pair[0]) and is_ecg(pair[1])), "")

@@ -1,0 +1,46 @@
+"""Where a reader had to guess the lead or the rate, the signal must bear the guess out."""
+
+import numpy as np
+
+from ecgexp.arrays import Floats
+from ecgexp.dsp.quality import survey
+from ecgexp.errors import EcgexpError
+from ecgexp.recordings.formats.channel import Channel
+from ecgexp.recordings.recording import Recording
+
+_EXCERPT_S = 60
+_EXCERPTS = 8
+_SHORTEST_S = 4
+_SLOWEST_HZ = 60
+_BEATS_PER_MINUTE = (30, 200)
+
+
+def check_guesses(recording: Recording | Channel) -> None:
+    """Raise an error that names each guess, unless some minute of the signal is an ECG at its rate."""
+    fs, length = recording.fs, len(recording.signal)
+    if not recording.guesses or length < min(_SHORTEST_S * fs, 1000):
+        return
+    size = round(min(_EXCERPT_S * fs, 2**20))
+    starts = np.linspace(0, max(length - size, 0), min(-(-length // size), _EXCERPTS)).astype(int)
+    faults = []
+    for start in starts:
+        if not (fault := _fault(recording.signal[start : start + size], fs)):
+            return
+        faults.append(fault)
+    raise EcgexpError(
+        f"{recording.name or 'The signal'} does not look like an ECG: lead {recording.lead} at {fs:g} Hz "
+        f"{faults[0]}. {' '.join(recording.guesses)}"
+    )
+
+
+def _fault(signal: Floats, fs: float) -> str:
+    if fs < _SLOWEST_HZ:
+        return "is too slow to show QRS complexes"
+    if not np.fmax.reduce(signal) > np.fmin.reduce(signal):
+        return "is flat"
+    found = survey(signal, fs)
+    if not found.is_ecg or len(found.beats) < 2:
+        return "has no repeating QRS complexes"
+    pulse = 60 * fs / float(np.median(np.diff(found.beats)))
+    slowest, fastest = _BEATS_PER_MINUTE
+    return "" if slowest <= pulse <= fastest else f"has {pulse:.0f} beats a minute"

@@ -1,0 +1,87 @@
+"""One lead of an HL7 annotated ECG, the XML that carts export for clinical trials."""
+
+import re
+from pathlib import Path
+from typing import NamedTuple
+from xml.etree import ElementTree
+from xml.etree.ElementTree import Element
+
+import numpy as np
+
+from ecgexp.errors import EcgexpError
+from ecgexp.recordings import limits
+from ecgexp.recordings.formats.channel import Channel, NoRecordingError, Samples, header_rate
+from ecgexp.recordings.formats.containers import check_xml, reading_as
+from ecgexp.recordings.formats.text.vocabulary import rate_of_period
+from ecgexp.recordings.leads import choose_lead, distinct_names
+from ecgexp.recordings.units import MILLIVOLTS, parse_unit
+
+
+class _Lead(NamedTuple):
+    name: str
+    sequence: Element
+    increment: Element | None
+    """The time from one sample to the next."""
+
+
+def leads(path: Path) -> list[str]:
+    with reading_as("HL7 aECG", path):
+        return distinct_names([lead.name for lead in _read(path)])
+
+
+def open_lead(path: Path, lead: str | None, fs: float | None) -> Channel:
+    with reading_as("HL7 aECG", path):
+        found = _read(path)
+        names = distinct_names([one.name for one in found])
+        choice = choose_lead(names, lead, path)
+        _, sequence, increment = found[choice.position]
+        (scale, unit), (origin, origin_unit) = (_quantity(sequence, name) for name in ("scale", "origin"))
+        if unit in MILLIVOLTS and origin_unit in MILLIVOLTS:
+            origin *= MILLIVOLTS[origin_unit] / MILLIVOLTS[unit]
+        values = np.fromstring(_digits(sequence), sep=" ") * (scale or 1) + origin
+        period = {} if increment is None else increment.attrib
+        stated = rate_of_period(period.get("value", "0"), period.get("unit", "s"))
+        rate, rate_note = header_rate(stated or 0, fs, path)
+    return Channel(
+        Samples.of(values), names[choice.position], rate, unit, (choice.note, rate_note), choice.guesses
+    )
+
+
+def _read(path: Path) -> list[_Lead]:
+    """Return the recorded leads, the longest first, without the averaged beats that are derived from them."""
+    limits.check_size(path, limits.MAX_XML_BYTES)
+    with path.open("rb") as file:
+        check_xml(file, path, limits.MAX_XML_ELEMENTS)
+    root = ElementTree.parse(path).getroot()
+    if (kind := root.tag.rpartition("}")[2]) != "AnnotatedECG":
+        raise NoRecordingError(f"{path} is XML of the kind {kind[:60]}, and not HL7 aECG. Export it as that.")
+    found = []
+    for group in root.iterfind("{*}component/{*}series/{*}component/{*}sequenceSet"):
+        increment = group.find(".//{*}increment")
+        for sequence in group.iterfind("{*}component/{*}sequence"):
+            code = sequence.find("{*}code")
+            name = "" if code is None else code.get("code", "")
+            if not name.startswith("TIME") and _digits(sequence):
+                found.append(_Lead(_name(name), sequence, increment))
+    if not found:
+        raise EcgexpError(f"{path} holds no samples. Export it with its waveforms.")
+    limits.check_channels(path, len(found))
+    return sorted(found, key=lambda lead: -_digits(lead.sequence).count(" "))
+
+
+def _name(code: str) -> str:
+    name = re.sub(r"^MDC_ECG_LEAD_", "", code)
+    if re.fullmatch(r"(?i)I{1,3}|aV[RLF]|V[1-9]R?", name):
+        return name.replace("AV", "aV")
+    return f"Lead {name}" if name != code else code or "signal"
+
+
+def _digits(sequence: Element) -> str:
+    return re.sub(r"\s\s+|[\t\n]", " ", sequence.findtext("{*}value/{*}digits", "")).strip()
+
+
+def _quantity(sequence: Element, name: str) -> tuple[float, str | None]:
+    element = sequence.find(f"{{*}}value/{{*}}{name}")
+    if element is None:
+        return 0, None
+    return float(element.get("value", "0").replace(",", ".")), parse_unit(element.get("unit", ""))

@@ -1,0 +1,103 @@
+"""One lead of a DICOM waveform."""
+
+import re
+import warnings
+import zlib
+from pathlib import Path
+from typing import Any, NamedTuple
+
+import numpy as np
+import pydicom
+from pydicom.filereader import read_file_meta_info
+from pydicom.waveforms.numpy_handler import multiplex_array
+
+from ecgexp.errors import EcgexpError
+from ecgexp.recordings import limits
+from ecgexp.recordings.formats.channel import Channel, NoRecordingError, Samples, header_rate
+from ecgexp.recordings.formats.containers import check_loaded, inflated_size, reading_as
+from ecgexp.recordings.leads import choose_lead, distinct_names
+from ecgexp.recordings.units import parse_unit
+
+_META_START = 144  # The preamble, `DICM`, and the element that gives the length of the file's own header.
+
+
+class _Place(NamedTuple):
+    name: str
+    group: int
+    channel: int
+
+
+def leads(path: Path) -> list[str]:
+    with reading_as("DICOM", path), warnings.catch_warnings(action="ignore"):
+        return distinct_names([place.name for place in _places(_load(path), path)])
+
+
+def open_lead(path: Path, lead: str | None, fs: float | None) -> Channel:
+    # pydicom warns of every value that bends the standard, in elements that do not matter here.
+    with reading_as("DICOM", path), warnings.catch_warnings(action="ignore"):
+        dataset = _load(path)
+        places = _places(dataset, path)
+        names = distinct_names([place.name for place in places])
+        choice = choose_lead(names, lead, path)
+        place = places[choice.position]
+        group = dataset.WaveformSequence[place.group]
+        if group.WaveformSampleInterpretation in ("MB", "AB") or not dataset.original_encoding[1]:
+            raise EcgexpError(
+                f"{path} has companded or big-endian samples. Export it as plain little-endian."
+            )
+        digital = multiplex_array(dataset, place.group, as_raw=True)[:, place.channel]
+        definition = group.ChannelDefinitionSequence[place.channel]
+        gain = float(definition.get("ChannelSensitivity") or 1)
+        gain *= float(definition.get("ChannelSensitivityCorrectionFactor") or 1)
+        values = digital * gain + float(definition.get("ChannelBaseline") or 0)
+        if padding := group.get("WaveformPaddingValue"):
+            values[digital == np.frombuffer(padding, digital.dtype, 1)[0]] = np.nan
+        units = (
+            definition.get("ChannelSensitivityUnitsSequence")
+            if definition.get("ChannelSensitivity")
+            else None
+        )
+        unit = parse_unit(str(units[0].get("CodeValue", ""))) if units else None
+        rate, rate_note = header_rate(float(group.get("SamplingFrequency") or 0), fs, path)
+    notes = (choice.note, rate_note)
+    return Channel(Samples.of(values), names[choice.position], rate, unit, notes, choice.guesses)
+
+
+def _load(path: Path) -> Any:
+    limits.check_size(path, limits.MAX_LOADED_BYTES)
+    meta = read_file_meta_info(path)
+    if meta.get("TransferSyntaxUID") == pydicom.uid.DeflatedExplicitVRLittleEndian:
+        body = memoryview(path.read_bytes())[_META_START + meta.FileMetaInformationGroupLength :]
+        check_loaded(path, inflated_size(body, -zlib.MAX_WBITS))
+    return pydicom.dcmread(path, stop_before_pixels=True)
+
+
+def _places(dataset: Any, path: Path) -> list[_Place]:
+    """Return the channels, the longest first, without the averaged beats beside a recording."""
+    groups = list(enumerate(dataset.get("WaveformSequence") or []))
+    recorded = [
+        pair
+        for pair in groups
+        if not re.search(r"(?i)median|average|repres", str(pair[1].get("MultiplexGroupLabel")))
+    ]
+    groups = sorted(recorded or groups, key=lambda pair: -pair[1].NumberOfWaveformSamples)
+    places = [
+        _Place(_name(definition, channel), number, channel)
+        for number, group in groups
+        for channel, definition in enumerate(group.ChannelDefinitionSequence)
+    ]
+    if not places:
+        raise NoRecordingError(
+            f"{path} is a DICOM file without a waveform, such as a picture of an ECG. Export the waveform."
+        )
+    limits.check_channels(path, len(places))
+    return places
+
+
+def _name(definition: Any, channel: int) -> str:
+    """`Lead I (Einthoven)` and `aVR, augmented voltage, right` become `I` and `aVR`."""
+    sources = definition.get("ChannelSourceSequence")
+    meaning = str(sources[0].get("CodeMeaning") or "") if sources else ""
+    if standard := re.match(r"(?:Lead )?(I{1,3}|aV[RLF]|V[1-9]R?)($|,| \()", meaning):
+        return standard[1]
+    return str(definition.get("ChannelLabel") or meaning or f"channel {channel + 1}")

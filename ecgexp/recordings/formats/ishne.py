@@ -1,0 +1,93 @@
+"""One lead of an ISHNE Holter file. Read here because `ishneholterlib` loads every lead, as float64."""
+
+import struct
+from dataclasses import dataclass
+from pathlib import Path
+
+import numpy as np
+
+from ecgexp.arrays import Floats
+from ecgexp.errors import EcgexpError
+from ecgexp.recordings import limits
+from ecgexp.recordings.formats.channel import Channel, Samples, header_rate
+from ecgexp.recordings.leads import choose_lead, distinct_names
+
+_HEADER_BYTES = 522
+_MOST_LEADS = 12
+_LEAD_FAULT = -(2**15)
+# By their code, from 2.
+_NAMES = (
+    "Lead X",
+    "Lead Y",
+    "Lead Z",
+    "I",
+    "II",
+    "III",
+    "aVR",
+    "aVL",
+    "aVF",
+    "V1",
+    "V2",
+    "V3",
+    "V4",
+    "V5",
+    "V6",
+    "Lead ES",
+    "Lead AS",
+    "Lead AI",
+)
+
+
+@dataclass(frozen=True)
+class _Header:
+    start: int
+    """Bytes before the first sample."""
+    length: int
+    fs: int
+    names: list[str]
+    nanovolts: tuple[int, ...]
+    """Of one count, for each lead."""
+
+
+def leads(path: Path) -> list[str]:
+    return _read_header(path).names
+
+
+def open_lead(path: Path, lead: str | None, fs: float | None) -> Channel:
+    header = _read_header(path)
+    choice = choose_lead(header.names, lead, path)
+    width, nanovolts = len(header.names), header.nanovolts[choice.position]
+    rate, rate_note = header_rate(header.fs, fs, path)
+
+    def physical(start: int, stop: int) -> Floats:
+        frames = np.fromfile(path, "<i2", (stop - start) * width, offset=header.start + 2 * start * width)
+        digital = frames[choice.position :: width]
+        return np.where(digital == _LEAD_FAULT, np.nan, digital * (nanovolts / 1e6 if nanovolts > 0 else 1))
+
+    # Every channel of this format is an ECG, so none is a guess.
+    name, unit = header.names[choice.position], "mV" if nanovolts > 0 else None
+    return Channel(Samples(header.length, physical), name, float(rate), unit, (choice.note, rate_note))
+
+
+def _read_header(path: Path) -> _Header:
+    with path.open("rb") as file:
+        content = file.read(_HEADER_BYTES).ljust(_HEADER_BYTES, b"\0")
+    claimed, _, start = struct.unpack_from("<3i", content, 14)
+    count, *codes = struct.unpack_from("<13h", content, 156)
+    size = path.stat().st_size
+    if not 1 <= count <= _MOST_LEADS or not _HEADER_BYTES <= start <= size:
+        raise EcgexpError(f"{path} does not start with a whole ISHNE header. Copy or export it again.")
+    length = (size - start) // (2 * count)
+    # Some recorders count the samples of one lead, and some those of all.
+    if not length or (length < claimed and length * count != claimed):
+        raise EcgexpError(
+            f"{path} is truncated: it holds {length:,} samples a lead, and its header claims {claimed:,}. "
+            "Copy or export it again."
+        )
+    limits.check_samples(path, length)
+    names = [
+        _NAMES[code - 2] if 2 <= code < 2 + len(_NAMES) else f"ECG {number}"
+        for number, code in enumerate(codes[:count], 1)
+    ]
+    [fs], nanovolts = struct.unpack_from("<h", content, 272), struct.unpack_from("<12h", content, 206)
+    return _Header(start, length, fs, distinct_names(names), nanovolts)

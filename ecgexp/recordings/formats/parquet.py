@@ -1,0 +1,98 @@
+"""One lead of a Parquet file with a row per sample."""
+
+import json
+from collections.abc import Iterator, Sequence
+from contextlib import suppress
+from pathlib import Path
+
+import numpy as np
+import pyarrow as pa
+import pyarrow.parquet as pq
+
+from ecgexp.recordings import limits
+from ecgexp.recordings.formats.channel import PIECE, Channel, NoRecordingError
+from ecgexp.recordings.formats.containers import check_loaded, reading_as
+from ecgexp.recordings.formats.text.arrow import as_text, matches, to_arrow, to_numpy
+from ecgexp.recordings.formats.text.cells import CLOCK, NUMBER
+from ecgexp.recordings.formats.text.layout import Column, Layout
+from ecgexp.recordings.formats.text.signal import open_table, table_leads
+from ecgexp.recordings.formats.text.table import Block, Table
+from ecgexp.recordings.formats.text.vocabulary import split_unit, unit_of
+
+_TICKS = {"s": 1, "ms": 1e3, "us": 1e6, "ns": 1e9}
+
+
+def leads(path: Path) -> list[str]:
+    with reading_as("Parquet", path):
+        return table_leads(_table(path))
+
+
+def open_lead(path: Path, lead: str | None, fs: float | None) -> Channel:
+    with reading_as("Parquet", path):
+        return open_table(_table(path), lead, fs)
+
+
+def _table(path: Path) -> Table:
+    file = pq.ParquetFile(path, buffer_size=2**20, pre_buffer=False)
+    limits.check_samples(path, file.metadata.num_rows)
+    limits.check_channels(path, file.metadata.num_columns)
+    fields = [field for field in file.schema_arrow if _is_plain(field.type)]
+    if (
+        not file.metadata.num_rows
+        or any(pa.types.is_nested(field.type) for field in file.schema_arrow)
+        or not fields
+    ):
+        raise NoRecordingError(f"{path} does not hold one sample to a row. Save the recording so.")
+
+    def blocks(indices: Sequence[int]) -> Iterator[Block]:
+        names, done = [fields[index].name for index in indices], 0
+        for batch in file.iter_batches(
+            max(PIECE // 4 // len(names), 1), columns=list(set(names)), use_threads=False
+        ):
+            check_loaded(path, batch.nbytes)
+            yield Block(np.arange(done + 1, done + len(batch) + 1), [_cells(batch[name]) for name in names])
+            done += len(batch)
+
+    first = next(blocks(range(len(fields)))).cells
+    columns = [
+        _column(index, field, cells) for index, (field, cells) in enumerate(zip(fields, first, strict=True))
+    ]
+    return Table(path, Layout(None, [], columns, remarks=_remarks(file.schema_arrow.metadata or {})), blocks)
+
+
+def _is_plain(kind: pa.DataType) -> bool:
+    return not (pa.types.is_nested(kind) or "binary" in str(kind) or pa.types.is_date(kind))
+
+
+def _cells(values: pa.Array) -> pa.Array:
+    """Return numbers or text. Times become seconds."""
+    kind = values.type
+    if pa.types.is_temporal(kind):
+        ticks = values.view(pa.int64() if kind.bit_width == 64 else pa.int32())
+        return to_arrow(to_numpy(ticks, np.float64) / _TICKS[kind.unit])
+    if pa.types.is_integer(kind) or pa.types.is_floating(kind):
+        return values
+    return as_text(values)
+
+
+def _column(index: int, field: pa.Field, cells: pa.Array) -> Column:
+    name, unit = split_unit(
+        "" if field.name.startswith("__index_level") or field.name.isdecimal() else field.name
+    )
+    if pa.types.is_temporal(field.type):
+        return Column(index, name or "time", "s", True)
+    described = {key.lower(): value.decode(errors="replace") for key, value in (field.metadata or {}).items()}
+    numeric = not pa.types.is_string(cells.type) or matches(cells[:200], f"^({NUMBER}|{CLOCK})$").mean() > 0.5
+    return Column(
+        index, name, unit or unit_of(described.get(b"unit") or described.get(b"units") or ""), bool(numeric)
+    )
+
+
+def _remarks(metadata: dict[bytes, bytes]) -> tuple[str, ...]:
+    """Return the file's own keys and values, and those of a DataFrame's `attrs`."""
+    pairs = {key.decode(errors="replace"): value.decode(errors="replace") for key, value in metadata.items()}
+    with suppress(KeyError, ValueError, TypeError, RecursionError):
+        pairs |= json.loads(pairs["PANDAS_ATTRS"])
+    return tuple(
+        f"{key}: {value}" for key, value in pairs.items() if "{" not in str(value) and len(str(value)) < 100
+    )
