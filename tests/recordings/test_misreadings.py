@@ -252,7 +252,9 @@ WATCH = "Messrate;250 Hertz\n;\nAbleitung;Ableitung I\nEinheit;µV\n;"
     ],
 )
 def test_numbers_that_were_split_at_their_decimal_comma_are_joined(file, ecg, header, row, edit):
-    recording = assert_read(file(header, row, edit), ecg, atol=0.0015 if "fine" in row else 1e-6)
+    fine = ecg + np.arange(len(ecg)) * 377 % 1000 / 1e3 - 0.5
+    expected = np.where(np.abs(fine) < 1, np.abs(fine), fine)  # The sign of -0,4 µV is gone for good.
+    recording = assert_read(file(header, row, edit), expected if "fine" in row else ecg)
     assert any("split at their decimal comma" in note for note in recording.notes)
 
 

@@ -37,6 +37,8 @@ def split_line(line: str, separator: str | None) -> list[str]:
         cells = [line]
     elif separator == SPACES:
         cells = re.findall(r'"[^"]*"|\S+', line)
+    elif line and '"' not in line:
+        cells = line.split(separator)
     else:
         cells = next(csv.reader([line], delimiter=separator, skipinitialspace=True), [])
     return [cell.strip(PADDING) for cell in cells]

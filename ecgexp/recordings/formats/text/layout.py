@@ -3,6 +3,7 @@
 import re
 from collections import Counter
 from dataclasses import dataclass
+from itertools import islice
 from pathlib import Path
 from statistics import median
 
@@ -16,6 +17,7 @@ from ecgexp.recordings.formats.text.vocabulary import is_time, known_words, stat
 
 _DATE = re.compile(r"\d{1,4}[-/.]\d\d?[-/.]\d{2,4}|\d:\d\d")
 _FAULT = re.compile(r"(?i)err|invalid|off\b|overflow|ovf|sat|missing|fehler")
+_FIGURE = re.compile(r"(?i)[0-9]|nan")
 _SAMPLE_ROWS = 200
 _RUN = 5  # Rows of numbers in succession that are taken for the table and not for the preamble.
 
@@ -59,25 +61,27 @@ def find_layout(head: str, path: Path) -> Layout:
     lines = lines[: limits.MAX_PREAMBLE_LINES + 2 * _SAMPLE_ROWS]
     export, header = known_header(lines) or ("", None)
     below = lines[header.lines :] if header else lines
-    body = [line for line in below if re.search(r"(?i)[0-9]|nan", line) and line[0] != "#"][-_SAMPLE_ROWS:]
+    filled = (line for line in reversed(below) if _FIGURE.search(line) and line[0] != "#")
+    body = list(islice(filled, _SAMPLE_ROWS))[::-1]
     separator = _separator(body, lines, header)
     rows = [split_line(line, separator) for line in body]
     limits.check_channels(path, _usual([len(row) for row in rows]))
-    start = header.lines if header else _first_row(lines, separator, _numeric(rows))
-    if start is None or not _numeric(rows):
+    filled_below = _numeric(rows)
+    start = header.lines if header else _first_row(lines, separator, filled_below)
+    if start is None or not filled_below:
         raise EcgexpError(
             f"{path} has no rows of numbers in its first {limits.MAX_PREAMBLE_LINES:,} lines. "
             "Give a table with one row per sample."
         )
-    # All first rows, unless they are very wide: half a second of an ECG may be flat.
-    rows = [split_line(line, separator) for line in lines[start:][: 20_000 // len(rows[-1] or " ") + 50]]
-    rows = [row for row in rows if any(map(is_value, row))] or [split_line(line, separator) for line in body]
+    # All first rows, as half a second of an ECG may be flat. One column needs no telling apart.
+    count = 20_000 // len(rows[-1]) + 50 if separator else _RUN
+    first_rows = (split_line(line, separator) for line in lines[start : start + count])
+    rows = [row for row in first_rows if any(map(is_value, row))] or rows
     split: list[int] = []
     if separator and not header:
         split = split_numbers(rows, len(names_above(lines, start, separator)), path)
         rows = [_joined(row, split) for row in rows] if split else rows
-    numeric = _numeric(rows) | (set() if split else _numeric([split_line(line, separator) for line in body]))
-    numeric = numeric or {0}
+    numeric = (_numeric(rows) or {0}) if split else _numeric(rows[:_SAMPLE_ROWS]) | filled_below
     width = max(_usual([len(row) for row in rows]), max(numeric) + 1)
     if header:
         titles, exact = _known_titles(header, rows, export, path), True
@@ -87,12 +91,9 @@ def find_layout(head: str, path: Path) -> Layout:
     limits.check_channels(path, len(titles))
     if len(numeric) == 1 and not titles[only := min(numeric)][0]:
         titles[only] = (stated_lead(lines[:start]), titles[only][1])
-    sparse = {
-        n
-        for row in rows
-        for n, cell in enumerate(row[: len(titles)])
-        if is_time(titles[n][0]) and is_value(cell)
-    }
+    # Some devices give a time to the first row of each packet only.
+    times = [index for index, (name, _) in enumerate(titles) if is_time(name)]
+    sparse = {index for index in times if any(index < len(row) and is_value(row[index]) for row in rows)}
     columns = [Column(n, *title, n in numeric | sparse) for n, title in enumerate(titles)]
     return Layout(
         separator,
@@ -137,13 +138,16 @@ def _usual(widths: list[int]) -> int:
 def _separator(body: list[str], lines: list[str], header: Header | None) -> str | None:
     def digits_read(separator: str | None) -> float:
         """In the usual line, so that figures in the preamble have no say."""
-        rows = ("".join(filter(is_value, split_line(line, separator))) for line in body or [""])
+        rows = ("".join(filter(is_value, split_line(line, separator))) for line in body[-25:] or [""])
         return median(len(re.findall(r"[0-9]|[nN]a[nN]", row)) for row in rows)
 
     def splits(separator: str) -> bool:
-        rows = [split_line(line, separator) for line in body]
+        if separator != SPACES and separator not in text:
+            return False
+        rows = [split_line(line, separator) for line in body[-50:]]
         return _usual([len(row) for row in rows if any(map(is_value, row))]) > 1
 
+    text = "\n".join(lines)
     scores = {separator: digits_read(separator) for separator in ("\t", ";", "|", ",", SPACES, None)}
     for separator in "\t;|":
         if scores[separator] >= max(scores.values()) / 2 and splits(separator):
@@ -156,8 +160,8 @@ def _separator(body: list[str], lines: list[str], header: Header | None) -> str 
         return ","
     # One column of numbers, with a note beside some of them, or a name for such notes above.
     for separator in "\t;|" if any("," in line for line in body if is_value(line)) else "\t;|,":
-        noted = re.compile(rf'({NUMBER}|(?i:e[ck]g[^{separator}]*))[{separator}] *"?[^\W\d]{{3}}')
-        if any(map(noted.match, lines)):
+        noted = re.compile(rf'(?m)^({NUMBER}|(?i:e[ck]g[^{separator}\n]*))[{separator}] *"?[^\W\d]{{3}}')
+        if separator in text and noted.search(text):
             return separator
     return None
 
