@@ -7,7 +7,7 @@ import than a watch's strip takes to label.
 import cmath
 import math
 from collections.abc import Iterator
-from functools import reduce
+from functools import lru_cache, reduce
 from itertools import accumulate
 from typing import NamedTuple
 
@@ -78,6 +78,12 @@ class Band:
             states[reach:] += states[:-reach] @ decay
             reach, decay = 2 * reach, decay @ decay
         return states
+
+
+@lru_cache(maxsize=16)
+def band_filter(fs: float, highpass: float | None, lowpass: float | None, order: int) -> Band:
+    """Designing a filter takes as long as running it over a strip, and a batch needs the same ones."""
+    return Band(fs, highpass, lowpass, order)
 
 
 class _System(NamedTuple):

@@ -7,7 +7,7 @@ import numpy as np
 from scipy import ndimage
 
 from ecgexp.arrays import Floats
-from ecgexp.dsp.band import Band
+from ecgexp.dsp.band import band_filter
 from ecgexp.dsp.bridging import bridged, gaps
 from ecgexp.dsp.pieces import pieces
 from ecgexp.dsp.polyphase import polyphase
@@ -20,7 +20,7 @@ def butterworth(
     signal: Floats, fs: float, highpass: float | None, lowpass: float | None, order: int
 ) -> Floats:
     """Filter with zero phase. Cut-offs are in Hz; one that is None or not below Nyquist is skipped."""
-    band = Band(fs, highpass, lowpass, order)
+    band = band_filter(fs, highpass, lowpass, order)
     result = np.empty(len(signal), np.float32)
     for piece in pieces(len(signal), band.memory):
         result[piece.core] = band(signal[piece.padded])[piece.inner]
@@ -30,7 +30,7 @@ def butterworth(
 def energy(signal: Floats, fs: float, band_pass: bool = True) -> Floats:
     """Return Pan and Tompkins' signal: band-pass, derivative, square, mean over 150 ms. In (unit/s)²."""
     highpass, lowpass = QRS_BAND_HZ if band_pass else (None, None)
-    band = Band(fs, highpass, lowpass, order=2)
+    band = band_filter(fs, highpass, lowpass, order=2)
     window = odd_window(INTEGRATION_S, fs)
     result = np.empty(len(signal), np.float32)
     for piece in pieces(len(signal), band.memory + window):

@@ -11,7 +11,7 @@ import numpy as np
 from scipy import ndimage
 
 from ecgexp.arrays import Floats, Indices, Mask, Signal
-from ecgexp.dsp.band import Band
+from ecgexp.dsp.band import band_filter
 from ecgexp.dsp.bridging import bridged, gaps
 from ecgexp.dsp.filters import derivative, fill_gaps, odd_window
 from ecgexp.dsp.pieces import Piece, around, pieces
@@ -74,7 +74,7 @@ def amplitude_peaks(signal: Floats, fs: float, height: float) -> Indices:
 
 
 def _integrated_peaks(signal: Signal, fs: float) -> _Peaks:
-    band = Band(fs, *BAND_HZ, order=2)
+    band = band_filter(fs, *BAND_HZ, order=2)
     step = max(int(fs / 170), 1)
     rate = fs / step
     window = np.hanning(odd_window(0.16, rate) + 2)
@@ -181,7 +181,7 @@ def _search_back(peaks: _Peaks, beats: Indices, threshold: Floats) -> Indices:
 
 def _r_peaks(signal: Signal, fs: float, times: Floats) -> Indices:
     """Move each beat to the main extremum of its complex."""
-    band = Band(fs, 2.0, 25.0, order=2)
+    band = band_filter(fs, 2.0, 25.0, order=2)
     centres = np.round(times * fs).astype(np.int64)
 
     def within(piece: Piece) -> tuple[Indices, Indices, Floats, Floats]:

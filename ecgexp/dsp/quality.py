@@ -7,7 +7,7 @@ import numpy as np
 from scipy import ndimage
 
 from ecgexp.arrays import Floats, Indices, Mask, Signal
-from ecgexp.dsp.band import Band
+from ecgexp.dsp.band import band_filter
 from ecgexp.dsp.bridging import bridged, gaps, united
 from ecgexp.dsp.filters import derivative
 from ecgexp.dsp.pieces import Piece, around, pieces
@@ -23,8 +23,8 @@ SATURATED_S = 0.3
 NOISE_S = 10.0
 BLOCK_S = 0.1
 _PARABOLAS = np.vander(np.linspace(-1, 1, 101), 3)
-_WITHOUT_WANDER = np.eye(101) - _PARABOLAS @ np.linalg.pinv(_PARABOLAS)
-"""Takes the best parabola out of a second of signal, sampled at 100 Hz."""
+_TO_PARABOLA = np.linalg.pinv(_PARABOLAS).T
+"""Fits a parabola, which is the baseline's wander, to a second of signal sampled at 100 Hz."""
 
 
 class Stretch(NamedTuple):
@@ -146,7 +146,7 @@ class _Traits(NamedTuple):
 
 
 def _traits(signal: Signal, fs: float, beats: Indices) -> _Traits:
-    band = Band(fs, *BAND_HZ, order=2)
+    band = band_filter(fs, *BAND_HZ, order=2)
     second = np.round(np.arange(-50, 51) / 100 * fs).astype(np.int64)
     tiny = np.finfo(np.float32).tiny
 
@@ -161,7 +161,9 @@ def _traits(signal: Signal, fs: float, beats: Indices) -> _Traits:
         shape = filtered[at[:, 30:71]]
         contrast = slope[:, 42:59].max(axis=1) / (np.sort(slope)[:, 40] + tiny)
         rebound = np.minimum(rise, fall) / (np.maximum(rise, fall) + tiny)
-        sharpness = np.ptp(shape[:, 10:31], axis=1) / (np.ptp(raw[at] @ _WITHOUT_WANDER, axis=1) + tiny)
+        level = raw[at]
+        level -= level @ _TO_PARABOLA @ _PARABOLAS.T
+        sharpness = np.ptp(shape[:, 10:31], axis=1) / (np.ptp(level, axis=1) + tiny)
         shape /= np.linalg.norm(shape, axis=1, keepdims=True) + tiny
         return shape.astype(np.float32), contrast, rebound, sharpness
 

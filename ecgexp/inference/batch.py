@@ -9,10 +9,15 @@ from collections.abc import Iterable, Sequence
 from contextlib import suppress
 from dataclasses import dataclass
 from pathlib import Path
-from typing import TextIO
+from typing import Any, TextIO
+
+import numpy as np
+from numpy.typing import NDArray
 
 from ecgexp.arrays import Signal
 from ecgexp.beats.channels import read_file
+from ecgexp.dsp.pieces import pieces
+from ecgexp.dsp.threads import in_threads
 from ecgexp.errors import EcgexpError
 from ecgexp.inference.classifier import Classifier
 from ecgexp.inference.labelling import Labelling, label_recording
@@ -27,7 +32,7 @@ log = logging.getLogger(__name__)
 CSV_SUFFIX = ".beats.csv"
 HELD_SAMPLES = 1 << 25
 """A day at 360 Hz. A longer lead stays on disk, and is read anew for each pass over it."""
-_CSV_ROWS = 10_000
+_CSV_ROWS = 50_000
 
 
 @dataclass(frozen=True)
@@ -48,7 +53,7 @@ class Request:
         def read(path: Path, lead: str | None) -> Recording[Signal]:
             channel = open_recording(path, lead=lead, fs=fs, unit=unit, one_of_many=self.in_batch)
             fits = len(channel.signal) * max(len(leads), 1) <= HELD_SAMPLES
-            return channel.recording() if fits else channel.holding(channel.signal)
+            return channel.holding(_in_memory(channel.signal) if fits else channel.signal)
 
         try:
             recording = read_file(self.path, read, lead, leads)
@@ -97,14 +102,30 @@ def plan(
     return requests
 
 
+def _in_memory(signal: Signal) -> Signal:
+    held = np.empty(len(signal), np.float32)
+    for core, values in in_threads(lambda piece: (piece.core, signal[piece.core]), pieces(len(signal))):
+        held[core] = values
+    return held
+
+
 def _write_csv(labelling: Labelling, stream: TextIO) -> None:
     """Nothing needs quotes: a class's name is letters, digits, _ and -."""
     columns = labelling.columns()
     stream.write(",".join(columns) + "\n")
-    line = ",".join("%.4f" if column.dtype.kind == "f" else "%s" for column in columns.values()) + "\n"
     for start in range(0, len(labelling.samples), _CSV_ROWS):
-        cells = [column[start : start + _CSV_ROWS].tolist() for column in columns.values()]
-        stream.write("".join([line % row for row in zip(*cells, strict=True)]))
+        cells = [_cells(column[start : start + _CSV_ROWS]) for column in columns.values()]
+        stream.write("\n".join(map(",".join, zip(*cells, strict=True))) + "\n")
+
+
+def _cells(values: NDArray[Any]) -> list[str]:
+    if values.dtype.kind != "f":
+        return list(map(str, values.tolist()))
+    if values.dtype != np.float32 or not np.isfinite(values).all():
+        return [f"{value:.4f}" for value in values.tolist()]
+    # Probabilities repeat once they are rounded, which this does exactly, so each is spelt out once.
+    distinct, places = np.unique(np.rint(values.astype(np.float64) * 1e4), return_inverse=True)
+    return list(np.array(_cells(distinct / 1e4), dtype=object)[places])
 
 
 def _recordings(given: Sequence[Path]) -> list[Path]:

@@ -14,7 +14,7 @@ from ecgexp.beats.context.series import QRS, Series, likeness, neighbour, runnin
 
 _QRS_AND_ST = (-0.078, 0.242)
 _NEAREST = 12
-_BLOCK = 128
+_BLOCK = 64
 _GROUP = 16
 _FAMILY_DISTANCE = 0.15
 """The largest squared distance within a family, as a share of the beat's own energy."""
@@ -110,9 +110,13 @@ def _shortlist(distances: Floats, count: int) -> tuple[Indices, Floats]:
 
     From distances of shape (rows, members, groups), return those groups and their members' distances.
     """
-    chosen = np.sort(_smallest(distances.min(axis=1), count)[0], axis=1)
-    rows = np.arange(len(distances))[:, None]
-    return chosen, distances[rows, :, chosen].reshape(len(distances), -1)
+    minima = distances.min(axis=1)
+    within = minima <= np.sort(minima, axis=1)[:, count - 1, None]
+    for row in np.flatnonzero(within.sum(axis=1) != count):  # Of groups that tie, the earlier are taken.
+        within[row] = False
+        within[row, np.argsort(minima[row], kind="stable")[:count]] = True
+    rows, chosen = np.divmod(np.flatnonzero(within), minima.shape[1])
+    return chosen.reshape(-1, count), distances[rows, :, chosen].reshape(len(distances), -1)
 
 
 def _smallest(values: Floats, count: int) -> tuple[Indices, Floats]:

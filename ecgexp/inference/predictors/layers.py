@@ -41,7 +41,7 @@ def _gelu(x: Floats) -> Floats:
 
 _ACTIVATIONS: dict[str, Step] = {
     "linear": lambda x: x,
-    "relu": lambda x: np.maximum(x, 0),
+    "relu": lambda x: np.maximum(x, np.zeros(x.shape[1:], x.dtype)),  # Only arrays are compared in vectors.
     "leaky_relu": lambda x: np.maximum(x, 0.2 * x),
     "elu": lambda x: np.maximum(x, 0) + np.expm1(np.minimum(x, 0)),
     "gelu": _gelu,
@@ -77,10 +77,10 @@ def _dense(weights: Weights, units: int, activation: Any, use_bias: bool) -> Ste
     kernel, activate = weights[0].reshape(-1, units), _activation((), activation)
 
     def step(x: Floats) -> Floats:
-        y = x.reshape(-1, len(kernel)) @ kernel
+        y = (x.reshape(-1, len(kernel)) @ kernel).reshape(*x.shape[:-1], units)
         if use_bias:
-            y += weights[1]
-        return activate(y.reshape(*x.shape[:-1], units))
+            y += np.tile(weights[1], (*y.shape[1:-1], 1))  # One long row for a beat, and not many short ones.
+        return activate(y)
 
     return step
 
