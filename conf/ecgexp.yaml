@@ -1,9 +1,9 @@
 defaults:
   - _self_
+  - protocol: patient  # before the dataset, which may then choose another
   - dataset: mitdb
   - model: cnn1d
   - trainer: default
-  - protocol: patient
   - search: default
   - study: null
   - override hydra/sweeper: ecgexp

@@ -18,6 +18,7 @@ from ecgexp.errors import EcgexpError
 from ecgexp.inference.classifier import Classifier
 from ecgexp.inference.labelling import as_recording, label_recording, prepared_beats
 from ecgexp.inference.summary import caveats, summarise
+from ecgexp.inference.tables import label_table, table_inputs
 from ecgexp.recordings.formats import reading
 from ecgexp.recordings.recording import Recording
 from ecgexp.registry.lookup import open_classifier
@@ -83,10 +84,15 @@ def label_beats(
 
     Args:
         recording: From `read_recording`, or an array of samples with a row or a column for each lead.
+            For a classifier of tables, a table's path, a DataFrame, or an array with a beat in each row.
         classifier: From `load_classifier`, or a run's.
         fs: An array's sampling rate in Hz.
         beats: The R peaks as sample numbers, in place of detection.
     """
+    if isinstance(classifier, Classifier) and classifier.description.table:
+        if isinstance(recording, Recording) or fs is not None or beats is not None:
+            raise EcgexpError(classifier.description.why_no_recordings())
+        return label_table(recording, classifier)
     labelling = label_recording(_recording(recording, classifier, fs), classifier, beats)
     table = labelling.table()
     table.attrs = summarise(labelling)
@@ -103,6 +109,12 @@ def network_inputs(
         classifier: The one that was exported.
         fs: An array's sampling rate in Hz.
     """
+    if (
+        isinstance(classifier, Classifier)
+        and classifier.description.table
+        and not isinstance(recording, Recording)
+    ):
+        return classifier.feed(table_inputs(recording, classifier.description))
     stretches = prepared_beats(_recording(recording, classifier, fs), classifier.description)
     feeds = [classifier.feed(stretch) for stretch in stretches]
     return {name: np.concatenate([feed[name] for feed in feeds]) for name in feeds[0]}

@@ -18,12 +18,15 @@ from ecgexp.beats.positions import Positions
 from ecgexp.beats.preparation import Inputs, Preparation
 from ecgexp.beats.scheme import Scheme
 from ecgexp.beats.selection import Selection
+from ecgexp.beats.tables import joined, rows_of, tell
 from ecgexp.digests import digest
 from ecgexp.errors import EcgexpError
 from ecgexp.extensions.parts import code_paths
 from ecgexp.extensions.snapshots import fingerprints
 from ecgexp.recordings.databases.database import READER, Database
+from ecgexp.recordings.databases.table import Table
 from ecgexp.recordings.recording import BEAT_SYMBOLS
+from ecgexp.recordings.tables.layout import Layout
 
 _SIDES: tuple[Literal["left"], Literal["right"]] = ("left", "right")
 log = logging.getLogger(__name__)
@@ -50,6 +53,12 @@ class BeatSet:
     labels_recordings: bool
     missed_share: float | None
     """Of the annotated beats, when positions come from a detector."""
+    layout: Layout | None = None
+    """The columns of `dataset=table`. None for beats that were cut from recordings."""
+
+    @property
+    def knows_patients(self) -> bool:
+        return self.layout is None or self.layout.patient is not None
 
     def __len__(self) -> int:
         return len(self.labels)
@@ -84,6 +93,8 @@ def load_beats(
     records = _records(selections)
     content = content_digest([path for database, name in records for path in map(Path, database.files(name))])
     fingerprint = digest([[database.source.name, name] for database, name in records], content)
+    if any(isinstance(database, Table) for database, _ in records):
+        return _from_tables(records, preparation, scheme, fingerprint)
     readers = [[it.source.reader, it.source.options] for it in selections]
     parts = [positions.positions, *preparation.context, *(it.source.reader for it in selections)]
     code = fingerprints(path for part in parts for path in code_paths(part))
@@ -118,6 +129,36 @@ def load_beats(
         simulated=any(database.simulated for database, _ in records),
         labels_recordings=records[0][0].labels_recordings,
         missed_share=facts["missed"] / facts["annotated"] if detected else None,
+    )
+
+
+def _from_tables(
+    records: list[tuple[Database, str]], preparation: Preparation, scheme: Scheme, fingerprint: str
+) -> BeatSet:
+    tables = [(database, record) for database, record in records if isinstance(database, Table)]
+    if len(tables) < len(records):
+        raise EcgexpError("A table of cut beats cannot be mixed with recordings. Use one or the other.")
+    windows, symbols, table = joined(tables, preparation)
+    labels = scheme.label(symbols)
+    if left_out := np.unique(symbols[labels < 0]).tolist():
+        tell(
+            logging.WARNING, f"Scheme {scheme.name} leaves out the beats labelled {', '.join(left_out[:10])}."
+        )
+    rows = np.flatnonzero(labels >= 0)
+    return BeatSet(
+        scheme=scheme,
+        labels=labels[rows],
+        table=table.iloc[rows].reset_index(drop=True),
+        stored=preparation.already_cut(windows),
+        rows=rows,
+        series=np.zeros(len(windows), np.int32),
+        heights=np.ones((1, 1)),
+        preparation=preparation,
+        fingerprint=fingerprint,
+        simulated=False,
+        labels_recordings=False,
+        missed_share=None,
+        layout=rows_of(*tables[0]).layout,
     )
 
 

@@ -89,6 +89,10 @@ class Preparation:
         for inputs, rows in in_threads(prepared, pairwise(edges), threaded=not self.own_contexts):
             yield inputs.take(rows)
 
+    def already_cut(self, windows: Floats) -> Inputs:
+        """Return the inputs of a table's beats, shape (beats, samples), which are only scaled."""
+        return Inputs(self._scale(windows, windows)[..., None], np.empty((len(windows), 0), np.float32))
+
     def steps(self, rows: Indices, first: Indices | int, last: Indices | int) -> Indices:
         """Return the rows that each beat is shown with. Past an end of its series, that end is repeated."""
         if not self.neighbours:

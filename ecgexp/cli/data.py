@@ -1,26 +1,81 @@
-"""`ecgexp data`: fetches a database, or counts its beats and patients."""
+"""`ecgexp data`: fetches a database, counts its beats and patients, or exports them."""
 
 import argparse
 import json
+from pathlib import Path
 from typing import Any
+
+from ecgexp.cli.hydra_flags import add_config_flags, config_flags
+from ecgexp.errors import EcgexpError
+
+_FORMATS = (".npz", ".parquet", ".csv")
+_HELP = """examples:
+  ecgexp data fetch mitdb
+  ecgexp data describe dataset.scheme=7
+  ecgexp data export protocol=dechazal --out beats.npz
+"""
 
 
 def configure(parser: argparse.ArgumentParser) -> None:
-    parser.add_argument("action", choices=["fetch", "describe"])
+    parser.add_argument("action", choices=["fetch", "describe", "export"])
     parser.add_argument(
         "settings", nargs="*", metavar="NAME|KEY=VALUE", help="a database, and settings as for train"
     )
     parser.add_argument("--json", action="store_true", help="describe as JSON")
-    parser.epilog = "examples:\n  ecgexp data fetch mitdb\n  ecgexp data describe dataset.scheme=7"
+    parser.add_argument(
+        "--out",
+        type=Path,
+        metavar="FILE",
+        help="export to this .npz, .parquet or .csv file (default: ./beats.npz)",
+    )
+    parser.add_argument(
+        "--format",
+        choices=[ending[1:] for ending in _FORMATS],
+        help="in place of --out, export to ./beats.FORMAT",
+    )
+    add_config_flags(parser)
+    parser.epilog = _HELP
 
 
 def run(arguments: argparse.Namespace) -> None:
-    overrides = [it for it in arguments.settings if "=" in it]
-    for choice in [[f"dataset={it}"] for it in arguments.settings if "=" not in it] or [[]]:
+    overrides = [*config_flags(arguments), *(word for word in arguments.settings if "=" in word)]
+    names = [word for word in arguments.settings if "=" not in word]
+    if arguments.action == "export":
+        _export(arguments, names, overrides)
+        return
+    if arguments.out or arguments.format:
+        raise EcgexpError("--out and --format go with `ecgexp data export`.")
+    for choice in [[f"dataset={name}"] for name in names] or [[]]:
         if arguments.action == "fetch":
             _fetch([*choice, *overrides])
         else:
             _describe([*choice, *overrides], arguments.json)
+
+
+def _export(arguments: argparse.Namespace, names: list[str], overrides: list[str]) -> None:
+    from ecgexp.config.effects import run_config
+
+    if files := [name for name in names if name.lower().endswith(_FORMATS)]:
+        raise EcgexpError(
+            f"Write --out {files[0]} to export to it, or dataset=table dataset.path={files[0]} to read it."
+        )
+    if len(names) > 1:
+        raise EcgexpError(
+            f"An export holds one task. To join databases, write {names[0]} dataset.also=[{names[1]}]."
+        )
+    path = arguments.out or Path()
+    path = path / f"beats.{arguments.format or 'npz'}" if path.is_dir() else path
+    endings = [f".{arguments.format}"] if arguments.format else _FORMATS
+    if path.suffix.lower() not in endings:
+        raise EcgexpError(f"--out {path} does not end in {' or '.join(endings)}. Name such a file.")
+    config = run_config([*(f"dataset={name}" for name in names), *overrides])
+    from ecgexp.experiments.beat_files import export_task
+
+    beats = export_task(config, path)
+    print(
+        f"Wrote {path}: {len(beats.labels):,} beats of shape {beats.windows.shape[1:]} in the classes "
+        f"{', '.join(beats.classes)}, with {len(beats.folds)} folds and {len(beats.test):,} test beats."
+    )
 
 
 def _fetch(overrides: list[str]) -> None:
@@ -67,6 +122,8 @@ def _describe(overrides: list[str], as_json: bool) -> None:
         symbols = " ".join(beats.scheme.classes.get(name, ()))
         rows.append([name, symbols, f"{len(patients):,}", f"{patients.nunique():,}", largest])
     print_table(rows, left=(0, 1))
+    if not beats.knows_patients:
+        print("The table names no patients, so each distinct beat counts as one.")
     if beats.missed_share is not None:
         print(f"The detector missed {beats.missed_share:.2%} of the annotated beats.")
     if recipe.data.caps and not recipe.data.cap_before_split:

@@ -35,25 +35,40 @@ def configure(parser: argparse.ArgumentParser) -> None:
 
 def run(arguments: argparse.Namespace) -> None:
     from ecgexp.beats.channels import read_file
-    from ecgexp.inference.export import description_path, export
+    from ecgexp.beats.preparation import Inputs
+    from ecgexp.inference.export import MOST_BEATS, description_path, export
     from ecgexp.inference.runtimes import FORMATS
     from ecgexp.inference.summary import caveats
     from ecgexp.recordings.formats.reading import read_recording
+    from ecgexp.recordings.recording import Recording
     from ecgexp.registry.lookup import open_classifier
 
     if arguments.int8 and arguments.format != "litert":
         raise EcgexpError("--int8 is for LiteRT only. Use --format litert, or leave it out.")
     FORMATS[arguments.format].require()
     path = _output(arguments, FORMATS[arguments.format].suffix)
-    files = arguments.check or _default_check()
     classifier = open_classifier(arguments.model, arguments.trust_code)
-    read, leads = partial(read_recording, fs=arguments.fs), classifier.description.preparation.leads
-    recordings = [read_file(file, read, arguments.lead, leads) for file in files]
+    checked: list[Recording] | Inputs
+    if classifier.description.table:
+        from ecgexp.inference.tables import table_inputs
+
+        if len(arguments.check or ()) != 1:
+            raise EcgexpError(
+                "This classifier labels tables. Name one to check the export on, with --check FILE."
+            )
+        checked = table_inputs(arguments.check[0], classifier.description)
+        checked, names = checked.take(slice(None, None, len(checked.beat) // MOST_BEATS + 1)), arguments.check
+    else:
+        read, leads = partial(read_recording, fs=arguments.fs), classifier.description.preparation.leads
+        checked = [
+            read_file(file, read, arguments.lead, leads) for file in arguments.check or _default_check()
+        ]
+        names = [recording.name for recording in checked]
     for warning in caveats(classifier.description):
         log.warning("%s", warning)
-    agreement = export(classifier, recordings, arguments.format, arguments.int8, path)
+    agreement = export(classifier, checked, arguments.format, arguments.int8, path)
     print(f"Wrote {path} ({path.stat().st_size / 1000:,.0f} kB) and {description_path(path)}.")
-    print(f"Compared with the original on {', '.join(it.name for it in recordings)}: {agreement}.")
+    print(f"Compared with the original on {', '.join(map(str, names))}: {agreement}.")
 
 
 def _output(arguments: argparse.Namespace, suffix: str) -> Path:

@@ -30,7 +30,7 @@ COMMANDS = {
     "serve": "serve a champion over HTTP",
     "export": "write a model as ONNX or LiteRT",
     "repeat": "run a logged run again from its config",
-    "data": "fetch a database, or count its beats and patients",
+    "data": "fetch a database, count its beats and patients, or export them",
 }
 
 

@@ -81,6 +81,10 @@ def run(arguments: argparse.Namespace) -> int:
         arguments.review,
     )
     classifier = open_classifier(arguments.model, arguments.trust_code)
+    if classifier.description.table:
+        from ecgexp.cli.predict_tables import predict_tables
+
+        return predict_tables(requests, classifier, arguments)
     if classifier.description.labels_recordings and (annotator or arguments.beats):
         raise EcgexpError("This model labels whole recordings, not beats. Leave out --annotator and --beats.")
     warnings = caveats(classifier.description)

@@ -27,6 +27,7 @@ from ecgexp.config.hydra_private import Hydra, create_config_search_path
 from ecgexp.config.keys import flatten, has_key, updated
 from ecgexp.config.releases import with_added_keys
 from ecgexp.config.resolvers import Resolvers
+from ecgexp.config.tables import settled
 from ecgexp.errors import EcgexpError
 
 PRIMARY = "ecgexp"
@@ -203,10 +204,11 @@ def resolved(config: Config, key: str | None = None) -> Any:
 def complete(config: Config) -> Config:
     """Resolve interpolations and add what the config only names, so that it can be repeated anywhere."""
     config, extra = resolved(config), extra_folders(config)
+    config, own_scheme = settled(config)
     dataset, known = config["dataset"], config.get("definitions", {})
     named = [str(it).partition(":")[0] for it in as_list(dataset["also"])]
     named += as_list(config["protocol"]["test_dataset"])
-    scheme, datasets = known.get("scheme", {}), known.get("datasets", {})
+    scheme, datasets = own_scheme or known.get("scheme", {}), known.get("datasets", {})
     if scheme.get("name") != str(dataset["scheme"]):
         scheme = catalog.read_scheme(str(dataset["scheme"]), extra)
     others = {

@@ -15,6 +15,7 @@ from ecgexp.config.compose import (
     parse,
 )
 from ecgexp.config.keys import flatten
+from ecgexp.config.tables import NEED_RECORDINGS, is_table
 
 INHERITED_SETTINGS = ("fs", "filter", "signal", "scaling", "window")
 """The dataset's keys that fine-tuning takes from its starting point, along with the model."""
@@ -94,6 +95,9 @@ def _is_among(key: str, keys: Sequence[str]) -> bool:
 def _unused(config: Config) -> Iterator[_Unused]:
     """Where a key comes twice, the first reason counts."""
     yield _HYDRA_FOLDERS, "results go to the MLflow store. Set MLFLOW_TRACKING_URI to choose another."
+    if is_table(config):
+        keys = [*NEED_RECORDINGS, "dataset.fs", "dataset.filter", "dataset.window", "dataset.threshold"]
+        yield keys, "a table's beats are already cut. Choose a database of recordings, such as dataset=mitdb."
     yield from _unused_by_learner(config)
     yield from _unused_by_trainer(config)
     yield from _unused_by_data(config)

@@ -14,6 +14,7 @@ from ecgexp.beats.selection import ALL, Selection
 from ecgexp.bounds import Count, Seed
 from ecgexp.config.catalog import Config
 from ecgexp.config.compose import GROUPS, as_list
+from ecgexp.config.tables import is_table
 from ecgexp.config.typed import typed
 from ecgexp.errors import EcgexpError
 from ecgexp.evaluation.objective import OBJECTIVE, objective_name
@@ -66,6 +67,8 @@ class _Sides:
 
 
 def to_recipe(config: Config, check_window: bool = True) -> Recipe:
+    if is_table(config) and not config["dataset"]["path"]:
+        raise EcgexpError("dataset=table needs dataset.path=FILE, with a beat in each row.")
     top = typed(_Top, {k: v for k, v in config.items() if k not in (*GROUPS, "definitions")}, "")
     dataset, model, protocol = dict(config["dataset"]), dict(config["model"]), dict(config["protocol"])
     dataset["context"] = [pinned(part) for part in as_list(model.pop("context", None))]
@@ -91,6 +94,11 @@ def to_recipe(config: Config, check_window: bool = True) -> Recipe:
     _check(recipe)
     if check_window:
         _check_window(recipe.architecture, preparation)
+        if is_table(config) and preparation.neighbours:
+            raise WindowTooShortError(
+                f"model={architecture.name} takes a beat with its neighbours, and a table's rows have none. "
+                "Choose another model."
+            )
     return recipe
 
 

@@ -31,7 +31,7 @@ class Beats:
     table: pd.DataFrame
     """Each beat's database, record, patient, lead and sample."""
     fs: float
-    """The windows' sampling rate in Hz."""
+    """The windows' sampling rate in Hz. NaN for a table, which does not state it."""
 
     def __repr__(self) -> str:
         counts = np.bincount(self.labels, minlength=len(self.classes))
@@ -62,5 +62,5 @@ def prepared_task(config: Config) -> Beats:
         folds,
         split.test,
         beats.table,
-        recipe.preparation.fs,
+        float("nan") if beats.layout else recipe.preparation.fs,
     )

@@ -10,6 +10,7 @@ from typing import NamedTuple
 from ecgexp.config.catalog import Config
 from ecgexp.config.compose import as_list
 from ecgexp.config.effects import INHERITED_SETTINGS
+from ecgexp.config.tables import is_table
 from ecgexp.config.translate import to_recipe
 from ecgexp.digests import file_digest
 from ecgexp.errors import EcgexpError
@@ -79,6 +80,12 @@ def _parent(place: Path | str, _state: str) -> Classifier:
 def _inheriting(config: Config, parent: Classifier) -> Config:
     """Put the parent's preparation and model into the config, so that what is logged is what was used."""
     description = parent.description
+    if is_table(config) != bool(description.table):
+        kinds = ("a table of cut beats", "recordings") if description.table else ("recordings", "a table")
+        raise EcgexpError(
+            f"trainer.init={config['trainer']['init']} learned from {kinds[0]}, and cannot go on with "
+            f"{kinds[1]}, whose beats are prepared otherwise. Set trainer.init=null."
+        )
     preparation = json.loads(json.dumps(asdict(description.preparation)))
     leads = as_list(config["dataset"]["leads"]) or preparation["leads"]
     if (len(leads) or 1) != description.preparation.lead_count:

@@ -121,9 +121,25 @@ class TrainingRun:
         return {f"{part}/{name}": value for name, value in found.items()}
 
 
+def _announce_table(recipe: Recipe, task: Task) -> None:
+    held = f"{len(task.split.test):,} beats" if recipe.protocol.test else "not to be scored"
+    classes = ", ".join(recipe.data.scheme.names)
+    log.info("Classes %s, split by %s. Held out: %s.", classes, recipe.protocol.unit, held)
+    if not task.beats.knows_patients:
+        log.warning(
+            "The table names no patients, so they may be on both sides of the split, which makes scores much "
+            "too high. If a column names them, set dataset.options.patient."
+        )
+    for note in task.missing_classes():
+        log.info(note)
+
+
 def announce(recipe: Recipe, task: Task) -> None:
     """Tell the user what is about to be trained on."""
     table, test = task.beats.table, task.split.test
+    if task.beats.layout:
+        _announce_table(recipe, task)
+        return
     leads = table.groupby("lead", observed=True)["record"].nunique().sort_values(ascending=False)
     held = table["patient"].iloc[test].nunique()
     log.info(

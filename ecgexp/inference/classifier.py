@@ -20,6 +20,7 @@ from ecgexp.extensions.snapshots import load_snapshots, save_snapshots
 from ecgexp.inference.predictors.estimator import EstimatorPredictor
 from ecgexp.inference.predictors.network import NetworkPredictor
 from ecgexp.inference.predictors.predictor import Facts, Feed, Predictor, named_inputs
+from ecgexp.recordings.tables.layout import Layout
 
 FORMAT = 2
 DESCRIPTION_FILE = "classifier.json"
@@ -43,6 +44,16 @@ class Description:
     """Those whom it, or a classifier that it started from, was trained on."""
     leads: tuple[str, ...] = ()
     credits: tuple[str, ...] = ()
+    table: Layout | None = None
+    """The columns of the table of cut beats that it learned from, if it did. It then labels only tables."""
+
+    def why_no_recordings(self) -> str:
+        return (
+            f"This classifier learned from a table, and labels only rows of {self.preparation.window.length} "
+            "samples like it. It cannot label a recording, because a table does not say at what rate its "
+            "beats were sampled, or how they were cut and filtered. For recordings, train on a database "
+            "such as dataset=mitdb, or use the shipped classifier."
+        )
 
     @property
     def code(self) -> list[str]:

@@ -61,11 +61,15 @@ def compare(original: Floats, exported: Floats, classes: Sequence[str]) -> Agree
 
 
 def export(
-    classifier: Classifier, recordings: Sequence[Recording], name: str, int8: bool, path: Path
+    classifier: Classifier, recordings: Sequence[Recording] | Inputs, name: str, int8: bool, path: Path
 ) -> Agreement:
-    """Write the network to `path` and its description beside it, or nothing if the two disagree."""
+    """Write the network to `path` and its description beside it, or nothing if the two disagree.
+
+    A classifier of tables is checked on prepared beats, in place of recordings.
+    """
     network = classifier.predictor.network
-    beats, calibration = _some_beats(classifier, recordings), []
+    beats = recordings if isinstance(recordings, Inputs) else _some_beats(classifier, recordings)
+    calibration = []
     if int8:
         # The beats that set the ranges are not those that the result is checked on.
         calibration = list(_feeds(classifier, beats.take(np.s_[::4])))

@@ -127,6 +127,8 @@ def _beats_for(recording: Recording[Signal], description: Description) -> Survey
 
 
 def _require_leads(recording: Recording[Signal], description: Description) -> None:
+    if description.table:
+        raise EcgexpError(description.why_no_recordings())
     given, needed = 1 + len(recording.other_leads), description.preparation.lead_count
     if given != needed:
         takes = f"{needed} leads ({', '.join(description.preparation.leads)})" if needed > 1 else "one lead"

@@ -84,7 +84,7 @@ def caveats(description: Description) -> list[str]:
     found, scheme = [], description.scheme
     if description.simulated:
         found.append("This model was trained on simulated data. Its labels say nothing about a real ECG.")
-    if scheme.normal is None:
+    if scheme.normal is None and not description.table:
         found.append(
             f"This model has no normal class: it calls even a normal ECG one of {', '.join(scheme.names)}."
         )

@@ -90,6 +90,8 @@ class HeldOut:
         if ours.scheme.names != theirs.scheme.names or ours.labels_recordings != theirs.labels_recordings:
             both = [", ".join(it.scheme.names) for it in (ours, theirs)]
             raise EcgexpError(f"it has other classes ({both[0]}, against {both[1]})")
+        if (ours.table or theirs.table) and _takes(ours) != _takes(theirs):
+            raise EcgexpError(f"it labels {_takes(ours)}, and the champion {_takes(theirs)}")
         if ours.simulated and not theirs.simulated:
             raise EcgexpError("it was trained on simulated data, and the champion on real patients")
         # Simulated patients say nothing about a real candidate.
@@ -137,6 +139,8 @@ class HeldOut:
             )
             lead = owner.test_lead or data.lead or next(iter(owner.description.preparation.leads), None)
             beats = load_beats(selections, lead, positions, preparation, scheme)
+            if beats.layout:  # A table is one record, which also holds the beats that were learned from.
+                beats = beats.take(beats.table["patient"].isin(wanted["patient"]).to_numpy())
             for rows in np.array_split(np.arange(len(beats)), 1 + len(beats) // 10_000):
                 probabilities.append(entrant.classifier.apply(beats.inputs(rows)))
             labels.append(beats.labels)
@@ -146,6 +150,10 @@ class HeldOut:
             scheme.names, scheme.scored, np.concatenate(labels), np.concatenate(probabilities), table
         )
         return found.by_recording() if entrant.description.labels_recordings else found
+
+
+def _takes(description: Description) -> str:
+    return f"rows of {description.preparation.window.length} samples" if description.table else "recordings"
 
 
 def _scored_classes(tests: Iterable[Predictions]) -> set[str]:

@@ -35,6 +35,8 @@ def model_card(promotion: Promotion) -> str:
         f"{phrases.data(run)}. Trained on {phrases.counted(len(description.patients), 'patient')}, lead "
         f"{', '.join(description.leads)}, at {description.preparation.fs:g} Hz."
     )
+    if description.table:
+        trained = f"{phrases.data(run)}. Trained on beats that were already cut, so it labels only tables."
     credits = [it.credit or f"{name}: no credit or licence was given." for name, it in sources.items()]
     folds = run.task_settings["protocol.folds"]
     sections = {
@@ -64,6 +66,8 @@ def _limits(promotion: Promotion, scored: list[Scored]) -> list[str]:
     limits = phrases.thin_evidence(scored[0].support) if scored else []
     if not run.has("test"):
         limits.append("It has no score on a test set of its own.")
+    if description.table:
+        return [*limits, description.why_no_recordings()]
     if description.scheme.normal is None:
         limits.append("It has no normal class, so it calls every normal beat something else.")
     if description.positions.positions == "annotations":

@@ -8,12 +8,17 @@ from typing import Any
 from ecgexp.evaluation.comparison import Comparison
 from ecgexp.evaluation.intervals import Estimate, Support
 from ecgexp.tracking.runs import Run
-from ecgexp.tracking.tags import Tag
+from ecgexp.tracking.tags import UNKNOWN_PATIENTS, Tag
 
 UNDEFINED = "-"
 SIMULATED = "Simulated data: these scores say nothing about real patients."
 SHARED_PATIENTS = (
     "The same patients are on both sides of the split: expect much lower scores on new patients."
+)
+NO_PATIENTS = (
+    "The table names no patients, so the same ones may be on both sides of the split. A model then scores by "
+    "recognising them: expect much lower scores on new patients. Each beat counts as a patient here, which "
+    "also makes the intervals too narrow."
 )
 TIED = "A tied trial cannot be told from the winner: their difference, paired by patient, is within noise."
 
@@ -63,6 +68,8 @@ def _source(text: str) -> str:
 
 
 def sides(run: Run) -> str:
+    if UNKNOWN_PATIENTS in run.tags.get(Tag.LEAKS, ""):
+        return "The same patients may be on both sides."
     if run.shares_patients:
         return "The same patients are on both sides."
     allowed = ", ".join(run.task_settings.get("protocol.shared_patients", []))
@@ -77,7 +84,10 @@ def run_caveats(*runs: Run) -> list[str]:
     """Return whatever has to be said wherever these runs' scores are shown."""
     leaks = dict.fromkeys(leak for run in runs for leak in run.tags.get(Tag.LEAKS, "").split(", "))
     others = [f"Scored with {it}, which changes the scores." for it in leaks if it.endswith("split")]
-    return caveats(any(run.simulated for run in runs), any(run.shares_patients for run in runs)) + others
+    if UNKNOWN_PATIENTS in leaks:
+        others.insert(0, NO_PATIENTS)
+    shared = any(run.shares_patients and UNKNOWN_PATIENTS not in run.tags.get(Tag.LEAKS, "") for run in runs)
+    return caveats(any(run.simulated for run in runs), shared) + others
 
 
 def size(rows: int, patients: int, by_recording: bool = False) -> str:

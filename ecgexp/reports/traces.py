@@ -8,6 +8,7 @@ from pydantic import TypeAdapter
 
 from ecgexp.arrays import Floats, Indices
 from ecgexp.beats.preparation import Inputs
+from ecgexp.config.tables import is_table
 from ecgexp.config.translate import to_recipe
 from ecgexp.errors import EcgexpError
 from ecgexp.evaluation.mistakes import Mistake, influence, most_confident
@@ -24,6 +25,7 @@ _TRACES = (
     "Patients and kinds of mistake take turns. Each trace is the window as the network saw it, filtered and "
     "scaled; lines are 0.1 s apart and the arrow marks the beat. "
 )
+_ROWS = "Kinds of mistake take turns. Each trace is a row of the table, as the model saw it. "
 _SHADING = {
     "test": "Orange parts drove the decision: erasing them weakens the wrong class most.",
     "cv": "What drove each decision is not shown, because the networks of the folds are not kept.",
@@ -38,6 +40,8 @@ def mistakes_of(scored: Scored) -> tuple[list[Mistake], str]:
     if not mistakes or run.by_recording:
         return mistakes, "Each is a whole recording." if mistakes else "There are none."
     artifact, caption = f"{scored.part}/mistakes.v1.json", _TRACES + _SHADING[scored.part]
+    if is_table(logged_config(run.store, run.id)):
+        caption = _ROWS + _SHADING[scored.part]
     if stored := run.artifact(artifact):
         return _STORED.validate_json(stored), caption
     try:
@@ -67,7 +71,7 @@ def _traced(scored: Scored, rows: Indices, mistakes: list[Mistake]) -> list[Mist
     if len(found) < len(rows):
         raise EcgexpError(f"The data has changed since run {run.id}.")
     window, fs = recipe.preparation.window, recipe.preparation.fs
-    span = (-window.before / fs, window.after / fs) if window.span == "fixed" else None
+    span = (-window.before / fs, window.after / fs) if window.span == "fixed" and not beats.layout else None
     traced = []
     for mistake, row in zip(mistakes, found, strict=True):
         inputs = beats.inputs(np.array([row]))

@@ -13,7 +13,7 @@ from ecgexp.evaluation.metrics import confusion
 from ecgexp.evaluation.predictions import Predictions
 from ecgexp.passwords import hide_passwords
 from ecgexp.tracking.run_log import RunLog
-from ecgexp.tracking.tags import CONFIG, PREDICTIONS, Tag
+from ecgexp.tracking.tags import CONFIG, PREDICTIONS, UNKNOWN_PATIENTS, Tag
 from ecgexp.training.recipe import Recipe
 from ecgexp.training.task import Task
 
@@ -46,6 +46,8 @@ def log_config(run: RunLog, config: Config) -> None:
 
 def leaks(recipe: Recipe, task: Task) -> list[str]:
     found = recipe.leaks()
+    if not task.beats.knows_patients:
+        found = [UNKNOWN_PATIENTS if leak.startswith("patients") else leak for leak in found]
     if task.shared_patients:
         found.append(f"{_shared(task)} on both sides of the split")
     if known := task.known_patients:

@@ -18,6 +18,7 @@ from ecgexp.errors import EcgexpError
 from ecgexp.extensions.snapshots import requirements
 from ecgexp.inference.classifier import Classifier
 from ecgexp.inference.labelling import as_recording, label_recording
+from ecgexp.inference.tables import label_table
 from ecgexp.tracking.carried import ARCHIVE, archive, libraries
 
 NAME = "classifier"
@@ -26,6 +27,7 @@ USAGE = (
     'and optionally "beats": [sample numbers]'
 )
 _IF_DELETED = "If they were deleted in MLflow, choose another version, or promote its study again."
+TABLE_USAGE = "a list of beats, each a list of samples as in a row of the training table"
 
 
 class ClassifierModel(PythonModel):
@@ -39,6 +41,9 @@ class ClassifierModel(PythonModel):
     # Without type hints, from which MLflow would derive an input schema.
     def predict(self, context, model_input, params=None):  # type: ignore[no-untyped-def]
         try:
+            if self.classifier.description.table:
+                is_named = isinstance(model_input, Mapping) and "rows" in model_input
+                return label_table(model_input["rows"] if is_named else model_input, self.classifier)
             fields = _fields(model_input)
             recording = as_recording(
                 fields["signal"], fields["fs"], self.classifier.description.preparation.lead_count
@@ -64,7 +69,9 @@ def log_classifier(classifier: Classifier, run_id: str) -> str:
 
 
 def save_pyfunc(classifier: Classifier, folder: Path, model: mlflow.models.Model | None = None) -> None:
-    columns = [ColSpec("long", "sample"), ColSpec("double", "time_s"), ColSpec("string", "label")]
+    table = classifier.description.table
+    columns = [ColSpec("long", "row")] if table else [ColSpec("long", "sample"), ColSpec("double", "time_s")]
+    columns += [ColSpec("string", "label")]
     columns += [ColSpec("float", name) for name in ("confidence", *(f"p_{it}" for it in classifier.classes))]
     with tempfile.TemporaryDirectory() as scratch, warnings.catch_warnings():
         warnings.filterwarnings("ignore", ".*An input example was not provided")
@@ -76,7 +83,10 @@ def save_pyfunc(classifier: Classifier, folder: Path, model: mlflow.models.Model
             artifacts={NAME: str(Path(scratch, NAME))},
             # No schema for the input: MLflow's would refuse raw counts, or a rate without a decimal point.
             signature=ModelSignature(outputs=Schema(list(columns))),
-            metadata={"input": USAGE, "simulated": classifier.description.simulated},
+            metadata={
+                "input": TABLE_USAGE if table else USAGE,
+                "simulated": classifier.description.simulated,
+            },
             # Inferring these would take ten seconds.
             pip_requirements=sorted({*libraries(classifier.predictor.libraries), *requirements(code)}),
         )

@@ -86,6 +86,8 @@ USED = "ecgexp.last_used"
 LOOK = "ecgexp.look."
 """Followed by a run's id, an experiment's tag: the test set that this run scored."""
 
+UNKNOWN_PATIENTS = "patients unknown"
+"""Among the leaks, for a table that names none."""
 CONFIG = "config.yaml"
 REPORT = "report.html"
 PREDICTIONS = "predictions.parquet"

@@ -89,6 +89,7 @@ def _description(recipe: Recipe, task: Task) -> Description:
         patients=tuple(sorted({*learned["patient"].unique(), *before.patients})),
         leads=tuple(sorted({*learned["lead"].unique(), *before.leads})),
         credits=tuple(dict.fromkeys([*credits, *before.credits])),
+        table=task.beats.layout,
     )
 
 

@@ -6,8 +6,10 @@ import numpy as np
 
 from ecgexp.beats.channels import read_record, signals_of
 from ecgexp.beats.preparation import Inputs
+from ecgexp.beats.tables import rows_of
 from ecgexp.errors import EcgexpError
 from ecgexp.evaluation.objective import OBJECTIVE, own_score
+from ecgexp.recordings.databases.table import TRAIN, Table
 from ecgexp.training.learners import learner_class
 from ecgexp.training.recipe import Recipe
 
@@ -55,6 +57,8 @@ def rehearse(recipe: Recipe) -> None:
 def _first_beats(recipe: Recipe) -> Inputs | None:
     selection, preparation = recipe.data.selections[0], recipe.preparation
     database = selection.source.open()
+    if isinstance(database, Table):
+        return preparation.already_cut(np.array(rows_of(database, TRAIN).windows[:_BEATS]))
     for record in selection.resolve(database):
         recording = next(read_record(database, record, recipe.data.lead, preparation.leads))
         if len(peaks := recipe.data.positions.locate(recording).peaks):

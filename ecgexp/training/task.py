@@ -156,10 +156,13 @@ def _named_test(recipe: Recipe, beats: BeatSet) -> Mask | None:
             f"protocol={recipe.protocol.name} leaves no beats to {side}. "
             "Check dataset.records against protocol.test_dataset and protocol.test_records."
         )
+    if beats.layout and recipe.protocol.unit == "beat":
+        return is_test  # The run is marked as having patients on both sides.
     shared = set(table["patient"][is_test]) & set(table["patient"][~is_test])
     if shared := shared.difference(recipe.protocol.shared_patients):
+        remedy = "Set protocol=beat" if beats.layout else "Exclude one of them with dataset.exclude"
         raise EcgexpError(
             f"Patient {min(shared)} has records in the test set and outside it. "
-            "Exclude one of them with dataset.exclude, or allow it with protocol.shared_patients."
+            f"{remedy}, or allow it with protocol.shared_patients."
         )
     return is_test

@@ -1,0 +1,16 @@
+# Beats that are already cut, one to a row: dataset=table dataset.path=FILE. See docs/tables.md.
+defaults:
+  - _base
+  - _self_
+  - override /protocol@_global_.protocol: auto
+
+name: table
+reader: ecgexp.recordings.databases.table.Table
+options:
+  test: null  # a second table to test on, here or beside the first
+  label: null  # first, last, or a column's title or number; by default it is looked for
+  patient: null  # the same for the patient; by default a column titled patient, subject or record
+  ignore: []  # columns that are neither
+
+scheme: labels  # each label is a class
+scaling: none

@@ -1,0 +1,66 @@
+"""`dataset=table`: a file of cut beats, and optionally a second one to test on."""
+
+from functools import cached_property
+from pathlib import Path
+
+from ecgexp.errors import EcgexpError
+from ecgexp.recordings.databases.database import Database
+from ecgexp.recordings.recording import Recording
+from ecgexp.recordings.tables.layout import Layout
+
+TRAIN, TEST = "train", "test"
+_OPTIONS = ("test", "label", "patient", "ignore")
+
+
+class Table(Database):
+    """Each file is a record. It has no signal, so its beats are read by `beats.tables`."""
+
+    @cached_property
+    def layout(self) -> Layout:
+        options = self.source.options
+        if unknown := [name for name in options if name not in _OPTIONS]:
+            raise EcgexpError(
+                f"dataset.options.{unknown[0]} is not a setting. Choose from {', '.join(_OPTIONS)}."
+            )
+        label, patient, ignore = (options.get(name) for name in _OPTIONS[1:])
+        ignored = ignore if isinstance(ignore, list) else [] if ignore is None else [ignore]
+        named = (None if column is None else str(column) for column in (label, patient))
+        return Layout(next(named), next(named), tuple(map(str, ignored)))
+
+    @cached_property
+    def _files(self) -> dict[str, Path]:
+        train = Path(str(self.source.path)).expanduser()
+        if not train.exists():
+            raise EcgexpError(f"dataset.path={self.source.path} does not exist. Give a table of beats.")
+        if not (given := self.source.options.get("test")):
+            return {TRAIN: train}
+        name = Path(str(given)).expanduser()
+        test = next((path for path in (name, train.parent / name) if path.is_file()), None)
+        if test is None:
+            raise EcgexpError(f"dataset.options.test={given} is no file, here or in {train.parent}.")
+        if test.samefile(train):
+            raise EcgexpError(f"dataset.options.test={given} is the file to learn from. Name another.")
+        return {TRAIN: train, TEST: test}
+
+    def records(self) -> list[str]:
+        return list(self._files)
+
+    def files(self, record: str) -> list[Path]:
+        if record not in self._files:
+            raise self.unknown(record)
+        return [self._files[record]]
+
+    def patient(self, record: str) -> str:
+        raise self._no_signal()
+
+    def leads(self, record: str) -> list[str]:
+        raise self._no_signal()
+
+    def read(self, record: str, lead: str | None = None) -> Recording:
+        raise self._no_signal()
+
+    def _no_signal(self) -> EcgexpError:
+        return EcgexpError(
+            f"{self.source.path} holds cut beats, and this needs recordings. To score on a table, "
+            "train with dataset.options.test=FILE."
+        )

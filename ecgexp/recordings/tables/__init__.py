@@ -1,0 +1,1 @@
+"""Tables of beats that are already cut, one to a row, such as those of Kaggle and the UCR archive."""
