@@ -53,6 +53,8 @@ class BeatSet:
     labels_recordings: bool
     missed_share: float | None
     """Of the annotated beats, when positions come from a detector."""
+    key: str = ""
+    """Names `stored` in the cache. Beats that were cut elsewhere have none."""
     layout: Layout | None = None
     """The columns of `dataset=table`. None for beats that were cut from recordings."""
 
@@ -129,6 +131,7 @@ def load_beats(
         simulated=any(database.simulated for database, _ in records),
         labels_recordings=records[0][0].labels_recordings,
         missed_share=facts["missed"] / facts["annotated"] if detected else None,
+        key=key,
     )
 
 

@@ -15,6 +15,7 @@ from ecgexp.config.compose import (
     parse,
 )
 from ecgexp.config.keys import flatten
+from ecgexp.config.members import members_of
 from ecgexp.config.tables import NEED_RECORDINGS, is_table
 
 INHERITED_SETTINGS = ("fs", "filter", "signal", "scaling", "window")
@@ -25,7 +26,7 @@ _NETWORK_SETTINGS = (
 )
 _STUDY_SETTINGS = (
     *("trials", "minutes", "total_minutes", "sampler", "pruner", "second_objective", "workers"),
-    *("max_failures", "refit", "repeats", "space"),
+    *("max_failures", "refit", "repeats", "space", "start", "longer", "ensemble"),
 )
 _HYDRA_FOLDERS = ("hydra.run.dir", "hydra.job.chdir", "hydra.output_subdir")
 _Unused = tuple[Sequence[str], str]
@@ -105,7 +106,9 @@ def _unused(config: Config) -> Iterator[_Unused]:
 
 def _unused_by_learner(config: Config) -> Iterator[_Unused]:
     model = config["model"]
-    if init := config["trainer"]["init"]:
+    if members_of(config):
+        yield ["model", "trainer"], "each member of an ensemble has its own. Repeat one of their runs."
+    elif init := config["trainer"]["init"]:
         keys = ["model", "trainer.precision", *(f"dataset.{key}" for key in INHERITED_SETTINGS)]
         yield keys, f"trainer.init={init} brings its own network and preparation. Set trainer.init=null."
     elif model.get("estimator") and not model.get("builder"):

@@ -7,6 +7,10 @@ from ecgexp.config.keys import has_key, updated
 
 ADDED: dict[str, Any] = {
     "search.repeats": 1,
+    "search.total_minutes": None,
+    "search.start": None,
+    "search.longer": [],
+    "search.ensemble": None,
     "dataset.leads": None,
     "trainer.loss": "cross_entropy",
     "trainer.init": None,

@@ -14,6 +14,7 @@ from ecgexp.beats.selection import ALL, Selection
 from ecgexp.bounds import Count, Seed
 from ecgexp.config.catalog import Config
 from ecgexp.config.compose import GROUPS, as_list
+from ecgexp.config.members import member_config, members_of
 from ecgexp.config.tables import is_table
 from ecgexp.config.typed import typed
 from ecgexp.errors import EcgexpError
@@ -25,7 +26,7 @@ from ecgexp.recordings.databases.database import Source
 from ecgexp.training.augment import CHANGE
 from ecgexp.training.learners.estimator import ESTIMATOR
 from ecgexp.training.learners.losses import CROSS_ENTROPY, LOSS
-from ecgexp.training.recipe import Data, Recipe, Trainer
+from ecgexp.training.recipe import Data, Member, Recipe, Trainer
 from ecgexp.training.scoring import score_names
 
 T = TypeVar("T")
@@ -74,6 +75,8 @@ def to_recipe(config: Config, check_window: bool = True) -> Recipe:
     dataset["context"] = [pinned(part) for part in as_list(model.pop("context", None))]
     # Only now are these keys ecgexp's: an older model file may have passed them to its builder.
     dataset["neighbours"] = model.pop("neighbours", _NEIGHBOURS) if model.get("input") == "sequence" else 0
+    if members := tuple(_member(config, member) for member in members_of(config)):
+        del model["members"]
     architecture = _architecture(model)
     dataset["leads"] = as_list(dataset["leads"])
     if architecture.rendering.input == "sequence":
@@ -85,10 +88,11 @@ def to_recipe(config: Config, check_window: bool = True) -> Recipe:
         data=_data(dataset, sides, config["definitions"]),
         preparation=preparation,
         architecture=architecture,
-        trainer=_trainer(config["trainer"], architecture),
+        trainer=_trainer(config["trainer"], one_fit=bool(architecture.estimator or members)),
         protocol=typed(Protocol, protocol, "protocol"),
         objective="",
         seed=top.seed,
+        members=members,
     )
     recipe = _with_objective(recipe, objective)
     _check(recipe)
@@ -110,14 +114,21 @@ def _architecture(model: Config) -> Architecture:
     return replace(typed(Architecture, named | parts, "model"), rendering=rendering, settings=model)
 
 
-def _trainer(section: Config, architecture: Architecture) -> Trainer:
+def _member(config: Config, member: Config) -> Member:
+    try:
+        return Member(to_recipe(member_config(config, member)), member["weight"], member["epochs"])
+    except (KeyError, TypeError):
+        raise EcgexpError(
+            "model.members is not as a study wrote it. Take it from an ensemble's run."
+        ) from None
+
+
+def _trainer(section: Config, one_fit: bool) -> Trainer:
     custom = [pinned(part) for part in as_list(section["augment"]["custom"])]
     parts = {"loss": pinned(section["loss"]), "augment": {**section["augment"], "custom": custom}}
     trainer = typed(Trainer, section | parts, "trainer")
-    # An estimator's one fit counts as one epoch.
-    return (
-        replace(trainer, epochs=1, patience=None, loss=CROSS_ENTROPY) if architecture.estimator else trainer
-    )
+    # The one fit of an estimator, or of an ensemble, counts as one epoch.
+    return replace(trainer, epochs=1, patience=None, loss=CROSS_ENTROPY) if one_fit else trainer
 
 
 def _with_objective(recipe: Recipe, objective: Any) -> Recipe:
@@ -192,7 +203,7 @@ def _check_names(recipe: Recipe) -> None:
         BUILDER.check_name(architecture.builder)
     elif architecture.estimator:
         ESTIMATOR.check_name(architecture.estimator)
-    elif not recipe.trainer.init:
+    elif not (recipe.trainer.init or recipe.members):
         raise EcgexpError(
             f"model={architecture.name} has neither a builder nor an estimator. Set model.builder."
         )

@@ -14,7 +14,7 @@ from ecgexp.tracking.store import Store
 from ecgexp.tracking.tags import CHOSEN_EPOCH, PARENT, Role, State, Tag, folds_id
 from ecgexp.training.observer import Observer
 
-_INHERITED = (Tag.TASK, Tag.TASK_LABEL, Tag.PARAMS, Tag.OBJECTIVES, Tag.COMMAND, PARENT)
+_INHERITED = (Tag.TASK, Tag.TASK_LABEL, Tag.PARAMS, Tag.OBJECTIVES, Tag.COMMAND, Tag.MEMBERS, PARENT)
 
 
 def refit_trial(

@@ -10,6 +10,7 @@ from typing import NamedTuple
 from ecgexp.config.catalog import Config
 from ecgexp.config.compose import as_list
 from ecgexp.config.effects import INHERITED_SETTINGS
+from ecgexp.config.members import member_config, members_of
 from ecgexp.config.tables import is_table
 from ecgexp.config.translate import to_recipe
 from ecgexp.digests import file_digest
@@ -43,6 +44,7 @@ def recipe_of(config: Config, check_window: bool = True) -> Recipe:
 
 def ingredients(*recipes: Recipe) -> dict[str, str]:
     """Return digests of what the settings only name: the user's modules, and the network to start from."""
+    recipes += tuple(member.recipe for recipe in recipes for member in recipe.members)
     code = {path for recipe in recipes for path in recipe.code()}
     found = {f"the code of {module}": it for module, it in sorted(fingerprints(code).items())}
     for name, parent in {it.trainer.init: it.parent for it in recipes if it.parent}.items():
@@ -53,7 +55,12 @@ def ingredients(*recipes: Recipe) -> dict[str, str]:
 
 def _resolved(config: Config, check_window: bool) -> tuple[Config, Recipe]:
     if not (init := config["trainer"].get("init")):
-        return config, to_recipe(config, check_window)
+        recipe = to_recipe(config, check_window)
+        members = (
+            replace(member, recipe=recipe_of(member_config(config, listed)))
+            for member, listed in zip(recipe.members, members_of(config), strict=True)
+        )
+        return config, replace(recipe, members=tuple(members))
     place = SHIPPED if init == "shipped" else locate(str(init))
     parent = _parent(place, _state(place))
     # An alias moves on, so the run records the version.

@@ -80,6 +80,12 @@ class TrainingRun:
         """Cross-validate, and return the metrics as they were logged too."""
         observer = replace(observer, measured=self.log.point)
         found = cross_validate(self.recipe, self.task, observer, self.checkpoints.named("folds"))
+        metrics = self.log_validation(found)
+        title = f"{self.title}\nLearning curves of the folds"
+        self.log.attach({"learning_curves.png": plots.learning_curves_png(found.curves, title, found.epochs)})
+        return found, metrics
+
+    def log_validation(self, found: Validation) -> dict[str, float]:
         spread = fold_spread(found.predictions, self.task.beats.labels_recordings, self.recipe.own_score)
         metrics = self._log_predictions("cv", found.predictions) | {
             **{f"cv_std/{name}": value for name, value in spread.items()},
@@ -89,9 +95,7 @@ class TrainingRun:
         }
         halves = objective_on_halves(found.predictions, self.recipe.objective, self.recipe.own_score)
         self.log.write(metrics, tags=halves_tag(halves))
-        title = f"{self.title}\nLearning curves of the folds"
-        self.log.attach({"learning_curves.png": plots.learning_curves_png(found.curves, title, found.epochs)})
-        return found, metrics
+        return metrics
 
     def refit_and_test(self, epochs: int, observer: Observer) -> Predictions | None:
         """Train the classifier and log it. Return its test predictions, unless `protocol.test` is off."""

@@ -17,6 +17,7 @@ from ecgexp.dsp.threads import in_threads
 from ecgexp.errors import EcgexpError
 from ecgexp.extensions.parts import code_paths, name_of, target
 from ecgexp.extensions.snapshots import load_snapshots, save_snapshots
+from ecgexp.inference.predictors.ensemble import EnsemblePredictor
 from ecgexp.inference.predictors.estimator import EstimatorPredictor
 from ecgexp.inference.predictors.network import NetworkPredictor
 from ecgexp.inference.predictors.predictor import Facts, Feed, Predictor, named_inputs
@@ -25,7 +26,9 @@ from ecgexp.recordings.tables.layout import Layout
 FORMAT = 2
 DESCRIPTION_FILE = "classifier.json"
 _CODE_FOLDER = "code"
-_PREDICTORS: dict[str, type[Predictor]] = {kind.kind: kind for kind in (NetworkPredictor, EstimatorPredictor)}
+_PREDICTORS: dict[str, type[Predictor]] = {
+    kind.kind: kind for kind in (NetworkPredictor, EstimatorPredictor, EnsemblePredictor)
+}
 
 
 @dataclass(frozen=True)

@@ -1,5 +1,6 @@
 """What a ranking means: the score to expect, its scale, and what to make of a tie."""
 
+import json
 import math
 from dataclasses import dataclass
 from functools import cached_property
@@ -12,9 +13,9 @@ from ecgexp.evaluation.metrics import scores
 from ecgexp.reports import phrases
 from ecgexp.reports.ranking import WITH_INTERVALS, Rank, Ranking, defined
 from ecgexp.search.importance import importances, scale_of
-from ecgexp.tracking.repeats import SEED, without_seed
+from ecgexp.tracking.repeats import SEED, is_ensemble, without_seed
 from ecgexp.tracking.runs import Run, logged_config
-from ecgexp.tracking.tags import COMMONEST_CLASS, LINEAR_MODEL, TRAINING_SECONDS, State
+from ecgexp.tracking.tags import COMMONEST_CLASS, LINEAR_MODEL, TRAINING_SECONDS, State, Tag
 
 # With patients apart, MIT-BIH's AAMI classes score about 0.45 on shape alone and 0.85 with the recipe.
 _POOR_MACRO_F1 = 0.7
@@ -30,7 +31,7 @@ class Findings:
 
     def lines(self) -> list[str]:
         """Return all but the expected score, in words."""
-        found = [self._seeds_line(), self._scale_line(), *self._tie_lines(), self.hint]
+        found = [self._seeds_line(), self._ensemble_line(), self._scale_line(), *self._tie_lines(), self.hint]
         return [line for line in found if line]
 
     def expected_line(self) -> str | None:
@@ -45,6 +46,8 @@ class Findings:
     @property
     def correction(self) -> str:
         settings, among = self.ranking.task.settings, self.ranking.chosen_among
+        if is_ensemble(settings[0].trials[0]):
+            return "each patient is scored by the members that other patients would choose."
         text = f"the folds' {phrases.number(settings[0].mean)}, less the luck of being the best of {among:,}."
         if among < len(settings):
             text += f" The other {len(settings) - among:,} are not allowed for, so it is still a little high."
@@ -60,6 +63,21 @@ class Findings:
             "mattered_most": self.mattered,
             "cheapest_tied": cheapest and cheapest.trial.number,
             "hint": self.hint,
+            "ensemble": self.ensemble,
+        }
+
+    @cached_property
+    def ensemble(self) -> dict[str, Any] | None:
+        """The latest attempt at one."""
+        trial = next(filter(is_ensemble, reversed(self.ranking.task.trials)), None)
+        if trial is None or trial.state not in (State.COMPLETE, State.PRUNED):
+            return None
+        kept, members = trial.state == State.COMPLETE, json.loads(trial.tags[Tag.MEMBERS])
+        return {
+            "trial": trial.number,
+            "kept": kept,
+            "members": members,
+            **json.loads(trial.tags[Tag.ENSEMBLE]),
         }
 
     @cached_property
@@ -89,10 +107,11 @@ class Findings:
     def agreement(self) -> dict[str, Any]:
         """What the tied have in common and others lack: a value, or for a range its `low` and `high`."""
         found: dict[str, Any] = {}
-        for name in without_seed(self.tied[0].params) if self.tied else ():
-            theirs = [rank.params[name] for rank in self.tied if name in rank.params]
+        tied = [rank for rank in self.tied if not is_ensemble(rank.trial)]
+        for name in without_seed(tied[0].params) if tied else ():
+            theirs = [rank.params[name] for rank in tied if name in rank.params]
             tried = [rank.params[name] for rank in self._judged if name in rank.params]
-            if len(theirs) < len(self.tied):
+            if len(theirs) < len(tied):
                 continue
             if all(value == theirs[0] for value in theirs):
                 if any(value != theirs[0] for value in tried):
@@ -137,7 +156,23 @@ class Findings:
 
     @cached_property
     def _judged(self) -> list[Rank]:
-        return [rank for rank in self.ranking.ranks if rank.setting or rank.trial.state == State.PRUNED]
+        ranks = [rank for rank in self.ranking.ranks if not is_ensemble(rank.trial)]
+        return [rank for rank in ranks if rank.setting or rank.trial.state == State.PRUNED]
+
+    def _ensemble_line(self) -> str | None:
+        if (found := self.ensemble) is None:
+            return None
+        if found["gain"] is None:
+            return (
+                "There is no ensemble: it takes two patients, and a second trial with the best one's inputs."
+            )
+        members = ", ".join(f"{member['trial']} ({member['weight']:.2f})" for member in found["members"])
+        gain = f"{phrases.signed(found['gain'])} over choosing one trial, on patients left out of the choice"
+        if found["kept"]:
+            return f"Trial {found['trial']} is an ensemble of trials {members}. It gains {gain}."
+        if len(found["members"]) == 1:
+            return "No ensemble was kept: the choice fell on one trial alone."
+        return f"No ensemble was kept: it gained {gain}."
 
     def _seeds_line(self) -> str | None:
         if not self.ranking.has_repeats:
@@ -171,7 +206,7 @@ class Findings:
         common = f"{who} agree on {', '.join(shared)}." if shared else f"{who} share no setting."
         if self.mattered:
             common += f" What mattered most is {self.mattered}."
-        elif len(self.tied) == len(self._judged):
+        elif all(rank in self.tied for rank in self._judged):
             common = f"All {len(self.tied)} tie: no setting made a difference that these patients can show."
         cheapest, winner = self.cheapest, self.tied[0]
         if math.isinf(_seconds(winner)):

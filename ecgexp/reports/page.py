@@ -20,6 +20,7 @@ from ecgexp.reports.score_tables import class_rows, patient_rows
 from ecgexp.reports.study import FORMATS, export
 from ecgexp.reports.traces import mistakes_of
 from ecgexp.search.importance import MIN_TRIALS
+from ecgexp.tracking.repeats import is_ensemble
 from ecgexp.tracking.runs import Run, logged_config
 from ecgexp.tracking.tags import Tag
 
@@ -98,10 +99,13 @@ def _search(ranking: Ranking) -> dict[str, Any]:
         points = [(rank.trial.metrics[second], scores[rank.trial], rank.pareto) for rank in ranks]
         search["Pareto front"] = charts.pareto_svg(points, second, title)
     judged = [it for it in ranking.task.trials if it in scores or it.state == "pruned"]
+    judged = [trial for trial in judged if not is_ensemble(trial)]
     parameters = {}
     for name in ranking.parameters:
         drawn = [(it.params[name], it.value, it.fold_error) for it in judged if name in it.params]
-        if len({str(setting) for setting, *_ in drawn}) > 1 and any(name in it.params for it in scores):
+        if len({str(setting) for setting, *_ in drawn}) > 1 and any(
+            value is not None for _, value, _ in drawn
+        ):
             parameters[name] = _address(charts.parameter_svg(name, drawn, title), _SVG)
     return {
         "search": {text: _address(chart, _SVG) for text, chart in search.items()},

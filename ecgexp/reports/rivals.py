@@ -8,7 +8,7 @@ from ecgexp.arrays import Floats, Indices
 from ecgexp.evaluation import intervals, selection
 from ecgexp.evaluation.intervals import Estimate
 from ecgexp.evaluation.predictions import Predictions
-from ecgexp.tracking.repeats import Setting, stored_halves
+from ecgexp.tracking.repeats import Setting, is_ensemble, stored_halves
 from ecgexp.tracking.runs import Run
 
 # Trials of release 0.1 did not store their scores on halves of the patients, so their predictions are read.
@@ -39,6 +39,8 @@ class Rivals:
 
     def expected(self) -> tuple[Estimate, int]:
         """Return the winner's score corrected for having been chosen, and among how many settings."""
+        if is_ensemble(self._settings[0].trials[0]):
+            return self.estimate(self._settings[0]), len(self._settings)
         known = {}
         for setting in self._settings:
             seeds = [scores for trial in setting.trials if (scores := self._halves(trial)) is not None]

@@ -10,6 +10,7 @@ from typing import Any
 from ecgexp.config.keys import describe_params
 from ecgexp.evaluation.objective import objective_name
 from ecgexp.reports.progress import Display, Line, time_left, where
+from ecgexp.search.leaders import Kind, kind_of
 from ecgexp.search.plan import Plan
 from ecgexp.search.status import TaskStatus
 from ecgexp.tracking.tags import Tag
@@ -49,9 +50,13 @@ class StudyProgress(Display):
         heading = (
             f"{self._plan.name}: {finished}/{total} trials, {time_left(self._seconds(left, bool(lines)))}"
         )
+        done = (finished + trials_done) / max(total, 1)
+        if minutes := self._plan.search.total_minutes:
+            done = min((time.time() - statuses[0].command.started) / (60 * minutes), 1)
+            heading = f"{self._plan.name}: {finished} trials, at most {time_left(60 * minutes * (1 - done))}"
         if lines or self.interactive:
             waiting = [] if lines or not left else [("waiting for a worker", 0.0)]
-            self.show([(heading, (finished + trials_done) / max(total, 1)), *lines, *waiting])
+            self.show([(heading, done), *lines, *waiting])
 
     def _seconds(self, left: float, working: bool) -> float | None:
         if self._start is None and working:
@@ -90,7 +95,9 @@ class StudyProgress(Display):
                 state,
                 simulated,
                 result,
-                describe_params(json.loads(attrs["point"])),
+                "ensemble"
+                if kind_of(trial) == Kind.ENSEMBLE
+                else describe_params(json.loads(attrs["point"])),
             )
         self._told |= ended.keys()
 

@@ -1,7 +1,8 @@
 """Which settings lead a task, and the further trials that they are given."""
 
 import json
-from collections.abc import Collection, Iterator, Sequence
+import math
+from collections.abc import Callable, Collection, Iterator, Sequence
 from dataclasses import dataclass
 from enum import StrEnum
 from itertools import count, islice
@@ -13,6 +14,7 @@ from ecgexp.search.space import Point, point_key
 from ecgexp.tracking.repeats import SEED, without_seed
 
 _REPEATED = 3
+_LENGTHENED_SHARE, _FEWEST_LENGTHENED = 1 / 3, 2
 Seeds = list[FrozenTrial]
 """The complete trials of one setting, by number."""
 
@@ -20,7 +22,9 @@ Seeds = list[FrozenTrial]
 class Kind(StrEnum):
     NEW = "new"
     """A point of the space. Only these count towards `search.trials`, teach the sampler and are pruned."""
+    LONGER = "longer"
     REPEAT = "repeat"
+    ENSEMBLE = "ensemble"
 
 
 @dataclass(frozen=True)
@@ -29,10 +33,23 @@ class Proposal:
 
     point: Point
     kind: Kind = Kind.NEW
+    after: FrozenTrial | None = None
+    """The trial that it follows up."""
+    factor: float = 1
+    """How many times as long as that one it trains."""
+
+    @property
+    def stage(self) -> int:
+        return stage_of(self.after) + (self.kind == Kind.LONGER) if self.after else 0
 
 
 def kind_of(trial: FrozenTrial) -> Kind:
     return Kind(trial.user_attrs.get("kind", Kind.NEW))
+
+
+def stage_of(trial: FrozenTrial) -> int:
+    """Return how often its setting has been given longer training."""
+    return int(trial.user_attrs.get("stage", 0))
 
 
 def point_of(trial: FrozenTrial, task: Point) -> Point:
@@ -48,7 +65,28 @@ def best_first(complete: Sequence[FrozenTrial], task: Point) -> list[Seeds]:
     for trial in complete:
         key = point_key(without_seed(point_of(trial, task))) if pooled else trial.number
         settings.setdefault(key, []).append(trial)
-    return sorted(settings.values(), key=lambda seeds: -fmean(trial.values[0] for trial in seeds))
+    leader = complete[-1] if complete and kind_of(complete[-1]) == Kind.ENSEMBLE else None
+    return sorted(
+        settings.values(),
+        key=lambda seeds: (seeds[0] is not leader, -fmean(trial.values[0] for trial in seeds)),
+    )
+
+
+def longer(
+    settings: Sequence[Seeds],
+    task: Point,
+    entrants: int,
+    factor: float,
+    length_of: Callable[[Point], tuple[str, int] | None],
+) -> Iterator[Proposal]:
+    """Yield the best third of a stage's settings with longer training. `entrants` counts the pruned too."""
+    seeds_each = max((sum(kind_of(it) != Kind.REPEAT for it in seeds) for seeds in settings), default=1)
+    places = max(math.ceil(_LENGTHENED_SHARE * entrants / seeds_each), _FEWEST_LENGTHENED)
+    trainable = (seeds for seeds in settings if length_of(point_of(seeds[0], task)))
+    for trial in (trial for seeds in islice(trainable, places) for trial in seeds):
+        point = point_of(trial, task)
+        if kind_of(trial) != Kind.REPEAT and (length := length_of(point)):
+            yield Proposal(point | {length[0]: math.ceil(factor * length[1])}, Kind.LONGER, trial, factor)
 
 
 def repeats(
@@ -68,4 +106,4 @@ def repeats(
         had = used[point_key(point)]
         free = (seed for seed in count(first_seed) if seed not in had)
         for seed in islice(free, max(wanted - len(had), 0)):
-            yield Proposal({**point, SEED: seed}, Kind.REPEAT)
+            yield Proposal({**point, SEED: seed}, Kind.REPEAT, seeds[0])

@@ -14,8 +14,9 @@ from ecgexp.search.leaders import Proposal
 from ecgexp.search.optuna_db import Storage
 from ecgexp.search.optuna_private import storage_id
 from ecgexp.search.plan import TaskPlan
-from ecgexp.search.sampling import in_range, sample
+from ecgexp.search.sampling import sample
 from ecgexp.search.space import Point, as_stored, point_key
+from ecgexp.search.starts import in_range
 from ecgexp.search.status import Command, TaskStatus
 from ecgexp.search.stored import NOTE, task_notes
 from ecgexp.search.workers.processes import Process
@@ -100,9 +101,9 @@ class Ledger:
                     return Job(task, trial)
             if status.refitting and _same(status.refit["owner"], owner):
                 return Job(task, source_run=status.refit["source"])
-            if status.follow_ups:
-                return Job(task, self._add_trial(task, status.follow_ups[0], owner))
-            if status.new_trials and (point := self._next_point(status)) is not None:
+            if status.agenda.follow_ups:
+                return Job(task, self._add_trial(task, status.agenda.follow_ups[0], owner))
+            if status.agenda.new and (point := self._next_point(status)) is not None:
                 return Job(task, self._add_trial(task, Proposal(point), owner))
             if status.open_jobs and not status.open_trials and status.winner:
                 source = status.winner.user_attrs["run_id"]
@@ -146,6 +147,9 @@ class Ledger:
         plan = self.command.plan
         if status.retries:
             return status.retries[0]
+        for start in plan.space(status.task).starts:
+            if point_key(start) not in status.taken:
+                return start
         if plan.search.sampler != "grid":
             if (point := sample(plan, status.task, status.trials, status.taken)) is not None:
                 return point
@@ -158,12 +162,19 @@ class Ledger:
     def _add_trial(self, task: TaskPlan, proposal: Proposal, owner: Owner) -> FrozenTrial:
         """One transaction, so that no trial is ever without its point and its owner."""
         point, dimensions = proposal.point, as_stored(self.command.plan.dimensions, self.trials(task))
-        drawn = [it for it in dimensions if it.applies(point) and in_range(it, point[it.key])]
+        drawn = [
+            it for it in dimensions if it.key in point and it.applies(point) and in_range(it, point[it.key])
+        ]
         template = optuna.create_trial(
             state=TrialState.RUNNING,
             params={it.name: it.to_optuna(point[it.key]) for it in drawn},
             distributions={it.name: it.distribution for it in drawn},
-            user_attrs={"point": point_key(point), "owner": owner, "kind": proposal.kind},
+            user_attrs={
+                "point": point_key(point),
+                "owner": owner,
+                "kind": proposal.kind,
+                "stage": proposal.stage,
+            },
         )
         template.datetime_start = datetime.now()
         return self._optuna.get_trial(self._optuna.create_new_trial(self._id(task), template))

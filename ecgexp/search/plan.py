@@ -2,8 +2,9 @@
 
 import logging
 from collections.abc import Iterator, Sequence
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 from itertools import chain, islice
+from typing import NamedTuple
 
 from ecgexp.config.keys import as_text, describe_params
 from ecgexp.config.translate import WindowTooShortError
@@ -15,7 +16,8 @@ from ecgexp.extensions.snapshots import FrozenCode
 from ecgexp.search.configs import Configs
 from ecgexp.search.definition import definition
 from ecgexp.search.settings import COSTS, Search
-from ecgexp.search.space import Dimension, Point, grid
+from ecgexp.search.space import Dimension, Point, grid, point_key
+from ecgexp.search.starts import starting_points, suited
 from ecgexp.search.task_ids import TaskPlan as TaskPlan
 from ecgexp.search.task_ids import content_of, with_ids
 from ecgexp.tracking.contents import describe
@@ -29,6 +31,13 @@ _CHECKED_POINTS = 300
 log = logging.getLogger(__name__)
 
 
+class Space(NamedTuple):
+    """What one task's data can take."""
+
+    dimensions: tuple[Dimension, ...]
+    starts: list[Point]
+
+
 @dataclass(frozen=True)
 class Plan:
     name: str
@@ -40,6 +49,21 @@ class Plan:
     """With the sampler, the pruner and a sampled search's budget settled."""
     definition: dict[str, str]
     code: FrozenCode
+    spaces: dict[str, Space]
+    """By the task's point."""
+    _lengths: dict[str, tuple[str, int] | None] = field(default_factory=dict, compare=False, repr=False)
+
+    def space(self, task: TaskPlan) -> Space:
+        return self.spaces[point_key(task.point)]
+
+    def length_of(self, point: Point) -> tuple[str, int] | None:
+        """Return the key that sets how long this point trains, and its value. An estimator has none."""
+        if (known := point_key(point)) not in self._lengths:
+            recipe = recipe_of(self.configs.at(point))
+            steps, epochs = recipe.trainer.steps_per_epoch, recipe.trainer.epochs
+            length = ("trainer.steps_per_epoch", steps) if steps else ("trainer.epochs", epochs)
+            self._lengths[known] = None if recipe.architecture.estimator else length
+        return self._lengths[known]
 
     @property
     def tests(self) -> bool:
@@ -56,11 +80,15 @@ def make_plan(configs: Configs) -> Plan:
     search = _settle(configs, within)
     tasks: dict[str, TaskPlan] = {}
     checked: list[Recipe] = []
+    spaces = {}
     for point in grid(dividing, {}):
-        points = grid(within, point) if search.sampler == "grid" else _probes(within, point)
+        own = suited(configs, within, point)
+        starts = starting_points(configs, own, point)
+        spaces[point_key(point)] = Space(own, starts)
+        points = chain(starts, grid(own, point) if search.sampler == "grid" else _probes(own, point))
         recipes, impossible = _check(configs, search, list(islice(points, _CHECKED_POINTS)))
         if next(points, None):  # A large grid's first points need not show every part.
-            recipes += _check(configs, search, list(_probes(within, point)))[0]
+            recipes += _check(configs, search, list(_probes(own, point)))[0]
         checked += recipes
         task = load_task(recipe := recipes[0])
         source, failing = recipe.data.selections[0].source, impossible if search.sampler == "grid" else 0
@@ -79,7 +107,7 @@ def make_plan(configs: Configs) -> Plan:
     # Not part of the name, so that the same command after an edit is refused and does not start afresh.
     fixed |= ingredients(*checked)
     code = FrozenCode.of(chain.from_iterable(recipe.code() for recipe in checked))
-    return Plan(name, configs, within, with_ids(list(tasks.values())), search, fixed, code)
+    return Plan(name, configs, within, with_ids(list(tasks.values())), search, fixed, code, spaces)
 
 
 def _settle(configs: Configs, dimensions: Sequence[Dimension]) -> Search:
@@ -92,7 +120,9 @@ def _settle(configs: Configs, dimensions: Sequence[Dimension]) -> Search:
         raise EcgexpError(f"A grid cannot cover the interval of {intervals[0]}. List values, or use tpe.")
     if search.pruner == "auto":
         search = replace(search, pruner="none" if is_grid or search.second_objective else "median")
-    return replace(search, trials=search.trials or (None if is_grid else DEFAULT_TRIALS))
+    return replace(
+        search, trials=search.trials or (None if is_grid or search.total_minutes else DEFAULT_TRIALS)
+    )
 
 
 def _task_dimensions(configs: Configs) -> list[Dimension]:

@@ -14,7 +14,7 @@ from ecgexp.config.keys import as_text
 from ecgexp.search.leaders import Kind, kind_of
 from ecgexp.search.plan import Plan, TaskPlan
 from ecgexp.search.space import Dimension, Point, as_stored, point_key
-from ecgexp.search.status import FAILED
+from ecgexp.search.status import FAILED, STOPPED
 
 # A sampler that has settled on a point keeps returning to it, and chance then has to find a new one.
 _DRAWS = {TPESampler: 6, RandomSampler: 300}
@@ -29,7 +29,7 @@ def sample(
     follows the number of trials, so that a resumed study does not draw its first points again.
     """
     seed = int(np.random.SeedSequence([plan.configs.first["seed"], len(history)]).generate_state(1)[0])
-    dimensions = as_stored(plan.dimensions, history)
+    dimensions = as_stored(plan.space(task).dimensions, history)
     with warnings.catch_warnings(action="ignore"):
         samplers: list[BaseSampler] = [RandomSampler(seed)]
         if plan.search.sampler == "tpe":
@@ -50,22 +50,12 @@ def sample(
     return None
 
 
-def in_range(dimension: Dimension, value: Any) -> bool:
-    """Tell whether the sampler could have drawn this value."""
-    if dimension.listed:
-        return as_text(value) in map(as_text, dimension.values or ())
-    if not isinstance(value, int | float):
-        return False
-    interval: Any = dimension.distribution
-    return interval.low <= value <= interval.high if dimension.values is None else value in dimension.values
-
-
 def _lessons(history: Sequence[FrozenTrial], objectives: int) -> list[FrozenTrial]:
     """Optuna would pass over a failed trial, and so keep drawing near it. Here it counts as the worst."""
     lessons = []
     for trial in history:
         failed = trial.state == TrialState.FAIL
-        if kind_of(trial) == Kind.NEW and (not failed or trial.user_attrs.get("ending") == FAILED):
+        if kind_of(trial) == Kind.NEW and (not failed or trial.user_attrs.get("ending") in (FAILED, STOPPED)):
             # TPE ranks pruned trials by how far they came, but only if there is one objective.
             last = trial.last_step if trial.state == TrialState.PRUNED and objectives == 1 else None
             lesson = optuna.create_trial(
@@ -82,7 +72,10 @@ def _lessons(history: Sequence[FrozenTrial], objectives: int) -> list[FrozenTria
 def _suggest(trial: optuna.Trial, dimension: Dimension) -> Any:
     it: Any = dimension.distribution
     if isinstance(it, CategoricalDistribution):
-        return trial.suggest_categorical(dimension.name, it.choices)
+        drawn = trial.suggest_categorical(dimension.name, it.choices)
+        # Optuna keeps the whole list, of which this task's data may take only some.
+        taken = list(map(as_text, dimension.values or ()))
+        return drawn if drawn in taken else taken[0]
     if isinstance(it, IntDistribution):
         return trial.suggest_int(dimension.name, it.low, it.high, step=it.step, log=it.log)
     return trial.suggest_float(dimension.name, it.low, it.high, step=it.step, log=it.log)

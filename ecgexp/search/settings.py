@@ -1,7 +1,9 @@
 """The `search` section of the config."""
 
 from dataclasses import dataclass
-from typing import Any, Literal
+from typing import Annotated, Any, Literal
+
+from annotated_types import Ge, Gt, Le
 
 from ecgexp.bounds import Count, Positive
 from ecgexp.evaluation.objective import objective_name
@@ -26,6 +28,10 @@ class Search:
     refit: bool
     storage: str | None
     repeats: Count = 1
+    total_minutes: Positive | None = None
+    start: tuple[dict[str, Any], ...] | None = None
+    longer: tuple[Annotated[float, Gt(1)], ...] = ()
+    ensemble: Annotated[int, Ge(2), Le(25)] | None = None
 
     @property
     def objectives(self) -> dict[str, Direction]:

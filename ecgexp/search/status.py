@@ -1,24 +1,29 @@
 """Where a task stands: what is finished, what has to be tried again and what is still open."""
 
 import json
+import math
 import time
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from functools import cached_property
-from itertools import islice
+from itertools import chain, islice
 from typing import Any
 
 from optuna.trial import FrozenTrial, TrialState
 
 from ecgexp.search import leaders
-from ecgexp.search.leaders import Kind, Proposal, Seeds, kind_of, point_of
+from ecgexp.search.leaders import Kind, Seeds, kind_of, point_of
 from ecgexp.search.plan import Plan, TaskPlan
+from ecgexp.search.schedule import Agenda, agenda
 from ecgexp.search.space import Point, grid, point_key
+from ecgexp.search.timing import Timetable
 
 # A trial that Optuna holds as FAIL has one of these as its `ending`.
-FAILED, INTERRUPTED, DIED = "failed", "interrupted", "died"
+FAILED, INTERRUPTED, DIED, STOPPED = "failed", "interrupted", "died", "stopped"
 ATTEMPTS = 3
 # Once a sampled search has had a success, it takes this many times `max_failures` in a row to end it.
 _LATER_FAILURES = 4
+# Stands for the open trials of a search that only time bounds: more than there are workers.
+_PLENTY = 256
 
 
 @dataclass(frozen=True)
@@ -32,6 +37,7 @@ class Command:
     line: str
     prefix: str
     """Of the names of the study's Optuna studies."""
+    started: float = field(default_factory=time.time)
 
 
 @dataclass(frozen=True)
@@ -65,8 +71,14 @@ class TaskStatus:
         return [it for it in failed if _command(it) in counted or it.number > first]
 
     @cached_property
+    def out_of_time(self) -> list[FrozenTrial]:
+        """Those that this command has stopped. The next may have the time for them."""
+        stopped = [it for it in self.having(TrialState.FAIL) if it.user_attrs.get("ending") == STOPPED]
+        return [trial for trial in stopped if _command(trial) == self.command.id]
+
+    @cached_property
     def taken(self) -> set[str]:
-        return set(map(self._point, (*self.finished, *self.running, *self.failed)))
+        return set(map(self._point, (*self.finished, *self.running, *self.failed, *self.out_of_time)))
 
     @cached_property
     def retries(self) -> list[Point]:
@@ -83,8 +95,11 @@ class TaskStatus:
         return sum(it.user_attrs.get("ending") == DIED for it in attempts)
 
     def untried(self, most: int | None) -> list[Point]:
-        """Return points of a finite space that are not taken, in grid order."""
-        points = grid(self.command.plan.dimensions, dict(self.task.point))
+        """Return points of a finite space that are not taken: the starting points, and then the grid."""
+        dimensions, starts = self.command.plan.space(self.task)
+        points = chain(
+            starts, (point for point in grid(dimensions, dict(self.task.point)) if point not in starts)
+        )
         return list(islice((it for it in points if point_key(it) not in self.taken), most))
 
     @cached_property
@@ -97,33 +112,40 @@ class TaskStatus:
         return search.sampler != "grid" and len(streak) >= _LATER_FAILURES * search.max_failures
 
     @cached_property
-    def _is_closed(self) -> bool:
-        deadline = self.command.deadline
-        return self.hopeless or bool(deadline and time.time() > deadline)
-
-    @cached_property
-    def new_trials(self) -> int:
-        """How many more points of the space are to be tried."""
-        if self._is_closed:
-            return 0
+    def room(self) -> int:
+        """How many more points of the space there are to try, time allowing."""
         plan, begun = self.command.plan, [*self.finished, *self.running]
         budget, used = plan.search.trials, sum(kind_of(trial) == Kind.NEW for trial in begun)
         room = None if budget is None else max(budget - used, 0)
+        if room is None and plan.search.sampler != "grid":
+            room = _PLENTY
         return len(self.untried(room)) if plan.is_finite(self.task) else room or 0
 
     @cached_property
-    def follow_ups(self) -> list[Proposal]:
-        """What the leaders are given, once it is known who they are."""
-        plan = self.command.plan
-        searching = self.new_trials or any(kind_of(trial) == Kind.NEW for trial in self.running)
-        if self._is_closed or searching or plan.search.repeats == 1:
-            return []
-        seed = plan.configs.first["seed"]
-        return list(leaders.repeats(self.settings, self.task.point, self.taken, plan.search.repeats, seed))
+    def timetable(self) -> Timetable | None:
+        """Tasks take turns, but one that has no result yet may go on until the command's end."""
+        plan, started = self.command.plan, self.command.started
+        if not plan.search.total_minutes:
+            return None
+        ranked = [trial for seeds in self.settings for trial in seeds if kind_of(trial) != Kind.ENSEMBLE]
+        share, place = 60 * plan.search.total_minutes / len(plan.tasks), plan.tasks.index(self.task)
+        last = place if ranked else len(plan.tasks) - 1
+        return Timetable(started + place * share, started + (last + 1) * share, plan.search, ranked)
+
+    @property
+    def is_ending(self) -> bool:
+        """Whether this command has gone on to the ensemble or the refit."""
+        begun = [*self.finished, *self.running, *self.failed]
+        commands = [_command(trial) for trial in begun if kind_of(trial) == Kind.ENSEMBLE]
+        return self.command.id in [*commands, self.refit.get("owner", {}).get("command")]
+
+    @cached_property
+    def agenda(self) -> Agenda:
+        return agenda(self)
 
     @property
     def open_trials(self) -> int:
-        return self.new_trials + len(self.follow_ups)
+        return self.agenda.new + len(self.agenda.follow_ups)
 
     @cached_property
     def settings(self) -> list[Seeds]:
@@ -170,6 +192,13 @@ class TaskStatus:
         if self.failed and (self.hopeless or self.winner is None):
             count, reason = len(self.failed), self.failed[-1].user_attrs["reason"]
             return f"{count} trial{'s' * (count > 1)} failed. The last one: {reason}"
+        if self.winner is None and self.out_of_time:
+            needed = min(trial.user_attrs["needs_minutes"] for trial in self.out_of_time)
+            given = self.command.plan.search.total_minutes
+            return (
+                f"search.total_minutes={given:g} is too little for one trial and its refit. "
+                f"Give it {math.ceil(needed)} or more, or train less."
+            )
         if self.winner is None:
             return "No trial is complete. Give the study more time."
         if self.refit.get("state") == FAILED and self.command.plan.search.refit:

@@ -39,13 +39,17 @@ class Outcome:
 def run_study(sweep: Sweep, show: Show) -> Outcome:
     plan = make_plan(sweep.configs)
     warn_of_unused_settings(sweep.configs)
-    supervisor = Supervisor(plan, sweep.launcher, sweep.on_slurm)
+    supervisor = Supervisor(plan, sweep.launcher, sweep.on_slurm, sweep.started)
     try:
         with _interruptible(), show(plan) as update:
-            return Outcome(supervisor.store, plan.name, supervisor.run(update))
+            statuses = supervisor.run(update)
     except KeyboardInterrupt:
         log.info("Finished trials are kept. Run the same command to carry on.")
         raise
+    planned = plan.search.trials or plan.search.sampler == "grid"
+    if plan.search.total_minutes and planned and (left := sum(it.room for it in statuses if it.winner)):
+        log.info("The time did not allow for every trial (%d left). The same command carries on.", left)
+    return Outcome(supervisor.store, plan.name, statuses)
 
 
 @contextmanager

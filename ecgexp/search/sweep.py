@@ -1,5 +1,6 @@
 """What `-m` asks for, as Hydra hands it to the sweeper."""
 
+import time
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 from typing import TYPE_CHECKING, Any
@@ -33,6 +34,8 @@ class Sweep:
     launcher: Callable[[Any], Any] | None
     """Makes the Hydra launcher whose jobs are workers; None for local processes."""
     on_slurm: bool
+    started: float
+    """From when `search.total_minutes` counts."""
 
 
 def read_sweep(overrides: Sequence[str]) -> Sweep:
@@ -47,6 +50,7 @@ def read_sweep(overrides: Sequence[str]) -> Sweep:
 
 def read_sweeps(overrides: Sequence[str]) -> list[Sweep]:
     """Return a sweep for each name, which is one unless `name` depends on what is searched."""
+    started = time.time()
     if any(it.startswith("hydra/launcher=submitit") for it in overrides):
         _require_submitit()
     overrides = with_own_sweeper(overrides)
@@ -58,7 +62,7 @@ def read_sweeps(overrides: Sequence[str]) -> list[Sweep]:
 
         arguments, settings, launcher, on_slurm = handed
         arguments = [*flags, *own, *_params(settings, arguments), *arguments]
-        return [Sweep(configs, launcher, on_slurm) for configs in configs_by_name(arguments)]
+        return [Sweep(configs, launcher, on_slurm, started) for configs in configs_by_name(arguments)]
 
     # Hydra resolves the sweeper's settings as it makes it, and they may hold ${hydra:...}.
     if adds_files(overrides) or any("${" in text for text in own):

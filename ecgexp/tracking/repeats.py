@@ -46,7 +46,11 @@ class Setting:
 
 
 def rank_settings(trials: Sequence[Run]) -> list[Setting]:
-    """Return the settings that have a score, best first; of equal ones, the earlier."""
+    """Return the settings that have a score, best first; of equal ones, the earlier.
+
+    An ensemble is complete only if it has beaten the choice of one trial, so it leads until another trial
+    completes. Its score may still be the lower, since it has had no luck in being chosen.
+    """
     scored = [trial for trial in trials if trial.value is not None]
     # A study of release 0.1 keeps the winner that it tested, until it gets another trial.
     pooled = any(SEED in trial.params for trial in scored) and any(
@@ -54,9 +58,19 @@ def rank_settings(trials: Sequence[Run]) -> list[Setting]:
     )
     groups: dict[str, list[Run]] = {}
     for trial in scored:
-        key = json.dumps(without_seed(trial.params), sort_keys=True) if pooled else trial.id
+        key = (
+            json.dumps(without_seed(trial.params), sort_keys=True)
+            if pooled and not is_ensemble(trial)
+            else trial.id
+        )
         groups.setdefault(key, []).append(trial)
-    return sorted(map(Setting, groups.values()), key=lambda setting: -setting.mean)
+    leader = scored[-1] if scored and is_ensemble(scored[-1]) else None
+    settings = map(Setting, groups.values())
+    return sorted(settings, key=lambda setting: (setting.trials[0] is not leader, -setting.mean))
+
+
+def is_ensemble(trial: Run) -> bool:
+    return Tag.ENSEMBLE in trial.tags
 
 
 def without_seed(params: dict[str, Any]) -> dict[str, Any]:

@@ -72,11 +72,7 @@ def predict_test_set(recipe: Recipe, task: Task, classifier: Classifier) -> Pred
 
 def _description(recipe: Recipe, task: Task) -> Description:
     learned = task.beats.table.iloc[task.split.development]
-    before = (
-        recipe.parent.description
-        if recipe.parent
-        else Description("", recipe.data.scheme, recipe.preparation)
-    )
+    before = [ancestor.description for ancestor in recipe.ancestors]
     credits = [selection.source.credit for selection in recipe.data.selections if selection.source.credit]
     return Description(
         model=recipe.architecture.name,
@@ -86,9 +82,9 @@ def _description(recipe: Recipe, task: Task) -> Description:
         positions=recipe.data.positions,
         labels_recordings=task.beats.labels_recordings,
         simulated=task.beats.simulated,
-        patients=tuple(sorted({*learned["patient"].unique(), *before.patients})),
-        leads=tuple(sorted({*learned["lead"].unique(), *before.leads})),
-        credits=tuple(dict.fromkeys([*credits, *before.credits])),
+        patients=tuple(sorted(set(learned["patient"].unique()).union(*(it.patients for it in before)))),
+        leads=tuple(sorted(set(learned["lead"].unique()).union(*(it.leads for it in before)))),
+        credits=tuple(dict.fromkeys([*credits, *(credit for it in before for credit in it.credits)])),
         table=task.beats.layout,
     )
 

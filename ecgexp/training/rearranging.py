@@ -7,14 +7,18 @@ every patient gets every rhythm. Context is then computed as for a real recordin
 from collections.abc import Iterator
 from dataclasses import dataclass
 from itertools import cycle, islice
+from pathlib import Path
 
 import numpy as np
 from scipy import ndimage
 
 from ecgexp.arrays import Floats, Indices, Mask
 from ecgexp.beats.beat_set import BeatSet
+from ecgexp.beats.cache import Arrays, cached
 from ecgexp.beats.context.series import P_WAVE, QRS, Series, likeness, neighbour
 from ecgexp.beats.preparation import Inputs, Preparation
+from ecgexp.beats.scheme import Scheme
+from ecgexp.digests import digest, file_digest
 from ecgexp.errors import EcgexpError
 from ecgexp.training.examples import ORIGINAL, Examples
 
@@ -27,33 +31,47 @@ _SINUS_IRREGULARITY = 0.08
 # Context ignores the heart rate, so every patient can be given the same.
 _INTERVAL_S = 0.85
 _NOISY_SHARE = 0.25
+RHYTHMS_NEED = "fixed windows and a scheme with the beats N, A, V and F, such as aami"
+
+
+def can_rearrange(scheme: Scheme, preparation: Preparation, labels_recordings: bool) -> bool:
+    return not labels_recordings and scheme.label(_SYMBOLS).min() >= 0 and preparation.window.span == "fixed"
 
 
 def with_rhythms(examples: Examples, beats: BeatSet, count: int, seed: int) -> Examples:
     """Add `count` rearranged series for each lead of each record in `beats`, and use no other beats."""
-    classes, preparation = beats.scheme.label(_SYMBOLS), beats.preparation
-    if beats.labels_recordings or classes.min() < 0 or preparation.window.span != "fixed":
-        raise EcgexpError(
-            "trainer.augment.rhythms needs fixed windows and a scheme with the beats N, A, V and F, such as "
-            "aami. Set it to 0."
-        )
-    leads = list(beats.table.groupby(["database", "record", "lead"], observed=True).indices.values())
-    pools = [_windows(beats, lead[beats.labels[lead] == classes[_VENTRICULAR]]) for lead in leads]
-    donors = [pool for pool in pools if len(pool) >= _FEWEST_ECTOPIC]
+    if not can_rearrange(beats.scheme, beats.preparation, beats.labels_recordings):
+        raise EcgexpError(f"trainer.augment.rhythms needs {RHYTHMS_NEED}. Set it to 0.")
+    # They cost as much as a short training, and most trials of a study have the same.
+    classes, code = beats.scheme.label(_SYMBOLS), file_digest(Path(__file__))
+    key = digest(beats.key, beats.rows, beats.labels, classes, count, seed, code)
+    made, _ = cached(f"rhythms{key}", lambda _facts: _rearranged(beats, count, seed))
     used, places = np.unique(examples.rows, return_inverse=True)
-    parts = [examples.stored.take(used)]
-    rows: list[Indices] = [places.reshape(examples.rows.shape)]
-    labels, rng = [examples.labels], np.random.default_rng(seed)
+    stored, rows = examples.stored.take(used), places.reshape(examples.rows.shape)
+    if not made:
+        return Examples(stored, rows, examples.labels, examples.variants)
+    added = np.arange(len(made["kind"]))
+    first = len(used) + added // _BEATS * _BEATS
+    return Examples(
+        Inputs(
+            np.concatenate([stored.beat, made["beat"]]), np.concatenate([stored.context, made["context"]])
+        ),
+        np.concatenate([rows, beats.preparation.steps(len(used) + added, first, first + _BEATS - 1)]),
+        np.concatenate([examples.labels, classes[made["kind"]]]),
+        np.append(examples.variants, np.full(len(added), ORIGINAL)),
+    )
+
+
+def _rearranged(beats: BeatSet, count: int, seed: int) -> Iterator[Arrays]:
+    ventricular = beats.scheme.label(_SYMBOLS)[_VENTRICULAR]
+    leads = list(beats.table.groupby(["database", "record", "lead"], observed=True).indices.values())
+    pools = [_windows(beats, lead[beats.labels[lead] == ventricular]) for lead in leads]
+    donors, rng = [pool for pool in pools if len(pool) >= _FEWEST_ECTOPIC], np.random.default_rng(seed)
     for lead in leads:
         heights = beats.heights[beats.series[beats.rows[lead[0]]]]
         for windows, intervals, kinds in islice(_rhythms(beats, lead, donors, rng), count):
-            first = len(used) + _BEATS * (len(parts) - 1)
-            rows.append(preparation.steps(first + np.arange(_BEATS), first, first + _BEATS - 1))
-            parts.append(_prepared(windows, np.cumsum(intervals), heights, preparation))
-            labels.append(classes[kinds])
-    stored, joined = Inputs(*map(np.concatenate, zip(*parts, strict=True))), np.concatenate(labels)
-    variants = np.append(examples.variants, np.full(len(joined) - len(examples), ORIGINAL))
-    return Examples(stored, np.concatenate(rows), joined, variants)
+            beat, context = _prepared(windows, np.cumsum(intervals), heights, beats.preparation)
+            yield {"beat": beat, "context": context, "kind": kinds.astype(np.int8)}
 
 
 def _prepared(windows: Floats, times_s: Floats, heights: Floats, preparation: Preparation) -> Inputs:

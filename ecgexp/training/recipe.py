@@ -53,6 +53,15 @@ class Data:
 
 
 @dataclass(frozen=True)
+class Member:
+    """A part of an ensemble."""
+
+    recipe: "Recipe"
+    weight: float
+    epochs: int
+
+
+@dataclass(frozen=True)
 class Recipe:
     data: Data
     preparation: Preparation
@@ -66,6 +75,14 @@ class Recipe:
     """The user's function, if `objective` is its name."""
     parent: Classifier | None = None
     """What `trainer.init` names. `experiments.setup` loads it, since that may take the registry."""
+    members: tuple[Member, ...] = ()
+    """If it is an ensemble."""
+
+    @property
+    def ancestors(self) -> list[Classifier]:
+        """The classifiers that it, or any of its members, starts from."""
+        recipes = [self, *(member.recipe for member in self.members)]
+        return [recipe.parent for recipe in recipes if recipe.parent]
 
     def rendered(self, beat: Floats) -> Floats:
         return self.architecture.rendering(beat, self.preparation.lead_count)
@@ -83,7 +100,8 @@ class Recipe:
             architecture.estimator,
         ]
         others += [self.trainer.loss, *self.trainer.augment.custom, self.own_score]
-        paths = (path for part in (*parts, *others) for path in code_paths(part))
+        paths = [path for part in (*parts, *others) for path in code_paths(part)]
+        paths += [path for member in self.members for path in member.recipe.code()]
         return [path for path in dict.fromkeys(paths) if is_own(path)]
 
     def task_settings(self) -> dict[str, Any]:

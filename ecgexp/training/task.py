@@ -111,13 +111,14 @@ def load_task(recipe: Recipe) -> Task:
 
 
 def _known_patients(recipe: Recipe, beats: BeatSet, split: Split) -> tuple[str, ...]:
-    if recipe.parent is None:
+    if not recipe.ancestors:
         return ()
     sides = [(split.development, recipe.protocol.folds), (split.test, recipe.protocol.test)]
     scored = {
         patient for side, used in sides if used for patient in beats.table["patient"].iloc[side].unique()
     }
-    return tuple(sorted(scored.intersection(recipe.parent.description.patients)))
+    known = {patient for ancestor in recipe.ancestors for patient in ancestor.description.patients}
+    return tuple(sorted(scored & known))
 
 
 def _on_test_lead(split: Split, beats: BeatSet, protocol: Protocol) -> Split:

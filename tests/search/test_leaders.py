@@ -13,7 +13,7 @@ def search(*arguments, score):
     ledger, points = open_ledger(*arguments), []
     while job := claim(ledger):
         points.append(json.loads(job.trial.user_attrs["point"]))
-        ledger.end(job.trial, TrialState.COMPLETE, [score(points[-1])], run_id=str(job.trial.number))
+        ledger.end(job.trial, TrialState.COMPLETE, [float(score(points[-1]))], run_id=str(job.trial.number))
     return points, json.loads(ledger.status(ledger.command.plan.tasks[0]).winner.user_attrs["point"])
 
 
@@ -30,6 +30,29 @@ def test_the_leaders_are_repeated_and_then_whoever_overtakes_them(folder):
     assert repeated[-2:] == [(4, 1), (4, 2)]
     assert winner == {"trainer.batch_size": 4}
     assert search(*command, score=score)[0] == []
+
+
+@pytest.mark.parametrize(
+    ("length", "key", "lengths"),
+    [
+        ("trainer.steps_per_epoch=10", "trainer.steps_per_epoch", (30, 60)),
+        ("seed=0", "trainer.epochs", (3, 6)),
+    ],
+)
+def test_the_best_third_trains_longer_and_so_again(folder, length, key, lengths):
+    def score(point):
+        return point["trainer.batch_size"] / 100 + point.get(key, 0) / 100
+
+    sizes = ",".join(map(str, range(1, 10)))
+    points, winner = search(f"trainer.batch_size={sizes}", length, "search.longer=[3,2]", score=score)
+    followed = [(point["trainer.batch_size"], point[key]) for point in points[9:]]
+    assert followed == [(size, lengths[0]) for size in (9, 8, 7)] + [(size, lengths[1]) for size in (9, 8)]
+    assert winner == points[12]
+
+
+def test_an_estimator_cannot_train_longer(folder):
+    points, _ = search("model=svm,linear", "search.longer=[2]", score=lambda point: point["model"] == "svm")
+    assert points[2:] == [{"model": "linear", "trainer.epochs": 2}]
 
 
 def test_repeats_add_to_the_seeds_that_were_swept(folder):

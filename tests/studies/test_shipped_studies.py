@@ -16,6 +16,7 @@ COHORT = "dataset=simulated dataset.options.patients=12 dataset.options.minutes=
 SMALL = "trainer.epochs=1 trainer.steps_per_epoch=2 trainer.batch_size=16 protocol.folds=2"
 UNSEEN = f"{COHORT} protocol=patient dataset.also=[] protocol.test_records=null protocol.test_dataset=null"
 SHRUNK = {
+    "auto": f"{COHORT} trainer.augment.rhythms=1 search.longer=[]",
     "broad": f"{COHORT} model=resnet1d model.filters=4 model.blocks=1",
     "demo": f"{COHORT} model=cnn1d",
     "katfaan2021": f"{COHORT} dataset.exclude=[] dataset.scheme=2 dataset.normal_cap=200,100 "

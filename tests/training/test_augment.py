@@ -73,11 +73,23 @@ def test_rearranged_rhythms_borrow_nothing_from_other_patients_than_the_training
     recipe, task = rearranging
     beat = task.beats.stored.beat.copy()
     beat[task.beats.rows[task.split.test]] = np.nan
-    poisoned = replace(task, beats=replace(task.beats, stored=Inputs(beat, task.beats.stored.context)))
+    poisoned = replace(
+        task, beats=replace(task.beats, stored=Inputs(beat, task.beats.stored.context), key="poisoned")
+    )
     clean, other = (training_examples(recipe, it, task.split.development, 0) for it in (task, poisoned))
     for one, two in zip(clean.stored, other.stored, strict=True):
         assert np.isfinite(one).all()
         np.testing.assert_array_equal(one, two)
+
+
+def test_trials_share_rearranged_rhythms_only_with_the_same_beats_and_seed(rearranging, monkeypatch):
+    recipe, task = rearranging
+    beats = task.split.development
+    first = training_examples(recipe, task, beats, 0)
+    monkeypatch.setattr("ecgexp.training.rearranging._rearranged", lambda *_: [])
+    np.testing.assert_array_equal(training_examples(recipe, task, beats, 0).stored.beat, first.stored.beat)
+    assert len(training_examples(recipe, task, beats, 12345)) == len(beats)
+    assert len(training_examples(recipe, task, beats[1:], 0)) == len(beats) - 1
 
 
 def test_rearranging_needs_ectopic_classes(recipe_of):

@@ -18,9 +18,9 @@ Facts = dict[str, Any]
 class Predictor(ABC):
     kind: ClassVar[str]
     """Its name in a saved classifier."""
-    libraries: ClassVar[tuple[str, ...]]
+    libraries: tuple[str, ...]
     """The packages whose versions its files depend on."""
-    is_plain: ClassVar[bool] = False
+    is_plain: bool = False
     """Whether it is NumPy alone, which threads can share and processes can pickle."""
 
     @abstractmethod

@@ -11,7 +11,7 @@ from optuna.trial import FrozenTrial, TrialState
 from ecgexp.errors import EcgexpError
 from ecgexp.search.ledger import Ledger
 from ecgexp.search.plan import TaskPlan
-from ecgexp.search.status import ATTEMPTS, DIED, FAILED, INTERRUPTED, TaskStatus
+from ecgexp.search.status import ATTEMPTS, DIED, FAILED, INTERRUPTED, STOPPED, TaskStatus
 from ecgexp.tracking.run_log import RunDeletedError, RunLog
 from ecgexp.tracking.runs import read_runs, refits_of, usable_refit
 from ecgexp.tracking.store import Store
@@ -70,7 +70,8 @@ def record(
     elif state == State.PRUNED:
         ledger.end(trial, TrialState.PRUNED, None, run_id=run_id, reason=reason)
     else:
-        ledger.end(trial, TrialState.FAIL, None, run_id=run_id, ending=FAILED, reason=reason)
+        ending = STOPPED if state == State.KILLED else FAILED
+        ledger.end(trial, TrialState.FAIL, None, run_id=run_id, ending=ending, reason=reason)
 
 
 def settle_refit(

@@ -45,7 +45,9 @@ log = logging.getLogger(__name__)
 
 
 class Supervisor:
-    def __init__(self, plan: Plan, launcher: launching.Launcher | None, on_slurm: bool) -> None:
+    def __init__(
+        self, plan: Plan, launcher: launching.Launcher | None, on_slurm: bool, started: float | None = None
+    ) -> None:
         url, self._queue = storage_url(Store.locate()), None
         if on_slurm:
             if url.startswith("sqlite") or not Store.locate().is_server:
@@ -64,7 +66,9 @@ class Supervisor:
         self._experiment = stored.experiment
         plan = replace(plan, tasks=with_ids(plan.tasks, stored.tasks, self._fingerprint))
         deadline = time.time() + 60 * plan.search.minutes if plan.search.minutes else None
-        self._command = Command(uuid.uuid4().hex, plan, deadline, command_line(), stored.prefix)
+        self._command = Command(
+            uuid.uuid4().hex, plan, deadline, command_line(), stored.prefix, started or time.time()
+        )
         self._ledger = Ledger(self._storage, self._command)
         self._mirror = Mirror(self._ledger, self.store, self._experiment)
         self._ledger.atomically(self._register)

@@ -1,0 +1,103 @@
+"""The weighted mean of several models' probabilities. They share one preparation of the beats."""
+
+from collections.abc import Sequence
+from functools import cached_property
+from pathlib import Path
+from typing import Any, NamedTuple, Self
+
+import numpy as np
+
+from ecgexp.arrays import Floats
+from ecgexp.errors import EcgexpError
+from ecgexp.inference.predictors.estimator import EstimatorPredictor
+from ecgexp.inference.predictors.network import NetworkPredictor
+from ecgexp.inference.predictors.predictor import Facts, Feed, Predictor, damaged
+from ecgexp.models.architecture import Network
+
+_KINDS: dict[str, type[Predictor]] = {kind.kind: kind for kind in (NetworkPredictor, EstimatorPredictor)}
+
+
+class Voter(NamedTuple):
+    predictor: Predictor
+    weight: float
+    neighbours: int
+    """How many beats it takes on either side. The ensemble is fed as many as any of them takes."""
+
+
+class EnsemblePredictor(Predictor):
+    kind = "ensemble"
+
+    def __init__(self, voters: Sequence[Voter]) -> None:
+        self.voters, self._widest = list(voters), max(voters, key=lambda voter: voter.neighbours)
+        self.libraries = tuple(dict.fromkeys(name for voter in voters for name in voter.predictor.libraries))
+        self.is_plain = all(voter.predictor.is_plain for voter in voters)
+
+    def probabilities(self, feed: Feed) -> Floats:
+        votes = [
+            voter.weight * voter.predictor.probabilities(self._part(feed, voter)) for voter in self.voters
+        ]
+        return np.asarray(np.sum(votes, axis=0), np.float32)
+
+    @property
+    def parameters(self) -> int:
+        return sum(voter.predictor.parameters for voter in self.voters)
+
+    @cached_property
+    def network(self) -> Network:
+        """All the members as one Keras network, which can be exported."""
+        if any(voter.predictor.kind != NetworkPredictor.kind for voter in self.voters):
+            raise EcgexpError(
+                "A member of this ensemble is no Keras network, so it cannot be exported. "
+                "Promote one of its networks, or search networks alone."
+            )
+        taken = self._widest.predictor.network.input
+        import keras
+
+        inputs = {name: keras.Input(tensor.shape[1:], name=name) for name, tensor in taken.items()}
+        votes = []
+        for number, voter in enumerate(self.voters):
+            member = voter.predictor.network
+            member.name = f"member_{number}"  # Loaded networks may all have the same name.
+            votes.append(keras.layers.Rescaling(voter.weight)(member(self._part(inputs, voter))))
+        return keras.Model(inputs, keras.layers.Add(name="probabilities")(votes))
+
+    def fresh_network(self) -> Network:
+        raise EcgexpError(
+            "An ensemble cannot be fine-tuned. Promote one of its members, and start from that."
+        )
+
+    def save(self, folder: Path) -> Facts:
+        members = []
+        for number, (predictor, weight, neighbours) in enumerate(self.voters):
+            (own := folder / f"member_{number}").mkdir(exist_ok=True)
+            members.append({"kind": predictor.kind, "weight": weight, "neighbours": neighbours})
+            members[-1] |= predictor.save(own)
+        return {"members": members, "code": _code(members)}
+
+    @classmethod
+    def load(cls, folder: Path, facts: Facts) -> Self:
+        members = facts.get("members", [])
+        # Only the ensemble's own list of code is held against --trust-code.
+        if (
+            not members
+            or _code(members) != facts.get("code")
+            or any(it["kind"] not in _KINDS for it in members)
+        ):
+            raise damaged(folder)
+        voters = []
+        for number, member in enumerate(members):
+            predictor = _KINDS[member["kind"]].load(folder / f"member_{number}", member)
+            voters.append(Voter(predictor, member["weight"], member["neighbours"]))
+        return cls(voters)
+
+    def _part(self, inputs: dict[str, Any], voter: Voter) -> dict[str, Any]:
+        """Return the steps of each sequence that this voter takes, of arrays or of Keras tensors."""
+        middle, reach = self._widest.neighbours, voter.neighbours
+        if reach == middle:
+            return inputs
+        steps = slice(middle - reach, middle + reach + 1) if reach else middle
+        return {name: values[:, steps] for name, values in inputs.items()}
+
+
+def _code(members: list[Facts]) -> list[str]:
+    return list(dict.fromkeys(path for member in members for path in member.get("code", ())))

@@ -1,0 +1,143 @@
+"""What trials cost in time, and what still fits into `search.total_minutes`."""
+
+import math
+import time
+from collections.abc import Sequence
+from dataclasses import dataclass
+from statistics import median
+from typing import NamedTuple
+
+from optuna.trial import FrozenTrial
+
+from ecgexp.search.leaders import Kind, kind_of
+from ecgexp.search.settings import Search
+from ecgexp.training.observer import Position
+
+# On a core of one's own: saving and testing the classifier, and the report.
+_SAVING_S, _REPORT_S = 7, 4
+# A new trial may take this share of a task's time, or twice as long as is usual if that is more.
+_ONE_TRIALS_SHARE = 0.2
+# A trial's speed is believed after this long, and may then fall short by this share of the time.
+_STEADY_S, _GRACE = 3, 0.03
+
+
+class Cost(NamedTuple):
+    """A trial's, in seconds."""
+
+    whole: float
+    steps: float
+    """The part of `whole` that grows with the length of training."""
+    refit: float
+    slowness: float = 1
+    """Seconds for each second of CPU time, where the machine has other work."""
+
+    def longer(self, factor: float) -> "Cost":
+        whole = self.whole + (factor - 1) * self.steps
+        return Cost(whole, factor * self.steps, self.refit * whole / self.whole, self.slowness)
+
+
+class Stopwatch:
+    """Times a cross-validation, and tells from the part that is done what all of it will cost."""
+
+    def __init__(self, folds: int, fixed_steps: bool) -> None:
+        self._folds, self._fixed_steps = folds, fixed_steps
+        self._started = self._last = time.time()
+        self._cpu = time.process_time()
+        self._position: Position | None = None
+        self._waits: list[float] = []
+        """Before each fold's first step."""
+        self.stepping = self._stepped = 0.0
+
+    def moved(self, position: Position) -> None:
+        now, before = time.time(), self._position
+        if before and before.stage == position.stage:
+            self.stepping += now - self._last
+            self._stepped += position.done - before.done
+        else:
+            self._waits.append(now - self._last)
+        self._last, self._position = now, position
+
+    @property
+    def elapsed(self) -> float:
+        return time.time() - self._started
+
+    def projected(self, at_least: bool) -> Cost | None:
+        """The first wait includes what is done only once. `at_least` assumes that nothing else is in it."""
+        if self._position is None or not self._stepped:
+            return None
+        steps = self.stepping / self._stepped
+        wait = 0 if at_least and len(self._waits) == 1 else self._waits[-1]
+        folds_left = self._folds - max(math.ceil(self._position.done * self._folds), 1)
+        left = steps * (1 - self._position.done) + wait * folds_left
+        return self._cost(self.elapsed + left, steps)
+
+    def total(self, trained: float) -> Cost:
+        """`trained` counts the seconds before a checkpoint too."""
+        whole = max(self.elapsed, trained)
+        return self._cost(whole, self.stepping * whole / self.elapsed)
+
+    def _cost(self, whole: float, steps: float) -> Cost:
+        # A refit has a fold's steps if their number is set. All else grows with the beats.
+        fixed = steps if self._fixed_steps else 0
+        refit = fixed / self._folds + (whole - fixed) / (self._folds - 1)
+        return Cost(whole, steps, refit, max(self.elapsed / max(time.process_time() - self._cpu, 0.01), 1))
+
+
+def cost_of(trial: FrozenTrial) -> Cost:
+    if stored := trial.user_attrs.get("cost"):
+        return Cost(*stored)
+    whole = max(trial.duration.total_seconds() if trial.duration else 0, 0.01)
+    return Cost(whole, whole, whole / 2)
+
+
+@dataclass(frozen=True)
+class Timetable:
+    """A task's share of the command's time."""
+
+    start: float
+    end: float
+    search: Search
+    ranked: Sequence[FrozenTrial]
+    """The complete trials, best first, without ensembles."""
+
+    @property
+    def share_gone(self) -> float:
+        return (time.time() - self.start) / (self.end - self.start)
+
+    @property
+    def usual(self) -> Cost:
+        """What a new trial costs. One must be complete."""
+        costs = [cost_of(trial) for trial in self.ranked if kind_of(trial) == Kind.NEW]
+        return Cost(*map(median, zip(*(costs or map(cost_of, self.ranked)), strict=True)))
+
+    def fits(self, cost: Cost, spent: float = 0) -> bool:
+        """Tell whether a trial could end, win and be refitted in time."""
+        rivals = [cost, *map(cost_of, self.ranked[: self._members])]
+        dearest = sorted(rivals, key=lambda rival: rival.refit)[-self._members :]
+        return time.time() + cost.whole - spent + self.ending(dearest) <= self.end
+
+    def stops(self, watch: Stopwatch, is_new: bool) -> bool:
+        """Tell whether a running trial has to be given up."""
+        if (cost := watch.projected(at_least=True)) is None:
+            return False
+        if watch.stepping < _STEADY_S:
+            cost = Cost(watch.elapsed, 0, 0)
+        if is_new and self.ranked and self._is_greedy(cost):
+            return True
+        return not self.fits(cost, watch.elapsed + _GRACE * (self.end - self.start))
+
+    def _is_greedy(self, cost: Cost) -> bool:
+        return cost.whole > max(_ONE_TRIALS_SHARE * (self.end - self.start), 2 * self.usual.whole)
+
+    def can_refit(self, costs: Sequence[Cost]) -> bool:
+        return time.time() + self.ending(costs) <= self.end
+
+    def ending(self, members: Sequence[Cost]) -> float:
+        """Return the seconds from the last trial to the command's end, if these are refitted."""
+        slowness = min(member.slowness for member in members)
+        refits = sum(member.refit for member in members) + slowness * _SAVING_S
+        return (refits if self.search.refit else 0) + slowness * _REPORT_S
+
+    @property
+    def _members(self) -> int:
+        return self.search.ensemble or 1

@@ -1,0 +1,58 @@
+# A good classifier for unseen patients, within the time that you give it. docs/auto.md explains it.
+#   ecgexp train -m study=auto search.total_minutes=10
+defaults:
+  - override /model: context_net
+  - override /trainer: interpatient
+
+protocol:
+  folds: 3
+
+trainer:
+  epochs: 1
+  steps_per_epoch: 250
+
+search:
+  total_minutes: 10
+  longer: [3, 3]
+  ensemble: 3
+  pruner: halving
+
+  # The first names no model, so that it also serves a model= of your own.
+  start:
+    - {}
+    - {model: sequence_net}
+    - {model: context_net, trainer.balance: class_weights, trainer.weight_power: 0.25}
+    - {model: cnn1d}
+    - {model: resnet1d}
+    - {model: context_net, trainer.loss: focal}
+    - {model: cnn2d}
+
+  space:
+    model: context_net,sequence_net,cnn1d,resnet1d,cnn2d
+    model.context: [[rhythm, template, lookalikes], [rhythm, template]]
+    dataset.window.after: 63,47
+    trainer.lr: tag(log,interval(1e-3,1e-2))
+    trainer.loss: cross_entropy,focal,label_smoothing
+    trainer.balance: none,class_weights
+    trainer.balance=class_weights:
+      trainer.weight_power: interval(0.1,0.5)
+    trainer.augment.rhythms: 10,20,0
+    trainer.augment.amplitude: interval(0.1,0.4)
+    trainer.augment.noise: interval(0.0,0.08)
+    trainer.augment.rate: interval(0.03,0.2)
+    model=context_net:
+      model.context_noise: interval(0.05,0.5)
+      model.shape_dropout: interval(0.0,0.6)
+    model=sequence_net:
+      model.context_noise: interval(0.05,0.5)
+      model.neighbours: 3,1,5
+    # The design card's networks, at a size that a CPU trains in seconds.
+    model=cnn1d:
+      model.filters: [[8, 16]]
+      model.dense: [[64, 32]]
+    model=resnet1d:
+      model.filters: 8
+    model=cnn2d:
+      model.image_size: 32
+      model.filters: 4
+      model.dense: [[64, 32]]
