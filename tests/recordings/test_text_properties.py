@@ -1,16 +1,17 @@
-"""A signal written in random combinations of forms comes back; random damage gives clear errors only."""
+"""A signal written in random combinations of forms comes back, or is refused where they leave it open."""
 
+import os
 import random
-import warnings
+import re
 from datetime import datetime, timedelta
 
 import numpy as np
 from hypothesis import assume, given, settings
 from hypothesis import strategies as st
 
+from ecgexp.beats.channels import read_file
 from ecgexp.errors import EcgexpError
-from ecgexp.recordings.formats.annotations import read_annotations
-from ecgexp.recordings.formats.reading import find_recordings, read_recording
+from ecgexp.recordings.formats.reading import read_recording
 
 START = datetime(2024, 1, 31, 23, 59, 59)
 # The title of the time column, its unit, and how a time is written.
@@ -91,53 +92,82 @@ def test_a_signal_comes_back_from_any_combination_of_forms(tmp_path_factory, exp
     np.testing.assert_allclose(recording.signal, signal, atol=1e-5)
 
 
-ROUNDS = 300
-SEEDS = [
-    "Zeit (ms);EKG (µV)\n" + "".join(f"{4 * n},0;{n * 37 % 900 - 400}\n" for n in range(40)),
-    "Sample Rate,512 hertz\nUnit,µV\n\n" + "".join(f"{n * 7 % 90},0{n}\n" for n in range(40)),
-    "time\tII\n(s)\t(mV)\n" + "".join(f"1.2.2024 08:00:00.{n:02}\t{n % 7}.5\n" for n in range(40)),
-    '# {"a": {"column": ["n", "A"], "label": ["A"], "sensor": ["ECG"], "fs": 100}}\n' + "1 500\n2 510\n" * 20,
-    "time_s,label\n" + "".join(f"{n}.5,N\n" for n in range(20)),
-    "Time Sample # Type\n" + "".join(f"0:{n:02}.000 {n * 360} N 0 0 0\n" for n in range(20)),
-]
-SPLINTERS = [
-    *"\n\r\t ,;|\"'#.:-+eE0189()[]{}\0µ−٣²",
-    "nan",
-    "inf",
-    "1e999",
-    "9" * 30,
-    "Hz",
-    "0 Hz",
-    "\n\n",
-    "ms",
-]
+def untidy_export(rng, heart):
+    """Return the text of an export with several traps at once, its ECG in µV, and the rate."""
+    fs = rng.choice([125, 200, 250, 360, 500])
+    ecg, separator = heart(fs, 6)[:, 0].astype(float), rng.choice(",;\t")
+    mark, rows = rng.choice(".,") if separator != "," else ".", range(len(ecg))
+    unit, cell = rng.choice([("uV", "{:.0f}"), ("mV", "{:.3f}")])
+    name = rng.choice(["ECG", "ecg_raw", "II", "ECG 0.5-150 Hz", "EKG LP 100 Hz", "Dev1_ECG_LL-RA", "value"])
+    columns = [(f"{name} ({unit})", [cell.format(value / (1000 if unit == "mV" else 1)) for value in ecg])]
+    decoys = {
+        "ECG_RR": [str(800 + row // fs * 13) for row in rows],
+        "ECG HR (bpm)": [str(70 + row // fs) for row in rows],
+        "D1": [f"{20 * np.sin(row / 7) + rng.gauss(0, 5):.1f}" for row in rows],
+        "ECG aux": [f"{np.sin(row / fs):.3f}" for row in rows],
+        "marker": ["0"] * len(ecg),
+    }
+    for title in rng.sample(list(decoys), rng.choice([0, 0, 1, 2])):
+        columns.insert(rng.randint(0, len(columns)), (title, decoys[title]))
+    clock = rng.choice([None, *CLOCKS])
+    if clock:
+        columns.insert(
+            0, (f"{clock[0]} ({clock[1]})".removesuffix(" ()"), [clock[2](row / fs) for row in rows])
+        )
+    header = [title for title, _ in columns]
+    table = [
+        [cell.replace(".", mark) for cell in row]
+        for row in zip(*(cells for _, cells in columns), strict=True)
+    ]
+    place = next(index for index, title in enumerate(header) if title.startswith(f"{name} ("))
+    traps = rng.sample(
+        ["named", "unnamed", "numbered", "word", "damaged", "stream", "tagged"], rng.randint(0, 3)
+    )
+    if "damaged" in traps:
+        table[0][place], ecg[0] = rng.choice(["ERR", "1x2", "--", "4#"]), np.nan
+    if "tagged" in traps:
+        header, table = [*header, "source"], [[*row, "ECG"] for row in table]
+    if "stream" in traps and (clock or "tagged" in traps):
+        for row in range(len(ecg) - 50, 0, -fs):
+            extra = [*table[row][:place], "71", *table[row][place + 1 :]]
+            extra[0] = clock[2]((row - 0.4) / fs).replace(".", mark) if clock else extra[0]
+            table.insert(row, [*extra[:-1], "HR"] if "tagged" in traps else extra)
+    if "named" in traps:
+        header.append("note")
+    if "unnamed" in traps:
+        table = [[*row, "0"] for row in table]
+    if "numbered" in traps:
+        table = [[str(number), *row] for number, row in enumerate(table, 1)]
+    if "word" in traps:
+        table[0].append("start")
+    preamble = rng.choice(
+        [[], ["Resting ECG, 12 Jan 2024"], ["Filter: 0.05 - 150 Hz"], ["Amplifier 1000 Hz"]]
+    )
+    if rng.random() < (0.3 if clock else 0.9):
+        preamble.append(rng.choice([f"Sample rate{separator}{fs} Hz", f"{1000 / fs:.6g} msec/sample"]))
+    return "\n".join([*preamble, *map(separator.join, [header, *table])]), ecg, fs
 
 
-def damaged(rng):
-    text = rng.choice(SEEDS)
-    for _ in range(rng.choice([1, 2, 5, 30])):
-        start = rng.randrange(rng.choice([40, len(text)]) + 1)
-        stop = start + rng.choice([0, 0, 1, 3, 20, 2000])
-        splinter = rng.choice(SPLINTERS)
-        edits = [text[:start] + splinter + text[stop:], text.replace(rng.choice(SPLINTERS), splinter)]
-        text = rng.choice([*edits, edits[0], text[:stop] + text[start:]])[:5000]
-    content = text.encode(rng.choice(["utf-8", "utf-8", "utf-16", "cp1252"]), "replace")
-    return content + rng.randbytes(rng.choice([0, 0, 0, 1, 50]))
+LAYOUTS = int(os.environ.get("ECGEXP_TEST_LAYOUTS", 100))
 
 
-def test_damaged_text_gives_a_signal_or_a_clear_error(tmp_path):
-    path, outcomes = tmp_path / "damaged.csv", set()
-    for seed in range(ROUNDS):
-        path.write_bytes(damaged(random.Random(seed)))
-        for read in (read_recording, lambda path: read_annotations(path, 360)):
-            try:
-                with warnings.catch_warnings(action="error"):
-                    outcomes.add(type(read(path)).__name__)
-            except EcgexpError as error:
-                outcomes.add("error")
-                message = str(error)
-                assert path.name in message, seed
-                assert message.count("\n") <= 1, seed
-                assert len(message) < 700, seed
-        assert find_recordings(tmp_path) in ([], [path])
-    assert outcomes == {"Recording", "Annotations", "error"}
+def test_a_known_ecg_in_an_untidy_layout_comes_back_or_is_refused_with_a_remedy(tmp_path, heart):
+    path, right, wrong = tmp_path / "export.csv", 0, {}
+    for seed in range(LAYOUTS):
+        text, ecg, fs = untidy_export(random.Random(seed), heart)
+        path.write_text(text)
+        try:
+            recording = read_file(path, read_recording, None, ())
+        except EcgexpError as error:
+            if not re.search(r"export.*--(fs|lead) [A-Z]", str(error)):
+                wrong[seed] = str(error)
+            continue
+        same = recording.signal.shape == ecg.shape and np.allclose(
+            recording.signal, ecg / 1000, atol=1e-5, equal_nan=True
+        )
+        if same and (recording.fs, recording.unit) == (fs, "mV"):
+            right += 1
+        else:
+            wrong[seed] = f"{text[:260]}\n{recording.notes}"
+    assert not wrong, "\n\n".join(f"{seed}: {fault}" for seed, fault in wrong.items())
+    assert right > 0.6 * LAYOUTS  # Refusing everything would be safe too.

@@ -3,12 +3,12 @@
 import re
 import warnings
 import zlib
+from io import BytesIO
 from pathlib import Path
 from typing import Any, NamedTuple
 
 import numpy as np
 import pydicom
-from pydicom.filereader import read_file_meta_info
 from pydicom.waveforms.numpy_handler import multiplex_array
 
 from ecgexp.errors import EcgexpError
@@ -65,11 +65,12 @@ def open_lead(path: Path, lead: str | None, fs: float | None) -> Channel:
 
 def _load(path: Path) -> Any:
     limits.check_size(path, limits.MAX_LOADED_BYTES)
-    meta = read_file_meta_info(path)
-    if meta.get("TransferSyntaxUID") == pydicom.uid.DeflatedExplicitVRLittleEndian:
-        body = memoryview(path.read_bytes())[_META_START + meta.FileMetaInformationGroupLength :]
-        check_loaded(path, inflated_size(body, -zlib.MAX_WBITS))
-    return pydicom.dcmread(path, stop_before_pixels=True)
+    content = path.read_bytes()
+    body = _META_START + int.from_bytes(content[_META_START - 4 : _META_START], "little")
+    if pydicom.uid.DeflatedExplicitVRLittleEndian.encode() in content[: max(body, 2**16)]:
+        check_loaded(path, inflated_size(memoryview(content)[body:], -zlib.MAX_WBITS))
+    # From a file, Python would first allocate whatever length a damaged element claims.
+    return pydicom.dcmread(BytesIO(content), stop_before_pixels=True)
 
 
 def _places(dataset: Any, path: Path) -> list[_Place]:

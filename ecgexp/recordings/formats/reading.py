@@ -134,7 +134,7 @@ def _holds_other_things(path: Path) -> bool:
     except NoRecordingError as error:
         log.info("Passed over: %s", error)
         return True
-    except (EcgexpError, OSError):
+    except (EcgexpError, OSError, MemoryError):
         pass  # Whoever reads it will be told what is wrong.
     return False
 

@@ -9,7 +9,16 @@ import pyarrow as pa
 import pyarrow.compute as pc
 
 from ecgexp.arrays import Floats
-from ecgexp.recordings.formats.text.arrow import bytes_of, holds, matches, pick, strings, to_arrow, to_numpy
+from ecgexp.recordings.formats.text.arrow import (
+    bytes_of,
+    holds,
+    matches,
+    pick,
+    spans,
+    strings,
+    to_arrow,
+    to_numpy,
+)
 
 SPACES = " "
 """As a separator: any run of white space."""
@@ -58,6 +67,8 @@ def split_columns(lines: pa.Array, separator: str | None, columns: Sequence[int]
         rows = pc.split_pattern(joined, "\0")
     elif separator == SPACES:
         rows = pc.utf8_split_whitespace(pc.utf8_trim_whitespace(lines))
+    elif even := _even_columns(lines, separator, columns):
+        return even
     else:
         rows = pc.split_pattern(lines, separator, max_splits=max(columns, default=0) + 1)
     starts, cells = to_numpy(rows.offsets, np.int32), rows.values
@@ -65,6 +76,22 @@ def split_columns(lines: pa.Array, separator: str | None, columns: Sequence[int]
         cells = pa.concat_arrays([cells, strings([""])])
     places = (np.where(starts[:-1] + n < starts[1:], starts[:-1] + n, len(cells) - 1) for n in columns)
     return [_trimmed(pick(cells, chosen)) for chosen in places]
+
+
+def _even_columns(lines: pa.Array, separator: str, columns: Sequence[int]) -> list[pa.Array] | None:
+    """The quick way, for lines that all have the same number of cells."""
+    content, bounds = bytes_of(lines)
+    marks = np.flatnonzero(content == ord(separator))
+    count, rest = divmod(len(marks), len(lines))
+    if rest or count < max([1, *columns]):
+        return None
+    marks = marks.reshape(-1, count)
+    if (marks[:, 0] < bounds[:-1]).any() or (marks[:, -1] >= bounds[1:]).any():
+        return None
+    edges = (
+        (marks[:, n - 1] + 1 if n else bounds[:-1], marks[:, n] if n < count else bounds[1:]) for n in columns
+    )
+    return [_trimmed(spans(content, starts, stops)) for starts, stops in edges]
 
 
 def _trimmed(cells: pa.Array) -> pa.Array:
@@ -114,6 +141,11 @@ def _decimal_mark(cells: pa.Array) -> str | None:
     """Return the mark before the fraction, or None while the cells are all plain whole numbers."""
     if not holds(cells, ".,"):
         return None
+    for cell in cells[:200].to_pylist():  # Most columns show it at once.
+        if mark := re.fullmatch(r"-?0([.,])[0-9]+|-?[0-9]+([.,])([0-9]{1,2}|[0-9]{4,})", cell):
+            if not holds(cells, "," if (mark[1] or mark[2]) == "." else "."):
+                return mark[1] or mark[2]
+            break
     marked = pick(cells, matches(cells, "[.,]"))
     marked = pick(marked, matches(marked, f"^({NUMBER})$"))
     if not len(marked):

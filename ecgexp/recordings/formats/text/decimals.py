@@ -13,6 +13,7 @@ import pyarrow as pa
 import pyarrow.compute as pc
 
 from ecgexp.errors import EcgexpError
+from ecgexp.recordings.formats.text.arrow import holds, matches
 from ecgexp.recordings.formats.text.cells import is_value, split_line
 from ecgexp.recordings.formats.text.vocabulary import loose_rates, unit_of
 
@@ -54,10 +55,10 @@ def has_decimal_commas(body: list[str], lines: list[str]) -> bool:
 
 def split_numbers(rows: list[list[str]], named: int, path: Path) -> list[int]:
     """Return the cells whose fraction lies in the next one. The header has `named` names."""
-    if sum(any(re.fullmatch(r"\d+[;\t]-?\d+", cell) for cell in row) for row in rows) > len(rows) / 2:
+    if all(any(re.fullmatch(r"\d+[;\t]-?\d+", cell) for cell in row) for row in rows[-3:]):
         raise _damaged(path)
     width = max(map(len, rows), default=0)
-    if any("." in cell and ":" not in cell for row in rows[:5] for cell in row if is_value(cell)):
+    if any(re.fullmatch(r"[^:]*[.,][^:]*", cell) for row in rows[:5] for cell in row if is_value(cell)):
         return []
     split: list[int] = []
     for index in range(width - 1):
@@ -86,12 +87,14 @@ def _is_scattered(fractions: list[str]) -> bool:
     return bool(np.ptp(values) > 0.8 and np.abs(np.diff(values)).mean() > 0.15)
 
 
-def lost_digits(cells: list[str], is_time: bool, path: Path) -> int:
+def lost_digits(cells: pa.Array, is_time: bool, path: Path) -> int:
     """Return how many decimals a column had, if its fractions have lost their leading zeros; else 0."""
-    pairs = [match for cell in cells if (match := re.fullmatch(r"(-?\d{1,16}),(\d{1,20})", cell))]
+    if not holds(cells, ",") or matches(cells, ",0[0-9]").any():
+        return 0
+    pairs = [match for cell in cells.to_pylist() if (match := re.fullmatch(r"(-?\d{1,16}),(\d{1,20})", cell))]
     wholes, fractions = [pair[1] for pair in pairs], {pair[2] for pair in pairs}
     lengths = {len(fraction) for fraction in fractions}
-    if len(fractions) <= _MANY or len(lengths) == 1 or any(one[0] == "0" != one for one in fractions):
+    if len(fractions) <= _MANY or len(lengths) == 1:
         return 0
     # No program writes both 1,5 and 1,50, and no signal keeps crossing 1 without a value such as 1,05.
     fixed = any(len(fraction) > 1 and fraction[-1] == "0" for fraction in fractions)

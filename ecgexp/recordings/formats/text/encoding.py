@@ -63,5 +63,5 @@ def text_pieces(path: Path, longest: int = limits.MAX_LINE_LENGTH) -> Iterator[s
             limits.check_lines(path, piece, longest)
             # A cut-off recorder leaves zero bytes, DOS an end mark, and joined files a byte-order mark each.
             for stray in "\0\x1a\ufeff":
-                piece = piece.replace(stray, "")
+                piece = piece.replace(stray, "") if stray in piece else piece
             yield piece.removesuffix("\n")

@@ -74,7 +74,7 @@ def find_layout(head: str, path: Path) -> Layout:
             "Give a table with one row per sample."
         )
     # All first rows, as half a second of an ECG may be flat. One column needs no telling apart.
-    count = 20_000 // len(rows[-1]) + 50 if separator else _RUN
+    count = min(20_000 // len(rows[-1]) + 50, 1000) if separator else _RUN
     first_rows = (split_line(line, separator) for line in lines[start : start + count])
     rows = [row for row in first_rows if any(map(is_value, row))] or rows
     split: list[int] = []
@@ -142,19 +142,21 @@ def _separator(body: list[str], lines: list[str], header: Header | None) -> str 
         return median(len(re.findall(r"[0-9]|[nN]a[nN]", row)) for row in rows)
 
     def splits(separator: str) -> bool:
-        if separator != SPACES and separator not in text:
+        if separator != SPACES and separator not in last:
             return False
         rows = [split_line(line, separator) for line in body[-50:]]
         return _usual([len(row) for row in rows if any(map(is_value, row))]) > 1
 
-    text = "\n".join(lines)
-    scores = {separator: digits_read(separator) for separator in ("\t", ";", "|", ",", SPACES, None)}
+    text, last = "\n".join(lines), "".join(body[-50:])
+    whole = digits_read(None)
+    scores = {separator: digits_read(separator) if separator in last else whole for separator in "\t;|,"}
+    scores[SPACES] = digits_read(SPACES)
     for separator in "\t;|":
-        if scores[separator] >= max(scores.values()) / 2 and splits(separator):
+        if scores[separator] >= max(whole, *scores.values()) / 2 and splits(separator):
             return separator
     # `0,5 1,5` and `0, 5` differ in how much of them each separator can read.
     if splits(SPACES) and scores[SPACES] > scores[","]:
-        grouped = scores[None] >= scores[SPACES] and any(len(line.split()) == 1 for line in body[-50:])
+        grouped = whole >= scores[SPACES] and any(len(line.split()) == 1 for line in body[-50:])
         return None if grouped else SPACES
     if splits(",") and ((header and len(header.titles) > 1) or not has_decimal_commas(body, lines)):
         return ","

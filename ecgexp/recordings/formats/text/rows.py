@@ -1,7 +1,8 @@
 """The values and times of a table's rows."""
 
 from array import array
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
+from concurrent.futures import ThreadPoolExecutor
 from dataclasses import dataclass
 
 import numpy as np
@@ -17,7 +18,7 @@ from ecgexp.recordings.formats.text.clock_times import ClockTimes
 from ecgexp.recordings.formats.text.columns import Clock
 from ecgexp.recordings.formats.text.decimals import lost_digits, with_zeros
 from ecgexp.recordings.formats.text.layout import Column
-from ecgexp.recordings.formats.text.table import Table
+from ecgexp.recordings.formats.text.table import Block, Table
 from ecgexp.recordings.formats.text.vocabulary import is_remark
 
 _NOTHING = f"^({MISSING}|)$"
@@ -40,7 +41,7 @@ def read_rows(table: Table, column: Column, clock: Clock | None) -> Rows:
     values, times = Spool(np.float32), array("d")  # Both grow in place.
     empty = words = others = numbers = length = 0
     first_word = ""
-    for block in table.blocks(wanted):
+    for block in _one_ahead(table.blocks(wanted)):
         value = read_values(block.cells[0])
         time = read_times(block.cells[1]) if clock else np.empty(0)
         keep, is_word = np.ones(len(value), bool), np.zeros(len(value), bool)
@@ -66,7 +67,7 @@ def read_rows(table: Table, column: Column, clock: Clock | None) -> Rows:
         if not is_word.all():  # Words below the last sample are a footer.
             length = len(values) + len(value) - int(is_word[::-1].argmin())
         values.append(value)
-        times.frombytes(time.tobytes())
+        times.frombytes(time.view(np.uint8).data)
         limits.check_samples(table.path, len(values))
     if words > len(values) / 2 or not numbers:
         found = f"{first_word} is not a number" if words else "it holds no numbers"
@@ -86,9 +87,19 @@ def read_rows(table: Table, column: Column, clock: Clock | None) -> Rows:
     return Rows(samples, _without_cut_times(np.frombuffer(times)[:length], samples), notes)
 
 
+def _one_ahead(blocks: Iterator[Block]) -> Iterator[Block]:
+    """Split the next piece into cells while this one's become numbers. Each is about half the work."""
+    with ThreadPoolExecutor(1) as thread:
+        block = next(blocks, None)
+        while block:
+            coming = thread.submit(next, blocks, None)
+            yield block
+            block = coming.result()
+
+
 def _reader(table: Table, column: Column, is_time: bool) -> tuple[Callable[[pa.Array], Floats], bool]:
     """Return what turns the column's cells into numbers, and whether it has to put zeros back."""
-    numbers, digits = Numbers(), lost_digits(table.head[column.index].to_pylist(), is_time, table.path)
+    numbers, digits = Numbers(), lost_digits(table.head[column.index], is_time, table.path)
     if not digits:
         return numbers, False
     return lambda cells: numbers(with_zeros(cells, digits)), True
@@ -96,14 +107,15 @@ def _reader(table: Table, column: Column, is_time: bool) -> tuple[Callable[[pa.A
 
 def _other_streams(table: Table, column: Column, clock: Clock | None) -> list[int]:
     """Return the columns that are filled in rows of their own, such as a heart rate once a second."""
-    own = ~matches(table.head[column.index], _NOTHING)
+    others = [other for other in table.layout.columns if other not in (column, clock and clock.column)]
     indices = []
-    for other, cells in zip(table.layout.columns, table.head, strict=True):
-        if other != column and not (clock and other == clock.column) and own.any():
+    if others and (own := ~matches(table.head[column.index], _NOTHING)).any():
+        for other in others:
+            cells = table.head[other.index]
             filled = ~matches(cells, _NOTHING)
             if (
                 filled[own].mean() < 0.5
-                and not matches(pick(cells, filled), r"^\pL").any()
+                and not matches(pick(cells, filled), r"^[A-Za-z]").any()
                 and not is_remark(other.name)
             ):
                 indices.append(other.index)

@@ -48,6 +48,8 @@ def one_stream(table: Table, column: Column, name: str) -> Table:
 
 
 def _names_streams(column: Column, cells: pa.Array, table: Table) -> bool:
+    if column.numeric and not _STREAM.fullmatch(column.name):
+        return False
     names = pc.unique(cells)[: _MOST + 1].to_pylist()
     if not len(cells) or len(names) > _MOST or matches(cells, "^$").mean() > 0.1:
         return False
@@ -55,7 +57,7 @@ def _names_streams(column: Column, cells: pa.Array, table: Table) -> bool:
         turns = to_numpy(pc.not_equal(cells[1:], cells[:-1]), bool).sum()
         numbered = all(re.fullmatch(r"\d\d?", name) for name in names) and len(names) <= 16
         others = sum(other.numeric for other in table.layout.columns) > 1
-        return bool(_STREAM.fullmatch(column.name) and numbered and others and turns >= 10)
+        return bool(numbered and others and turns >= 10)
     if is_remark(column.name):
         return False
     # The ECG's rows may come after all those of another stream.

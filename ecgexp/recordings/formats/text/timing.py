@@ -105,7 +105,8 @@ def _scattered_stretches(times: Floats, steps: Floats) -> Indices:
 def _fit(times: Floats, rows: Indices) -> Timing:
     """Fit one slope to all stretches, by least squares, on a sample of the rows that has each stretch."""
     ends = np.append(rows[1:], len(times)) - 1
-    picked = np.union1d(np.arange(0, len(times), len(times) // _LOOKED_AT | 1), np.append(rows, ends))
+    picked = np.sort(np.concatenate([np.arange(0, len(times), len(times) // _LOOKED_AT | 1), rows, ends]))
+    picked = picked[np.diff(picked, prepend=-1) > 0]
     stretch = np.searchsorted(rows, picked, "right") - 1
     sizes = np.bincount(stretch)
     elapsed = times[picked] - times[0]

@@ -4,7 +4,7 @@ import re
 from collections.abc import Iterator
 from itertools import pairwise
 
-from ecgexp.recordings.formats.text.cells import NUMBER, SPACES, is_value, split_line
+from ecgexp.recordings.formats.text.cells import SPACES, is_value, split_line
 from ecgexp.recordings.formats.text.exports import Title
 from ecgexp.recordings.formats.text.vocabulary import (
     is_counter,
@@ -16,13 +16,15 @@ from ecgexp.recordings.formats.text.vocabulary import (
 )
 from ecgexp.recordings.leads import is_ecg
 
+_PLAIN = re.compile(r"[+-]?[0-9]+([.,][0-9]+)?([eE][+-]?[0-9]+)?")
+
 
 def column_kinds(rows: list[list[str]], width: int, numeric: set[int]) -> list[str]:
     """Say of each column whether it is `text`, `constant`, `rising` or `varying`."""
     kinds = []
     for index in range(width):
-        cells = [row[index] for row in rows if index < len(row) and is_value(row[index])]
-        numbers = [float(cell.replace(",", ".")) for cell in cells if re.fullmatch(r"-?\d+([.,]\d+)?", cell)]
+        cells = [row[index] for row in rows if index < len(row) and row[index]] if index in numeric else []
+        numbers = [float(cell.replace(",", ".")) for cell in cells if _PLAIN.fullmatch(cell)]
         if index not in numeric:
             kinds.append("text")
         elif len(set(cells)) == 1:
@@ -31,7 +33,7 @@ def column_kinds(rows: list[list[str]], width: int, numeric: set[int]) -> list[s
             falls = sum(later < earlier for earlier, later in pairwise(numbers))
             kinds.append("rising" if falls <= len(numbers) / 100 else "varying")
         else:
-            kinds.append("varying" if not cells or re.fullmatch(NUMBER, cells[0]) else "rising")
+            kinds.append("varying" if not cells or ":" not in cells[-1] else "rising")
     return kinds
 
 
