@@ -3,6 +3,8 @@
 import numpy as np
 
 from ecgexp.arrays import Floats
+from ecgexp.dsp.band import Band
+from ecgexp.dsp.qrs import BAND_HZ
 from ecgexp.dsp.quality import survey
 from ecgexp.errors import EcgexpError
 from ecgexp.recordings.formats.channel import Channel
@@ -12,6 +14,7 @@ _EXCERPT_S = 60
 _EXCERPTS = 8
 _SHORTEST_S = 4
 _SLOWEST_HZ = 60
+_PEAKED = 3.5
 _BEATS_PER_MINUTE = (30, 200)
 
 
@@ -39,8 +42,14 @@ def _fault(signal: Floats, fs: float) -> str:
     if not np.fmax.reduce(signal) > np.fmin.reduce(signal):
         return "is flat"
     found = survey(signal, fs)
-    if not found.is_ecg or len(found.beats) < 2:
+    if not found.is_ecg or len(found.beats) < 2 or _kurtosis(found.signal[:], fs) < _PEAKED:
         return "has no repeating QRS complexes"
     pulse = 60 * fs / float(np.median(np.diff(found.beats)))
     slowest, fastest = _BEATS_PER_MINUTE
     return "" if slowest <= pulse <= fastest else f"has {pulse:.0f} beats a minute"
+
+
+def _kurtosis(signal: Floats, fs: float) -> float:
+    """In the band of the QRS complex: 1.5 for a steady rhythm, as in an EEG, and 3 for noise."""
+    power = np.square(Band(fs, *BAND_HZ, order=2)(signal), dtype=np.float64)
+    return float(np.mean(power**2) / np.mean(power) ** 2)

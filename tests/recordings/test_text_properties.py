@@ -140,9 +140,7 @@ def untidy_export(rng, heart):
         table = [[str(number), *row] for number, row in enumerate(table, 1)]
     if "word" in traps:
         table[0].append("start")
-    preamble = rng.choice(
-        [[], ["Resting ECG, 12 Jan 2024"], ["Filter: 0.05 - 150 Hz"], ["Amplifier 1000 Hz"]]
-    )
+    preamble = rng.choice([[], ["Resting ECG, 12 Jan 2024"], ["Filter: 0.05 - 150 Hz"], ["Device 4000 Hz"]])
     if rng.random() < (0.3 if clock else 0.9):
         preamble.append(rng.choice([f"Sample rate{separator}{fs} Hz", f"{1000 / fs:.6g} msec/sample"]))
     return "\n".join([*preamble, *map(separator.join, [header, *table])]), ecg, fs

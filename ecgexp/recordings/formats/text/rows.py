@@ -30,6 +30,8 @@ class Rows:
     times: Floats
     """Empty without a clock; NaN for a row that has a value and no time."""
     notes: list[str]
+    is_shared: bool
+    """Whether rows of other streams were left out."""
 
 
 def read_rows(table: Table, column: Column, clock: Clock | None) -> Rows:
@@ -84,7 +86,7 @@ def read_rows(table: Table, column: Column, clock: Clock | None) -> Rows:
     if mended or table.layout.split:
         notes.append("numbers that were split at their decimal comma are joined again")
     samples = Samples(length, lambda start, stop: values[start:stop])
-    return Rows(samples, _without_cut_times(np.frombuffer(times)[:length], samples), notes)
+    return Rows(samples, _without_cut_times(np.frombuffer(times)[:length], samples), notes, others > 0)
 
 
 def _one_ahead(blocks: Iterator[Block]) -> Iterator[Block]:

@@ -67,7 +67,7 @@ def open_table(table: Table, lead: str | None, fs: float | None) -> Channel:
         for one, cells in zip(stream.layout.columns, stream.head, strict=True)
     ]
     stream = replace(stream, layout=replace(stream.layout, columns=columns))
-    channel = _open_column(stream, lead if is_column else None, fs)
+    channel = _open_column(stream, lead if is_column else None, fs, is_shared=True)
     if is_ecg(channel.lead):
         name = channel.lead
     note = f"{choice.note} in the column {column.title}, whose other rows are left out"
@@ -77,11 +77,13 @@ def open_table(table: Table, lead: str | None, fs: float | None) -> Channel:
     )
 
 
-def _open_column(table: Table, lead: str | None, fs: float | None) -> Channel:
+def _open_column(table: Table, lead: str | None, fs: float | None, is_shared: bool = False) -> Channel:
     clocks = find_clocks(table)
     column, choice = choose_column(table, clocks, lead)
     clock = next((clock for clock in clocks if clock.column != column), None)
     rows = read_rows(table, column, clock)
+    if clock and clock.kind == "counter" and (is_shared or rows.is_shared):
+        clock = None  # It counts the rows of other streams too, which are no gaps.
     samples, rate, notes = sample_evenly(rows, clock, table, fs)
     stated = stated_unit(table.layout.preamble) or stated_unit(list(table.layout.remarks))
     unit = stated if column.unit in (None, *SECONDS) else column.unit

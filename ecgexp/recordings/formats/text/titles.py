@@ -7,7 +7,9 @@ from itertools import pairwise
 from ecgexp.recordings.formats.text.cells import SPACES, is_value, split_line
 from ecgexp.recordings.formats.text.exports import Title
 from ecgexp.recordings.formats.text.vocabulary import (
+    SECONDS,
     is_counter,
+    is_remark,
     is_time,
     known_words,
     names_a_unit,
@@ -15,12 +17,14 @@ from ecgexp.recordings.formats.text.vocabulary import (
     unit_of,
 )
 from ecgexp.recordings.leads import is_ecg
+from ecgexp.recordings.units import MILLIVOLTS
 
+_CLASH = 1000
 _PLAIN = re.compile(r"[+-]?[0-9]+([.,][0-9]+)?([eE][+-]?[0-9]+)?")
 
 
 def column_kinds(rows: list[list[str]], width: int, numeric: set[int]) -> list[str]:
-    """Say of each column whether it is `text`, `constant`, `rising` or `varying`."""
+    """Say of each column whether it is `text`, `constant`, `counting`, `rising` or `varying`."""
     kinds = []
     for index in range(width):
         cells = [row[index] for row in rows if index < len(row) and row[index]] if index in numeric else []
@@ -29,6 +33,8 @@ def column_kinds(rows: list[list[str]], width: int, numeric: set[int]) -> list[s
             kinds.append("text")
         elif len(set(cells)) == 1:
             kinds.append("constant")
+        elif len(numbers) > 2 and all(later == earlier + 1 for earlier, later in pairwise(numbers[:50])):
+            kinds.append("counting")
         elif numbers:
             falls = sum(later < earlier for earlier, later in pairwise(numbers))
             kinds.append("rising" if falls <= len(numbers) / 100 else "varying")
@@ -46,6 +52,9 @@ def find_titles(preamble: list[str], separator: str | None, kinds: list[str]) ->
         if separator and len(kinds) == 2 and names_a_unit(line):  # `Unit;µV`, below `Lead;Lead II`.
             break
         row = _exact_row(line, separator, kinds)
+        # Row numbers without a name, and a name without cells, make a header of the right length.
+        if row and kinds[0] == "counting" and _misfit(row, kinds, 1) < min(_misfit(row, kinds, 0), _CLASH):
+            row, shift, exact = ["", *row], 1, False
         # Of the lines above a table, only the nearest with names may have more or fewer cells than its rows.
         if not row and separator and (shift is not None or all(map(_is_unit_row, rows))):
             row, shift = _ragged_row(line, separator, kinds, shift)
@@ -112,12 +121,16 @@ def _ragged_row(
         if not telling and not known_words(line) and len(cells) <= _last_number(kinds):
             continue
         # Row numbers and dates, which come first, are what goes without a name there.
-        shifts = range(max(len(kinds) - len(cells), 0) + 1) if shift is None else [shift]
-        for places in shifts:
-            if "varying" not in kinds[:places] and all(
-                map(_agrees, cells, [*kinds[places:], *["text"] * len(cells)])
-            ):
-                return [*[""] * places, *cells], places
+        shifts = (
+            range(max(len(kinds) - len(cells), 0) + 1 + (kinds[0] == "counting"))
+            if shift is None
+            else [shift]
+        )
+        misfits = {
+            places: _misfit(cells, kinds, places) for places in shifts if "varying" not in kinds[:places]
+        }
+        if misfits and misfits[places := min(misfits, key=misfits.__getitem__)] < _CLASH:
+            return [*[""] * places, *cells], places
     return None, shift
 
 
@@ -130,13 +143,20 @@ def _is_telling(title: str) -> bool:
     return bool(is_ecg(name) or is_time(name) or is_counter(name) or unit or unit_of(title))
 
 
-def _agrees(title: str, kind: str) -> bool:
-    name, unit = split_unit(title)
-    if is_ecg(name) or (unit or unit_of(title)) in ("mV", "µV", "V"):
-        return kind in ("varying", "constant")
-    if is_time(name) or (unit or unit_of(title)) in ("s", "ms"):
-        return kind != "varying"
-    return True
+def _misfit(titles: list[str], kinds: list[str], shift: int) -> int:
+    """Count the names that are odd for the columns that they would stand over. A clash counts as many."""
+    misfit = 0
+    for title, kind in zip(titles, [*kinds[shift:], *["text"] * len(titles)], strict=False):
+        name, unit = split_unit(title)
+        unit = unit or unit_of(title)
+        if is_time(name) or is_counter(name) or unit in SECONDS or name in ("", "i"):
+            # An interval in milliseconds varies.
+            misfit += _CLASH * (kind == "varying" and (is_time(name) or is_counter(name) or unit == "s"))
+        elif is_ecg(name) or unit in MILLIVOLTS:
+            misfit += _CLASH * (kind not in ("varying", "constant"))
+        else:
+            misfit += kind == "rising" or (kind == "varying" and is_remark(name))
+    return misfit
 
 
 def _is_unit_row(cells: list[str]) -> bool:

@@ -29,7 +29,8 @@ _RATE = re.compile(
     r"|(?<![a-z])(fs|s_?rate|sfreq)(?![a-z])"
 )
 _FILTER = re.compile(
-    r"filt|pass|notch|band|cut|mains|[lhb]pf|netz|фильтр|滤波|フィルタ|[<≤]|(?<![a-z])([lhbt]p|bw|[lh]ff?)(?![a-z])"
+    r"filt|pass|notch|band|cut|grenz|limit|amplif|mains|[lhb]pf|netz|фильтр|滤波|フィルタ"
+    r"|[<≤]|(?<![a-z])([lhbt]p|bw|[lh]ff?)(?![a-z])"
 )
 _BAND = re.compile(r"(\d|(?<![a-z])dc) ?(k?hz)? ?([-–—~…]|\.{2,3}|to|bis|[aà]) ?\d[\d.,]* ?k?(hz|hert?z|гц)")
 _USUAL_CUTOFF_HZ = 150  # The standard for diagnostic ECGs, and next to never a sampling rate.
