@@ -26,7 +26,7 @@ class Choice:
 
     @property
     def pays(self) -> bool:
-        return self.gain > 0 and np.count_nonzero(self.weights) > 1
+        return bool(self.gain > 0 and np.count_nonzero(self.weights) > 1)
 
 
 def choose(candidates: Sequence[Predictions], score: Score, size: int) -> Choice:

@@ -117,7 +117,7 @@ def resample_pair(first: Floats | Indices, second: Floats | Indices, scorer: Sco
     # Models that agree on every patient give no reason to imagine one on whom they are opposites.
     weight = 0 if np.array_equal(first, second) else _UNSEEN_PAIRED_WEIGHT
     unseen = _typical_beats(beats) * _unseen_weights(beats, weight, rng)
-    draws = _reweighted(np.stack([first, second], axis=1), rng)
+    draws = _reweighted(np.stack([first, second], axis=1, dtype=float), rng)
     first_worst, first_best = _extremes(draws[:, 0], first, unseen)
     second_worst, second_best = _extremes(draws[:, 1], second, unseen)
     observed = subtract(first.sum(axis=0), second.sum(axis=0))
@@ -138,7 +138,8 @@ def _reweighted(counts: Floats | Indices, rng: np.random.Generator) -> Floats:
     """Sum over the first axis, patients, with random weights; the draws take its place."""
     # Patients with equal counts share one weight, so thousands of one-label recordings cost almost nothing.
     kinds, repeats = np.unique(counts, axis=0, return_counts=True)
-    return np.tensordot(rng.gamma(repeats, size=(_DRAWS, len(kinds))), kinds, axes=1)
+    draws: Floats = np.tensordot(rng.gamma(repeats, size=(_DRAWS, len(kinds))), kinds.astype(float), axes=1)
+    return draws
 
 
 def _extremes(draws: Floats, matrices: Floats | Indices, unseen: Floats) -> tuple[Floats, Floats]:

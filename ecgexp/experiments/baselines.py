@@ -8,6 +8,7 @@ from functools import partial
 import numpy as np
 
 from ecgexp.config.keys import updated
+from ecgexp.config.tables import is_table
 from ecgexp.errors import EcgexpError
 from ecgexp.evaluation.baselines import commonest_class, linear_model
 from ecgexp.experiments.setup import Setup
@@ -41,7 +42,11 @@ def baseline_metrics(setup: Setup) -> dict[str, float]:
     shape = (len(beats), len(recipe.data.scheme.names))
     commonest = commonest_class(task.predictions(beats, np.zeros(shape, np.float32), folds))
     found = {COMMONEST_CLASS: score(commonest), LINEAR_MODEL: math.nan}
-    if len(task.beats) > _MOST_BEATS or task.beats.table["record"].nunique() > _MOST_RECORDS:
+    if (
+        is_table(config)
+        or len(task.beats) > _MOST_BEATS
+        or task.beats.table["record"].nunique() > _MOST_RECORDS
+    ):
         return found
     try:
         informed = Setup.of(updated(config, _PREPARED) | {"model": _MODEL}).task

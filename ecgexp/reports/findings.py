@@ -7,6 +7,7 @@ from functools import cached_property
 from statistics import fmean
 from typing import Any
 
+from ecgexp.config.tables import is_table
 from ecgexp.errors import EcgexpError
 from ecgexp.evaluation.baselines import commonest_class
 from ecgexp.evaluation.metrics import scores
@@ -231,7 +232,7 @@ def shape_only_hint(run: Run) -> str | None:
     except EcgexpError:
         return None
     model = config["model"]
-    return _HINT if model["input"] == "waveform" and not model["context"] else None
+    return _HINT if model["input"] == "waveform" and not (model["context"] or is_table(config)) else None
 
 
 def _seconds(rank: Rank) -> float:

@@ -150,7 +150,11 @@ class Ranking:
         ]
         for rank in self.ranks:
             trial, setting = rank.trial, rank.setting
-            row = [str(rank.place or ""), str(trial.number), phrases.number(setting and setting.mean)]
+            row = [
+                str(rank.place or ""),
+                str(trial.number),
+                phrases.number(setting.mean if setting else None),
+            ]
             row += [phrases.limits(rank.estimate)]
             if repeats:
                 row += [str(len(setting.trials)), phrases.number(setting.spread)] if setting else ["", ""]

@@ -28,7 +28,7 @@ def ranking_of(monkeypatch):
 
     def rank(*trials, context=("rhythm",), released=False):
         model = {"input": "waveform", "context": context}
-        monkeypatch.setattr(findings, "logged_config", lambda *_: {"model": model})
+        monkeypatch.setattr(findings, "logged_config", lambda *_: {"model": model, "dataset": {"reader": ""}})
         beats, runs = pd.DataFrame({"patient": PATIENTS, "fold": PATIENTS % 2}), []
         for number, (params, wrong, seconds) in enumerate(trials):
             called = TRUTH ^ (np.random.default_rng(number).random(4000) < wrong)
