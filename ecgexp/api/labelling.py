@@ -96,6 +96,8 @@ def label_beats(
     labelling = label_recording(_recording(recording, classifier, fs), classifier, beats)
     table = labelling.table()
     table.attrs = summarise(labelling)
+    for doubt in table.attrs["warnings"]:
+        warnings.warn(doubt, stacklevel=2)
     return table
 
 

@@ -107,7 +107,8 @@ def run(arguments: argparse.Namespace) -> int:
         write_review(arguments.review, sections, describe_model(arguments.model), warnings)
         log.info("Wrote %s.", arguments.review)
     if arguments.json:
-        print(json.dumps({"recordings": summaries, "warnings": warnings}, indent=1))
+        doubts = [f"{it['file']}: {doubt}" for it in summaries for doubt in it.get("warnings", ())]
+        print(json.dumps({"recordings": summaries, "warnings": warnings + doubts}, indent=1))
     failed = sum("error" in summary for summary in summaries)
     if len(requests) > 1:
         log.info("Labelled %d of %d recordings.", len(requests) - failed, len(requests))
@@ -142,6 +143,8 @@ class _Job:
             log.error("Skipped %s: %s", request.path, error)
             return _Outcome({"file": str(request.path), "error": str(error)})
         summary = {"file": str(request.path), **summarise(labelling), "csv": str(request.csv)}
+        for doubt in summary["warnings"]:
+            log.warning("%s: %s", request.path, doubt)
         words = "" if given.json else _in_words(request, labelling)
         if not given.review:
             return _Outcome(summary, words)

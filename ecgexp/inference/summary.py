@@ -17,6 +17,7 @@ PLAUSIBLE_BPM = (30, 220)
 def summarise(labelling: Labelling) -> dict[str, Any]:
     """Return plain values, fit for JSON. What is undefined is None."""
     recording, scheme = labelling.recording, labelling.description.scheme
+    rate = _heart_rate(labelling)
     summary: dict[str, Any] = {
         "record": recording.name,
         "lead": lead_names(recording),
@@ -24,11 +25,12 @@ def summarise(labelling: Labelling) -> dict[str, Any]:
         "unit": recording.unit,
         "duration_s": len(recording.signal) / recording.fs,
         "beats": len(labelling.beats),
-        "heart_rate_bpm": _heart_rate(labelling),
+        "heart_rate_bpm": rate,
         "unreadable": [
             {"start_s": start / recording.fs, "stop_s": stop / recording.fs, "reason": reason}
             for start, stop, reason in labelling.unreadable
         ],
+        "warnings": _doubts(rate, recording.fs),
     }
     labels = labelling.labels
     if labelling.description.labels_recordings:
@@ -55,7 +57,7 @@ def describe(labelling: Labelling) -> dict[str, str]:
             "undefined for this model's classes" if burden is None else f"{100 * burden:.1f} % ({ectopic})"
         )
     if (rate := summary["heart_rate_bpm"]) is not None:
-        doubt = "" if PLAUSIBLE_BPM[0] <= rate <= PLAUSIBLE_BPM[1] else "; is the sampling rate right?"
+        doubt = "; is the sampling rate right?" if _doubts(rate, recording.fs) else ""
         lines["Heart rate"] = f"{rate:.0f} bpm{doubt}"
     if stretches := summary["unreadable"]:
         seconds = sum(it["stop_s"] - it["start_s"] for it in stretches)
@@ -89,6 +91,16 @@ def caveats(description: Description) -> list[str]:
             f"This model has no normal class: it calls even a normal ECG one of {', '.join(scheme.names)}."
         )
     return found
+
+
+def _doubts(heart_rate: float | None, fs: float) -> list[str]:
+    slowest, fastest = PLAUSIBLE_BPM
+    if heart_rate is None or slowest <= heart_rate <= fastest:
+        return []
+    return [
+        f"A heart rate of {heart_rate:.0f} bpm is outside the plausible {slowest} to {fastest}. "
+        f"Check that the sampling rate is {fs:g} Hz, and that the lead is an ECG."
+    ]
 
 
 def _heart_rate(labelling: Labelling) -> float | None:

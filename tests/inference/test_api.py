@@ -26,6 +26,15 @@ def test_loading_a_simulated_classifier_warns(variant, tmp_path):
         ecgexp.load_classifier(tmp_path)
 
 
+@pytest.mark.filterwarnings("error:A heart rate")
+def test_a_heart_rate_that_no_one_has_draws_a_warning(classifier, ecg):
+    assert ecgexp.label_beats(ecg, classifier).attrs["warnings"] == []
+    with pytest.warns(UserWarning, match="Check that the sampling rate is 100 Hz") as caught:
+        table = ecgexp.label_beats(ecg.signal, classifier, fs=100, beats=ecg.annotations.samples)
+    assert table.attrs["heart_rate_bpm"] < 30
+    assert table.attrs["warnings"] == [str(caught[0].message)]
+
+
 def test_mistakes_are_named(classifier, ecg, tmp_path):
     for message, call in {
         "fs must be one number": lambda: ecgexp.label_beats(ecg.signal, classifier),

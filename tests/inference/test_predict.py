@@ -177,6 +177,16 @@ def test_the_shipped_classifier_labels_a_strip_without_the_slow_imports(write, e
     assert not imported & {"tensorflow", "keras", "mlflow", "pandas", "scipy.signal", "sklearn", "hydra"}
 
 
+def test_a_wrong_rate_draws_a_warning_in_the_json(predict, write, ecg, capsys):
+    path = write("a", ecg.signal)
+    wfdb.wrann("a", "atr", ecg.annotations.samples, ecg.annotations.symbols.tolist(), write_dir="in")
+    predict(path, "--json", "--fs", 2000, "--beats", "atr")
+    printed = json.loads(capsys.readouterr().out)
+    [warning] = printed["recordings"][0]["warnings"]
+    assert "sampling rate is 2000 Hz" in warning
+    assert printed["warnings"] == [f"{path}: {warning}"]
+
+
 def test_beats_come_from_an_annotation_file_on_request(predict, write, ecg):
     write("a", ecg.signal)
     wfdb.wrann("a", "atr", np.array([10, 500, 900, 1300]), ["+", "N", "V", "N"], write_dir="in")
