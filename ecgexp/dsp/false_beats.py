@@ -1,0 +1,88 @@
+"""Tells which of the detector's peaks are no beats: those in noise, and tall T waves.
+
+Weights and limits were set on MIT-BIH's DS1, so that its first lead keeps its beats. They are cautious:
+a run of ventricular beats looks much like movement, and an early ventricular beat much like a T wave.
+"""
+
+from collections.abc import Iterator
+
+import numpy as np
+from scipy import ndimage
+
+from ecgexp.arrays import Floats, Indices, Mask
+from ecgexp.dsp.traits import Traits
+
+LONG_NOISE_S = 10.0
+LATEST_T_WAVE_S = 0.48
+
+
+def noise(traits: Traits, peaks: Indices, fs: float, length: int) -> list[tuple[int, int]]:
+    """Return the first and stop samples of stretches whose peaks are noise. They may overlap."""
+    bounds = np.concatenate([[0], (peaks[:-1] + peaks[1:]) // 2, [length]])
+    found = [*_long_noise(traits, bounds / fs), *_bursts(traits, peaks)]
+    return [(int(bounds[run.start]), int(bounds[run.stop])) for run in found]
+
+
+def t_waves(traits: Traits, peaks: Indices, fs: float) -> Mask:
+    """Find the peaks that come soon after a beat, are rounder than a QRS complex, and have no T wave."""
+    delay = np.diff(peaks, prepend=-np.inf) / fs
+    bend = traits.bend / (_around(traits.bend, 15, 75) + np.finfo(np.float32).tiny)
+    early = delay < LATEST_T_WAVE_S
+    # In a fast run of ventricular beats, the one before is as round.
+    rounder = (bend < 0.55) & (traits.bend < 0.6 * np.roll(traits.bend, 1))
+    plain = _first_of_runs(early & rounder & (traits.pointedness < 0.2) & (traits.aftermath < 0.25))
+    # T waves are tall after beat upon beat. One such peak alone may be ectopic.
+    repeated = ndimage.convolve1d(plain.astype(np.int8), np.ones(21), mode="constant") >= 3
+    if not (plain := plain & repeated).any():
+        return plain
+    # Where that is so, less plain ones give themselves away by coming as long after their beat.
+    usual = np.interp(peaks, peaks[plain], _around(delay[plain], 5, 50))
+    punctual = repeated & early & (np.abs(delay - usual) < 0.1 * usual)
+    return plain | _first_of_runs(plain | punctual & (bend < 0.8) & (traits.pointedness < 0.35))
+
+
+def runs(mask: Mask) -> list[slice]:
+    edges = np.flatnonzero(np.diff(mask, prepend=False, append=False)).reshape(-1, 2)
+    return [slice(*pair) for pair in edges.tolist()]
+
+
+def _long_noise(traits: Traits, bounds_s: Floats) -> Iterator[slice]:
+    # In pure noise these medians are about 0.35 and 4.5. A noisy ECG dips that far only in passing.
+    likeness, contrast = (ndimage.median_filter(trait, 31) for trait in (traits.likeness, traits.contrast))
+    for run in runs((likeness < 0.55) & (contrast < 7)):
+        long = bounds_s[run.stop] - bounds_s[run.start] >= LONG_NOISE_S
+        if long and np.median(likeness[run]) < 0.45 and np.median(contrast[run]) < 5.5:
+            yield run
+
+
+def _bursts(traits: Traits, peaks: Indices) -> Iterator[slice]:
+    """Yield runs of peaks that stand out far less than the beats around them, and have no look-alike."""
+    contrast, kinship = np.log(traits.contrast.clip(2, 200)), np.arctanh(0.99 * traits.kinship.clip(0.3))
+    shortfall = _around(contrast, 101, 75) - contrast
+    for run, evidence in _suspects(8.5 - 1.6 * contrast - 3.3 * kinship, 10):
+        if np.median(shortfall[run]) > 1.3 or evidence > 3 * (run.stop - run.start):
+            yield run
+    # A moving electrode makes peaks that resemble each other. Unlike a heart's, they come at random.
+    for run, _ in _suspects(0.95 * contrast - 3 * kinship + 4.45 * shortfall - 4, 20):
+        irregularity = np.median(np.abs(np.diff(np.log(np.diff(peaks[run]).clip(1)))))
+        if irregularity > 0.4 and np.median(traits.likeness[run]) < 0.88 and np.median(shortfall[run]) > 1.5:
+            yield run
+
+
+def _suspects(log_odds: Floats, enough: float) -> Iterator[tuple[slice, float]]:
+    """Yield the runs of peaks whose log-odds of being noise add up to `enough`, each with that sum."""
+    log_odds = log_odds.clip(-3, 4)
+    for run in runs((log_odds > 0) | (_around(log_odds, 5, 50) > 0)):
+        if run.stop - run.start >= 4 and (evidence := float(log_odds[run].sum())) > enough:
+            yield run, evidence
+
+
+def _first_of_runs(mask: Mask) -> Mask:
+    """What follows a T wave is not another."""
+    return mask & ~np.append(False, mask[:-1])
+
+
+def _around(values: Floats, size: int, percent: float) -> Floats:
+    # Padded here, since a strip has fewer peaks than the window.
+    found: Floats = ndimage.percentile_filter(np.pad(values, size // 2, "symmetric"), percent, size)
+    return found[size // 2 : size // 2 + len(values)]
