@@ -79,7 +79,7 @@ def _suspects(log_odds: Floats, enough: float) -> Iterator[tuple[slice, float]]:
 
 def _first_of_runs(mask: Mask) -> Mask:
     """What follows a T wave is not another."""
-    return mask & ~np.append(False, mask[:-1])
+    return np.asarray(mask & ~np.append(False, mask[:-1]))
 
 
 def _around(values: Floats, size: int, percent: float) -> Floats:

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from ecgexp.arrays import Floats
+from ecgexp.arrays import Floats, Signal
 from ecgexp.dsp.band import Band
 from ecgexp.dsp.qrs import BAND_HZ
 from ecgexp.dsp.quality import survey
@@ -18,7 +18,7 @@ _PEAKED = 3.5
 _BEATS_PER_MINUTE = (30, 200)
 
 
-def check_guesses(recording: Recording | Channel) -> None:
+def check_guesses(recording: Recording[Signal] | Channel) -> None:
     """Raise an error that names each guess, unless some minute of the signal is an ECG at its rate."""
     fs, length = recording.fs, len(recording.signal)
     if not recording.guesses or length < min(_SHORTEST_S * fs, 1000):
