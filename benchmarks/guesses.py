@@ -9,6 +9,7 @@ from dataclasses import replace
 from ecgexp.dsp.guesses import check_guesses
 from ecgexp.errors import EcgexpError
 from ecgexp.recordings.databases.location import data_folder
+from ecgexp.recordings.formats.channel import RATE_GUESS
 from ecgexp.recordings.formats.reading import open_recording
 
 FACTORS = (0.25, 0.5, 1, 2, 4)
@@ -23,7 +24,7 @@ def main():
         passed = 0
         for strip in strips:
             with suppress(EcgexpError):
-                check_guesses(replace(strip, fs=strip.fs * factor, guesses=("rate",)))
+                check_guesses(replace(strip, fs=strip.fs * factor, guesses=(RATE_GUESS,)))
                 passed += 1
         print(f"{factor:g} times the true rate: {passed} of {len(strips)} pass")
 

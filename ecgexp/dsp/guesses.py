@@ -2,18 +2,20 @@
 
 import numpy as np
 
-from ecgexp.arrays import Floats, Signal
+from ecgexp.arrays import Floats, Indices, Signal
 from ecgexp.dsp.band import Band
+from ecgexp.dsp.pieces import around
 from ecgexp.dsp.qrs import BAND_HZ
 from ecgexp.dsp.quality import survey
 from ecgexp.errors import EcgexpError
-from ecgexp.recordings.formats.channel import Channel
+from ecgexp.recordings.formats.channel import RATE_GUESS, Channel
 from ecgexp.recordings.recording import Recording
 
 _EXCERPT_S = 60
 _EXCERPTS = 8
 _SHORTEST_S = 4
 _SLOWEST_HZ = 60
+_QRS_HZ = 35  # 100 records of SVDB and CinC 2017 have 9 to 29.
 _PEAKED = 3.5
 _BEATS_PER_MINUTE = (30, 200)
 
@@ -25,9 +27,9 @@ def check_guesses(recording: Recording[Signal] | Channel) -> None:
         return
     size = round(min(_EXCERPT_S * fs, 2**20))
     starts = np.linspace(0, max(length - size, 0), min(-(-length // size), _EXCERPTS)).astype(int)
-    faults = []
+    faults, is_rate = [], any(guess.startswith(RATE_GUESS) for guess in recording.guesses)
     for start in starts:
-        if not (fault := _fault(recording.signal[start : start + size], fs)):
+        if not (fault := _fault(recording.signal[start : start + size], fs, is_rate)):
             return
         faults.append(fault)
     raise EcgexpError(
@@ -36,7 +38,7 @@ def check_guesses(recording: Recording[Signal] | Channel) -> None:
     )
 
 
-def _fault(signal: Floats, fs: float) -> str:
+def _fault(signal: Floats, fs: float, is_rate_guessed: bool) -> str:
     if fs < _SLOWEST_HZ:
         return "is too slow to show QRS complexes"
     if not np.fmax.reduce(signal) > np.fmin.reduce(signal):
@@ -44,9 +46,26 @@ def _fault(signal: Floats, fs: float) -> str:
     found = survey(signal, fs)
     if not found.is_ecg or len(found.beats) < 2 or _kurtosis(found.signal[:], fs) < _PEAKED:
         return "has no repeating QRS complexes"
+    if not is_rate_guessed:
+        return ""
     pulse = 60 * fs / float(np.median(np.diff(found.beats)))
-    slowest, fastest = _BEATS_PER_MINUTE
-    return "" if slowest <= pulse <= fastest else f"has {pulse:.0f} beats a minute"
+    if not _BEATS_PER_MINUTE[0] <= pulse <= _BEATS_PER_MINUTE[1]:
+        return f"has {pulse:.0f} beats a minute"
+    # At too high a rate the detector skips beats, so that the pulse seems right.
+    return (
+        "has QRS complexes narrower than a heart's"
+        if _qrs_hz(found.signal[:], found.beats, fs) > _QRS_HZ
+        else ""
+    )
+
+
+def _qrs_hz(signal: Floats, beats: Indices, fs: float) -> int:
+    """Return the frequency that halves the energy of the median beat's slope."""
+    beat = np.median(
+        signal[around(beats, np.arange(-round(0.1 * fs), round(0.1 * fs) + 1), len(signal))], axis=0
+    )
+    energy = np.abs(np.fft.rfft(np.diff(beat) * np.hanning(len(beat) - 1), round(fs))) ** 2
+    return int(np.searchsorted(np.cumsum(energy), energy.sum() / 2))
 
 
 def _kurtosis(signal: Floats, fs: float) -> float:

@@ -380,6 +380,12 @@ def test_a_guess_that_gives_no_ecg_is_named_with_the_option_that_settles_it(
     assert assert_read(path, ecg, unit="uV", **options).guesses == ()
 
 
+@pytest.mark.parametrize(("fs", "fault"), [(100, "beats a minute"), (750, "narrower|beats a minute")])
+def test_a_guessed_rate_must_give_a_hearts_pace(file, fs, fault):
+    with pytest.raises(EcgexpError, match=f"({fault}).*--fs"):
+        read_file(file(f"ECG ({fs} Hz)", "{uv}"), read_recording, None, ())
+
+
 def test_a_guess_that_gives_an_ecg_stands(file):
     recording = read_file(file("ECG (250 Hz)", "{uv}"), read_recording, None, ())
     assert (recording.fs, len(recording.guesses)) == (250, 1)

@@ -93,7 +93,10 @@ def test_a_signal_comes_back_from_any_combination_of_forms(tmp_path_factory, exp
 
 
 def untidy_export(rng, heart):
-    """Return the text of an export with several traps at once, its ECG in µV, and the rate."""
+    """Return the text of an export with several traps at once, its ECG in µV, and the rate.
+
+    Its unexplained frequency is far from any rate: one within a factor of two would pass, as the docs say.
+    """
     fs = rng.choice([125, 200, 250, 360, 500])
     ecg, separator = heart(fs, 6)[:, 0].astype(float), rng.choice(",;\t")
     mark, rows = rng.choice(".,") if separator != "," else ".", range(len(ecg))

@@ -19,6 +19,7 @@ from ecgexp.recordings.units import MILLIVOLTS, parse_unit
 
 PIECE = 2**20
 """Samples decoded at a time."""
+RATE_GUESS = "The rate is a guess:"
 RATE_REMEDY = "Give the sampling rate with --fs HZ."
 _HELD_BYTES = 2**24
 _Held = TypeVar("_Held", bound=Signal)

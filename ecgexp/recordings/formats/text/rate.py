@@ -80,7 +80,7 @@ def _stated(table: Table, is_timed: bool) -> list[Rate]:
     for fs, line in (named or ({} if is_timed else loose_rates(layout.preamble))).items():
         quoted = " ".join(line.split()).strip("#,; ")
         note = f"{fs:g} Hz, from the header" + (f" ({quoted})" if len(quoted) < 60 else "")
-        guess = f"The {fs:g} Hz in its header ({quoted[:60]}) was taken for the sampling rate."
+        guess = f"the {fs:g} Hz in its header ({quoted[:60]}) may mean something else."
         rates.append(Rate(fs, note, "" if named else guess))
     return rates
 

@@ -4,7 +4,7 @@ from dataclasses import replace
 from pathlib import Path
 
 from ecgexp.recordings import limits
-from ecgexp.recordings.formats.channel import RATE_REMEDY, Channel
+from ecgexp.recordings.formats.channel import RATE_GUESS, RATE_REMEDY, Channel
 from ecgexp.recordings.formats.text.columns import (
     choose_column,
     find_clocks,
@@ -87,7 +87,7 @@ def _open_column(table: Table, lead: str | None, fs: float | None, is_shared: bo
     samples, rate, notes = sample_evenly(rows, clock, table, fs)
     stated = stated_unit(table.layout.preamble) or stated_unit(list(table.layout.remarks))
     unit = stated if column.unit in (None, *SECONDS) else column.unit
-    guesses = (*choice.guesses, *([f"{rate.guess} {RATE_REMEDY}"] if rate.guess else []))
+    guesses = (*choice.guesses, *([f"{RATE_GUESS} {rate.guess} {RATE_REMEDY}"] if rate.guess else []))
     return Channel(
         samples, column.title, rate.fs, unit, (choice.note, rate.note, *notes, *rows.notes), guesses
     )
