@@ -38,7 +38,7 @@ def configure(parser: argparse.ArgumentParser) -> None:
         nargs="+",
         type=Path,
         metavar="PATH",
-        help="a WFDB, EDF or text file, a folder of them, or a database's record such as mitdb:119",
+        help="a file in any format that is read, a folder of them, or a database's record such as mitdb:119",
     )
     add("--model", help=MODEL_HELP)
     add_trust_code(parser)

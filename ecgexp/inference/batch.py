@@ -135,7 +135,7 @@ def _recordings(given: Sequence[Path]) -> list[Path]:
     # A folder or a shell pattern brings up the outputs of an earlier run, and each file of a WFDB record.
     paths = [path for path in paths if not path.name.endswith(CSV_SUFFIX)]
     if not paths:
-        raise EcgexpError(f"There is no recording in {given[0]}. Name WFDB, EDF, CSV or text files.")
+        raise EcgexpError(f"There is no recording in {given[0]}. Name WFDB, EDF, CSV or other ECG files.")
     distinct: dict[Path, Path] = {}
     for path in paths:
         if (not path.exists() or path.suffix in (".dat", ".mat", ".atr")) and _header(path).is_file():

@@ -84,6 +84,12 @@ def test_a_filters_band_is_no_rate(file, ecg, name):
         ("time,type,value (uV)", "{t},ecg,{uv}", "{t},acc,12,-980,33"),
         ("", "{t};ECG [uV];{uv}", "{t};HR [bpm];71"),
         ("fs=250", "ECG (uV),{uv}", "RR,812"),
+        ("time,stream,uV", "{t},raw,{uv}", "{t},hr,71"),
+        (
+            "fs=2.5e+02\nindex,source,uV",
+            lambda n, uv, **_: f"{n + (n + 159) // 250},{'ECG' if n else 'ecg'},{uv}",
+            "0,HR,71",
+        ),
         ("time,ecg (uV),hr", "{t},{uv},", "{t},,71"),
         ("time,hr,ecg (uV)", "{t},NaN,{uv}", "{t},71,NaN"),
         ("fs=250\necg (uV),hr", "{uv},", ",71"),
@@ -108,6 +114,7 @@ def test_leads_that_take_turns_are_each_a_lead(file, heart):
     assert recording_leads(path) == ["V1", "II"]
     assert assert_read(path, heart()[:, 0]).lead == "II"
     assert_read(path, heart()[:, 1], lead="V1")
+    assert assert_read(file("time,lead,value (uV)", "{t},V1,{v1}"), heart()[:, 1]).lead == "V1"
     path = file("time,channel,value (uV)", "{t},1,{v1}\n{t},2,{uv}")
     with pytest.raises(EcgexpError, match="--lead"):
         read_recording(path)
@@ -189,6 +196,8 @@ def test_two_leads_of_counts_are_not_one_with_decimal_commas(file, ecg):
         ("time_s,ecg_uV", "{t},{uv},0"),
         ("time_s,ecg_uV,", "{t},{uv},{rr},1"),
         ("time_ms,ecg_uV", "{ms},{uv},{rr}"),
+        ("time_s,ecg_uV,note", "{n},{t},{uv}"),
+        ("time_s,ecg_uV\n# Exported: Monday\n-,-", "{t},{uv},0"),
         ("time_s,ecg_uV", "{t},{uv},{v1},ok"),
         ('"time_s" "ecg_uV"', '"{n}" {t} {uv}'),
         ("time_s ecg_uV", "{t} {uv} 0"),
@@ -224,6 +233,11 @@ def test_a_damaged_first_row_keeps_its_place(file, ecg, header, row, first, is_g
 def test_the_rows_above_a_damaged_one_are_kept(file, ecg):
     path = file("", "{uv}", lambda rows: [*rows[:2], "4#1", *rows[3:]])
     assert_read(path, np.where(np.arange(len(ecg)) == 2, np.nan, ecg), fs=250, unit="uV")
+
+
+def test_negative_numbers_in_brackets_are_not_taken_for_gaps(file):
+    with pytest.raises(EcgexpError, match=r"'\(\d+\)' on line \d+ is not a number"):
+        read_recording(file("time,ecg", lambda t, uv, **_: f"{t},{uv if uv >= 0 else f'({-uv})'}"))
 
 
 def as_numbers(separator):
@@ -317,6 +331,8 @@ def test_samples_in_one_cell(file, ecg):
         return lambda rows: [f'"2024-03-01 08:00:00",ecg,250,12,1,"{",".join(rows * n)}",' for n in repeats]
 
     assert_read(file(withings, "{uv}", readings(1)), ecg)
+    resaved = withings.upper().replace(",", ";")
+    assert_read(file(resaved, "{uv}", lambda rows: [f"2024-03-01;ecg;2,50E+02;12;1;{','.join(rows)};"]), ecg)
     path = file(withings, "{uv}", readings(1, 12))
     with pytest.raises(EcgexpError, match=r"2 readings.*--lead 1 to --lead 2"):
         read_recording(path)

@@ -1,3 +1,5 @@
+from datetime import datetime, timedelta
+
 import numpy as np
 import pytest
 
@@ -194,6 +196,7 @@ def test_a_column_of_remarks_is_no_obstacle(read):
         ("Time (s) Lead II (mV)", "{t} {mv}"),
         (",timeMs,ecgUv", "{n},{ms},{uv}"),
         ("Date;Time;ECG [mV]", "01.02.2024;08:00:{t:06.3f};{mv}"),
+        ("Timestamp,ECG_mV", "1 Feb 2024 08:00:{t:06.3f},{mv}"),
         ("Timestamp ECG_mV", "2024-02-01 08:00:{t:06.3f} {mv}"),
     ],
 )
@@ -211,6 +214,20 @@ def test_pieces_join_without_a_seam(read, monkeypatch):
     )
     recording = read("time,ecg", timed(times))
     assert recording.fs == 100
+    assert_signal(recording)
+
+
+@pytest.mark.parametrize(
+    "form", ["%Y-%m-%d %H:%M:%S.%f", "%-I:%M:%S,%f %p", "[%H:%M:%S.%f %d/%m/%Y]", "%-M:%S.%f"]
+)
+@pytest.mark.parametrize("start", ["2024-02-29 23:59:57", "2024-02-29 09:59:57", "2024-02-29 00:09:57"])
+def test_clock_times_across_a_change_of_minute_width_or_day(read, monkeypatch, form, start):
+    monkeypatch.setattr(text_encoding, "_PIECE", 20_000)
+    times = (datetime.fromisoformat(start) + timedelta(milliseconds=4 * n) for n in range(3000))
+    recording = read(
+        "time;ecg", [f"{time:{form}};{value}" for time, value in zip(times, SIGNAL, strict=True)]
+    )
+    assert recording.fs == 250
     assert_signal(recording)
 
 

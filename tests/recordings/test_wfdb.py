@@ -6,6 +6,7 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 from ecgexp.errors import EcgexpError
+from ecgexp.recordings.databases.database import Source
 from ecgexp.recordings.formats.reading import read_recording
 from ecgexp.recordings.formats.wfdb import signal as wfdb_signal
 
@@ -61,7 +62,11 @@ def test_segments_are_joined_with_nan_where_the_lead_is_absent(tmp_path):
     (tmp_path / "all.hea").write_text("all/5 3 250 3103\nlayout 0\na 1001\n~ 100\nb 1001\nc 1001\n")
     expected = wfdb.rdrecord(str(tmp_path / "all"), channel_names=["II"]).p_signal[:, 0]
     assert np.isnan(expected).sum() == 1101
-    np.testing.assert_allclose(read_recording(tmp_path / "all").signal, expected, atol=1e-6)
+    for name in ("all", "layout.hea"):
+        np.testing.assert_allclose(read_recording(tmp_path / name).signal, expected, atol=1e-6)
+    (tmp_path / "all.hea").unlink()
+    with pytest.raises(EcgexpError, match="only describes the layout"):
+        read_recording(tmp_path / "layout.hea")
 
 
 def test_a_lead_with_several_samples_per_frame_keeps_its_own_rate(tmp_path):
@@ -71,6 +76,19 @@ def test_a_lead_with_several_samples_per_frame_keeps_its_own_rate(tmp_path):
     recording = read_recording(tmp_path / "rec")
     assert recording.fs == 250
     np.testing.assert_allclose(recording.signal, DIGITAL[:, 1:].ravel() / 100, atol=1e-6)
+
+
+@pytest.mark.parametrize(("stated", "written"), [(None, [100, 350]), (125, [100, 350]), (250, [200, 700])])
+def test_annotations_count_frames_unless_they_state_a_rate_in_training_too(tmp_path, stated, written):
+    (tmp_path / "rec.dat").write_bytes(DIGITAL.astype("<i2").tobytes())
+    lines = ["rec 2 125 1001", "rec.dat 16 100 16 0 0 0 0 V1", "rec.dat 16x2 100 16 0 0 0 0 II"]
+    (tmp_path / "rec.hea").write_text("\n".join(lines))
+    wfdb.wrann("rec", "atr", np.array(written), ["N", "V"], fs=stated, write_dir=str(tmp_path))
+    for reader in ("folder.Folder", "physionet.PhysioNetDatabase"):
+        database = Source("db", f"ecgexp.recordings.databases.{reader}", path=str(tmp_path)).open()
+        for lead in ("II", "V1"):
+            recording = database.read("rec", lead)
+            assert (recording.annotations.samples / recording.fs).tolist() == [0.8, 2.8]
 
 
 def test_a_record_backed_by_a_matlab_file(tmp_path):

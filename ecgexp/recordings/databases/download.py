@@ -1,4 +1,8 @@
-"""Downloads from PhysioNet or a mirror of it. A file gets its name only once it is known to be whole."""
+"""Downloads from PhysioNet or a mirror of it. A file gets its name only once it is known to be whole.
+
+Not left to pooch, which starts a broken transfer from the beginning, and lets every worker of a study
+fetch the same file at once.
+"""
 
 import logging
 import time

@@ -1,5 +1,6 @@
 """Which column of a table is the clock, and which the ECG."""
 
+import re
 from dataclasses import dataclass
 
 import numpy as np
@@ -92,6 +93,8 @@ def _is_unlike_a_lead(column: Column, cells: pa.Array) -> bool:
     """Intervals and rates have other units, or hold each value until the next beat."""
     if column.unit in SECONDS or not column.numeric:
         return True
+    if re.fullmatch(r"(?i)e[ck]g[ _]?\d*", column.name):  # A lead, even if it is off at first.
+        return False
     values = Numbers()(cells)
     return len(values) > 200 and np.count_nonzero(np.diff(values[~np.isnan(values)])) < len(values) / 20
 

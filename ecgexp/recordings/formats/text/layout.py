@@ -195,6 +195,8 @@ def _first_row(lines: list[str], separator: str | None, numeric: set[int]) -> in
             break
     if not known_words(" ".join(lines[max(start - 2, 0) : start])):
         start = table[0]
+    if _is_dashes(split_line(lines[start], separator)):
+        return start + 1
     # pandas numbers the columns that have no names.
     cells = split_line(lines[start], separator)
     if (
@@ -204,6 +206,11 @@ def _first_row(lines: list[str], separator: str | None, numeric: set[int]) -> in
     ):
         return 1 if not cells[0] or len(cells) > 2 else 0
     return _with_damaged_rows(lines, start, separator, numeric)
+
+
+def _is_dashes(cells: list[str]) -> bool:
+    """A rule below the names, or a row of units for columns that have none."""
+    return len(cells) > 1 and not "".join(cells).strip("-")
 
 
 def _with_damaged_rows(lines: list[str], start: int, separator: str | None, numeric: set[int]) -> int:
@@ -216,7 +223,7 @@ def _with_damaged_rows(lines: list[str], start: int, separator: str | None, nume
         cells = split_line(line, separator)
         values = [index for index in numeric if index < len(cells) and is_value(cells[index])]
         titled = known_words(before) and sum(map(bool, split_line(before, separator))) >= len(numeric)
-        if re.match(REMARK, line) or (_DATE.search(line) and not values):
+        if re.match(REMARK, line) or _is_dashes(cells) or (_DATE.search(line) and not values):
             break
         if len(numeric) > 1 and min(numeric) in values and len(cells) > max(numeric):
             pass  # Its time or its first lead is whole.

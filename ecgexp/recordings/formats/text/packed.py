@@ -15,6 +15,7 @@ from ecgexp.recordings.leads import choose_lead, find_lead, is_ecg
 
 _SAMPLE = r"(?:-?[0-9]+(?:\.[0-9]+)?(?:[eE][+-]?[0-9]+)?|[nN]a[nN]|null)"
 _LIST = re.compile(rf"""(?:"\[?|\[) *({_SAMPLE}(?:(?: *[,;|] *| +){_SAMPLE}){{9,}}+)[ ,;]*(?:\]"?|"|$)""")
+_BARE_LIST = re.compile(rf"(?<=[;\t])({_SAMPLE}(?:,{_SAMPLE}){{9,}}+)(?=[;\t]|$)")
 _SHORTEST_READING = 1000  # Samples. Fewer in each of several rows are packets of one recording.
 
 
@@ -66,7 +67,7 @@ class Packed:
         choice = choose_lead([split_unit(name)[0] for name in self.lists], lead, self.path)
         column = self.lists[choice.position]
         settings = [
-            f"{'fs' if name == self.maker.rate_column else name}: {cell}"
+            f"{'fs' if name.casefold() == self.maker.rate_column else name}: {cell}"
             for name, cell in rows[0].items()
             if name not in self.lists
         ]
@@ -97,7 +98,7 @@ class Packed:
 
 def find_packed(path: Path) -> Packed | None:
     """Return the file's content, if the row under its column names has a list of numbers in a cell."""
-    start = [line for line in first_lines(path)[:20] if line.strip(" \t,;")]
+    start = [line for line in first_lines(path)[:20] if line.strip(" \t,;-")]
     first = next((n for n, line in enumerate(start) if _LIST.search(_start(line))), 0)
     if not first or not re.search(r"[^\W\d]{3}", start[first - 1]):
         return None
@@ -111,7 +112,7 @@ def find_packed(path: Path) -> Packed | None:
         return None
     limits.check_size(path, limits.MAX_PACKED_TEXT_BYTES)
     lines = "\n".join(text_pieces(path, limits.MAX_PACKED_TEXT_BYTES)).split("\n")
-    lines = [line for line in lines if line.strip(" \t,;")]
+    lines = [line for line in lines if line.strip(" \t,;-")]
     rows = []
     for line in lines[first:]:
         if line != lines[first - 1] and line[0] != "#":
@@ -133,11 +134,17 @@ def find_packed(path: Path) -> Packed | None:
 
 
 def _start(line: str) -> str:
-    return line[:2000].rstrip("+-.eE")
+    return _quoted(line[:2000].rstrip("+-.,eE"))
+
+
+def _quoted(line: str) -> str:
+    """Among semicolons or tabs, a spreadsheet leaves the quotes off a list with commas."""
+    return _BARE_LIST.sub(r'"\1"', line)
 
 
 def _cells(line: str, separator: str) -> list[str]:
     """The lists are set aside first: they are too long for `csv`, and need not be quoted."""
+    line = _quoted(line)
     lists = iter(_LIST.findall(line))
     cells = split_line(_LIST.sub("\1", line)[: limits.MAX_LINE_LENGTH], separator)
     return [f"[{next(lists, '')}]" if cell == "\1" else cell for cell in cells]

@@ -1,5 +1,6 @@
 """The values and times of a table's rows."""
 
+import re
 from array import array
 from collections.abc import Callable, Iterator
 from concurrent.futures import ThreadPoolExecutor
@@ -71,7 +72,8 @@ def read_rows(table: Table, column: Column, clock: Clock | None) -> Rows:
         values.append(value)
         times.frombytes(time.view(np.uint8).data)
         limits.check_samples(table.path, len(values))
-    if words > len(values) / 2 or not numbers:
+    # A lead that is off gives words. Many cells such as `(66)` are numbers in a form that is not understood.
+    if words > max(len(values) / (10 if re.match(r"'[^']*[0-9]", first_word) else 2), 1) or not numbers:
         found = f"{first_word} is not a number" if words else "it holds no numbers"
         raise EcgexpError(
             f"{table.path}: cannot read {column.title}: {found}. Correct it, or use another --lead NAME."

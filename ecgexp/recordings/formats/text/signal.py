@@ -18,7 +18,7 @@ from ecgexp.recordings.formats.text.rows import read_rows
 from ecgexp.recordings.formats.text.streams import find_streams, one_stream
 from ecgexp.recordings.formats.text.table import Table, text_table
 from ecgexp.recordings.formats.text.vocabulary import SECONDS, split_unit, stated_unit
-from ecgexp.recordings.leads import choose_lead, find_lead, is_ecg
+from ecgexp.recordings.leads import Choice, choose_lead, find_lead, is_derived, is_ecg
 
 
 def leads(path: Path) -> list[str]:
@@ -58,7 +58,7 @@ def open_table(table: Table, lead: str | None, fs: float | None) -> Channel:
     # `--lead` names a stream, or else the column with the values.
     is_column = lead is not None and find_lead(bare, lead) is None
     is_column = is_column and find_lead([one.title for one in table.layout.columns], str(lead)) is not None
-    choice = choose_lead(bare, None if is_column else lead, table.path)
+    choice = _choose_stream(bare, None if is_column else lead, table.path)
     name, unit = titles[choice.position]
     stream = one_stream(table, column, names[choice.position])
     # Longer rows of other streams, and columns of theirs, hold nothing here.
@@ -67,14 +67,25 @@ def open_table(table: Table, lead: str | None, fs: float | None) -> Channel:
         for one, cells in zip(stream.layout.columns, stream.head, strict=True)
     ]
     stream = replace(stream, layout=replace(stream.layout, columns=columns))
-    channel = _open_column(stream, lead if is_column else None, fs, is_shared=True)
+    channel = _open_column(stream, lead if is_column else None, fs, is_shared=len(names) > 1)
     if is_ecg(channel.lead):
         name = channel.lead
-    note = f"{choice.note} in the column {column.title}, whose other rows are left out"
+    note = f"{choice.note} in the column {column.title}"
+    if len(names) > 1:
+        note += ", whose other rows are left out"
     guesses = (*choice.guesses, *channel.guesses)
     return replace(
         channel, lead=name, unit=channel.unit or unit, notes=(note, *channel.notes[1:]), guesses=guesses
     )
+
+
+def _choose_stream(names: list[str], lead: str | None, path: Path) -> Choice:
+    """Beside nothing but heart rates and the like, a stream such as `raw` will be the ECG."""
+    measured = [name for name in names if not is_derived(name)]
+    if lead is None and len(measured) == 1 and not is_ecg(name := measured[0]):
+        guess = f"The stream {name[:40]} was taken for the ECG. Name the right one with --lead NAME."
+        return Choice(names.index(name), f"lead {name[:40]}, the only signal", (guess,))
+    return choose_lead(names, lead, path)
 
 
 def _open_column(table: Table, lead: str | None, fs: float | None, is_shared: bool = False) -> Channel:

@@ -21,17 +21,22 @@ _MOST = 64
 
 
 def find_streams(table: Table) -> tuple[Column, list[str]] | None:
-    """Return the column that names each row's stream, and the names in it, if there are several."""
+    """Return the column that names each row's stream, and the names in it."""
     for column, cells in zip(table.layout.columns, table.head, strict=True):
         if not _names_streams(column, cells, table):
             continue
-        names: dict[str, None] = {}
+        names: dict[str, str] = {}
         for block in table.blocks([column.index]):
-            names |= dict.fromkeys(filter(None, pc.unique(as_text(block.cells[0]))[: _MOST + 1].to_pylist()))
+            for name in filter(None, pc.unique(as_text(block.cells[0]))[: _MOST + 1].to_pylist()):
+                names.setdefault(name.lower(), name)
             if len(names) > _MOST:
                 break
-        if 1 < len(names) <= _MOST and (_STREAM.fullmatch(column.name) or any(map(_is_measure, names))):
-            return column, list(names)
+        # A column called `lead` would pass for the signal, even if it names only one.
+        fewest = 1 if says_ecg(column.name) and _STREAM.fullmatch(column.name) else 2
+        if fewest <= len(names) <= _MOST and (
+            _STREAM.fullmatch(column.name) or any(map(_is_measure, names.values()))
+        ):
+            return column, list(names.values())
     return None
 
 
@@ -40,7 +45,9 @@ def one_stream(table: Table, column: Column, name: str) -> Table:
 
     def blocks(indices: Sequence[int]) -> Iterator[Block]:
         for block in table.blocks([*indices, column.index]):
-            own = to_numpy(pc.equal(as_text(block.cells[-1]), string(name)), bool)
+            own = to_numpy(
+                pc.equal(pc.utf8_lower(as_text(block.cells[-1])), pc.utf8_lower(string(name))), bool
+            )
             yield replace(block, cells=block.cells[:-1]).only(own)
 
     columns = [replace(one, name="", numeric=False) if one == column else one for one in table.layout.columns]

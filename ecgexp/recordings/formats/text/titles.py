@@ -4,7 +4,7 @@ import re
 from collections.abc import Iterator
 from itertools import pairwise
 
-from ecgexp.recordings.formats.text.cells import SPACES, is_value, split_line
+from ecgexp.recordings.formats.text.cells import REMARK, SPACES, is_value, split_line
 from ecgexp.recordings.formats.text.exports import Title
 from ecgexp.recordings.formats.text.vocabulary import (
     SECONDS,
@@ -48,7 +48,7 @@ def find_titles(preamble: list[str], separator: str | None, kinds: list[str]) ->
     rows: list[list[str]] = []
     exact, shift = True, None
     for line in [line for line in preamble if re.search(r"[^\W_]", line)][:-5:-1]:
-        line = line.lstrip("#%/ ")
+        is_comment, line = bool(re.match(REMARK, line)), line.lstrip("#%/ ")
         if separator and len(kinds) == 2 and names_a_unit(line):  # `Unit;µV`, below `Lead;Lead II`.
             break
         row = _exact_row(line, separator, kinds)
@@ -59,6 +59,8 @@ def find_titles(preamble: list[str], separator: str | None, kinds: list[str]) ->
         if not row and separator and (shift is not None or all(map(_is_unit_row, rows))):
             row, shift = _ragged_row(line, separator, kinds, shift)
             exact = exact and not row
+        if not row and is_comment and not rows:
+            continue
         if not row:
             break
         rows.append(row)

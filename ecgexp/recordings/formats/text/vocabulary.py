@@ -36,6 +36,7 @@ _BAND = re.compile(r"(\d|(?<![a-z])dc) ?(k?hz)? ?([-–—~…]|\.{2,3}|to|bis|[
 _USUAL_CUTOFF_HZ = 150  # The standard for diagnostic ECGs, and next to never a sampling rate.
 _HERTZ = r"hz|hert?z|hercios?|sps|s(amples)? ?(/|per) ?s|гц|герц|赫|ヘルツ|헤르츠"
 _NUMBER = r"(\d{1,2}(?:[ ']\d{3})(?:[.,]\d+)?|\d{1,9}(?:[.,]\d+){0,2})"
+_EXPONENT = re.compile(r"(?<![\w.])[0-9]([.,][0-9]+)?e[+-]?0{0,2}[0-6](?!\w)")
 _UNIT_WORD = re.compile(r"unit|einheit|unidad|eenheid|enhe[td]|единиц|单位|単位")
 _LAST_WORD = re.compile(
     r"(.*?)(\s*[(\[]\s*(?:in )?|\s+in\s+|\s*[_/,:;]\s*|\s+|^)([^\s()\[\]_/,:;]+)\s*[)\]]?"
@@ -97,7 +98,7 @@ def stated_rates(lines: list[str]) -> dict[float, str]:
     """Return each figure that a preamble calls a sampling rate, with the line that states it."""
     rates: dict[float, str] = {}
     for line in lines:
-        text = _fold(line[:500])
+        text = _EXPONENT.sub(lambda number: f"{float(number[0].replace(',', '.')):.6f}", _fold(line[:500]))
         for word in _RATE.finditer(text):
             if rate := _rate_after(text[word.start() :]):
                 rates[rate] = line

@@ -1,7 +1,7 @@
 """One lead of a WFDB record.
 
-The two formats that nearly all records use are decoded here: `wfdb` takes longer to import, with pandas and
-SciPy, than a strip takes to label, and decodes several times slower. It reads the other formats.
+The two formats that nearly all records use are decoded here, because `wfdb` takes longer to import, with
+pandas and SciPy, than a strip takes to label. It reads the other formats.
 """
 
 from functools import cache

@@ -1,0 +1,148 @@
+"""What holds for every class of database in the package, and so for every file in conf/dataset/."""
+
+import inspect
+import pickle
+import pkgutil
+from importlib import import_module
+from pathlib import Path
+
+import numpy as np
+import pytest
+import yaml
+
+from ecgexp.errors import EcgexpError
+from ecgexp.recordings import databases
+from ecgexp.recordings.databases.database import Database, Source
+from ecgexp.recordings.formats.annotations import write_annotations
+from ecgexp.recordings.recording import BEAT_SYMBOLS, Annotations
+
+MODULES = [
+    import_module(f"{databases.__name__}.{module.name}")
+    for module in pkgutil.iter_modules(databases.__path__)
+]
+CLASSES = {
+    f"{module.__name__}.{name}"
+    for module in MODULES
+    for name, kind in inspect.getmembers(module, inspect.isclass)
+    if issubclass(kind, Database) and kind.__module__ == module.__name__ and not inspect.isabstract(kind)
+}
+BEATS = Annotations(np.array([200, 450, 700]), np.array(["N", "V", "N"]))
+
+
+def annotated_records(folder, write_as, leads):
+    for record in ("100", "101"):
+        write_as("WFDB", folder / record, leads)
+        write_annotations(folder / f"{record}.atr", BEATS, 250)
+    return {"path": str(folder)}
+
+
+def labelled_recordings(folder, write_as, leads):
+    for record in ("A00001", "A00002"):
+        header = write_as("WFDB", folder / record, {"ECG": leads["II"]})
+        header.write_text(header.read_text().replace(".dat", ".mat"))
+        header.with_suffix(".dat").rename(header.with_suffix(".mat"))
+    (folder / "REFERENCE-v3.csv").write_text("A00001,N\nA00002,A\n")
+    return {"path": str(folder)}
+
+
+def cut_beats(folder, write_as, leads):
+    for name in ("train.csv", "test.csv"):
+        np.savetxt(
+            folder / name, np.column_stack([leads["II"].reshape(10, -1), np.arange(10) % 2]), delimiter=","
+        )
+    return {"path": str(folder / "train.csv"), "options": {"test": "test.csv"}}
+
+
+# How to make a database of two records. A class that is not here fails every test.
+MAKERS = {
+    "PhysioNetDatabase": annotated_records,
+    "Folder": annotated_records,
+    "Cinc2017": labelled_recordings,
+    "SimulatedCohort": lambda *_: {"options": {"patients": 2, "minutes": 0.1}},
+    "Table": cut_beats,
+}
+WITHOUT_SIGNALS = {"Table"}
+
+
+@pytest.fixture
+def opened(tmp_path, write_as, heart):
+    def source(reader):
+        leads = {"V1": heart(seconds=4)[:, 1], "II": heart(seconds=4)[:, 0]}
+        return Source("db", reader, **MAKERS[reader.rpartition(".")[2]](tmp_path, write_as, leads)).open()
+
+    return source
+
+
+@pytest.fixture(params=sorted(CLASSES), ids=lambda reader: reader.rpartition(".")[2])
+def database(request, opened):
+    return opened(request.param)
+
+
+def has_signals(database):
+    """One that has none must say so, whatever is asked of it."""
+    if type(database).__name__ not in WITHOUT_SIGNALS:
+        return True
+    for ask in (database.read, database.leads, database.patient):
+        with pytest.raises(EcgexpError, match="needs recordings"):
+            ask(database.records()[0])
+    return False
+
+
+def test_every_shipped_dataset_is_one_of_these_classes():
+    files = (Path(__file__).parents[2] / "conf/dataset").glob("[!_]*.yaml")
+    assert {yaml.safe_load(file.read_text())["reader"] for file in files} == CLASSES
+
+
+def test_records_are_distinct_and_the_same_in_a_worker(database):
+    records = database.records()
+    assert len(set(records)) == len(records) == 2
+    records.clear()  # The caller's own list.
+    assert pickle.loads(pickle.dumps(database.source)).open().records() == database.records() != []
+
+
+def test_a_records_files_exist_and_differ_from_anothers(database):
+    first, second = map(database.files, database.records())
+    assert all(path.is_file() for path in first + second)
+    assert set(first) - set(second)
+
+
+def test_a_record_that_is_not_there_is_named_beside_those_that_are(database):
+    for ask in (database.files, *([database.leads, database.read] if has_signals(database) else [])):
+        with pytest.raises(EcgexpError, match=f"no record 999.*{database.records()[0]}"):
+            ask("999")
+
+
+def test_a_recording_has_its_name_patient_and_labels(database):
+    for record in database.records() if has_signals(database) else []:
+        recording = database.checked_read(record, None)
+        assert (recording.name, recording.patient) == (record, database.patient(record))
+        assert recording.patient.endswith(f"/{record}")
+        assert (recording.signal.dtype, recording.unit) == (np.float32, "mV")
+        assert 0.5 < np.ptp(recording.signal) < 5
+        if database.labels_recordings:
+            assert (recording.annotations, recording.label in "NAO~") == (None, True)
+        else:
+            beats = recording.annotations.beats()
+            assert 0 <= beats.samples.min() < beats.samples.max() < len(recording.signal)
+            assert set(beats.symbols) <= set(BEAT_SYMBOLS)
+
+
+def test_each_listed_lead_is_read_and_no_other(database):
+    for record in database.records()[:1] if has_signals(database) else []:
+        names = database.leads(record)
+        recordings = [database.read(record, name) for name in names]
+        assert [recording.lead for recording in recordings] == names
+        assert len({recording.signal.tobytes() for recording in recordings}) == len(names)
+        assert database.read(record).lead in {"II", "MLII", "ECG"} & set(names)
+        with pytest.raises(EcgexpError, match="no lead V6"):
+            database.read(record, "V6")
+
+
+def test_reading_changes_nothing_in_the_users_folder(database, tmp_path):
+    def content():
+        return {path: path.read_bytes() for path in tmp_path.rglob("*")}
+
+    before = content()
+    for record in database.records():
+        (database.read if has_signals(database) else database.files)(record)
+    assert content() == before
