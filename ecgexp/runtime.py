@@ -1,5 +1,6 @@
 """Process-wide set-up that has to happen before the heavy libraries are imported."""
 
+import gc
 import logging
 import os
 import platform
@@ -79,3 +80,8 @@ def allowed_cores() -> int:
     """Keep within `OMP_NUM_THREADS`, by which a scheduler or a parent process shares out the cores."""
     allowed = os.environ.get("OMP_NUM_THREADS", "")
     return max(min(available_cores(), int(allowed)), 1) if allowed.isdecimal() else available_cores()
+
+
+def collect_garbage_seldom() -> None:
+    """For a command that reads a large study, where Python would walk its many objects again and again."""
+    gc.set_threshold(200_000)

@@ -7,6 +7,7 @@ import re
 from pathlib import Path
 
 from ecgexp.errors import EcgexpError
+from ecgexp.runtime import collect_garbage_seldom
 from ecgexp.tracking.tags import REPORT
 
 log = logging.getLogger(__name__)
@@ -24,6 +25,7 @@ def configure(parser: argparse.ArgumentParser) -> None:
 
 
 def run(arguments: argparse.Namespace) -> None:
+    collect_garbage_seldom()
     from ecgexp.reports.ranking import rank_trials
     from ecgexp.reports.study import export, print_rankings, summary
     from ecgexp.tracking.run_log import RunLog

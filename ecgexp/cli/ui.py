@@ -7,6 +7,11 @@ import threading
 import webbrowser
 from contextlib import suppress
 
+from ecgexp.runtime import collect_garbage_seldom
+
+_FIRST_PAGE_S = 15
+"""For so long the first page has the process to itself."""
+
 
 def configure(parser: argparse.ArgumentParser) -> None:
     parser.add_argument("study", nargs="?", help="the name= that it was run with; default: the latest")
@@ -16,6 +21,7 @@ def configure(parser: argparse.ArgumentParser) -> None:
 
 
 def run(arguments: argparse.Namespace) -> None:
+    collect_garbage_seldom()
     from ecgexp.serving.listening import listen
     from ecgexp.serving.ui import first_page, own_address, serve_ui
     from ecgexp.tracking.store import Store
@@ -30,7 +36,9 @@ def run(arguments: argparse.Namespace) -> None:
     def announce() -> None:
         address = f"http://127.0.0.1:{listener.getsockname()[1]}/{route}"
         print(f"The MLflow UI is at {address}\nPress Ctrl-C to stop it.", flush=True)
-        threading.Thread(target=finish, daemon=True).start()
+        later = threading.Timer(_FIRST_PAGE_S, finish)
+        later.daemon = True
+        later.start()
         # Without a display, a text browser would take over the terminal.
         has_display = sys.platform != "linux" or {"DISPLAY", "WAYLAND_DISPLAY"} & os.environ.keys()
         if sys.stdout.isatty() and has_display and not arguments.no_browser:

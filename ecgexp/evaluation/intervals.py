@@ -82,11 +82,13 @@ def scorer_for(predictions: Predictions) -> Scorer:
 def patient_confusions(predictions: Predictions) -> tuple[Strings, Indices]:
     """Return the patients in alphabetical order, and their matrices, shape (patients, classes, classes)."""
     # By name: the order of a categorical column depends on how it was built.
-    patient, names = pd.factorize(predictions.beats["patient"].astype(str), sort=True)
+    patient, found = pd.factorize(predictions.beats["patient"])
+    names, place = np.unique(np.asarray(found, dtype=str), return_inverse=True)
+    patient = place[patient]
     size = len(predictions.classes)
     cells = (patient * size + predictions.truth) * size + predictions.predicted
     counts = np.bincount(cells, minlength=len(names) * size * size)
-    return np.asarray(names, dtype=str), counts.reshape(len(names), size, size)
+    return names, counts.reshape(len(names), size, size)
 
 
 def resample(matrices: Floats | Indices, scorer: Scorer) -> dict[str, Estimate]:

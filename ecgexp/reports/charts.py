@@ -48,7 +48,9 @@ def parameter_svg(name: str, trials: Sequence[tuple[Any, float | None, float | N
         axes.set_xlim(-0.5, len(kinds) - 0.5)
     else:
         axes.set_xscale(scale)
-    axes.vlines(across, values - errors, values + errors, color=_GREY, lw=1)
+    # One line with gaps: thousands of separate ones take seconds to draw.
+    bars = np.column_stack([values - errors, values + errors, np.full(len(values), np.nan)])
+    axes.plot(np.repeat(across, 3), bars.ravel(), color=_GREY, lw=1)
     axes.plot(across, values, "o", color=_BLUE, markersize=4.5, alpha=0.7)
     _ticks(axes, [it for it, value in zip(across, values, strict=True) if np.isnan(value)])
     best = int(np.nanargmax(values))

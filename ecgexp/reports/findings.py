@@ -6,6 +6,7 @@ from dataclasses import dataclass
 from functools import cached_property
 from statistics import fmean
 from typing import Any
+from weakref import WeakKeyDictionary
 
 from ecgexp.config.tables import is_table
 from ecgexp.errors import EcgexpError
@@ -24,6 +25,8 @@ _HINT = (
     "This model sees only each beat's shape, which carries over poorly to new patients. "
     "Add trainer=interpatient, which gives it the rhythm, the patient's usual beat and augmentation."
 )
+# The terminal and the page both ask, and for a large study it is slow.
+_IMPORTANCE: WeakKeyDictionary[Ranking, dict[str, float]] = WeakKeyDictionary()
 
 
 @dataclass(frozen=True, eq=False)
@@ -123,10 +126,13 @@ class Findings:
                     found[name] = {"low": min(theirs), "high": max(theirs)}
         return found
 
-    @cached_property
+    @property
     def importance(self) -> dict[str, float]:
-        params = [without_seed(rank.params) for rank in self._judged]
-        return importances(params, [rank.setting.mean if rank.setting else None for rank in self._judged])
+        if self.ranking not in _IMPORTANCE:
+            params = [without_seed(rank.params) for rank in self._judged]
+            means = [rank.setting.mean if rank.setting else None for rank in self._judged]
+            _IMPORTANCE[self.ranking] = importances(params, means)
+        return _IMPORTANCE[self.ranking]
 
     @cached_property
     def mattered(self) -> str | None:

@@ -27,7 +27,7 @@ class Rivals:
         """Return its mean score; without limits if, like ROC AUC, the objective has no interval."""
         if not self.have_intervals:
             return Estimate(setting.mean, math.nan, math.nan)
-        found = intervals.resample(self._matrices(setting), self._scorer)[self._measure]
+        found = intervals.resample(self._matrices(setting), self._objective)[self._measure]
         return found if len(setting.trials) == 1 else _moved(found, setting.mean)
 
     def difference(self, setting: Setting) -> Estimate | None:
@@ -35,7 +35,7 @@ class Rivals:
         if not self.have_intervals:
             return None
         pair = self._matrices(setting), self._matrices(self._settings[0])
-        return intervals.resample_pair(*pair, self._scorer)[self._measure]
+        return intervals.resample_pair(*pair, self._objective)[self._measure]
 
     def expected(self) -> tuple[Estimate, int]:
         """Return the winner's score corrected for having been chosen, and among how many settings."""
@@ -52,6 +52,10 @@ class Rivals:
             return Estimate(winner.mean if alone else math.nan, math.nan, math.nan), 1
         values = np.array([setting.mean for setting in known])
         return selection.corrected(self.estimate(winner), values, np.array(list(known.values()))), len(known)
+
+    def _objective(self, matrices: Floats | Indices) -> dict[str, Floats]:
+        """Spares finding the limits of every other score."""
+        return {self._measure: self._scorer(matrices)[self._measure]}
 
     def _halves(self, trial: Run) -> Floats | None:
         if (stored := stored_halves(trial)) is not None:

@@ -7,7 +7,6 @@ from typing import Any
 
 import optuna
 from optuna.distributions import BaseDistribution, CategoricalDistribution, FloatDistribution
-from optuna.importance import PedAnovaImportanceEvaluator, get_param_importances
 
 MIN_TRIALS = 8
 # Optuna's default, the best tenth, is one or two trials of a usual study.
@@ -20,11 +19,15 @@ def importances(params: Sequence[Mapping[str, Any]], values: Sequence[float | No
     A higher value is better, and None, for a pruned trial, is the worst.
     A trial need not have every parameter.
     """
-    seen = {name: [it[name] for it in params if name in it] for trial in params for name in trial}
+    names = dict.fromkeys(name for trial in params for name in trial)
+    seen = {name: [trial[name] for trial in params if name in trial] for name in names}
     space = {name: _distribution(drawn) for name, drawn in seen.items() if len(set(map(str, drawn))) > 1}
     scores = [value for value in values if value is not None]
     if len(values) < MIN_TRIALS or len(scores) < 2 or len(set(values)) == 1 or not space:
         return {}
+    # Only now, since it brings scikit-learn with it.
+    from optuna.importance import PedAnovaImportanceEvaluator, get_param_importances
+
     verbosity = optuna.logging.get_verbosity()
     optuna.logging.set_verbosity(optuna.logging.WARNING)
     study = optuna.create_study(direction="maximize")

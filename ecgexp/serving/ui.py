@@ -12,10 +12,10 @@ import uvicorn
 from fastapi import Request, Response
 
 from ecgexp.tracking.addresses import public_address
-from ecgexp.tracking.presentation import Presentation, unless_refused
+from ecgexp.tracking.presentation import Presentation, present, unless_refused
 from ecgexp.tracking.store import REGISTRY, Store
 from ecgexp.tracking.studies import find_study, matching, studies
-from ecgexp.tracking.views import RANKING, task_view, view_route
+from ecgexp.tracking.views import RANKING, is_kept_up, task_view, view_route
 
 # The UI keeps its view in the browser's storage, and without these starts in one for GenAI that hides the
 # registry. Neither the address nor an experiment's tag lasts beyond the first click.
@@ -27,17 +27,21 @@ _DEFAULTS = {
 }
 _OF_THE_FILE = ("content-length", "etag", "last-modified")
 _EXPERIMENTS = "#/experiments?workflowType=machine_learning"
+_RUNS_WORTH_A_WAIT = 50
 log = logging.getLogger(__name__)
 
 
 def first_page(store: Store, study: str | None, task: str | None) -> tuple[str, Callable[[], None]]:
     """Save the views of a study, by default the latest, and return the route to its ranking.
 
-    Also return the rest of the work, which the page need not wait for: a large, older study takes a while.
+    Also return the work that is left for later: reading and updating a large study takes a while.
     """
     experiments = [find_study(store, study)] if study else studies(store)
     if not experiments:
         return _EXPERIMENTS, lambda: None
+    if task is None and is_kept_up(experiments[0]):
+        experiment = experiments[0].experiment_id
+        return view_route(experiment, RANKING), partial(present, store, experiment)
     # An experiment of `ecgexp evaluate` alone has nothing to rank.
     read = (Presentation.read(store, found.experiment_id) for found in experiments)
     presentation, view = next(read), None
@@ -53,7 +57,11 @@ def first_page(store: Store, study: str | None, task: str | None) -> tuple[str, 
         with unless_refused():
             presentation.update_runs()
 
-    return view_route(presentation.experiment, view), finish
+    route = view_route(presentation.experiment, view)
+    if len(presentation.runs) > _RUNS_WORTH_A_WAIT:
+        return route, finish
+    finish()
+    return route, lambda: None
 
 
 def own_address(store: Store, route: str) -> str:

@@ -13,6 +13,8 @@ from functools import cache
 from importlib.metadata import version
 from importlib.resources import files
 from pathlib import Path
+from urllib.parse import urlparse
+from urllib.request import url2pathname
 
 from filelock import FileLock
 from sqlalchemy import URL
@@ -78,6 +80,13 @@ def tags_and_metrics(database: Path, experiment: str) -> dict[str, tuple[dict[st
         for run, key, value, is_nan in select(metrics):
             found[run][1][key] = math.nan if is_nan else value
     return found
+
+
+def artifact_folder(database: Path, run_id: str) -> Path | None:
+    """Return where a run's files lie, if on this machine. MLflow's client would load the whole run first."""
+    with closing(sqlite3.connect(database, timeout=60)) as connection:
+        found = connection.execute("SELECT artifact_uri FROM runs WHERE run_uuid = ?", [run_id]).fetchone()
+    return Path(url2pathname(urlparse(found[0]).path)) if found and found[0].startswith("file:///") else None
 
 
 def _read_stamp(path: Path) -> dict[str, object] | None:

@@ -7,6 +7,8 @@ import re
 import tempfile
 from collections.abc import Mapping
 from dataclasses import dataclass, field
+from functools import cached_property
+from itertools import count
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
@@ -17,7 +19,7 @@ from ecgexp.config.catalog import Config
 from ecgexp.config.releases import with_added_keys
 from ecgexp.errors import EcgexpError
 from ecgexp.evaluation.predictions import Predictions
-from ecgexp.tracking.local import tags_and_metrics
+from ecgexp.tracking.local import artifact_folder, tags_and_metrics
 from ecgexp.tracking.outages import patiently
 from ecgexp.tracking.store import Store, unless_missing
 from ecgexp.tracking.tags import CONFIG, PREDICTIONS, Role, State, Tag
@@ -100,11 +102,11 @@ class Run:
         value = self.metric(f"cv/{self.objective}")
         return value if self.state == State.COMPLETE else None
 
-    @property
+    @cached_property
     def fold_error(self) -> float | None:
         """The objective's standard error over the folds."""
         spread = self.metric(f"cv_std/{self.objective}")
-        folds = sum(bool(re.fullmatch(r"fold\d+/loss", name)) for name in self.metrics)
+        folds = next(done for done in count() if f"fold{done + 1}/loss" not in self.metrics)
         return spread / math.sqrt(folds) if spread is not None and folds else None
 
     @property
@@ -118,7 +120,7 @@ class Run:
             return None
         return value if self._objectives[name] == "minimize" else -value
 
-    @property
+    @cached_property
     def _objectives(self) -> dict[str, str]:
         return dict(json.loads(self.tags.get(Tag.OBJECTIVES, '{"macro_f1": "maximize"}')))
 
@@ -148,7 +150,9 @@ class Run:
     def beat_predictions(self, part: str) -> Predictions:
         name = f"{part}/{PREDICTIONS}"
         try:
-            frame = pd.read_parquet(io.BytesIO(self.artifact(name) or b""))
+            frame = pd.read_parquet(
+                io.BytesIO(self.artifact(name) or b""), read_dictionary=["label", "predicted"]
+            )
         except (OSError, ValueError):
             raise EcgexpError(
                 f"{name} of run {self.id} is missing or damaged. Restore it, or delete the run."
@@ -156,6 +160,8 @@ class Run:
         return Predictions.from_frame(frame, tuple(json.loads(self.tags[Tag.SCORED])))
 
     def artifact(self, name: str) -> bytes | None:
+        if self.store.database and (place := artifact_folder(self.store.database, self.id)):
+            return (place / name).read_bytes() if (place / name).is_file() else None
         client = self.store.client
         folder = name.rpartition("/")[0] or None
         if name not in [it.path for it in patiently(lambda: client.list_artifacts(self.id, folder))]:

@@ -33,6 +33,11 @@ def view_route(experiment: str, view: str | None) -> str:
     return f"{route}&viewStateShareKey={view}" if view else route
 
 
+def is_kept_up(experiment: "Experiment") -> bool:
+    """Tell whether it has the views of a search, which the commands that add trials keep up to date."""
+    return {_PREFIX + RANKING, _PREFIX + TASKS} <= experiment.tags.keys()
+
+
 def save_views(store: Store, experiment: "Experiment", tasks: Sequence[TaskResults], nested: bool) -> None:
     """Write the views that have changed. One that a user has saved over is left alone."""
     views = {RANKING: ("Ranking", _ranking(tasks, nested))}
