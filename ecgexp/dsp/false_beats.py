@@ -60,7 +60,9 @@ def _bursts(traits: Traits, peaks: Indices) -> Iterator[slice]:
     contrast, kinship = np.log(traits.contrast.clip(2, 200)), np.arctanh(0.99 * traits.kinship.clip(0.3))
     shortfall = _around(contrast, 101, 75) - contrast
     for run, evidence in _suspects(8.5 - 1.6 * contrast - 3.3 * kinship, 10):
-        if np.median(shortfall[run]) > 1.3 or evidence > 3 * (run.stop - run.start):
+        plain = np.median(shortfall[run]) > 1.3 or evidence > 3 * (run.stop - run.start)
+        # The waves of ventricular flutter stand out as little, but each is like the last.
+        if plain and np.median(traits.likeness[run]) < 0.68:
             yield run
     # A moving electrode makes peaks that resemble each other. Unlike a heart's, they come at random.
     for run, _ in _suspects(0.95 * contrast - 3 * kinship + 4.45 * shortfall - 4, 20):

@@ -52,6 +52,10 @@ def test_bigeminy_and_ventricular_runs_of_mit_bih_keep_their_beats(mitdb, record
     assert (nearest_within(marks.sample[np.isin(marks.symbol, list("NAaVF"))], dropped, 54) < 0).all()
 
 
+def test_ventricular_flutter_is_not_called_noise(mitdb):
+    assert survey(read_recording(mitdb / "207").signal, 360).unreadable == ()
+
+
 @pytest.mark.parametrize("name", ["noise_at_start.edf", "noise_burst.edf", "tall_t_waves.edf"])
 def test_a_spoilt_minute_of_record_119_gives_its_beats(awkward, name):
     expected, recording = (
