@@ -12,7 +12,7 @@ from ecgexp.errors import EcgexpError
 READER = "ecgexp.recordings.databases.table.Table"
 OWN_LABELS = "labels"
 """The scheme in which each of the table's labels is a class."""
-NEED_RECORDINGS = {
+NEED_RECORDINGS: Config = {
     "dataset.lead": None,
     "dataset.leads": None,
     "dataset.positions": "annotations",

@@ -6,7 +6,7 @@ from ecgexp.config.effects import filed_keys, typed_keys, warn_of_unused
 from ecgexp.search.configs import Configs
 from ecgexp.search.space import Point, point_key
 
-_DRAWS = 200
+_DRAWS = 60
 
 
 def warn_of_unused_settings(configs: Configs) -> None:

@@ -55,6 +55,7 @@ def test_one_sweep_holds_both_kinds_of_learner(warnings_of):
     assert warning.startswith("trainer.epochs, trainer.lr have no effect on some trials: model=svm")
 
 
+@pytest.mark.long
 def test_a_study_file_is_held_to_the_trials_that_use_its_settings(warnings_of, tmp_path):
     (tmp_path / "studies").mkdir()
     (tmp_path / "studies/mine.yaml").write_text("""
@@ -80,5 +81,6 @@ def test_settings_of_a_study_or_of_hydras_folders_are_named_in_a_single_run(warn
 
 
 @pytest.mark.parametrize("study", options("studies"))
+@pytest.mark.long
 def test_no_shipped_study_draws_a_warning(warnings_of, study):
     assert not warnings_of(f"-m study={study}")

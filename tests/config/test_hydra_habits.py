@@ -74,6 +74,7 @@ def test_resolve_fills_in_interpolations(shown, tmp_path):
     assert (config["name"], config["dataset"]["path"]) == ("cnn1d", f"{tmp_path}/data")
 
 
+@pytest.mark.long
 def test_cfg_of_a_study_lists_what_is_searched_and_can_be_read_back(said, write):
     searched = [
         "model=cnn1d,resnet1d",
@@ -92,12 +93,14 @@ def test_cfg_of_a_study_lists_what_is_searched_and_can_be_read_back(said, write)
 
 
 @pytest.mark.parametrize("flag", ["--cfg job", "--cfg all", "--info", "-m --cfg"])
+@pytest.mark.long
 def test_no_flag_prints_a_password(said, write, flag, monkeypatch):
     monkeypatch.setenv("ECGEXP_STORAGE", "")
     write("studies/mine.yaml", "search: {storage: 'postgresql://me:secret@127.0.0.1/db'}")
     assert "secret" not in said(f"train study=mine {flag}")
 
 
+@pytest.mark.long
 def test_info_tells_how_the_config_is_composed(said):
     assert "OptunaSweeper" in (everything := said("train --info model=resnet1d"))
     assert "Defaults Tree" in everything
@@ -105,6 +108,7 @@ def test_info_tells_how_the_config_is_composed(said):
     assert "hydra/launcher" in said("train --hydra-help")
 
 
+@pytest.mark.long
 def test_a_config_dir_adds_every_kind_of_file(shown, write, tmp_path):
     write("mine/model/wide.yaml", "defaults: [cnn1d, _self_]\nname: wide\nkernel: 9\n")
     write("mine/scheme/two.yaml", "classes: {a: [N], b: [V]}")
@@ -124,6 +128,7 @@ def test_a_config_dir_adds_every_kind_of_file(shown, write, tmp_path):
 
 
 @pytest.mark.parametrize("flags", ["--config-dir mine --config-name first", "-cp mine -cn first.yaml"])
+@pytest.mark.long
 def test_a_config_name_is_where_composing_starts(shown, write, flags):
     write("mine/first.yaml", MINE)
     for mode in ("", "-m seed=1,2"):
@@ -132,6 +137,7 @@ def test_a_config_name_is_where_composing_starts(shown, write, flags):
         assert config["trainer"]["lr"] == 0.5
 
 
+@pytest.mark.long
 def test_a_printed_config_serves_as_one(said, write):
     write("conf/saved.yaml", said("train model=resnet1d --cfg"))
     assert compose(["--config-name=saved"]) == compose(["model=resnet1d"])
@@ -157,15 +163,18 @@ def test_sweeper_params_are_searched_and_the_command_line_wins(write, tmp_path):
         "+hydra.sweeper.params.trainer.lr='0.1,0.2'",
     ],
 )
+@pytest.mark.long
 def test_sweeper_params_can_be_typed(typed):
     assert points(typed) == [{"trainer.lr": 0.1}, {"trainer.lr": 0.2}]
 
 
+@pytest.mark.long
 def test_a_file_can_ask_for_a_study(shown, write):
     write("conf/grid.yaml", MINE + "hydra: {mode: MULTIRUN, sweeper: {params: {seed: '1,2'}}}")
     assert shown("-cn grid --cfg")["search"]["space"] == {"seed": [1, 2]}
 
 
+@pytest.mark.long
 def test_a_group_of_the_users_own_can_be_swept(write):
     for name, epochs in (("short", 1), ("long", 9)):
         write(f"conf/experiment/{name}.yaml", f"# @package _global_\ntrainer: {{epochs: {epochs}}}")
@@ -182,6 +191,7 @@ def test_hydras_resolvers_get_their_values_before_a_worker_needs_them(tmp_path):
     assert re.fullmatch(r"\d{4}-\d{6}", configs.first["name"])
 
 
+@pytest.mark.long
 def test_a_name_that_depends_on_what_is_searched_makes_a_study_for_each_value():
     def studies(*arguments):
         found = [sweep.configs for sweep in read_sweeps(arguments)]

@@ -1,10 +1,13 @@
 """Hydra's habits, all the way to the store."""
 
+import pytest
+
 import ecgexp
 from ecgexp.tracking.store import Store
 from tests.search.harness import TINY, audit, params, runs_of
 
 
+@pytest.mark.long
 def test_a_study_from_a_config_of_ones_own_is_named_by_interpolation(study, folder, caplog):
     (folder / "mine/scheme").mkdir(parents=True)
     (folder / "mine/scheme/two.yaml").write_text("classes: {a: [N], b: ['*']}")

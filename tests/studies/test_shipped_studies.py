@@ -40,14 +40,10 @@ def rescored(run_id):
     columns = [f"p_{name}" for name in scheme["classes"]]
     assert beats[columns].sum(axis=1).to_numpy() == pytest.approx(1, abs=1e-3)
     assert set(beats["fold"]) == {0, 1}
-    if objective == "challenge_score":
-        beats = beats.groupby("record", observed=True).agg(
-            {"label": "first"} | dict.fromkeys(columns, "mean")
-        )
     truth, predicted = beats["label"], beats[columns].idxmax(axis=1).str.removeprefix("p_")
     if objective == "accuracy":
         return accuracy_score(truth, predicted)
-    assert objective in ("macro_f1", "challenge_score")
+    assert objective == "macro_f1"
     scored = sorted(set(truth) - set(scheme.get("unscored", ())))
     return f1_score(truth, predicted, labels=scored, average="macro")
 
@@ -77,6 +73,7 @@ def test_a_study_runs_to_a_refitted_winner(study, folder, monkeypatch, capsys, r
         assert trial["value"] == pytest.approx(rescored(trial["run_id"]))
 
 
+@pytest.mark.long
 def test_the_demo_learns_far_more_than_the_commonest_class(folder, monkeypatch):
     monkeypatch.chdir(folder)
     small = (

@@ -44,6 +44,7 @@ def test_a_flat_export_keeps_patients_apart_and_is_read_back_as_a_table(name, re
         dispatch(["data", "export", "table", f"dataset.path={name}", "protocol.folds=2", "--out", name])
 
 
+@pytest.mark.long
 def test_each_column_of_a_sequence_of_two_leads_says_what_it_holds():
     settings = [*COHORT, "model=sequence_net", "dataset.leads=[1,2]", "model.context=[intervals]"]
     dispatch(["data", "export", *settings, "--format", "parquet"])

@@ -98,6 +98,7 @@ def test_its_classifier_says_why_it_cannot_label_a_recording(run, tmp_path):
             attempt()
 
 
+@pytest.mark.long
 def test_the_gate_compares_on_the_beats_that_neither_learned_from(run):
     worse = ecgexp.train(
         *TABLE,

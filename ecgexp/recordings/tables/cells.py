@@ -74,8 +74,8 @@ def read_cells(path: Path) -> Cells:
             f"{path} is no table of beats, which has a row of {SHORTEST} numbers or more for each."
         )
     rows = ((number, _split(line, separator)) for number, line in chain(head, lines))
-    header, rows = _without_heading(row for row in rows if any(map(str.strip, row[1])))
-    return _parsed(str(path), header, rows)
+    header, beats = _without_heading(row for row in rows if any(map(str.strip, row[1])))
+    return _parsed(str(path), header, beats)
 
 
 def frame_cells(frame: Any, name: str, has_header: bool = True) -> Cells:
@@ -159,7 +159,7 @@ def _without_heading(
 def _parsed(name: str, header: list[str] | None, rows: Iterator[tuple[int, list[str]]]) -> Cells:
     numbers: list[Floats] = []
     words: dict[int, dict[int, str]] = defaultdict(dict)
-    lines = []
+    lines: list[int] = []
     for line, cells in rows:
         width = len(numbers[0]) if numbers else len(cells)
         if len(cells) < width or any(map(str.strip, cells[width:])):
