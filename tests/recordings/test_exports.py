@@ -78,3 +78,7 @@ def test_each_awkward_file_gives_its_beats_rate_lead_and_unit(awkward, name):
 def test_the_public_tables_of_beats_are_called_that(awkward, name):
     with pytest.raises(EcgexpError, match=r"table of beats.*dataset=table"):
         read_recording(awkward / name)
+
+
+def test_a_folder_of_awkward_files_loses_none(awkward):
+    assert {path.name for path in find_recordings(awkward)} >= set(AWKWARD.split())

@@ -8,7 +8,7 @@ import ecgexp
 from ecgexp.beats.channels import read_file, read_record
 from ecgexp.errors import EcgexpError
 from ecgexp.recordings.databases.database import Source
-from ecgexp.recordings.formats.reading import read_recording, recording_leads
+from ecgexp.recordings.formats.reading import find_recordings, read_recording, recording_leads
 
 
 @pytest.fixture(scope="module")
@@ -44,6 +44,7 @@ def file(tmp_path, heart):
 
 def assert_read(path, microvolts, atol=1e-6, **options):
     recording = read_recording(path, **options)
+    assert find_recordings(path.parent) == [path]
     assert (recording.fs, recording.unit) == (250, "mV")
     np.testing.assert_allclose(recording.signal, microvolts / 1000, atol=atol)
     return recording

@@ -33,7 +33,7 @@ def _variables(path: Path) -> Variables:
             raise _pickled(path) from None
     else:
         arrays = _unzipped(path)
-    variables = {}
+    variables: Variables = {}
     for name, values in arrays.items():
         fields = values.dtype.names
         variables |= {f"{name}.{field}": values[field] for field in fields} if fields else {name: values}

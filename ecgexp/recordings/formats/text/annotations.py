@@ -14,8 +14,10 @@ from ecgexp.recordings.formats.text.clock_times import ClockTimes
 from ecgexp.recordings.formats.text.columns import find_clocks, signal_columns
 from ecgexp.recordings.formats.text.encoding import text_pieces
 from ecgexp.recordings.formats.text.layout import Column, Layout, find_layout
+from ecgexp.recordings.formats.text.streams import find_streams
 from ecgexp.recordings.formats.text.table import text_table
 from ecgexp.recordings.formats.text.vocabulary import SECONDS, is_counter, is_time
+from ecgexp.recordings.leads import is_ecg
 from ecgexp.recordings.recording import Annotations
 
 # Time, sample, symbol, subtype, channel, number, and perhaps a remark.
@@ -63,7 +65,13 @@ def holds_labels(path: Path) -> bool:
         if head.startswith("sample,time_s,label,") or _is_rdann(head.split("\n")):
             return True
         table = text_table(path, lambda: [head])
-        if not (label := _label_column(table.layout)):
+        label = _label_column(table.layout)
+        if not label or table.layout.export or any(is_ecg(column.name) for column in table.layout.columns):
+            return False
+        # Nor is it the empty cell after a last separator, a rare note, a list of samples or a stream's name.
+        if not matches(table.head[label.index], r"^.{1,40}$").sum() > len(table.head[0]) / 2 or find_streams(
+            table
+        ):
             return False
         others = [column for column in signal_columns(table, find_clocks(table)) if column != label]
     except EcgexpError:

@@ -82,11 +82,11 @@ def split_columns(lines: pa.Array, separator: str | None, columns: Sequence[int]
 def _even_columns(lines: pa.Array, separator: str, columns: Sequence[int]) -> list[pa.Array] | None:
     """The quick way, for lines that all have the same number of cells."""
     content, bounds = bytes_of(lines)
-    marks = np.flatnonzero(content == ord(separator))
-    count, rest = divmod(len(marks), len(lines))
+    found = np.flatnonzero(content == ord(separator))
+    count, rest = divmod(len(found), len(lines))
     if rest or count < max([1, *columns]):
         return None
-    marks = marks.reshape(-1, count)
+    marks = found.reshape(-1, count)
     if (marks[:, 0] < bounds[:-1]).any() or (marks[:, -1] >= bounds[1:]).any():
         return None
     edges = (

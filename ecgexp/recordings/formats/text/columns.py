@@ -96,7 +96,7 @@ def _is_unlike_a_lead(column: Column, cells: pa.Array) -> bool:
     if re.fullmatch(r"(?i)e[ck]g[ _]?\d*", column.name):  # A lead, even if it is off at first.
         return False
     values = Numbers()(cells)
-    return len(values) > 200 and np.count_nonzero(np.diff(values[~np.isnan(values)])) < len(values) / 20
+    return len(values) > 200 and int(np.count_nonzero(np.diff(values[~np.isnan(values)]))) < len(values) / 20
 
 
 def refuse_cut_beats(table: Table) -> None:

@@ -65,13 +65,14 @@ def split_numbers(rows: list[list[str]], named: int, path: Path) -> list[int]:
         pairs = [(row[index], row[index + 1]) for row in rows if len(row) > index + 1 and row[index + 1]]
         whole = [pair for pair in pairs if re.fullmatch(r"-?(0|[1-9]\d{0,15}),\d{1,20}", ",".join(pair))]
         fits = index - 1 not in split and len(whole) > max(0.9 * len(pairs), len(rows) / 2, _MANY)
-        if fits and _belong_together(*map(list, zip(*whole, strict=True)), named > 0):
+        if fits and _belong_together(whole, named > 0):
             split.append(index)
     filled = max((n + 1 for row in rows for n, cell in enumerate(row) if is_value(cell)), default=0)
     return split if named <= filled - len(split) else []
 
 
-def _belong_together(wholes: list[str], fractions: list[str], has_names: bool) -> bool:
+def _belong_together(pairs: list[tuple[str, str]], has_names: bool) -> bool:
+    wholes, fractions = [pair[0] for pair in pairs], [pair[1] for pair in pairs]
     if "-0" in wholes or any(len(fraction) > 1 and fraction[0] == "0" for fraction in fractions):
         return True
     if len(set(fractions)) <= _MANY:

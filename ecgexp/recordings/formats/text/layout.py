@@ -67,7 +67,10 @@ def find_layout(head: str, path: Path) -> Layout:
     rows = [split_line(line, separator) for line in body]
     limits.check_channels(path, _usual([len(row) for row in rows]))
     filled_below = _numeric(rows)
-    start = header.lines if header else _first_row(lines, separator, filled_below)
+    if header:
+        start = next((n for n in range(header.lines, len(lines)) if _FIGURE.search(lines[n])), None)
+    else:
+        start = _first_row(lines, separator, filled_below)
     if start is None or not filled_below:
         raise EcgexpError(
             f"{path} has no rows of numbers in its first {limits.MAX_PREAMBLE_LINES:,} lines. "

@@ -122,8 +122,8 @@ def _check_rate(lines: pa.Array, numbers: Indices, layout: Layout, path: Path) -
     intervals = [line for line in layout.preamble if layout.export and "Interval=" in line]
     for stated in [*stated_rates(layout.preamble).values(), *intervals]:
         key = re.split(r"[0-9]", stated)[0]
-        alike = np.flatnonzero(to_numpy(pc.starts_with(lines, key), bool)) if len(key) > 1 else []
-        for row in alike[:1000]:
+        alike = to_numpy(pc.starts_with(lines, key), bool) & (len(key) > 1)
+        for row in np.flatnonzero(alike)[:1000]:
             line = lines[int(row)].as_py()
             if (stated in intervals and line != stated) or stated_rates([line]).keys() - stated_rates(
                 [stated]
