@@ -67,7 +67,9 @@ def _bursts(traits: Traits, peaks: Indices) -> Iterator[slice]:
     # A moving electrode makes peaks that resemble each other. Unlike a heart's, they come at random.
     for run, _ in _suspects(0.95 * contrast - 3 * kinship + 4.45 * shortfall - 4, 20):
         irregularity = np.median(np.abs(np.diff(np.log(np.diff(peaks[run]).clip(1)))))
-        if irregularity > 0.4 and np.median(traits.likeness[run]) < 0.88 and np.median(shortfall[run]) > 1.5:
+        apart = np.median(traits.contrast[run]) > 7  # Unlike the waves of flutter.
+        unlike = np.median(traits.likeness[run]) < 0.88 and np.median(shortfall[run]) > 1.5
+        if irregularity > 0.4 and apart and unlike:
             yield run
 
 
