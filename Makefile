@@ -4,7 +4,7 @@ DATASET ?= simulated
 BIN := $(abspath $(VENV))/bin
 INSTALLED := $(VENV)/installed
 
-.PHONY: demo test lint test-long test-examples test-cluster test-release constraints
+.PHONY: demo docs test lint test-long test-examples test-cluster test-release constraints
 
 demo: $(INSTALLED)
 	@PATH="$(BIN):$$PATH" sh scripts/demo.sh $(DATASET)
@@ -27,6 +27,9 @@ test-cluster: $(INSTALLED)
 # Takes the latest release from git, lets it write a store, and opens that store with this code.
 test-release: $(INSTALLED)
 	"$(BIN)/python" -m pytest -m release tests/release
+
+docs: $(INSTALLED)
+	"$(BIN)/mkdocs" build
 
 lint: $(INSTALLED)
 	"$(BIN)/ruff" check .
