@@ -35,7 +35,11 @@ class Mirror:
                 run.reopen()
             else:
                 objectives = json.dumps(command.plan.search.objectives)
-                own = {Tag.TASK: task.id, Tag.TASK_LABEL: task.label, Tag.OBJECTIVES: objectives}
+                own: dict[str, str] = {
+                    Tag.TASK: task.id,
+                    Tag.TASK_LABEL: task.label,
+                    Tag.OBJECTIVES: objectives,
+                }
                 run = start_task_run(
                     self._store, self._experiment, {**task.tags, **own, Tag.COMMAND: command.line}
                 )

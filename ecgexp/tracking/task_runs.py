@@ -63,7 +63,7 @@ def show_result(parent: Run, task: TaskResults) -> None:
 
 
 def _best_scores(task: TaskResults) -> dict[str, float]:
-    scores = {}
+    scores: dict[str, float] = {}
     for part, run in (("cv", task.winner), ("test", task.final)):
         if run and run.has(part):
             by_class = [f"f1/{name}" for name in json.loads(run.tags[Tag.SCORED])]

@@ -126,7 +126,8 @@ def _lines(title: str, keys: list[str]) -> Json:
 
 
 def _sections(sections: dict[str, list[Json]]) -> Json:
-    headings, charts = [], []
+    headings: list[Json] = []
+    charts: list[Json] = []
     for name, cards in sections.items():
         if cards:
             section = f"ecgexp-{len(headings)}"
