@@ -198,6 +198,7 @@ def test_two_leads_of_counts_are_not_one_with_decimal_commas(file, ecg):
         ("time_s,ecg_uV,", "{t},{uv},{rr},1"),
         ("time_ms,ecg_uV", "{ms},{uv},{rr}"),
         ("time_s,ecg_uV,note", "{n},{t},{uv}"),
+        ("time_s,ecg_uV\nRecording started", "{t},{uv}"),
         ("time_s,ecg_uV\n# Exported: Monday\n-,-", "{t},{uv},0"),
         ("time_s,ecg_uV", "{t},{uv},{v1},ok"),
         ('"time_s" "ecg_uV"', '"{n}" {t} {uv}'),
@@ -222,6 +223,9 @@ def test_rows_with_more_or_fewer_cells_than_the_header_keep_the_names(file, ecg,
         ("", "{t},{uv}", "0.000,-6x6", True),
         ("fs,250\nECG (uV)", "{uv}", "-6x6", True),
         ("fs,250\nECG (uV)", "{uv}", "ERROR", True),
+        ("fs,250\nECG (uV)", "{uv}", "-O.65", True),
+        ("fs,250\nECG (uV)", "{uv}", "-66 uV", True),
+        ("time,ecg (uV)", "{t},{uv}", "0.000 s,{}", False),
         ("fs,250", "{uv}", "12-66", True),
         ("fs,250\nV1,II", "{v1},{uv}", "??,{}", False),
     ],
@@ -229,6 +233,13 @@ def test_rows_with_more_or_fewer_cells_than_the_header_keep_the_names(file, ecg,
 def test_a_damaged_first_row_keeps_its_place(file, ecg, header, row, first, is_gap):
     path = file(header, row, lambda rows: [first.format(ecg[0]), *rows[1:]])
     assert_read(path, np.append(np.nan if is_gap else ecg[0], ecg[1:]), unit="uV")
+
+
+@pytest.mark.parametrize(
+    "line", ["0.05-40 Hz", "10.00 mm/mV", "3000 samples", "12 Jan 2024", "01.03.2024", "Gain: 1.25"]
+)
+def test_the_last_line_of_a_preamble_is_no_damaged_row(file, ecg, line):
+    assert_read(file(f"Resting ECG\n{line}", "{uv}"), ecg, fs=250, unit="uV")
 
 
 def test_the_rows_above_a_damaged_one_are_kept(file, ecg):

@@ -94,6 +94,7 @@ def test_of_several_clocks_the_steadiest_is_taken(read):
     [
         ("Sample Rate,512.508 hertz", 512.508),
         ("Messrate,512,508 Hertz", 512.508),
+        ("Messrate;512;508 Hertz", 512.508),
         ("Sampling frequency: 1,000 Hz", 1000),
         ("Sampling rate (Hz)\t250", 250),
         ("fs = 1.5 kHz", 1500),

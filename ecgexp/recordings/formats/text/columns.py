@@ -14,7 +14,7 @@ from ecgexp.recordings.formats.text.clock_times import ClockTimes
 from ecgexp.recordings.formats.text.layout import Column
 from ecgexp.recordings.formats.text.table import Table
 from ecgexp.recordings.formats.text.vocabulary import SECONDS, is_counter, is_time
-from ecgexp.recordings.leads import Choice, choose_lead, find_lead, is_ecg
+from ecgexp.recordings.leads import Choice, choose_lead, find_lead, is_ecg, says_ecg
 
 _SHORTEST_BEAT = 40  # Samples.
 _ENOUGH = 20  # Rows that must rise before a column without a telling name is taken for a clock.
@@ -53,6 +53,8 @@ def _clock(column: Column, cells: pa.Array) -> Clock | None:
         # `time` of 0, 1, 2 may be milliseconds or row numbers, unless it counts from 1970.
         counts = by_ones and column.unit not in SECONDS and values[0] < 1e12
         return Clock(column, "counter" if counts else "time", unevenness)
+    if says_ecg(column.name) and not is_ecg(column.name) and not by_ones:  # A heart rate that keeps rising.
+        return None
     if by_ones and (column.name == "i" or not is_ecg(column.name)):
         return Clock(column, "counter", unevenness)
     if len(values) >= _ENOUGH and not is_ecg(column.name) and np.mean(steps >= 0) > 0.99 and usual > 0:

@@ -17,6 +17,8 @@ from ecgexp.recordings.formats.text.vocabulary import is_time, known_words, stat
 
 _DATE = re.compile(r"\d{1,4}[-/.]\d\d?[-/.]\d{2,4}|\d:\d\d")
 _FAULT = re.compile(r"(?i)err|invalid|off\b|overflow|ovf|sat|missing|fehler")
+_SETTING = re.compile(r"(?i)[^\W\d]{2} *[:=]|hz|[^\W\d]/")
+_SAMPLE = re.compile(r"(?<!\w)-[0-9]|[0-9Oo][.,][0-9]{2}")
 _FIGURE = re.compile(r"(?i)[0-9]|nan")
 _SAMPLE_ROWS = 200
 _RUN = 5  # Rows of numbers in succession that are taken for the table and not for the preamble.
@@ -218,26 +220,31 @@ def _is_dashes(cells: list[str]) -> bool:
 
 def _with_damaged_rows(lines: list[str], start: int, separator: str | None, numeric: set[int]) -> int:
     """A first row that cannot be read is a sample all the same. Without it every beat would come early."""
-    above = [number for number in range(start) if lines[number].strip(" \t,;|")]
-    for _ in range(2 * _RUN):
-        if not above:
-            break
-        line, before = lines[above[-1]], lines[above[-2]] if above[1:] else ""
-        cells = split_line(line, separator)
-        values = [index for index in numeric if index < len(cells) and is_value(cells[index])]
-        titled = known_words(before) and sum(map(bool, split_line(before, separator))) >= len(numeric)
-        if re.match(REMARK, line) or _is_dashes(cells) or (_DATE.search(line) and not values):
-            break
-        if len(numeric) > 1 and min(numeric) in values and len(cells) > max(numeric):
-            pass  # Its time or its first lead is whole.
-        elif known_words(line) or re.search(r"[^\W\d]{2} *[:=]", line):
-            break
-        elif re.search(r"[^\W\d]{3}", line):
-            if not (
-                titled and (_FAULT.search(line) or (len(numeric) > 1 and len(values) == len(numeric) - 1))
-            ):
-                break
-        elif not re.search(r"^\W*[0-9].*|\?|\ufffd", line) and not (values and len(numeric) > 1):
+    above = [number for number in range(start) if lines[number].strip(" \t,;|")][-2 * _RUN :]
+    while above:
+        before = lines[above[-2]] if above[1:] else ""
+        is_titled = known_words(before) > 0 and sum(map(bool, split_line(before, separator))) >= len(numeric)
+        if not _is_damaged_row(lines[above[-1]], separator, numeric, is_titled):
             break
         start = above.pop()
     return start
+
+
+def _is_damaged_row(line: str, separator: str | None, numeric: set[int], is_titled: bool) -> bool:
+    """Tell it from the last line of a preamble. Right below the columns' names, less is needed."""
+    cells = split_line(line, separator)
+    values = [index for index in numeric if index < len(cells) and is_value(cells[index])]
+    has_others = len(numeric) > 1 and bool(values)
+    if re.match(REMARK, line) or _is_dashes(cells) or (_DATE.search(line) and not values):
+        return False
+    if has_others and min(numeric) in values and len(cells) > max(numeric):
+        return True  # Its time or its first lead is whole.
+    if _SETTING.search(line):
+        return False
+    if is_titled and _SAMPLE.search(line) and sum(map(str.isalpha, line)) <= 6:
+        return True
+    if known_words(line):
+        return False
+    if re.search(r"[^\W\d]{3}", line):
+        return is_titled and (bool(_FAULT.search(line)) or (has_others and len(values) == len(numeric) - 1))
+    return has_others or bool(re.search(r"^\W*[0-9]|\?|\ufffd", line))

@@ -59,7 +59,9 @@ def find_titles(preamble: list[str], separator: str | None, kinds: list[str]) ->
         if not row and separator and (shift is not None or all(map(_is_unit_row, rows))):
             row, shift = _ragged_row(line, separator, kinds, shift)
             exact = exact and not row
-        if not row and is_comment and not rows:
+        # Such as `Recording started`, between the names and the first row.
+        is_aside = len(kinds) > 1 and not known_words(line) and len(split_line(line, separator)) == 1
+        if not row and not rows and (is_comment or is_aside):
             continue
         if not row:
             break

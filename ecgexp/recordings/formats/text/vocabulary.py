@@ -37,6 +37,8 @@ _USUAL_CUTOFF_HZ = 150  # The standard for diagnostic ECGs, and next to never a 
 _HERTZ = r"hz|hert?z|hercios?|sps|s(amples)? ?(/|per) ?s|гц|герц|赫|ヘルツ|헤르츠"
 _NUMBER = r"(\d{1,2}(?:[ ']\d{3})(?:[.,]\d+)?|\d{1,9}(?:[.,]\d+){0,2})"
 _EXPONENT = re.compile(r"(?<![\w.])[0-9]([.,][0-9]+)?e[+-]?0{0,2}[0-6](?!\w)")
+# What a spreadsheet makes of `512,508 Hertz`.
+_SPLIT_RATE = re.compile(rf'(?<![0-9.,])([0-9]{{2,4}})"?[;\t]"?(?!\1)([0-9]{{1,3}})(?= ?({_HERTZ}))')
 _UNIT_WORD = re.compile(r"unit|einheit|unidad|eenheid|enhe[td]|единиц|单位|単位")
 _LAST_WORD = re.compile(
     r"(.*?)(\s*[(\[]\s*(?:in )?|\s+in\s+|\s*[_/,:;]\s*|\s+|^)([^\s()\[\]_/,:;]+)\s*[)\]]?"
@@ -99,6 +101,7 @@ def stated_rates(lines: list[str]) -> dict[float, str]:
     rates: dict[float, str] = {}
     for line in lines:
         text = _EXPONENT.sub(lambda number: f"{float(number[0].replace(',', '.')):.6f}", _fold(line[:500]))
+        text = _SPLIT_RATE.sub(r"\1.\2", text)
         for word in _RATE.finditer(text):
             if rate := _rate_after(text[word.start() :]):
                 rates[rate] = line
