@@ -46,6 +46,8 @@ def with_limits(estimate: Estimate) -> str:
 
 
 def setting(value: Any) -> str:
+    if isinstance(value, list):
+        return f"[{', '.join(map(setting, value))}]"
     if isinstance(value, float):
         return f"{value:,.0f}" if abs(value) >= 1000 else f"{value:.3g}"
     return "null" if value is None else str(value).lower() if isinstance(value, bool) else str(value)

@@ -17,6 +17,7 @@ from ecgexp.training.observer import Position
 _SAVING_S, _REPORT_S = 7, 4
 # A new trial may take this share of a task's time, or twice as long as is usual if that is more.
 _ONE_TRIALS_SHARE = 0.2
+_ENSEMBLES_SHARE = 0.2
 # A trial's speed is believed after this long, and may then fall short by this share of the time.
 _STEADY_S, _GRACE = 3, 0.03
 
@@ -114,7 +115,9 @@ class Timetable:
         """Tell whether a trial could end, win and be refitted in time."""
         rivals = [cost, *map(cost_of, self.ranked[: self._members])]
         dearest = sorted(rivals, key=lambda rival: rival.refit)[-self._members :]
-        return time.time() + cost.whole - spent + self.ending(dearest) <= self.end
+        # An ensemble may not be kept, and can do with fewer members, so only so much is held back for it.
+        for_ensemble = min(self.ending(dearest), _ENSEMBLES_SHARE * (self.end - self.start))
+        return time.time() + cost.whole - spent + max(self.ending(dearest[-1:]), for_ensemble) <= self.end
 
     def stops(self, watch: Stopwatch, is_new: bool) -> bool:
         """Tell whether a running trial has to be given up."""

@@ -54,6 +54,17 @@ def test_the_leaders_get_their_longer_training_in_time(folder, clock):
     assert 570 <= jobs[-1][2] <= 600
 
 
+def test_at_most_a_fifth_of_the_time_is_held_back_for_an_ensemble(folder, clock):
+    ledger = open_ledger(RATES, "search.refit=true", "search.total_minutes=10", "search.ensemble=5")
+    clock.now, cost = ledger.command.started, Cost(100, 90, 50)
+    while "among" not in (trial := claim(ledger).trial).user_attrs["point"]:
+        clock.now += cost.whole
+        ledger.end(trial, TrialState.COMPLETE, [0.5], cost=cost)
+    table = ledger.status(ledger.command.plan.tasks[0]).timetable
+    assert trial.number == (600 - 120) // 100
+    assert (table.can_refit([cost] * 3), table.can_refit([cost] * 4)) == (True, False)
+
+
 def test_tasks_share_the_time(folder, clock):
     jobs = run_by(clock, "search.total_minutes=4", "protocol.seed=0,1")
     first, second = (end for _, steps, end in jobs if steps == "refit")
