@@ -85,7 +85,7 @@ def _overview(tasks: Sequence[TaskResults]) -> Json:
 def _table(widths: dict[str, int]) -> Json:
     selected = {**widths, _DATASET: 220}
     # The UI shows these three in any case.
-    widths = {"attributes.`Run Name`": 230, **selected, "runDateAndNestInfo": 130, "duration": 90}
+    widths = {"attributes.`Run Name`": 230, "runDateAndNestInfo": 140, **selected, "duration": 90}
     return {"selectedColumns": list(selected), "columnOrder": list(widths), "columnWidths": widths}
 
 
