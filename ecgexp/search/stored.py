@@ -13,7 +13,7 @@ from ecgexp.search.optuna_db import Storage
 from ecgexp.tracking.store import Store
 
 if TYPE_CHECKING:
-    from mlflow.entities import Experiment
+    from ecgexp.tracking.store import Experiment
 
 NOTE = "ecgexp"
 """The attribute of a task's Optuna study that says what it is."""

@@ -19,7 +19,8 @@ from ecgexp.tracking.tags import FORMAT, LOOK, USED, Tag
 
 if TYPE_CHECKING:
     from mlflow import MlflowClient
-    from mlflow.entities import Experiment, Run
+    from mlflow.entities import Experiment as Experiment
+    from mlflow.entities import Run as Run
 
 TRACKING, REGISTRY = "MLFLOW_TRACKING_URI", "MLFLOW_REGISTRY_URI"
 _EXPERIMENTS_AT_ONCE = 100  # The most that every kind of server searches in one request.

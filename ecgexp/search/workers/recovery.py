@@ -18,7 +18,7 @@ from ecgexp.tracking.store import Store
 from ecgexp.tracking.tags import Role, State, Tag
 
 if TYPE_CHECKING:
-    from mlflow.entities import Run
+    from ecgexp.tracking.store import Run
 
 _INTERRUPTED = "Interrupted; it is tried again when the study goes on."
 _DELETED = "Its run was deleted in MLflow while it ran; it is tried again."
