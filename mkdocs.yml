@@ -16,7 +16,7 @@ nav:
   - Home: index.md
   - tutorial.md
   - questions.md
-  - Studies: [studies.md, auto.md, extending.md, python.md, evidence.md, registry.md, cluster.md]
+  - Studies: [studies.md, auto.md, extending.md, python.md, mlflow.md, evidence.md, registry.md, cluster.md]
   - Data: [recordings.md, tables.md]
   - Labelling: [predict.md, detection.md, deployment.md]
   - Figures: [results.md, papers.md, performance.md]
