@@ -30,15 +30,17 @@ def t_waves(traits: Traits, peaks: Indices, fs: float) -> Mask:
     early = delay < LATEST_T_WAVE_S
     # In a fast run of ventricular beats, the one before is as round.
     rounder = (bend < 0.55) & (traits.bend < 0.6 * np.roll(traits.bend, 1))
-    plain = _first_of_runs(early & rounder & (traits.pointedness < 0.2) & (traits.aftermath < 0.25))
+    plain: Mask = _first_of_runs(early & rounder & (traits.pointedness < 0.2) & (traits.aftermath < 0.25))
     # T waves are tall after beat upon beat. One such peak alone may be ectopic.
     repeated = ndimage.convolve1d(plain.astype(np.int8), np.ones(21), mode="constant") >= 3
-    if not (plain := plain & repeated).any():
+    plain &= repeated
+    if not plain.any():
         return plain
     # Where that is so, less plain ones give themselves away by coming as long after their beat.
     usual = np.interp(peaks, peaks[plain], _around(delay[plain], 5, 50))
     punctual = repeated & early & (np.abs(delay - usual) < 0.1 * usual)
-    return plain | _first_of_runs(plain | punctual & (bend < 0.8) & (traits.pointedness < 0.35))
+    found: Mask = plain | _first_of_runs(plain | punctual & (bend < 0.8) & (traits.pointedness < 0.35))
+    return found
 
 
 def runs(mask: Mask) -> list[slice]:

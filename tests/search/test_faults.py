@@ -84,6 +84,7 @@ def kill_at_random(command, victim, rng):
     wait_for(lambda: all(is_gone(it.pid) for it in workers))
 
 
+@pytest.mark.long
 def test_random_kills_leave_exactly_the_budget(folder):
     """`ECGEXP_TEST_KILLS=20` runs it in full."""
     budget, finished = 4 + 2 * KILLS, set()
