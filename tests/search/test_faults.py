@@ -52,6 +52,7 @@ def test_ctrl_c_in_a_trial_and_a_kill_in_the_refit_lose_nothing(folder, study):
     audit("s", 1)
 
 
+@pytest.mark.long
 def test_a_trial_that_kills_its_worker_is_tried_three_times(folder):
     dispatch(["train", "-m", *STUDY, "model.fault=none,killed", "search.workers=1", "search.refit=false"])
     runs = runs_of("s")

@@ -53,7 +53,10 @@ def folder(tmp_path_factory):
     return tmp_path_factory.mktemp("studies")
 
 
-@pytest.mark.parametrize("study", options("studies"))
+@pytest.mark.parametrize(
+    "study",
+    [pytest.param(name, marks=[] if name == "auto" else pytest.mark.long) for name in options("studies")],
+)
 def test_a_study_runs_to_a_refitted_winner(study, folder, monkeypatch, capsys, request, recipe_of):
     monkeypatch.chdir(folder)
     recipe_of(f"study={study}")  # Its best setting, as run without -m, is valid too.

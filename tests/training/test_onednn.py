@@ -14,6 +14,7 @@ print(os.environ["TF_ENABLE_ONEDNN_OPTS"], IsMklEnabled())
 """
 
 
+@pytest.mark.long
 @pytest.mark.skipif(platform.machine() != "x86_64", reason="elsewhere TensorFlow decides")
 @pytest.mark.parametrize(
     ("chosen", "expected"), [({}, "1 True"), ({"TF_ENABLE_ONEDNN_OPTS": "0"}, "0 False")]
