@@ -18,7 +18,7 @@ nav:
   - questions.md
   - Studies: [studies.md, auto.md, extending.md, python.md, mlflow.md, evidence.md, registry.md, cluster.md]
   - Data: [recordings.md, tables.md]
-  - Labelling: [predict.md, detection.md, deployment.md]
-  - Figures: [results.md, papers.md, performance.md]
+  - Labelling: [predict.md, rhythm.md, noise.md, detection.md, deployment.md]
+  - Figures: [results.md, method.md, papers.md, performance.md]
   - Reference: [configuration.md, reference/commands.md, reference/settings.md, reference/python.md]
   - Development: [architecture.md, contributing.md]

@@ -18,6 +18,7 @@ threshold: 0.73  # for positions=threshold: a share of the record's range
 min_gap: 0  # seconds; beats closer than this to a neighbour are left out
 drop_ends: false  # leave out each record's first and last annotation
 beats_per_record: null  # at most this many, evenly spread
+noise: 0.0  # spoil this share of each recording with recorded noise, before the beats are found
 scheme: aami  # a file in conf/scheme/
 normal_cap: null  # at most this many normal beats to learn from
 caps: null  # the same for any class, such as {V: 2000}
@@ -29,7 +30,7 @@ filter:
   highpass: 0.5
   lowpass: null
   order: 2
-signal: ecg  # ecg, energy for Pan and Tompkins' integrated signal, or slope_energy without its band-pass
+signal: ecg  # or energy (Pan and Tompkins' signal), slope_energy (without its band-pass), intervals (beat times)
 scaling: beat_zscore  # beat_zscore, beat_minmax, record_robust, record_minmax or none
 window:
   before: 63  # samples at fs

@@ -117,7 +117,7 @@ def network_inputs(
         and not isinstance(recording, Recording)
     ):
         return classifier.feed(table_inputs(recording, classifier.description))
-    stretches = prepared_beats(_recording(recording, classifier, fs), classifier.description)
+    stretches = prepared_beats(_recording(recording, classifier, fs), classifier)
     feeds = [classifier.feed(stretch) for stretch in stretches]
     return {name: np.concatenate([feed[name] for feed in feeds]) for name in feeds[0]}
 

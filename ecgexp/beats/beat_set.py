@@ -5,7 +5,6 @@ from collections.abc import Iterator, Sequence
 from dataclasses import asdict, dataclass, replace
 from functools import cache
 from itertools import chain
-from pathlib import Path
 from typing import Any, Literal
 
 import numpy as np
@@ -13,8 +12,8 @@ import pandas as pd
 
 from ecgexp.arrays import Floats, Indices, Mask
 from ecgexp.beats.cache import Arrays, cached, content_digest
-from ecgexp.beats.channels import lead_names, read_record, signals_of
-from ecgexp.beats.positions import Positions
+from ecgexp.beats.channels import Reading, lead_names, signals_of
+from ecgexp.beats.noise import Noise, beat_height
 from ecgexp.beats.preparation import Inputs, Preparation
 from ecgexp.beats.scheme import Scheme
 from ecgexp.beats.selection import Selection
@@ -25,7 +24,7 @@ from ecgexp.extensions.parts import code_paths
 from ecgexp.extensions.snapshots import fingerprints
 from ecgexp.recordings.databases.database import READER, Database
 from ecgexp.recordings.databases.table import Table
-from ecgexp.recordings.recording import BEAT_SYMBOLS
+from ecgexp.recordings.recording import BEAT_SYMBOLS, NO_BEAT
 from ecgexp.recordings.tables.layout import Layout
 
 _SIDES: tuple[Literal["left"], Literal["right"]] = ("left", "right")
@@ -86,14 +85,17 @@ class BeatSet:
 
 def load_beats(
     selections: Sequence[Selection],
-    lead: str | None,
-    positions: Positions,
-    preparation: Preparation,
+    reading: Reading,
     scheme: Scheme,
+    bursts: tuple[Noise, float] | None = None,
 ) -> BeatSet:
-    """Return the beats of the chosen records, from the cache if neither files nor settings have changed."""
+    """Return the beats of the chosen records, from the cache if neither files nor settings have changed.
+
+    `bursts` is noise, and the share of each recording to spoil with it before the beats are found.
+    """
     records = _records(selections)
-    content = content_digest([path for database, name in records for path in map(Path, database.files(name))])
+    lead, positions, preparation = reading.lead, reading.positions, reading.preparation
+    content = content_digest([path for database, name in records for path in reading.files(database, name)])
     fingerprint = digest([[database.source.name, name] for database, name in records], content)
     if any(isinstance(database, Table) for database, _ in records):
         return _from_tables(records, preparation, scheme, fingerprint)
@@ -101,13 +103,15 @@ def load_beats(
     parts = [positions.positions, *preparation.context, *(it.source.reader for it in selections)]
     code = fingerprints(path for part in parts for path in code_paths(part))
     # Sequences of any length are made from the same rows.
-    settings = asdict(preparation) | {"neighbours": bool(preparation.neighbours)}
-    key = digest(fingerprint, readers, lead, asdict(positions), settings, code)
-    arrays, facts = cached(key, lambda facts: _prepare(records, lead, positions, preparation, facts))
+    settings = preparation.settings() | {"neighbours": bool(preparation.neighbours)}
+    artefacts, forecast = scheme.artefact is not None, preparation.forecast and preparation.forecast.digest
+    others = [artefacts, forecast, bursts and [bursts[0].digest, bursts[1]]]
+    key = digest(fingerprint, readers, lead, asdict(positions), settings, code, others)
+    arrays, facts = cached(key, lambda facts: _prepare(records, reading, artefacts, bursts, facts))
     if not any(facts["symbols"]):
         raise EcgexpError("The chosen records hold no annotated beats. Check dataset.records and the files.")
     _warn_of_strangers(tuple(facts["symbols"]), scheme.name, tuple(chain(*scheme.classes.values())))
-    labels = scheme.label(np.array(facts["symbols"]))[arrays["symbol"]]
+    labels = scheme.label_in_rhythms(np.array(facts["symbols"]), np.array(facts["rhythms"]))[arrays["symbol"]]
     rows = np.flatnonzero(labels >= 0)
     signals = [(*records[number], lead_name) for number, lead_name in facts["signals"]]
     columns = {
@@ -168,7 +172,7 @@ def _from_tables(
 @cache
 def _warn_of_strangers(symbols: tuple[str, ...], scheme: str, listed: tuple[str, ...]) -> None:
     """A scheme may leave standard symbols out. With a user's own labels that is likely an oversight."""
-    if strangers := sorted(set(symbols).difference(BEAT_SYMBOLS, listed, [""])):
+    if strangers := sorted(set(symbols).difference(BEAT_SYMBOLS, listed, ["", NO_BEAT])):
         log.warning(
             "Scheme %s does not list the labels %s. Write a scheme that does: see docs/recordings.md.",
             scheme,
@@ -191,18 +195,23 @@ def _records(selections: Sequence[Selection]) -> list[tuple[Database, str]]:
 
 def _prepare(
     records: list[tuple[Database, str]],
-    lead: str | None,
-    positions: Positions,
-    preparation: Preparation,
+    reading: Reading,
+    artefacts: bool,
+    bursts: tuple[Noise, float] | None,
     facts: dict[str, Any],
 ) -> Iterator[Arrays]:
     """Read one signal at a time, so that memory does not grow with the database."""
     log.info("Preparing the beats of %d records.", len(records))
     facts.update(signals=[], heights=[], annotated=0, missed=0)
-    symbols: dict[str, int] = {}
+    preparation = reading.preparation
+    kinds: dict[tuple[str, str], int] = {}
+    """Each pair of a symbol and a rhythm gets a number."""
     for number, (database, record) in enumerate(records):
-        for recording in read_record(database, record, lead, preparation.leads):
-            found, signals = positions.locate(recording), signals_of(recording)
+        for whole in reading.recordings(database, record):
+            recording = bursts[0].in_bursts(whole, bursts[1]) if bursts else whole
+            found, signals = reading.positions.locate(recording, artefacts), signals_of(recording)
+            marks = recording.annotations
+            rhythms = marks.rhythm_at(found.peaks) if marks else np.full(len(found.peaks), "")
             facts["annotated"] += found.annotated
             facts["missed"] += found.missed
             start = 0
@@ -213,21 +222,15 @@ def _prepare(
                 used = np.flatnonzero(
                     (found.symbols[start : start + len(beat)] != "") | bool(preparation.neighbours)
                 )
-                codes = [symbols.setdefault(it, len(symbols)) for it in found.symbols[start + used].tolist()]
+                pairs = zip(found.symbols[start + used].tolist(), rhythms[start + used].tolist(), strict=True)
                 yield {
                     "beat": beat[used],
                     "context": context[used],
-                    "symbol": np.array(codes, np.int32),
+                    "symbol": np.array([kinds.setdefault(pair, len(kinds)) for pair in pairs], np.int32),
                     "sample": found.peaks[start + used].astype(np.int64),
                     "signal": np.full(len(used), len(facts["signals"]), np.int32),
                 }
                 start += len(beat)
             facts["signals"].append([number, lead_names(recording)])
-            facts["heights"].append([_height(signal, recording.fs, found.peaks) for signal in signals])
-    facts["symbols"] = list(symbols)
-
-
-def _height(signal: Floats, fs: float, peaks: Indices) -> float:
-    reach = np.arange(-round(0.15 * fs), round(0.15 * fs) + 1)
-    around = np.nan_to_num(np.take(signal, peaks[:: len(peaks) // 100 + 1, None] + reach, mode="clip"))
-    return float(np.median(np.ptp(around, axis=1))) if len(peaks) else 0.0
+            facts["heights"].append([beat_height(signal, recording.fs, found.peaks) for signal in signals])
+    facts.update(symbols=[symbol for symbol, _ in kinds], rhythms=[rhythm for _, rhythm in kinds])

@@ -17,7 +17,7 @@ from numpy.typing import NDArray
 
 from ecgexp.digests import digest, file_digest, file_state
 
-FORMAT = 2
+FORMAT = 3
 """Raise it when the layout changes, or anything that computes what is stored."""
 _INDEX = "index.json"
 _DEFAULT_GB = 20

@@ -1,12 +1,14 @@
-"""Several leads as the channels of one beat."""
+"""Which leads are read from a record or a file, and several of them as the channels of one beat."""
 
 from collections.abc import Callable, Iterator, Sequence
-from dataclasses import replace
+from dataclasses import dataclass, replace
 from pathlib import Path
 
 import numpy as np
 
 from ecgexp.arrays import Signal
+from ecgexp.beats.positions import Positions
+from ecgexp.beats.preparation import Preparation
 from ecgexp.beats.selection import ALL
 from ecgexp.dsp.guesses import check_guesses
 from ecgexp.dsp.pieces import pieces
@@ -14,6 +16,27 @@ from ecgexp.errors import EcgexpError
 from ecgexp.recordings.databases.database import Database
 from ecgexp.recordings.formats.reading import recording_leads
 from ecgexp.recordings.recording import Held, Recording
+
+
+@dataclass(frozen=True)
+class Reading:
+    """What a task takes from each record. Where annotated beat times will do, it leaves the signals alone."""
+
+    lead: str | None
+    positions: Positions
+    preparation: Preparation
+
+    @property
+    def times_only(self) -> bool:
+        return self.preparation.of_times and self.positions.positions == "annotations"
+
+    def files(self, database: Database, record: str) -> list[Path]:
+        return [*map(Path, (database.beat_time_files if self.times_only else database.files)(record))]
+
+    def recordings(self, database: Database, record: str) -> Iterator[Recording]:
+        if self.times_only:
+            return iter([database.beat_times(record)])
+        return read_record(database, record, self.lead, self.preparation.leads)
 
 
 def read_record(

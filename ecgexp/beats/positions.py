@@ -12,7 +12,7 @@ from ecgexp.dsp.matching import nearest_within
 from ecgexp.dsp.qrs import amplitude_peaks, pan_tompkins
 from ecgexp.errors import EcgexpError
 from ecgexp.extensions.parts import ExtensionPoint, Part
-from ecgexp.recordings.recording import Annotations, Recording
+from ecgexp.recordings.recording import NO_BEAT, Annotations, Recording
 
 MATCH_S = 0.15
 BUILT_IN = ("annotations", "pan_tompkins", "threshold")
@@ -40,11 +40,12 @@ class Positions:
     """Leave out each record's first and last annotation, whether beat or not."""
     beats_per_record: Count | None = None
 
-    def locate(self, recording: Recording[Signal]) -> Located:
+    def locate(self, recording: Recording[Signal], artefacts: bool = False) -> Located:
+        """With `artefacts`, a detected peak that matches no beat is used too, as `NO_BEAT`."""
         if recording.annotations is None:
             found = self._label_from_recording(recording)
         else:
-            found = self._label_from_annotations(recording, recording.annotations)
+            found = self._label_from_annotations(recording, recording.annotations, artefacts)
         apart = np.pad(np.diff(found.peaks) >= self.min_gap * recording.fs, 1, constant_values=True)
         if len(found.peaks):
             found.symbols[~(apart[:-1] & apart[1:])] = ""
@@ -77,7 +78,9 @@ class Positions:
         peaks = peaks if len(peaks) else np.array([len(recording.signal) // 2])
         return Located(peaks, np.full(len(peaks), recording.label), 0, 0)
 
-    def _label_from_annotations(self, recording: Recording[Signal], annotations: Annotations) -> Located:
+    def _label_from_annotations(
+        self, recording: Recording[Signal], annotations: Annotations, artefacts: bool
+    ) -> Located:
         if self.drop_ends:
             annotations = Annotations(annotations.samples[1:-1], annotations.symbols[1:-1])
         beats = annotations.beats()
@@ -91,7 +94,10 @@ class Positions:
         peaks = self.detect(recording)
         match = nearest_within(beats.samples, peaks, MATCH_S * recording.fs)
         missed = len(beats.samples) - int((match >= 0).sum())
-        return Located(peaks, np.append(beats.symbols, "")[match], len(beats.samples), missed)
+        symbols = np.append(beats.symbols, "")[match]
+        if artefacts:
+            symbols[(match < 0) & ~annotations.in_flutter(peaks)] = NO_BEAT
+        return Located(peaks, symbols, len(beats.samples), missed)
 
 
 def _own_peaks(detector: Part, recording: Recording[Signal]) -> Indices:

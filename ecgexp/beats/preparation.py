@@ -2,16 +2,19 @@
 
 import math
 from collections.abc import Iterator, Sequence
-from dataclasses import dataclass
+from dataclasses import asdict, dataclass, replace
 from itertools import pairwise
-from typing import Annotated, Literal, NamedTuple
+from typing import Annotated, Any, Literal, NamedTuple, Protocol
 
 import numpy as np
 from annotated_types import Ge, Le
+from numpy.lib.stride_tricks import sliding_window_view
+from pydantic import GetPydanticSchema
 
 from ecgexp.arrays import Floats, Indices, Signal
 from ecgexp.beats.context.features import CONTEXTS, own_context
 from ecgexp.beats.context.series import Series
+from ecgexp.beats.context.timing import interval_channels
 from ecgexp.beats.window import Window
 from ecgexp.bounds import Positive
 from ecgexp.dsp.filters import butterworth, energy, fill_gaps, resample
@@ -22,6 +25,7 @@ from ecgexp.extensions.parts import Part
 STRETCH_BEATS = 4000
 _MARGIN_BEATS = 32
 _MARGIN_S = 20
+_TIMED_BEATS, _TIMED_MARGIN = 8000, 200
 
 
 class Inputs(NamedTuple):
@@ -44,18 +48,40 @@ class Filter:
     order: Annotated[int, Ge(1), Le(12)] = 2
 
 
+class Forecast(Protocol):
+    """A trained model of beat times, whose opinion of each beat joins the context."""
+
+    @property
+    def digest(self) -> str: ...
+
+    def features(self, times_s: Floats) -> Floats: ...
+
+
 @dataclass(frozen=True)
 class Preparation:
     fs: Annotated[float, Ge(25), Le(10_000)]
     window: Window
     filter: Filter = Filter()
-    signal: Literal["ecg", "energy", "slope_energy"] = "ecg"
+    signal: Literal["ecg", "energy", "slope_energy", "intervals"] = "ecg"
+    """With `intervals`, a window holds the times of the beats around, and counts beats and not samples."""
     scaling: Literal["none", "record_minmax", "record_robust", "beat_minmax", "beat_zscore"] = "beat_zscore"
     context: tuple[Part, ...] = ()
     leads: tuple[str, ...] = ()
     """A beat's channels, by name or position. None are named where any one lead will do."""
     neighbours: Annotated[int, Ge(0), Le(_MARGIN_BEATS)] = 0
     """With any, each beat is the middle of a sequence that has this many on either side."""
+    forecast: Annotated[Forecast | None, GetPydanticSchema(lambda _, schema: schema(Any))] = None
+    """No setting: it is loaded with the classifier, or with the recipe."""
+
+    def settings(self) -> dict[str, Any]:
+        """Return all but the forecast, as plain data."""
+        found = asdict(replace(self, forecast=None))
+        del found["forecast"]
+        return found
+
+    @property
+    def of_times(self) -> bool:
+        return self.signal == "intervals"
 
     @property
     def lead_count(self) -> int:
@@ -72,6 +98,9 @@ class Preparation:
         """
         signals = signal if isinstance(signal, Sequence) else [signal]
         peaks = np.asarray(peaks, dtype=np.int64).clip(0, len(signals[0]) - 1)
+        if self.of_times:
+            yield from self.from_times(peaks / fs)
+            return
         edges = np.linspace(0, len(peaks), math.ceil(len(peaks) / STRETCH_BEATS) + 1).astype(int)
         margin = round((_MARGIN_S + self.window.length / self.fs) * fs)
 
@@ -88,6 +117,19 @@ class Preparation:
         # A user's own features may not be safe to call from two threads.
         for inputs, rows in in_threads(prepared, pairwise(edges), threaded=not self.own_contexts):
             yield inputs.take(rows)
+
+    def from_times(self, times_s: Floats) -> Iterator[Inputs]:
+        """As `prepare`, for `signal="intervals"`."""
+        for piece in range(0, len(times_s), _TIMED_BEATS):
+            first = max(piece - _TIMED_MARGIN, 0)
+            around = times_s[first : piece + _TIMED_BEATS + _TIMED_MARGIN]
+            padded = np.pad(
+                interval_channels(around), ((self.window.before, self.window.after), (0, 0)), "reflect"
+            )
+            windows = sliding_window_view(padded, self.window.length, axis=0).swapaxes(1, 2)
+            context = self.inputs([windows[:, :1, 0]], around, [], np.empty(0, np.int64)).context
+            inner = np.arange(piece - first, min(piece - first + _TIMED_BEATS, len(around)))
+            yield Inputs(windows, context).take(self.steps(inner, 0, len(around) - 1))
 
     def already_cut(self, windows: Floats) -> Inputs:
         """Return the inputs of a table's beats, shape (beats, samples), which are only scaled."""
@@ -117,6 +159,8 @@ class Preparation:
         channels = [lead[..., None] for lead in windows]
         channels += [context.channels for context in contexts if context.channels is not None]
         features = [context.features for context in contexts if context.features is not None]
+        if self.forecast:
+            features.append(self.forecast.features(times_s))
         return Inputs(
             np.concatenate(channels, axis=2, dtype=np.float32),
             np.concatenate([np.empty((len(times_s), 0)), *features], axis=1, dtype=np.float32),

@@ -8,6 +8,7 @@ import numpy as np
 
 from ecgexp.arrays import Indices, Strings
 from ecgexp.errors import EcgexpError
+from ecgexp.recordings.recording import FIBRILLATION, NO_BEAT
 
 EVERY_OTHER = "*"
 
@@ -16,7 +17,8 @@ EVERY_OTHER = "*"
 class Scheme:
     name: str
     classes: dict[str, tuple[str, ...]]
-    """Each class's symbols. `*` stands for every beat that no other class takes."""
+    """Each class's symbols. `*` stands for every beat that no other class takes, and a rhythm such as `(AFIB`
+    for every beat that lies in it, whatever its own symbol."""
     normal: str | None = None
     unscored: tuple[str, ...] = ()
     """Classes that macro averages leave out."""
@@ -44,10 +46,34 @@ class Scheme:
     def scored(self) -> tuple[str, ...]:
         return tuple(name for name in self.classes if name not in self.unscored)
 
+    @property
+    def rhythms(self) -> list[str]:
+        return [symbol for symbol in self._numbers if symbol.startswith("(")]
+
+    @property
+    def fibrillation(self) -> int | None:
+        """The number of the class that holds atrial fibrillation, if one does."""
+        return self._numbers.get(FIBRILLATION[0])
+
+    @property
+    def artefact(self) -> int | None:
+        """The number of the class that holds the peaks that are no beats, if one does."""
+        return self._numbers.get(NO_BEAT)
+
     def label(self, symbols: Strings) -> Indices:
         """Return each symbol's class number, or -1 where the scheme has no use for it."""
-        number = {symbol: i for i, members in enumerate(self.classes.values()) for symbol in members}
         kinds, kind = np.unique(symbols, return_inverse=True)
-        rest = number.get(EVERY_OTHER, -1)
+        rest = self._numbers.get(EVERY_OTHER, -1)
         # A detection that matches no annotation has no symbol, and so no class.
-        return np.array([number.get(it, rest) if it else -1 for it in kinds], dtype=np.int64)[kind]
+        return np.array([self._numbers.get(it, rest) if it else -1 for it in kinds], dtype=np.int64)[kind]
+
+    def label_in_rhythms(self, symbols: Strings, rhythms: Strings) -> Indices:
+        """As `label`, given the rhythm that each beat lies in."""
+        labels = self.label(symbols)
+        for rhythm in self.rhythms:
+            labels[(rhythms == rhythm) & (symbols != "") & (symbols != NO_BEAT)] = self._numbers[rhythm]
+        return labels
+
+    @property
+    def _numbers(self) -> dict[str, int]:
+        return {symbol: number for number, members in enumerate(self.classes.values()) for symbol in members}

@@ -19,11 +19,12 @@ class Selection:
     def resolve(self, database: Database) -> list[str]:
         """Return the chosen records once each, in the database's order."""
         known = database.records()
-        chosen = self._expand(self.records, known) - self._expand(self.exclude, known)
+        groups = {**database.record_groups(), ALL: tuple(known)}
+        chosen = self._expand(self.records, groups) - self._expand(self.exclude, groups)
         return [record for record in known if record in chosen]
 
-    def _expand(self, names: tuple[str, ...], known: list[str]) -> set[str]:
-        groups = {**self.source.groups, ALL: tuple(known)}
+    def _expand(self, names: tuple[str, ...], groups: dict[str, tuple[str, ...]]) -> set[str]:
+        known = list(groups[ALL])
         records = {record for name in names for record in groups.get(name, (name,))}
         if unknown := sorted(records.difference(known)):
             some = known if len(known) <= 8 else [*known[:6], "...", known[-1]]

@@ -2,15 +2,20 @@
 
 import argparse
 import json
+import logging
+from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
 from ecgexp.cli.hydra_flags import add_config_flags, config_flags
 from ecgexp.errors import EcgexpError
 
+log = logging.getLogger(__name__)
+
 _FORMATS = (".npz", ".parquet", ".csv")
 _HELP = """examples:
   ecgexp data fetch mitdb
+  ecgexp data fetch ltafdb model=timing_net
   ecgexp data describe dataset.scheme=7
   ecgexp data export protocol=dechazal --out beats.npz
 """
@@ -84,9 +89,10 @@ def _fetch(overrides: list[str]) -> None:
     config = complete(compose(overrides))
     from ecgexp.experiments.setup import recipe_of
 
-    for selection in recipe_of(config).data.selections:
+    recipe = recipe_of(config)
+    for selection in recipe.data.selections:
         database = selection.source.open()
-        files = [database.files(record) for record in selection.resolve(database)]
+        files = [recipe.reading.files(database, record) for record in selection.resolve(database)]
         place = f" in {files[0][0].parent}" if files else ""
         print(f"{selection.source.name}: {len(files)} records{place}\n{selection.source.credit}")
 
@@ -95,12 +101,21 @@ def _describe(overrides: list[str], as_json: bool) -> None:
     from ecgexp.config.compose import complete, compose
 
     config = complete(compose(overrides))
+    from ecgexp.beats.preparation import Preparation
+    from ecgexp.beats.window import Window
     from ecgexp.experiments.setup import recipe_of
+    from ecgexp.recordings.databases.database import NoSignalError
     from ecgexp.reports.terminal import print_table
     from ecgexp.training.task import recipe_beats
 
     recipe = recipe_of(config)
-    beats = recipe_beats(recipe)
+    try:
+        beats = recipe_beats(recipe)
+    except NoSignalError as error:
+        if recipe.data.positions.positions != "annotations":
+            raise
+        log.warning("%s Counting the annotations.", error.fact)
+        beats = recipe_beats(replace(recipe, preparation=Preparation(100, Window(0, 0), signal="intervals")))
     classes = {name: beats.table["patient"][beats.labels == i] for i, name in enumerate(beats.scheme.names)}
     facts: dict[str, Any] = {
         "databases": list(beats.table["database"].unique()),

@@ -4,16 +4,19 @@ import argparse
 import json
 import math
 import re
+from pathlib import Path
 from typing import TYPE_CHECKING
 
 from ecgexp.cli.predict import add_trust_code
 from ecgexp.errors import EcgexpError
+from ecgexp.writing import replacing
 
 if TYPE_CHECKING:
     from ecgexp.experiments.evaluate import Evaluation
     from ecgexp.tracking.runs import Run
 
 DEFAULT_NAME = "evaluations"
+_SNRS_DB = (24, 18, 12, 6, 0, -6)
 _KEYS = r"\+*(name|dataset(\.(records|exclude|also|leads?|path|mirror|options[\w.]*))?)="
 
 
@@ -35,6 +38,28 @@ def configure(parser: argparse.ArgumentParser) -> None:
         metavar="SECONDS",
         help="default: 0; EC57 starts at 300",
     )
+    parser.add_argument(
+        "--times",
+        action="store_true",
+        help="read only annotations, and score the rhythm stage on their times",
+    )
+    parser.add_argument(
+        "--stress",
+        nargs="?",
+        const="em",
+        choices=("em", "ma", "bw"),
+        help="score again with recorded noise: electrode motion (the default), muscle, or baseline wander",
+    )
+    parser.add_argument(
+        "--snr",
+        type=float,
+        nargs="+",
+        metavar="DB",
+        help="its signal-to-noise ratios (default: 24 18 12 6 0 -6)",
+    )
+    parser.add_argument(
+        "--plot", type=Path, metavar="FILE", help="write the stress test's plot to this .png too"
+    )
     add_trust_code(parser)
     parser.add_argument("--json", action="store_true", help="print the scores as JSON")
 
@@ -43,6 +68,13 @@ def run(arguments: argparse.Namespace) -> None:
     model, overrides = _split(arguments.words)
     if not 0 <= arguments.start < math.inf:
         raise EcgexpError(f"--from {arguments.start:g} is not a time in the record. Give seconds, 0 or more.")
+    if (arguments.snr or arguments.plot) and not arguments.stress:
+        raise EcgexpError("--snr and --plot belong to the stress test. Add --stress.")
+    snrs = sorted(set(arguments.snr or _SNRS_DB), reverse=True)
+    if not all(-60 <= snr <= 120 for snr in snrs):
+        raise EcgexpError("--snr takes ratios from -60 to 120 dB.")
+    if arguments.plot and arguments.plot.suffix.lower() != ".png":
+        raise EcgexpError(f"--plot {arguments.plot} does not end in .png. Name such a file.")
     from ecgexp.config.compose import complete, compose
     from ecgexp.config.translate import to_recipe
     from ecgexp.experiments.evaluate import Evaluator
@@ -56,10 +88,20 @@ def run(arguments: argparse.Namespace) -> None:
     classifier = open_classifier(model, arguments.trust_code)
     options = arguments.start, arguments.annotated, arguments.unseen, recipe.preparation.leads
     evaluator = Evaluator(
-        _exact(model) or describe_model(None), classifier, data.selections, data.lead, *options
+        _exact(model) or describe_model(None),
+        classifier,
+        data.selections,
+        data.lead,
+        *options,
+        arguments.times,
+        arguments.stress,
+        snrs,
     )
     store = Store.open(create=True)
     found = evaluator.run(store, str(config["name"] or DEFAULT_NAME))
+    if found.stress and arguments.plot:
+        with replacing(arguments.plot) as scratch:
+            scratch.write_bytes(found.stress.plot)
     logged = Run.of(store, store.client.get_run(found.run_id))
     (_print_json if arguments.json else _print_tables)(found, logged)
 
@@ -84,7 +126,7 @@ def _exact(model: str | None) -> str | None:
 
 
 def _print_json(found: "Evaluation", run: "Run") -> None:
-    from ecgexp.evaluation import ec57
+    from ecgexp.evaluation import ec57, episodes
     from ecgexp.evaluation.intervals import estimates
     from ecgexp.reports.ranking import defined
 
@@ -102,24 +144,44 @@ def _print_json(found: "Evaluation", run: "Run") -> None:
             name: defined(it) for name, it in ec57.gross_estimates(found.matrices, found.patients).items()
         }
         result["ec57"] = ec57.summary(found.matrices) | {"intervals": limits}
+    if found.rhythms:
+        by_beat = episodes.beat_estimates(found.rhythms, found.patients)
+        result["af"] = episodes.summary(found.rhythms) | {
+            "intervals": {key: defined(it) for key, it in by_beat.items()}
+        }
+    if found.stress:
+        rows = [{"snr_db": snr, **scores} for snr, scores in found.stress.scores.items()]
+        levels = [
+            {key: value if math.isfinite(value) else None for key, value in row.items()} for row in rows
+        ]
+        result["stress"] = {"noise": found.stress.kind, "levels": levels}
     print(json.dumps(result, indent=1))
 
 
 def _print_tables(found: "Evaluation", run: "Run") -> None:
     from ecgexp.evaluation.intervals import estimates, support
     from ecgexp.reports import phrases
-    from ecgexp.reports.ec57_tables import print_ec57, print_gross
+    from ecgexp.reports.ec57_tables import print_ec57, print_episodes, print_gross, print_stress
     from ecgexp.reports.score_tables import class_rows
     from ecgexp.reports.terminal import print_table
 
     if found.matrices:
         print_ec57(found.matrices)
         print_gross(found.matrices, found.patients)
-    print(
-        f"The model's classes, on the {'beats that were found' if found.matrices else 'labelled recordings'}:"
+    if found.rhythms:
+        print_episodes(found.rhythms, found.patients)
+    scored = (
+        "beats that were found"
+        if found.matrices
+        else "annotated beats"
+        if found.patients
+        else "labelled recordings"
     )
+    print(f"The model's classes, on the {scored}:")
     evidence = support(found.predictions)
     print_table(class_rows(estimates(found.predictions), evidence))
+    if found.stress:
+        print_stress(found.stress.kind, found.stress.scores)
     notes = phrases.thin_evidence(evidence)
     if found.unlabelled:
         fate = "their beats count as missed" if found.matrices else "they are left out"

@@ -29,26 +29,35 @@ def configure(parser: argparse.ArgumentParser) -> None:
 
 
 def run(arguments: argparse.Namespace) -> None:
-    from ecgexp.evaluation import ec57
+    from ecgexp.evaluation import ec57, episodes
     from ecgexp.recordings.formats.annotations import read_annotations
-    from ecgexp.reports.ec57_tables import print_ec57
+    from ecgexp.reports.ec57_tables import print_ec57, print_episodes
 
     start = arguments.start
     if not 0 <= start < math.inf:
         raise EcgexpError(f"--from {start:g} is not a time in the record. Give seconds, 0 or more.")
-    matrices = {}
+    matrices, rhythms, tells_rhythm = {}, {}, False
     for record, (reference, test) in _paired_files(arguments).items():
         header = reference.with_name(f"{record}.hea")
-        fs = _rate(header, arguments.fs)
+        fs, length = _rate_and_length(header, arguments.fs)
         annotations = read_annotations(reference, fs, header), read_annotations(test, fs, header)
         matrices[record] = ec57.compare_beats(*annotations, fs, start)
-    if empty := [record for record, matrix in matrices.items() if not matrix[:-1].any()]:
+        rhythms[record] = episodes.compare_episodes(*annotations, fs, start, length)
+        tells_rhythm |= len(annotations[1].rhythms().samples) > 0
+    of_beats = any(matrix[:-1].any() for matrix in matrices.values()) or not tells_rhythm
+    if of_beats and (empty := [record for record, matrix in matrices.items() if not matrix[:-1].any()]):
         remedy = "Use --from 0 to score short records." if start else "Check --reference."
         log.warning("No reference beat lies after %g s in %s. %s", start, _some(empty), remedy)
     if arguments.json:
-        print(json.dumps(ec57.summary(matrices) | {"from_s": start}, indent=1))
-    else:
+        af = {"af": episodes.summary(rhythms)} if tells_rhythm else {}
+        print(json.dumps(ec57.summary(matrices) | af | {"from_s": start}, indent=1))
+        return
+    if of_beats:
         print_ec57(matrices)
+    if tells_rhythm:
+        print_episodes(rhythms)
+    elif any(record.any for record in rhythms.values()):
+        log.info("Fibrillation is not scored, since no test file marks a rhythm.")
 
 
 def _paired_files(arguments: argparse.Namespace) -> dict[str, tuple[Path, Path]]:
@@ -78,14 +87,15 @@ def _annotation_files(folder: Path, extension: str, option: str) -> dict[str, Pa
     return found
 
 
-def _rate(header: Path, given: float | None) -> float:
+def _rate_and_length(header: Path, given: float | None) -> tuple[float, int]:
     from ecgexp.recordings.formats.wfdb.header import read_header
 
     if header.is_file():
-        return read_header(header).finest_rate()
+        found = read_header(header)
+        return found.finest_rate(), round(found.frames * found.finest_rate() / found.fs)
     if given is None or not 0 < given < math.inf:
         raise EcgexpError(f"There is no {header} to give the sampling rate. Give a positive one with --fs.")
-    return given
+    return given, 0
 
 
 def _some(names: list[str]) -> str:

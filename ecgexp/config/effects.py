@@ -22,7 +22,7 @@ INHERITED_SETTINGS = ("fs", "filter", "signal", "scaling", "window")
 """The dataset's keys that fine-tuning takes from its starting point, along with the model."""
 _NETWORK_SETTINGS = (
     *("epochs", "pick_epoch", "patience", "steps_per_epoch", "batch_size", "lr", "optimizer"),
-    *("weight_decay", "schedule", "precision", "loss"),
+    *("weight_decay", "schedule", "precision", "loss", "temperature"),
 )
 _STUDY_SETTINGS = (
     *("trials", "minutes", "total_minutes", "sampler", "pruner", "second_objective", "workers"),
@@ -109,7 +109,12 @@ def _unused_by_learner(config: Config) -> Iterator[_Unused]:
     if members_of(config):
         yield ["model", "trainer"], "each member of an ensemble has its own. Repeat one of their runs."
     elif init := config["trainer"]["init"]:
-        keys = ["model", "trainer.precision", *(f"dataset.{key}" for key in INHERITED_SETTINGS)]
+        keys = [
+            "model",
+            "trainer.precision",
+            "trainer.stages.rhythm",
+            *(f"dataset.{key}" for key in INHERITED_SETTINGS),
+        ]
         yield keys, f"trainer.init={init} brings its own network and preparation. Set trainer.init=null."
     elif model.get("estimator") and not model.get("builder"):
         keys = [f"trainer.{key}" for key in _NETWORK_SETTINGS]
@@ -135,6 +140,10 @@ def _unused_by_trainer(config: Config) -> Iterator[_Unused]:
 
 def _unused_by_data(config: Config) -> Iterator[_Unused]:
     dataset, protocol, scheme = config["dataset"], config["protocol"], config["definitions"]["scheme"]
+    if dataset["signal"] == "intervals":
+        keys = ["dataset.fs", "dataset.filter", "dataset.scaling", "dataset.window.span"]
+        keys += ["dataset.lead"] if dataset["positions"] == "annotations" else []
+        yield keys, "the model sees only beat times. Choose one of the signal, such as model=context_net."
     if dataset["positions"] != "threshold":
         yield ["dataset.threshold"], "no threshold finds the beats. Set dataset.positions=threshold."
     if not (dataset["filter"].get("highpass") or dataset["filter"].get("lowpass")):

@@ -15,6 +15,11 @@ ADDED: dict[str, Any] = {
     "trainer.loss": "cross_entropy",
     "trainer.init": None,
     "trainer.augment.custom": [],
+    "trainer.augment.recorded_noise": 0.0,
+    "trainer.stages.rhythm": None,
+    "trainer.stages.screen": None,
+    "trainer.temperature": 1.0,
+    "dataset.noise": 0.0,
 }
 """Each key with the value that stands for the behaviour before it existed."""
 

@@ -26,6 +26,10 @@ NEED_RECORDINGS: Config = {
     "dataset.window.span": "fixed",
     "model.context": [],
     "trainer.augment.rhythms": 0,
+    "trainer.augment.recorded_noise": 0,
+    "trainer.stages.rhythm": None,
+    "trainer.stages.screen": None,
+    "dataset.noise": 0,
 }
 """What cut beats cannot be given, each with the value that does nothing and that the run logs."""
 _BY_BEAT = {"record_robust": "beat_zscore", "record_minmax": "beat_minmax"}

@@ -5,7 +5,7 @@ from typing import Annotated, Any, TypeVar
 
 from annotated_types import Ge, Le
 
-from ecgexp.beats.context.features import CONTEXTS, FEATURES
+from ecgexp.beats.context.features import CONTEXTS, FEATURES, OF_TIMES
 from ecgexp.beats.images import Rendering
 from ecgexp.beats.positions import BUILT_IN, DETECTOR, Positions
 from ecgexp.beats.preparation import Preparation
@@ -56,6 +56,7 @@ class _Choice:
     normal_cap: Count | None
     caps: dict[str, Count] | None
     cap_before_split: bool
+    noise: Annotated[float, Ge(0), Le(0.9)]
 
 
 @dataclass(frozen=True)
@@ -175,7 +176,9 @@ def _data(dataset: Config, sides: _Sides, definitions: Config) -> Data:
     # A scheme without a normal class has nothing to cap, which lets one cap serve a sweep over schemes.
     if choice.normal_cap and scheme.normal:
         caps[scheme.normal] = choice.normal_cap
-    return Data(tuple(selections), test, choice.lead, positions, scheme, caps, choice.cap_before_split)
+    return Data(
+        tuple(selections), test, choice.lead, positions, scheme, caps, choice.cap_before_split, choice.noise
+    )
 
 
 def _check(recipe: Recipe) -> None:
@@ -184,10 +187,16 @@ def _check(recipe: Recipe) -> None:
     crops = recipe.trainer.augment.crops
     _require_among("trainer.augment.crops", crops, scheme.names, f"a class of scheme {scheme.name}")
     _check_names(recipe)
-    comparing = [name for name in preparation.context if name in ("rhythm", "template", "lookalikes")]
+    comparing = [name for name in preparation.context if name in tuple(CONTEXTS) and name not in OF_TIMES]
     if preparation.window.span != "fixed" and comparing:
         raise EcgexpError(
             f"The context {comparing[0]} compares waves in time. Set dataset.window.span=fixed."
+        )
+    if preparation.of_times:
+        _check_times(recipe)
+    if scheme.artefact is not None and recipe.data.positions.positions == "annotations":
+        raise EcgexpError(
+            f"Scheme {scheme.name} labels a detector's peaks. Set dataset.positions=pan_tompkins."
         )
     if preparation.leads and recipe.data.lead:
         raise EcgexpError("dataset.lead and dataset.leads are both set. Set one of them to null.")
@@ -195,6 +204,22 @@ def _check(recipe: Recipe) -> None:
         raise EcgexpError("protocol.folds=1 cannot cross-validate. Choose 2 or more, or 0 to skip it.")
     if (highpass := preparation.filter.highpass) and highpass >= preparation.fs / 2:
         raise EcgexpError(f"dataset.filter.highpass={highpass:g} lets nothing through. Keep it under fs / 2.")
+
+
+def _check_times(recipe: Recipe) -> None:
+    preparation = recipe.preparation
+    needing = {
+        "model.context": [part for part in preparation.context if part not in OF_TIMES],
+        "dataset.leads": preparation.leads,
+        "dataset.noise": recipe.data.noise and recipe.reading.times_only,
+        "trainer.augment.recorded_noise": recipe.trainer.augment.recorded_noise,
+        "model.input": recipe.architecture.rendering.draws,
+    }
+    if keys := [key for key, value in needing.items() if value]:
+        raise EcgexpError(
+            f"With dataset.signal=intervals a model sees only beat times, but {keys[0]} needs the signal. "
+            f"Leave it out; the contexts of beat times are {' and '.join(OF_TIMES)}."
+        )
 
 
 def _check_names(recipe: Recipe) -> None:

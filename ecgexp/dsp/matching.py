@@ -1,4 +1,4 @@
-"""Pairs detected beats with reference beats."""
+"""Pairs detected beats with reference beats, and stretches with other stretches."""
 
 import numpy as np
 
@@ -24,3 +24,15 @@ def nearest_within(reference: Indices, detected: Indices, tolerance_samples: flo
             matches[row] = beat
             taken.add(beat)
     return np.array(matches, dtype=np.int64)
+
+
+def overlaps(spans: Indices, others: Indices) -> Indices:
+    """Return how many samples of each span lie in `others`, which are in time order and apart.
+
+    Both hold starts and stops, shape (spans, 2).
+    """
+    if not len(others):
+        return np.zeros(len(spans), np.int64)
+    lengths = np.diff(others).ravel()
+    covered = np.column_stack([lengths.cumsum() - lengths, lengths.cumsum()]).ravel()
+    return np.rint(np.diff(np.interp(spans, others.ravel(), covered))).ravel().astype(np.int64)

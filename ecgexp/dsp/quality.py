@@ -50,11 +50,11 @@ def survey(signal: Signal, fs: float) -> Survey:
     still = _still_stretches(signal, fs)
     # The step into a still stretch would otherwise pass for a beat.
     signal = bridged(signal, united(np.vstack([absent, *(stretch[:2] for stretch in still)])))
-    stretches = _disjoint(missing + still)
+    stretches = disjoint(missing + still)
     beats = detect_without_gaps(signal, fs)
     # A complex cut by a gap would pass for an abnormal one. Still stretches have a margin already.
     margin = round(HALF_COMPLEX_S * fs)
-    holes = _disjoint(
+    holes = disjoint(
         [Stretch(it.start - margin, it.stop + margin, "gap") for it in stretches if it.reason == "gap"]
     )
     beats = beats[readable(beats, stretches) & readable(beats, holes)]
@@ -62,7 +62,7 @@ def survey(signal: Signal, fs: float) -> Survey:
         return Survey(signal, beats, stretches, is_ecg=False)
     traits = traits_of(signal, fs, beats)
     noisy = [Stretch(start, stop, "noise") for start, stop in noise(traits, beats, fs, len(signal))]
-    stretches = _disjoint([*stretches, *noisy])
+    stretches = disjoint([*stretches, *noisy])
     kept = readable(beats, stretches) & ~t_waves(traits, beats, fs)
     return Survey(signal, beats[kept], stretches, _is_ecg(traits))
 
@@ -139,7 +139,7 @@ def _is_ecg(traits: Traits) -> bool:
     return bool(convincing.sum() >= min(0.1 * len(convincing), 300))
 
 
-def _disjoint(stretches: list[Stretch]) -> tuple[Stretch, ...]:
+def disjoint(stretches: list[Stretch]) -> tuple[Stretch, ...]:
     """Join overlapping stretches under the reason of the longer one."""
     joined: list[Stretch] = []
     for stretch in sorted(stretches):

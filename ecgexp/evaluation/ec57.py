@@ -9,7 +9,7 @@ from typing import Any
 
 import numpy as np
 
-from ecgexp.arrays import Floats, Indices, Mask
+from ecgexp.arrays import Floats, Indices
 from ecgexp.errors import EcgexpError
 from ecgexp.evaluation.intervals import Estimate, resample
 from ecgexp.evaluation.metrics import defined_mean, ratio
@@ -33,7 +33,7 @@ def compare_beats(
 ) -> Indices:
     """Return the matrix of one record. Both sets of annotations count samples at `fs`."""
     truth, found = reference.beats(), test.beats()
-    outside = ~in_flutter(reference, truth.samples)
+    outside = ~reference.in_flutter(truth.samples)
     times, labels = truth.samples[outside], _classes(truth)[outside]
     partners = pair_beats(times, found.samples, fs)
     calls = _classes(found)
@@ -41,7 +41,7 @@ def compare_beats(
     matrix = np.zeros((len(CLASSES), len(CLASSES)), dtype=np.int64)
     # A beat without a partner has the index -1, which picks the O that is appended.
     np.add.at(matrix, (labels[times >= start], np.append(calls, _O)[partners[times >= start]]), 1)
-    extra = (found.samples >= start) & ~in_flutter(reference, found.samples)
+    extra = (found.samples >= start) & ~reference.in_flutter(found.samples)
     extra[partners[partners >= 0]] = False
     np.add.at(matrix[_O], calls[extra], 1)
     return matrix
@@ -67,15 +67,6 @@ def pair_beats(reference: Indices, test: Indices, fs: float) -> Indices:
         else:
             i += 1
     return partners
-
-
-def in_flutter(reference: Annotations, samples: Indices) -> Mask:
-    """Mark the samples from a `[` to its `]`, or to the end: ventricular flutter has no beats to score."""
-    inside = np.zeros(len(samples), dtype=bool)
-    ends = np.append(reference.samples[reference.symbols == "]"], np.inf)
-    for onset in reference.samples[reference.symbols == "["]:
-        inside |= (samples >= onset) & (samples <= ends[np.searchsorted(ends, onset)])
-    return inside
 
 
 def outcomes(matrices: Floats | Indices) -> dict[str, tuple[Floats, Floats, Floats]]:

@@ -18,6 +18,14 @@ from ecgexp.evaluation.predictions import Predictions
 # Okabe and Ito's palette, which colour-blind readers can tell apart.
 COLOURS = ("#0072b2", "#e69f00", "#d55e00", "#009e73", "#cc79a7", "#56b4e9", "#555555", "#b8a900")
 INK, FAINT = "#1f2933", "#d9dee4"
+STRESS_NAMES = {
+    "qrs/sensitivity": "QRS Se",
+    "qrs/positive_predictivity": "QRS +P",
+    "sveb/f1": "SVEB F1",
+    "veb/f1": "VEB F1",
+    "af/f1": "AF F1",
+    "macro_f1": "macro F1",
+}
 _CURVE_NAMES = {"loss": "training", "val_loss": "validation", "val_macro_f1": "validation macro F1"}
 
 
@@ -82,6 +90,23 @@ def learning_curves_png(curves: dict[str, list[list[float]]], title: str, chosen
         axes.xaxis.set_major_locator(MaxNLocator(6, integer=True, min_n_ticks=1))
         axes.locator_params("y", nbins=6)
         _label(axes, "Epoch", quantity, left=-0.13)
+    return _png(figure)
+
+
+def stress_png(scores: dict[float, dict[str, float]], title: str) -> bytes:
+    """Draw each score against the signal-to-noise ratio in dB. An infinite one is the signal as it is."""
+    ratios = sorted(scores, reverse=True)
+    figure = _figure(7.2, 5.0, title)
+    axes = style(figure.add_axes((0.11, 0.13, 0.85, 0.71)))
+    finite = [ratio for ratio in ratios if np.isfinite(ratio)]
+    places = [ratio if np.isfinite(ratio) else max(finite) + 6 for ratio in ratios]
+    for name, colour in zip(scores[ratios[0]], COLOURS, strict=False):
+        values = [scores[ratio].get(name, np.nan) for ratio in ratios]
+        axes.plot(places, values, color=colour, lw=2, marker="o", markersize=4, label=STRESS_NAMES[name])
+    axes.set_xticks(places, [f"{ratio:g}" if np.isfinite(ratio) else "no noise" for ratio in ratios])
+    axes.set(xlim=(places[0] + 1, places[-1] - 1), ylim=(0, 1.02))
+    axes.legend(loc="lower left", frameon=False)
+    _label(axes, "Signal-to-noise ratio, dB", "Score", left=-0.08)
     return _png(figure)
 
 

@@ -44,6 +44,7 @@ def baseline_metrics(setup: Setup) -> dict[str, float]:
     found = {COMMONEST_CLASS: score(commonest), LINEAR_MODEL: math.nan}
     if (
         is_table(config)
+        or recipe.reading.times_only
         or len(task.beats) > _MOST_BEATS
         or task.beats.table["record"].nunique() > _MOST_RECORDS
     ):

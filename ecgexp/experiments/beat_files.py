@@ -31,13 +31,14 @@ def export_task(config: Config, path: Path) -> Beats:
 
 
 def _inputs(config: Config) -> Iterator[Path]:
-    data = recipe_of(config).data
+    recipe = recipe_of(config)
+    data = recipe.data
     for selection in filter(
         None, (*data.selections, data.test_selection if config["protocol"]["test"] else None)
     ):
         database = selection.source.open()
         for record in selection.resolve(database):
-            yield from database.files(record)
+            yield from recipe.reading.files(database, record)
 
 
 def _write_npz(beats: Beats, path: Path) -> None:

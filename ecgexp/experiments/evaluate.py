@@ -2,24 +2,30 @@
 
 import json
 import logging
-from collections.abc import Iterator, Sequence
+import math
+from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass, replace
+from functools import partial
+from itertools import product
+from typing import NamedTuple
 
 import numpy as np
 import pandas as pd
 
 from ecgexp.arrays import Floats, Indices
 from ecgexp.beats.channels import lead_names, read_record
+from ecgexp.beats.noise import KINDS, Noise
 from ecgexp.beats.scheme import Scheme
 from ecgexp.beats.selection import ALL, Selection
 from ecgexp.digests import digest, file_digest
 from ecgexp.errors import EcgexpError
-from ecgexp.evaluation import ec57
+from ecgexp.evaluation import ec57, episodes
 from ecgexp.evaluation.metrics import scores
+from ecgexp.evaluation.plots import stress_png
 from ecgexp.evaluation.predictions import Predictions
 from ecgexp.inference.classifier import Classifier
-from ecgexp.inference.labelling import Labelling, class_symbols, label_recording
-from ecgexp.recordings.databases.database import Database
+from ecgexp.inference.labelling import Labelling, class_symbols, label_recording, label_times
+from ecgexp.recordings.databases.database import Database, NoSignalError
 from ecgexp.recordings.recording import BEAT_SYMBOLS, Annotations, Recording
 from ecgexp.tracking.contents import prediction_files
 from ecgexp.tracking.provenance import command_line
@@ -30,6 +36,18 @@ from ecgexp.tracking.tags import Role, Tag
 log = logging.getLogger(__name__)
 
 
+class _NothingFoundError(EcgexpError):
+    pass
+
+
+class Stress(NamedTuple):
+    kind: str
+    """Of the noise: one of `noise.KINDS`."""
+    scores: dict[float, dict[str, float]]
+    """By signal-to-noise ratio in dB, which is infinite for the signal as it is."""
+    plot: bytes
+
+
 @dataclass(frozen=True, eq=False)
 class Evaluation:
     run_id: str
@@ -38,9 +56,25 @@ class Evaluation:
     matrices: dict[str, Indices]
     """EC57's, by record; none for a classifier of recordings."""
     patients: dict[str, str]
-    """By the keys of `matrices`."""
+    """By the keys of `matrices` and `rhythms`."""
     unlabelled: list[str]
     """The records that the classifier refused."""
+    rhythms: dict[str, episodes.Episodes]
+    """By record, if the classifier tells fibrillation and the reference marks rhythms."""
+    stress: Stress | None = None
+
+    def headline(self) -> dict[str, float]:
+        """The few scores that a stress test follows."""
+        found = {"macro_f1": scores(self.predictions, auc=False)["macro_f1"]}
+        if self.matrices:
+            gross = ec57.ratios(np.sum(list(self.matrices.values()), axis=0))
+            found = {
+                key: float(gross[key])
+                for key in ("qrs/sensitivity", "qrs/positive_predictivity", "sveb/f1", "veb/f1")
+            }
+        if any(record.counts["beat"][1] for record in self.rhythms.values()):
+            found["af/f1"] = episodes.beat_estimates(self.rhythms, self.patients)["f1"].value
+        return found
 
 
 @dataclass(frozen=True, eq=False)
@@ -55,26 +89,88 @@ class Evaluator:
     unseen: bool
     """Leave out the patients that the classifier was trained on."""
     leads: tuple[str, ...] = ()
+    times: bool = False
+    """Read only the annotations, and label their beats by their times."""
+    stress: str | None = None
+    """A kind of noise, to score again with at each of `snrs_db`."""
+    snrs_db: Sequence[float] = ()
 
     def run(self, store: Store, study: str) -> Evaluation:
+        if self.times and self.stress:
+            raise EcgexpError("A stress test needs the signals. Leave out --times.")
+        if self.times and not self.classifier.of_times:
+            raise EcgexpError(f"{self.model} has no rhythm stage, and needs the signals. Leave out --times.")
         records = self._records()
+        return replace(self, times=self.times or self._falls_to_times(records))._run(store, study, records)
+
+    def _falls_to_times(self, records: list[tuple[Database, str]]) -> bool:
+        if self.stress or not self.classifier.of_times:
+            return False
+        if self.classifier.description.preparation.of_times:
+            return not self.classifier.description.labels_recordings
+        try:
+            for database, name in records:
+                database.files(name)
+            records[0][0].leads(records[0][1])
+        except NoSignalError as error:
+            log.warning("%s So only the rhythm stage is scored, on the annotated beats' times.", error.fact)
+            return True
+        return False
+
+    @property
+    def _scored(self) -> Classifier:
+        return (self.times and self.classifier.of_times) or self.classifier
+
+    def _run(self, store: Store, study: str, records: list[tuple[Database, str]]) -> Evaluation:
+        noise = Noise(self.selections[0].source.mirror, testing=True)
         tags = self._tags(records)
+        noise_params = {"stress": self.stress, "stress.noise": noise.digest} if self.stress else {}
         name = f"evaluate {self.model} on {' and '.join(it.source.name for it in self.selections)}"
         name = "[simulated] " * (tags[Tag.SIMULATED] == "true") + name
         with RunLog.start(store, store.experiment(study), name, tags).closing() as run:
             found = self._score(run.id, records)
             metrics = {f"test/{key}": value for key, value in scores(found.predictions).items()}
-            files = prediction_files("test", found.predictions, f"{name}\nFrom the raw signal")
+            source = "From annotated beat times" if self.times else "From the raw signal"
+            files = prediction_files("test", found.predictions, f"{name}\n{source}")
             if found.matrices:
                 gross = ec57.ratios(np.sum(list(found.matrices.values()), axis=0))
                 metrics |= {f"ec57/{key}": float(value) for key, value in gross.items()}
                 files["ec57.json"] = json.dumps(ec57.summary(found.matrices), indent=1).encode()
+            if found.rhythms:
+                af = episodes.summary(found.rhythms)
+                for unit, measure in product(episodes.UNITS, episodes.MEASURES):
+                    share = af["gross"][unit][measure]
+                    metrics[f"af/{unit}/{measure}"] = math.nan if share is None else share
+                metrics["af/beat/f1"] = episodes.beat_estimates(found.rhythms, found.patients)["f1"].value
+                files["af.json"] = json.dumps(af, indent=1).encode()
+            if self.stress:
+                stress = self._stress(found, records, noise, self.stress, name)
+                found, files["stress.png"] = replace(found, stress=stress), stress.plot
+                for snr in self.snrs_db:
+                    metrics |= {f"stress/{snr:g}dB/{key}": value for key, value in stress.scores[snr].items()}
             run.attach(files)
             params = {
                 key: json.dumps(it).strip('"') for key, it in json.loads(tags[Tag.TASK_SETTINGS]).items()
             }
-            run.write(metrics | {"unlabelled_records": len(found.unlabelled)}, params | {"model": self.model})
+            run.write(
+                metrics | {"unlabelled_records": len(found.unlabelled)},
+                params | noise_params | {"model": self.model},
+            )
         return found
+
+    def _stress(
+        self, clean: Evaluation, records: list[tuple[Database, str]], noise: Noise, kind: str, title: str
+    ) -> Stress:
+        found = {math.inf: clean.headline()}
+        for snr in self.snrs_db:
+            log.info("Adding %s at %g dB.", KINDS[kind], snr)
+            try:
+                found[snr] = self._score(
+                    clean.run_id, records, partial(noise.throughout, kind=kind, snr_db=snr)
+                ).headline()
+            except _NothingFoundError:
+                found[snr] = {key: math.nan if "predictivity" in key else 0.0 for key in found[math.inf]}
+        return Stress(kind, found, stress_png(found, f"{title}\nWith recorded noise: {KINDS[kind]}"))
 
     def _records(self) -> list[tuple[Database, str]]:
         description = self.classifier.description
@@ -92,7 +188,7 @@ class Evaluator:
         return records
 
     def _tags(self, records: list[tuple[Database, str]]) -> dict[str, str]:
-        scheme = self.classifier.description.scheme
+        scheme = self._scored.description.scheme
         patients = sorted({database.patient(name) for database, name in records})
         if seen := sorted(set(patients) & set(self.classifier.description.patients)):
             some = ", ".join(seen[:5]) + ", ..." * (len(seen) > 5)
@@ -104,14 +200,17 @@ class Evaluator:
             "dataset.lead": "+".join(self.leads) or self.lead,
             "records": len(records),
             "from_s": self.start_s,
-            "beats": "annotated" if self.annotated else "detected",
+            "beats": "times" if self.times else "annotated" if self.annotated else "detected",
         }
-        files = digest([[name, *map(file_digest, database.files(name))] for database, name in records])
+        listed = [(name, it.beat_time_files(name) if self.times else it.files(name)) for it, name in records]
+        files = digest([[name, *map(file_digest, paths)] for name, paths in listed])
         return {
             Tag.ROLE: Role.EVALUATION,
             Tag.COMMAND: command_line(),
             Tag.DATA: files,
-            Tag.TASK: digest(files, scheme.names, settings["dataset.lead"], self.start_s, self.annotated),
+            Tag.TASK: digest(
+                files, scheme.names, settings["dataset.lead"], self.start_s, self.annotated or self.times
+            ),
             Tag.TASK_SETTINGS: json.dumps(settings),
             Tag.SCORED: json.dumps(scheme.scored),
             Tag.PATIENTS: "shared" if seen else "apart",
@@ -120,18 +219,30 @@ class Evaluator:
             Tag.TEST_SET: digest(patients, None),
         }
 
-    def _score(self, run_id: str, records: list[tuple[Database, str]]) -> Evaluation:
-        scheme = self.classifier.description.scheme
-        matrices, patients, unlabelled, tables, truths, probabilities = {}, {}, [], [], [], []
+    def _score(
+        self,
+        run_id: str,
+        records: list[tuple[Database, str]],
+        spoil: Callable[[Recording], Recording] = lambda recording: recording,
+    ) -> Evaluation:
+        scheme = self._scored.description.scheme
+        matrices, rhythms, patients, unlabelled, tables, truths, probabilities = {}, {}, {}, [], [], [], []
+        marks_rhythms = False
         for key, identity, recording in self._read(records):
-            if (labelling := self._label(recording)) is None:
+            if (labelling := self._label(spoil(recording))) is None:
                 unlabelled.append(key)
             if recording.annotations is not None:
                 reference = _with_standard_symbols(recording.annotations, scheme)
                 called = (
                     labelling.annotations() if labelling else Annotations(np.empty(0, int), np.empty(0, str))
                 )
-                matrices[key] = ec57.compare_beats(reference, called, recording.fs, self.start_s)
+                if not self.times:
+                    matrices[key] = ec57.compare_beats(reference, called, recording.fs, self.start_s)
+                length = len(recording.signal)
+                rhythms[key] = episodes.compare_episodes(
+                    reference, called, recording.fs, self.start_s, length
+                )
+                marks_rhythms |= len(reference.rhythms().samples) > 0
                 patients[key] = identity["patient"]
             if labelling:
                 samples, truth, given = self._matched(labelling)
@@ -139,7 +250,7 @@ class Evaluator:
                 truths.append(truth)
                 probabilities.append(given)
         if not sum(map(len, truths)):
-            raise EcgexpError(
+            raise _NothingFoundError(
                 f"Nothing with a class of scheme {scheme.name} was found after {self.start_s:g} s. "
                 "Check --from, the lead and the annotations."
             )
@@ -147,13 +258,17 @@ class Evaluator:
         found = Predictions(
             scheme.names, scheme.scored, np.concatenate(truths), np.concatenate(probabilities), table
         )
-        return Evaluation(run_id, found, matrices, patients, unlabelled)
+        tells = marks_rhythms and self._scored.of_rhythm
+        return Evaluation(run_id, found, matrices, patients, unlabelled, rhythms if tells else {})
 
     def _read(self, records: list[tuple[Database, str]]) -> Iterator[tuple[str, dict[str, str], Recording]]:
         for position, (database, record) in enumerate(records):
             if position % max(10, len(records) // 10) == 0:
                 log.info("Labelling record %d of %d.", position + 1, len(records))
-            for recording in read_record(database, record, *self._leads()):
+            read = (
+                [database.beat_times(record)] if self.times else read_record(database, record, *self._leads())
+            )
+            for recording in read:
                 lead, source = lead_names(recording), database.source.name
                 key = f"{source}/" * (len(self.selections) > 1) + record + f" {lead}" * (self.lead == ALL)
                 patient = database.patient(record)
@@ -178,6 +293,8 @@ class Evaluator:
     def _label(self, recording: Recording) -> Labelling | None:
         given = recording.annotations.beats().samples if self.annotated and recording.annotations else None
         try:
+            if self.times:
+                return label_times(recording, self._scored)
             return label_recording(recording, self.classifier, given)
         except EcgexpError as refusal:
             log.warning("%s", str(refusal).partition(". ")[0] + ".")
@@ -185,17 +302,17 @@ class Evaluator:
 
     def _matched(self, labelling: Labelling) -> tuple[Indices, Indices, Floats]:
         """Return the position, class and probabilities of each reference beat that was found."""
-        recording, scheme = labelling.recording, self.classifier.description.scheme
+        recording, scheme = labelling.recording, labelling.description.scheme
         if recording.annotations is None:
             truth = scheme.label(np.array([recording.label or ""]))
             return labelling.samples[truth >= 0], truth[truth >= 0], labelling.probabilities[truth >= 0]
         beats = recording.annotations.beats()
         truth, partners = (
-            scheme.label(beats.symbols),
+            scheme.label_in_rhythms(beats.symbols, recording.annotations.rhythm_at(beats.samples)),
             ec57.pair_beats(beats.samples, labelling.samples, recording.fs),
         )
         used = (truth >= 0) & (partners >= 0) & (beats.samples >= round(self.start_s * recording.fs))
-        used &= ~ec57.in_flutter(recording.annotations, beats.samples)
+        used &= ~recording.annotations.in_flutter(beats.samples)
         return beats.samples[used], truth[used], labelling.probabilities[partners[used]]
 
 

@@ -9,10 +9,9 @@ from dataclasses import dataclass
 from pathlib import Path
 
 from ecgexp.digests import digest
-from ecgexp.errors import is_disk_full
 from ecgexp.experiments.setup import Setup, ingredients
-from ecgexp.tracking.outages import OutageError
 from ecgexp.tracking.provenance import provenance
+from ecgexp.tracking.run_log import is_from_outside
 from ecgexp.tracking.store import Store
 from ecgexp.tracking.tags import Tag
 from ecgexp.training.checkpoints import Checkpoint
@@ -47,7 +46,7 @@ class Checkpoints:
         try:
             yield
         except Exception as error:
-            if not (isinstance(error, OutageError) or is_disk_full(error)):
+            if not is_from_outside(error):
                 self._clear()
             raise
         self._clear()

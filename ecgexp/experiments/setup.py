@@ -2,9 +2,7 @@
 
 import json
 from dataclasses import asdict, replace
-from functools import lru_cache
 from hashlib import sha256
-from pathlib import Path
 from typing import NamedTuple
 
 from ecgexp.config.catalog import Config
@@ -13,13 +11,10 @@ from ecgexp.config.effects import INHERITED_SETTINGS
 from ecgexp.config.members import member_config, members_of
 from ecgexp.config.tables import is_table
 from ecgexp.config.translate import to_recipe
-from ecgexp.digests import file_digest
 from ecgexp.errors import EcgexpError
+from ecgexp.experiments.stages import named_classifier, with_stages
 from ecgexp.extensions.snapshots import fingerprints
-from ecgexp.inference.classifier import Classifier
-from ecgexp.registry.lookup import SHIPPED, locate, open_classifier
-from ecgexp.registry.versions import find_version
-from ecgexp.tracking.store import Store
+from ecgexp.inference.classifier import RHYTHM, SCREEN, Classifier
 from ecgexp.training.recipe import Recipe
 from ecgexp.training.task import Task, load_task
 
@@ -50,38 +45,27 @@ def ingredients(*recipes: Recipe) -> dict[str, str]:
     for name, parent in {it.trainer.init: it.parent for it in recipes if it.parent}.items():
         weights = b"".join(array.tobytes() for array in parent.predictor.network.get_weights())
         found[f"the classifier {name}"] = sha256(weights).hexdigest()[:16]
+    for recipe in recipes:
+        found |= {
+            f"the {role} stage {getattr(recipe.trainer.stages, role)}": stage.digest
+            for role, stage in recipe.stages.items()
+        }
+        found |= {"the recorded noise": recipe.noise.digest} if recipe.noise else {}
     return found
 
 
 def _resolved(config: Config, check_window: bool) -> tuple[Config, Recipe]:
     if not (init := config["trainer"].get("init")):
-        recipe = to_recipe(config, check_window)
+        config, recipe = with_stages(config, to_recipe(config, check_window))
         members = (
             replace(member, recipe=recipe_of(member_config(config, listed)))
             for member, listed in zip(recipe.members, members_of(config), strict=True)
         )
         return config, replace(recipe, members=tuple(members))
-    place = SHIPPED if init == "shipped" else locate(str(init))
-    parent = _parent(place, _state(place))
-    # An alias moves on, so the run records the version.
-    exact = place.removeprefix("models:/") if isinstance(place, str) else init
-    config = _inheriting({**config, "trainer": {**config["trainer"], "init": exact}}, parent)
-    return config, replace(to_recipe(config, check_window), parent=parent)
-
-
-def _state(place: Path | str) -> str:
-    """What tells this classifier from another of the same name."""
-    if isinstance(place, Path):
-        return " ".join(file_digest(file) for file in sorted(place.iterdir()) if file.is_file())
-    return find_version(Store.open_registry(), place).run_id
-
-
-@lru_cache(maxsize=4)
-def _parent(place: Path | str, _state: str) -> Classifier:
-    # A config names code to run in any case.
-    parent = open_classifier(place, trust_code=True)
-    parent.predictor.fresh_network()  # Refuses a classifier that has none.
-    return parent
+    parent = named_classifier(str(init))
+    parent.classifier.predictor.fresh_network()  # Refuses a classifier that has none.
+    config = _inheriting({**config, "trainer": {**config["trainer"], "init": parent.name}}, parent.classifier)
+    return with_stages(config, replace(to_recipe(config, check_window), parent=parent.classifier))
 
 
 def _inheriting(config: Config, parent: Classifier) -> Config:
@@ -93,7 +77,7 @@ def _inheriting(config: Config, parent: Classifier) -> Config:
             f"trainer.init={config['trainer']['init']} learned from {kinds[0]}, and cannot go on with "
             f"{kinds[1]}, whose beats are prepared otherwise. Set trainer.init=null."
         )
-    preparation = json.loads(json.dumps(asdict(description.preparation)))
+    preparation = json.loads(json.dumps(description.preparation.settings()))
     leads = as_list(config["dataset"]["leads"]) or preparation["leads"]
     if (len(leads) or 1) != description.preparation.lead_count:
         raise EcgexpError(
@@ -114,4 +98,10 @@ def _inheriting(config: Config, parent: Classifier) -> Config:
     }
     if preparation["neighbours"]:
         model["neighbours"] = preparation["neighbours"]
-    return {**config, "dataset": dataset, "model": model}
+    # Its network takes the rhythm stage's output, so that one cannot be exchanged.
+    init, stages = config["trainer"]["init"], config["trainer"]["stages"]
+    stages = {
+        RHYTHM: init if RHYTHM in parent.stages else None,
+        SCREEN: stages[SCREEN] or (init if parent.screen else None),
+    }
+    return {**config, "dataset": dataset, "model": model, "trainer": {**config["trainer"], "stages": stages}}

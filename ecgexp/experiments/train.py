@@ -8,6 +8,7 @@ from dataclasses import dataclass, replace
 from ecgexp.config.catalog import Config
 from ecgexp.devices import announce_device
 from ecgexp.evaluation import plots
+from ecgexp.evaluation.calibration import best_temperature
 from ecgexp.evaluation.predictions import Predictions
 from ecgexp.experiments.resuming import Checkpoints
 from ecgexp.experiments.setup import Setup, ingredients
@@ -90,6 +91,7 @@ class TrainingRun:
         metrics = self._log_predictions("cv", found.predictions) | {
             **{f"cv_std/{name}": value for name, value in spread.items()},
             CHOSEN_EPOCH: found.epochs,
+            "best_temperature": best_temperature(found.predictions),
             PARAMETERS: found.parameters,
             TRAINING_SECONDS: found.seconds,
         }
@@ -159,10 +161,9 @@ def announce(recipe: Recipe, task: Task) -> None:
         log.info("The detector missed %.2f %% of the annotated beats.", 100 * task.beats.missed_share)
     if known := task.known_patients:
         log.warning(
-            "trainer.init=%s has learned from %d of the patients to be scored, such as %s, so the "
-            "scores are not "
-            "those of unseen patients. For those, use other recordings.",
-            recipe.trainer.init,
+            "%s has learned from %d of the patients to be scored, such as %s, so the scores are not those of "
+            "unseen patients. For those, use other recordings.",
+            f"trainer.init={recipe.trainer.init}" if recipe.trainer.init else "One of trainer.stages",
             len(known),
             known[0],
         )

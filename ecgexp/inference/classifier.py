@@ -1,14 +1,16 @@
 """The preparation steps, the model and the class names as one saved unit."""
 
 import json
-from collections.abc import Sequence
-from dataclasses import asdict, dataclass
+from collections.abc import Iterable, Sequence
+from dataclasses import asdict, dataclass, field, replace
 from pathlib import Path
+from typing import Any
 
 import numpy as np
 from pydantic import TypeAdapter
 
 from ecgexp.arrays import Floats, Indices, Signal
+from ecgexp.beats.context.series import running_mean
 from ecgexp.beats.images import Rendering
 from ecgexp.beats.positions import Positions
 from ecgexp.beats.preparation import Inputs, Preparation
@@ -23,8 +25,10 @@ from ecgexp.inference.predictors.network import NetworkPredictor
 from ecgexp.inference.predictors.predictor import Facts, Feed, Predictor, named_inputs
 from ecgexp.recordings.tables.layout import Layout
 
-FORMAT = 2
+FORMAT = 3
 DESCRIPTION_FILE = "classifier.json"
+RHYTHM, SCREEN = STAGES = ("rhythm", "screen")
+"""The classifiers that one can carry, each in a folder of that name."""
 _CODE_FOLDER = "code"
 _PREDICTORS: dict[str, type[Predictor]] = {
     kind.kind: kind for kind in (NetworkPredictor, EstimatorPredictor, EnsemblePredictor)
@@ -50,6 +54,11 @@ class Description:
     table: Layout | None = None
     """The columns of the table of cut beats that it learned from, if it did. It then labels only tables."""
 
+    def settings(self) -> dict[str, Any]:
+        """Return it as plain data."""
+        plain = replace(self, preparation=replace(self.preparation, forecast=None))
+        return asdict(plain) | {"preparation": self.preparation.settings()}
+
     def why_no_recordings(self) -> str:
         return (
             f"This classifier learned from a table, and labels only rows of {self.preparation.window.length} "
@@ -69,10 +78,44 @@ class Description:
         ]
 
 
+@dataclass(frozen=True)
+class Stage:
+    """A classifier that works within another."""
+
+    digest: str
+    classifier: "Classifier" = field(compare=False)
+
+    def features(self, times_s: Floats) -> Floats:
+        """Return a rhythm stage's log-odds of each class, for each beat and for the 31 around it."""
+        own = self.classifier.from_times(times_s)
+        around = np.column_stack([running_mean(column, 31) for column in own.T])
+        probabilities = np.hstack([own, around]).clip(1e-4, 1 - 1e-4)
+        return np.asarray(np.log(probabilities / (1 - probabilities)) / 2)
+
+
 @dataclass(frozen=True, eq=False)
 class Classifier:
     description: Description
     predictor: Predictor
+    screen: Stage | None = None
+    """Tells which of the detected peaks are no beats."""
+
+    @property
+    def stages(self) -> dict[str, Stage]:
+        return stages_of(self.description.preparation, self.screen)
+
+    @property
+    def of_times(self) -> "Classifier | None":
+        """Itself or its rhythm stage: whichever labels beats by their times alone."""
+        if self.description.preparation.of_times:
+            return self
+        return self.stages[RHYTHM].classifier if RHYTHM in self.stages else None
+
+    @property
+    def of_rhythm(self) -> "Classifier | None":
+        """Itself or its rhythm stage: whichever tells fibrillation."""
+        able = (it for it in (self, self.of_times) if it and it.description.scheme.fibrillation is not None)
+        return None if self.description.labels_recordings else next(able, None)
 
     @property
     def classes(self) -> tuple[str, ...]:
@@ -81,14 +124,21 @@ class Classifier:
     @property
     def is_plain(self) -> bool:
         """Whether another process can run a pickled copy, with no user's code and no heavy import."""
-        return self.predictor.is_plain and not self.description.code
+        stages = [stage.classifier.is_plain for stage in self.stages.values()]
+        return self.predictor.is_plain and not self.description.code and all(stages)
 
     def probabilities(self, signal: Signal | Sequence[Signal], fs: float, peaks: Indices) -> Floats:
         """Return shape (beats, classes) for the beats at `peaks`, sorted sample numbers at `fs` Hz.
 
         `signal` is one lead, or a list of the leads that the classifier takes.
         """
-        stretches = self.description.preparation.prepare(signal, fs, peaks)
+        return self._of_stretches(self.description.preparation.prepare(signal, fs, peaks))
+
+    def from_times(self, times_s: Floats) -> Floats:
+        """As `probabilities`, for a classifier of beat times."""
+        return self._of_stretches(self.description.preparation.from_times(times_s))
+
+    def _of_stretches(self, stretches: Iterable[Inputs]) -> Floats:
         return np.concatenate([np.empty((0, len(self.classes)), np.float32), *map(self.apply, stretches)])
 
     def apply(self, inputs: Inputs) -> Floats:
@@ -111,13 +161,16 @@ class Classifier:
         facts = {"kind": self.predictor.kind, **self.predictor.save(folder)}
         code = [*self.description.code, *facts.get("code", ())]
         save_snapshots(code, folder / _CODE_FOLDER)
-        content = {"format": FORMAT, **asdict(self.description), "predictor": facts}
+        for role, stage in self.stages.items():
+            code += stage.classifier.save(folder / role)
+        stages = {role: stage.digest for role, stage in self.stages.items()}
+        content = {"format": FORMAT, **self.description.settings(), "predictor": facts, "stages": stages}
         (folder / DESCRIPTION_FILE).write_text(json.dumps(content, indent=1) + "\n")
         return code
 
     @classmethod
     def load(cls, folder: Path, trust_code: bool = False) -> "Classifier":
-        description, facts = _read(folder)
+        description, facts, digests = _read(folder)
         if code := [*description.code, *facts.get("code", ())]:
             if not trust_code:
                 names = ", ".join(dict.fromkeys(map(name_of, code)))
@@ -128,7 +181,15 @@ class Classifier:
                     "add --trust-code."
                 )
             load_snapshots(code, folder / _CODE_FOLDER)
-        return cls(description, _PREDICTORS[facts["kind"]].load(folder, facts))
+        stages = {role: Stage(digests[role], cls.load(folder / role, trust_code)) for role in digests}
+        preparation = replace(description.preparation, forecast=stages.get(RHYTHM))
+        predictor = _PREDICTORS[facts["kind"]].load(folder, facts)
+        return cls(replace(description, preparation=preparation), predictor, stages.get(SCREEN))
+
+    @property
+    def libraries(self) -> set[str]:
+        """The packages whose versions its files depend on."""
+        return set(self.predictor.libraries).union(*(it.classifier.libraries for it in self.stages.values()))
 
     def __repr__(self) -> str:
         description = self.description
@@ -136,18 +197,24 @@ class Classifier:
         return f"<Classifier {description.model}: {', '.join(self.classes)} from {leads}>"
 
 
+def stages_of(preparation: Preparation, screen: Stage | None) -> dict[str, Stage]:
+    found = {RHYTHM: preparation.forecast, SCREEN: screen}
+    return {role: stage for role, stage in found.items() if isinstance(stage, Stage)}
+
+
 def read_description(folder: Path) -> Description:
     """Describe a saved classifier without loading its model or running its code."""
     return _read(folder)[0]
 
 
-def _read(folder: Path) -> tuple[Description, Facts]:
+def _read(folder: Path) -> tuple[Description, Facts, dict[str, str]]:
     path = folder / DESCRIPTION_FILE
     try:
         content = json.loads(path.read_text())
         facts = content.get("predictor", {"kind": NetworkPredictor.kind})
         if content["format"] <= FORMAT and facts["kind"] in _PREDICTORS:
-            return TypeAdapter(Description).validate_python(content), facts
+            stages = {role: str(it) for role in STAGES if (it := content.get("stages", {}).get(role))}
+            return TypeAdapter(Description).validate_python(content), facts, stages
     except (OSError, ValueError, LookupError, TypeError, AttributeError) as error:
         raise EcgexpError(f"{folder} is not a classifier: {path.name} is missing or damaged.") from error
     raise EcgexpError(f"{folder} was saved by a newer ecgexp. Upgrade ecgexp to use it.")

@@ -93,7 +93,7 @@ def export(
         "inputs": {key: {"shape": it.shape, "dtype": "float32"} for key, it in network.input.items()},
         "output": OUTPUT,
         "classes": classifier.classes,
-        "preparation": asdict(description.preparation),
+        "preparation": description.preparation.settings(),
         "rendering": asdict(description.rendering),
         "labels_recordings": description.labels_recordings,
         "warnings": caveats(description),
@@ -113,7 +113,7 @@ def description_path(path: Path) -> Path:
 def _some_beats(classifier: Classifier, recordings: Sequence[Recording]) -> Inputs:
     parts: list[Inputs] = []
     for recording in recordings:
-        parts += prepared_beats(recording, classifier.description, max(MOST_BEATS // len(recordings), 2))
+        parts += prepared_beats(recording, classifier, max(MOST_BEATS // len(recordings), 2))
     return Inputs(*map(np.concatenate, zip(*parts, strict=True)))
 
 

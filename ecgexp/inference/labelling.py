@@ -1,19 +1,22 @@
 """From a raw recording to labelled beats: the one path behind `predict`, `serve` and the Python API."""
 
 from dataclasses import dataclass, replace
+from functools import cached_property
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
-from ecgexp.arrays import Floats, Indices, Signal, Strings
+from ecgexp.arrays import Floats, Indices, Mask, Signal, Strings
 from ecgexp.beats.channels import signals_of
 from ecgexp.beats.preparation import Inputs
 from ecgexp.beats.scheme import Scheme
 from ecgexp.dsp.quality import Stretch, Survey, readable, survey
 from ecgexp.errors import EcgexpError
 from ecgexp.inference.classifier import Classifier, Description
-from ecgexp.recordings.recording import BEAT_SYMBOLS, Annotations, Recording
+from ecgexp.inference.episodes import AF, episodes, fibrillating, rhythm_marks
+from ecgexp.inference.screening import screened
+from ecgexp.recordings.recording import BEAT_SYMBOLS, FIBRILLATION, Annotations, Recording
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -36,6 +39,14 @@ class Labelling:
     beats: Indices
     """The R peaks: the same as `samples`, unless the classifier labels whole recordings."""
     unreadable: tuple[Stretch, ...]
+    fibrillating: Mask | None = None
+    """For each beat. None if the classifier cannot tell."""
+
+    @cached_property
+    def episodes(self) -> Indices:
+        """The first and stop samples of each episode of fibrillation, shape (episodes, 2)."""
+        inside = np.zeros(len(self.samples), bool) if self.fibrillating is None else self.fibrillating
+        return episodes(inside, self.samples, self.recording.fs, len(self.recording.signal))
 
     @property
     def labels(self) -> Strings:
@@ -48,7 +59,7 @@ class Labelling:
         return confidence
 
     def columns(self) -> dict[str, NDArray[Any]]:
-        """Return sample, time_s, label, confidence, and p_<class> for each class."""
+        """Return sample, time_s, label, confidence, p_<class> for each class, and rhythm if it is known."""
         classes = zip(self.description.scheme.names, self.probabilities.T, strict=True)
         return {
             "sample": self.samples,
@@ -56,6 +67,7 @@ class Labelling:
             "label": self.labels,
             "confidence": self.confidence,
             **{f"p_{name}": column for name, column in classes},
+            **({} if self.fibrillating is None else {"rhythm": np.where(self.fibrillating, AF, "")}),
         }
 
     def table(self) -> "pd.DataFrame":
@@ -64,9 +76,10 @@ class Labelling:
         return pd.DataFrame(self.columns())
 
     def annotations(self) -> Annotations:
-        """Return the beats with the WFDB symbols of their classes."""
+        """Return the beats with the WFDB symbols of their classes, and the marks of any episodes."""
         symbols = np.array(list(class_symbols(self.description.scheme).values()))
-        return Annotations(self.samples, symbols[self.probabilities.argmax(axis=1)])
+        beats = Annotations(self.samples, symbols[self.probabilities.argmax(axis=1)])
+        return rhythm_marks(self.episodes, len(self.recording.signal)).joined(beats)
 
 
 def class_symbols(scheme: Scheme) -> dict[str, str]:
@@ -74,9 +87,9 @@ def class_symbols(scheme: Scheme) -> dict[str, str]:
     symbols = {}
     for name, members in scheme.classes.items():
         known = [symbol for symbol in members if symbol in BEAT_SYMBOLS]
-        symbols[name] = (
-            name if name in known else known[0] if known else "N" if name == scheme.normal else "Q"
-        )
+        # Annotators call the beats of fibrillation normal.
+        plain = name == scheme.normal or FIBRILLATION[0] in members
+        symbols[name] = name if name in known else known[0] if known else "N" if plain else "Q"
     return symbols
 
 
@@ -90,7 +103,7 @@ def label_recording(
             raise EcgexpError("This model labels whole recordings, and takes no beat positions. Give none.")
         return _label_whole(recording, classifier)
     if beats is None:
-        found = _beats_for(recording, classifier.description)
+        found = _beats_for(recording, classifier)
         signal, peaks, unreadable = found.signal, found.beats, found.unreadable
     else:
         # Whoever marked a beat could read it, so only a stretch without any signal overrules them.
@@ -100,30 +113,60 @@ def label_recording(
     if not keep.any():
         raise _nothing_readable(recording, unreadable)
     probabilities = classifier.probabilities([signal, *signals_of(recording)[1:]], recording.fs, peaks)[keep]
-    return Labelling(recording, classifier.description, peaks[keep], probabilities, peaks[keep], unreadable)
+    return _labelled(recording, classifier, peaks[keep], probabilities, unreadable)
+
+
+def label_times(recording: Recording[Signal], classifier: Classifier) -> Labelling:
+    """Label a recording's annotated beats with a classifier of beat times. The signal is not looked at."""
+    peaks = np.unique(recording.annotations.beats().samples) if recording.annotations else np.empty(0, int)
+    if not len(peaks):
+        raise EcgexpError(f"{_name(recording)} has no annotated beats. Check its annotation file.")
+    return _labelled(recording, classifier, peaks, classifier.from_times(peaks / recording.fs), ())
+
+
+def _labelled(
+    recording: Recording[Signal],
+    classifier: Classifier,
+    peaks: Indices,
+    probabilities: Floats,
+    unreadable: tuple[Stretch, ...],
+) -> Labelling:
+    inside = None
+    if teller := classifier.of_rhythm:
+        told = probabilities if teller is classifier else teller.from_times(peaks / recording.fs)
+        inside = fibrillating(told[:, teller.description.scheme.fibrillation])
+    return Labelling(recording, classifier.description, peaks, probabilities, peaks, unreadable, inside)
 
 
 def prepared_beats(
-    recording: Recording[Signal], description: Description, most: int | None = None
+    recording: Recording[Signal], classifier: Classifier, most: int | None = None
 ) -> list[Inputs]:
     """Return the first `most` beats that would be labelled, prepared, in stretches."""
-    _require_leads(recording, description)
-    found = _beats_for(recording, description)
+    _require_leads(recording, classifier.description)
+    found = _beats_for(recording, classifier)
     signals = [found.signal, *signals_of(recording)[1:]]
-    return list(description.preparation.prepare(signals, recording.fs, found.beats[:most]))
+    return list(classifier.description.preparation.prepare(signals, recording.fs, found.beats[:most]))
 
 
-def _beats_for(recording: Recording[Signal], description: Description) -> Survey:
+def _beats_for(recording: Recording[Signal], classifier: Classifier) -> Survey:
     """A classifier that was trained with a user's own detector goes on using it."""
-    found = find_beats(recording)
-    if not description.positions.is_own:
-        return found
-    peaks = description.positions.detect(recording)
-    if not len(peaks := peaks[readable(peaks, found.unreadable)]):
-        raise EcgexpError(
-            f"The classifier's own detector finds no beats in {_name(recording)}. Check the lead (--lead)."
-        )
-    return replace(found, beats=peaks)
+    found, positions = find_beats(recording), classifier.description.positions
+    if positions.is_own:
+        peaks = positions.detect(recording)
+        if not len(peaks := peaks[readable(peaks, found.unreadable)]):
+            raise EcgexpError(
+                f"The classifier's own detector finds no beats in {_name(recording)}. "
+                "Check the lead (--lead)."
+            )
+        found = replace(found, beats=peaks)
+    if classifier.screen:
+        screen = classifier.screen.classifier
+        false = screen.probabilities(found.signal, recording.fs, found.beats)[
+            :, screen.description.scheme.artefact
+        ]
+        if not len((found := screened(found, false, recording.fs)).beats):
+            raise _nothing_readable(recording, found.unreadable)
+    return found
 
 
 def _require_leads(recording: Recording[Signal], description: Description) -> None:
@@ -185,7 +228,7 @@ def _without_signal(found: Survey) -> tuple[Stretch, ...]:
 
 
 def _nothing_readable(recording: Recording[Signal], unreadable: tuple[Stretch, ...]) -> EcgexpError:
-    reasons = ", ".join(sorted({stretch.reason for stretch in unreadable}))
+    reasons = ", ".join(sorted({stretch.reason for stretch in unreadable})) or "noise"
     return EcgexpError(
         f"{_name(recording)} has no readable beats in lead {recording.lead} ({reasons}). "
         "Check the electrodes, or choose another lead with --lead."

@@ -6,7 +6,9 @@ import numpy as np
 
 from ecgexp.beats.channels import lead_names
 from ecgexp.beats.scheme import Scheme
+from ecgexp.dsp.matching import overlaps
 from ecgexp.inference.classifier import Description
+from ecgexp.inference.episodes import AF
 from ecgexp.inference.labelling import Labelling, class_symbols
 
 # Premature, escape and fusion beats. Bundle branch block and paced beats are abnormal, but not ectopic.
@@ -38,7 +40,22 @@ def summarise(labelling: Labelling) -> dict[str, Any]:
     counts = {name: int((labels == name).sum()) for name in scheme.names}
     ectopic = _ectopic_classes(scheme)
     burden = sum(counts[name] for name in ectopic) / len(labels) if ectopic else None
-    return summary | {"counts": counts, "ectopic_burden": burden}
+    return summary | {"counts": counts, "ectopic_burden": burden} | _rhythm(labelling)
+
+
+def _rhythm(labelling: Labelling) -> dict[str, Any]:
+    """The burden is a share of the time that could be read."""
+    if labelling.fibrillating is None:
+        return {}
+    fs, spans, length = labelling.recording.fs, labelling.episodes, len(labelling.recording.signal)
+    lost = np.array([stretch[:2] for stretch in labelling.unreadable], np.int64).reshape(-1, 2)
+    inside = np.diff(spans).sum() - overlaps(spans, lost).sum()
+    return {
+        "episodes": [
+            {"rhythm": AF, "start_s": start / fs, "stop_s": stop / fs} for start, stop in spans.tolist()
+        ],
+        "af_burden": float(inside / (length - np.diff(lost).sum())),
+    }
 
 
 def describe(labelling: Labelling) -> dict[str, str]:
@@ -59,12 +76,23 @@ def describe(labelling: Labelling) -> dict[str, str]:
     if (rate := summary["heart_rate_bpm"]) is not None:
         doubt = "; is the sampling rate right?" if _doubts(rate, recording.fs) else ""
         lines["Heart rate"] = f"{rate:.0f} bpm{doubt}"
+    if summary.get("episodes"):
+        lines["Fibrillation"] = (
+            f"{100 * summary['af_burden']:.1f} % of the time: {_listed(summary['episodes'])}"
+        )
+    elif "episodes" in summary:
+        lines["Fibrillation"] = "none found"
     if stretches := summary["unreadable"]:
         seconds = sum(it["stop_s"] - it["start_s"] for it in stretches)
-        listed = [f"{clock(it['start_s'])} to {clock(it['stop_s'])} {it['reason']}" for it in stretches[:5]]
-        more = f" and {len(stretches) - 5:,} more" if len(stretches) > 5 else ""
-        lines["Unreadable"] = f"{seconds:,.1f} s: {', '.join(listed)}{more}"
+        lines["Unreadable"] = f"{seconds:,.1f} s: {_listed(stretches)}"
     return lines
+
+
+def _listed(spans: list[dict[str, Any]]) -> str:
+    listed = [
+        f"{clock(it['start_s'])} to {clock(it['stop_s'])} {it.get('reason', '')}".strip() for it in spans[:5]
+    ]
+    return ", ".join(listed) + (f" and {len(spans) - 5:,} more" if len(spans) > 5 else "")
 
 
 def clock(seconds: float) -> str:

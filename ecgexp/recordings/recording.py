@@ -6,9 +6,14 @@ from typing import Generic
 import numpy as np
 from typing_extensions import TypeVar
 
-from ecgexp.arrays import Floats, Indices, Signal, Strings
+from ecgexp.arrays import Floats, Indices, Mask, Signal, Strings
 
 BEAT_SYMBOLS = tuple("NLRBAaJSVrFejnE/fQ?")
+NO_BEAT = "|"
+"""WFDB's symbol for an artefact. In a scheme it stands for the detected peaks that are no beats."""
+FIBRILLATION = ("(AFIB", "(AFL")
+"""Atrial fibrillation and flutter, which together are `AF`."""
+NO_LEAD = "beat times"
 _NOT_BEATS = ("", *'~|sT*D"=p^t+u![]@x()')
 
 Held = TypeVar("Held", bound=Signal, default=Floats, covariant=True)
@@ -17,7 +22,10 @@ Held = TypeVar("Held", bound=Signal, default=Floats, covariant=True)
 
 @dataclass(frozen=True, eq=False)
 class Annotations:
-    """WFDB symbols at sample numbers, in time order. Not every annotation is a beat."""
+    """WFDB symbols at sample numbers, in time order.
+
+    Not every annotation is a beat. One such as `(AFIB` starts a rhythm, which lasts until the next.
+    """
 
     samples: Indices
     symbols: Strings
@@ -27,6 +35,30 @@ class Annotations:
         other = [it for it in np.unique(self.symbols).tolist() if it in _NOT_BEATS or it[0] in "(["]
         keep = ~np.isin(self.symbols, other)
         return Annotations(self.samples[keep], self.symbols[keep])
+
+    def rhythms(self) -> "Annotations":
+        """Return the starts of rhythms."""
+        keep = np.strings.startswith(self.symbols, "(") & (self.symbols != "(")
+        return Annotations(self.samples[keep], self.symbols[keep])
+
+    def rhythm_at(self, samples: Indices) -> Strings:
+        """Return the rhythm in which each sample lies; empty before the first."""
+        starts = self.rhythms()
+        return np.append("", starts.symbols)[np.searchsorted(starts.samples, samples, "right")]
+
+    def in_flutter(self, samples: Indices) -> Mask:
+        """Mark the samples from a `[` to its `]`, or to the end: ventricular flutter has no beats."""
+        inside = np.zeros(len(samples), dtype=bool)
+        ends = np.append(self.samples[self.symbols == "]"], np.inf)
+        for onset in self.samples[self.symbols == "["]:
+            inside |= (samples >= onset) & (samples <= ends[np.searchsorted(ends, onset)])
+        return inside
+
+    def joined(self, other: "Annotations") -> "Annotations":
+        """Return both in time order. At the same sample, these come first."""
+        samples = np.append(self.samples, other.samples)
+        order = np.argsort(samples, kind="stable")
+        return Annotations(samples[order], np.append(self.symbols, other.symbols)[order])
 
 
 @dataclass(frozen=True, eq=False)
@@ -50,3 +82,9 @@ class Recording(Generic[Held]):
     """Further leads of the same time, for a classifier that takes several."""
     guesses: tuple[str, ...] = ()
     """Each choice of lead or rate that the file left open, with the option that settles it."""
+
+
+def without_signal(annotations: Annotations, fs: float, length: int = 0) -> Recording:
+    """Return a recording of which only the annotations are known. Its signal is one long gap."""
+    length = max(length, int(annotations.samples.max(initial=0)) + 1)
+    return Recording(np.broadcast_to(np.float32(np.nan), length), fs, NO_LEAD, annotations=annotations)

@@ -14,6 +14,7 @@ import numpy as np
 import pandas as pd
 
 from ecgexp.beats.beat_set import load_beats
+from ecgexp.beats.channels import Reading
 from ecgexp.beats.selection import ALL, Selection
 from ecgexp.config.catalog import Config
 from ecgexp.config.translate import to_recipe
@@ -138,7 +139,7 @@ class HeldOut:
                 entrant.classifier.description.preparation,
             )
             lead = owner.test_lead or data.lead or next(iter(owner.description.preparation.leads), None)
-            beats = load_beats(selections, lead, positions, preparation, scheme)
+            beats = load_beats(selections, Reading(lead, positions, preparation), scheme)
             if beats.layout:  # A table is one record, which also holds the beats that were learned from.
                 beats = beats.take(beats.table["patient"].isin(wanted["patient"]).to_numpy())
             for rows in np.array_split(np.arange(len(beats)), 1 + len(beats) // 10_000):

@@ -1,12 +1,15 @@
 """EC57 results for the terminal."""
 
 from collections.abc import Mapping
+from typing import Any
 
 import numpy as np
 
 from ecgexp.arrays import Floats, Indices
-from ecgexp.evaluation import ec57
+from ecgexp.beats.noise import KINDS
+from ecgexp.evaluation import ec57, episodes
 from ecgexp.evaluation.metrics import defined_mean
+from ecgexp.evaluation.plots import STRESS_NAMES
 from ecgexp.reports.phrases import number, with_limits
 from ecgexp.reports.terminal import print_table
 
@@ -48,3 +51,40 @@ def print_gross(matrices: Mapping[str, Indices], patients: Mapping[str, str]) ->
 
 def _row(name: str, beats: str, ratios: dict[str, Floats]) -> list[str]:
     return [name, beats, *(number(100 * float(ratios[key]), 2) for key in _COLUMNS)]
+
+
+def print_episodes(
+    records: Mapping[str, episodes.Episodes], patients: Mapping[str, str] | None = None
+) -> None:
+    """Records without fibrillation on either side have no row."""
+    found = episodes.summary(records)
+
+    def row(name: str, scores: dict[str, Any]) -> list[str]:
+        counts = [
+            f"{scores['episode'][side]:,.0f}" if side in scores["episode"] else ""
+            for side in ("reference", "test")
+        ]
+        shares = (scores[unit][measure] for unit in episodes.UNITS for measure in episodes.MEASURES)
+        return [name, *counts, *("-" if share is None else number(100 * share, 2) for share in shares)]
+
+    print("Fibrillation and flutter: episodes in the reference and the test, then Se and +P in percent.")
+    titles = [f"{unit} {short}" for unit in episodes.UNITS for short in ("Se", "+P")]
+    rows = [row(name, scores) for name, scores in found["records"].items() if records[name].any]
+    totals = [row(name, found[name]) for name in ("gross", "average")]
+    print_table([["record", "reference", "test", *titles], *rows, [], *totals])
+    if patients:
+        limits = map(with_limits, episodes.beat_estimates(records, patients).values())
+        print("Gross by beat, with 95 % intervals by patient: Se {}, +P {}, F1 {}.".format(*limits))
+
+
+def print_stress(kind: str, scores: Mapping[float, Mapping[str, float]]) -> None:
+    print(f"With recorded noise ({KINDS[kind]}), in percent. The run holds the plot, stress.png.")
+    keys = list(next(iter(scores.values())))
+    rows = [
+        [
+            f"{snr:g} dB" if np.isfinite(snr) else "no noise",
+            *(number(100 * found.get(key, np.nan), 1) for key in keys),
+        ]
+        for snr, found in scores.items()
+    ]
+    print_table([["signal to noise", *(STRESS_NAMES[key] for key in keys)], *rows])

@@ -210,7 +210,11 @@ class Findings:
         who = f"The {len(self.tied)} that tie"
         if len(self.ranking.task.settings) > WITH_INTERVALS:
             who += f", of the best {WITH_INTERVALS},"
-        common = f"{who} agree on {', '.join(shared)}." if shared else f"{who} share no setting."
+        common = (
+            f"{who} agree on {', '.join(shared)}."
+            if shared
+            else f"{who} have nothing in common that the others lack."
+        )
         if self.mattered:
             common += f" What mattered most is {self.mattered}."
         elif all(rank in self.tied for rank in self._judged):

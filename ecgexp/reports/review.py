@@ -1,4 +1,4 @@
-"""The review page: strips of a labelled recording on ECG paper, least certain first."""
+"""The review page: an overview of a labelled recording, and strips on ECG paper, least certain first."""
 
 from collections.abc import Sequence
 from dataclasses import dataclass
@@ -12,6 +12,7 @@ from ecgexp.arrays import Floats
 from ecgexp.dsp.quality import readable
 from ecgexp.inference.labelling import Labelling
 from ecgexp.inference.summary import clock, describe
+from ecgexp.reports.overview import RATE_HEIGHT, WIDTH, overview
 from ecgexp.writing import replacing
 
 STRIPS = 100
@@ -45,6 +46,9 @@ class Strip:
     doubt: Mark | None
     """The beat that the strip was chosen for."""
     unreadable: list[tuple[float, float, str]]
+    episodes: list[tuple[float, float]]
+    place: float
+    """Where its middle lies in the overview."""
 
 
 def review_section(labelling: Labelling, limit: int = STRIPS) -> dict[str, Any]:
@@ -66,6 +70,7 @@ def review_section(labelling: Labelling, limit: int = STRIPS) -> dict[str, Any]:
     return {
         "name": labelling.recording.name,
         "facts": describe(labelling),
+        "overview": overview(labelling),
         "shown": shown,
         "strips": [_strip(labelling, start, min(start + width, length), beat) for start, beat in places],
     }
@@ -76,7 +81,13 @@ def write_review(path: Path, sections: Sequence[dict[str, Any]], model: str, cav
         loader=PackageLoader("ecgexp.reports"), autoescape=True, undefined=StrictUndefined, trim_blocks=True
     )
     page = templates.get_template("review.html").render(
-        sections=sections, model=model, caveats=caveats, width=STRIP_S * MM_PER_S, height=HEIGHT_MM
+        sections=sections,
+        model=model,
+        caveats=caveats,
+        width=STRIP_S * MM_PER_S,
+        height=HEIGHT_MM,
+        across=WIDTH,
+        rate_height=RATE_HEIGHT,
     )
     with replacing(path) as scratch:
         scratch.write_text(page, encoding="utf-8", errors="replace")
@@ -97,6 +108,10 @@ def _strip(labelling: Labelling, start: int, stop: int, doubt: int | None) -> St
     values = recording.signal[start:stop][::stride].astype(np.float64)
     # A lead at its rail must not set the scale for the beats beside it.
     heights, scale = _on_paper(values, values[readable(samples, labelling.unreadable)], recording.unit)
+
+    def visible(first: int, last: int) -> tuple[float, float]:
+        return (max(first, start) - start) * mm, (min(last, stop) - max(first, start)) * mm
+
     return Strip(
         time=clock(start / recording.fs),
         scale=scale,
@@ -105,10 +120,16 @@ def _strip(labelling: Labelling, start: int, stop: int, doubt: int | None) -> St
         marks=list(marks.values()),
         doubt=None if doubt is None else marks[doubt],
         unreadable=[
-            ((max(first, start) - start) * mm, (min(last, stop) - max(first, start)) * mm, reason)
+            (*visible(first, last), reason)
             for first, last, reason in labelling.unreadable
             if first < stop and last > start
         ],
+        episodes=[
+            visible(first, last)
+            for first, last in labelling.episodes.tolist()
+            if first < stop and last > start
+        ],
+        place=(start + stop) / 2 / len(recording.signal) * WIDTH,
     )
 
 

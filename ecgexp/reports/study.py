@@ -14,7 +14,7 @@ from ecgexp.tracking.tags import Tag
 
 FORMATS = {"csv": ("CSV", "csv"), "markdown": ("Markdown", "md"), "latex": ("LaTeX", "tex")}
 """Each format's name and file extension."""
-_PRINTED = 20
+_PRINTED, _MANY_PARAMETERS = 20, 6
 
 
 def study_rows(store: Store, study: str) -> list[dict[str, Any]]:
@@ -56,10 +56,16 @@ def _narrowed(rows: Rows, parameters: int) -> Rows:
     names = rows[0][-parameters:]
     short = [name.rpartition(".")[2] for name in names]
     names = short if len(set(short)) == len(short) else names
-    narrow = [[*rows[0][:-parameters], "settings"]]
+    brief = parameters > _MANY_PARAMETERS
+    narrow = [
+        [*rows[0][:-parameters], "settings; below the first row, those that differ" if brief else "settings"]
+    ]
     for row in rows[1:]:
-        settings = [f"{name}={it}" for name, it in zip(names, row[-parameters:], strict=True) if it]
-        narrow.append([*row[:-parameters], " ".join(settings)])
+        known = rows[1][-parameters:] if brief and row is not rows[1] else [""] * parameters
+        cells = zip(names, row[-parameters:], known, strict=True)
+        narrow.append(
+            [*row[:-parameters], " ".join(f"{name}={it}" for name, it, first in cells if it and it != first)]
+        )
     return narrow
 
 

@@ -57,7 +57,9 @@ def content_of(recipe: Recipe, task: Task, point: Point) -> Content:
     files = []
     for selection in recipe.data.selections:
         database = selection.source.open()
-        files += [path for record in selection.resolve(database) for path in database.files(record)]
+        files += [
+            path for record in selection.resolve(database) for path in recipe.reading.files(database, record)
+        ]
     searched = {key: value for key, value in point.items() if _BEYOND_FOLDS.fullmatch(key)}
     tested = task.beats.fingerprint if recipe.protocol.test else None
     return Content(learned=digest(content_digest(files), searched), tested=tested)

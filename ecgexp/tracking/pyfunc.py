@@ -73,6 +73,7 @@ def save_pyfunc(classifier: Classifier, folder: Path, model: mlflow.models.Model
     columns = [ColSpec("long", "row")] if table else [ColSpec("long", "sample"), ColSpec("double", "time_s")]
     columns += [ColSpec("string", "label")]
     columns += [ColSpec("float", name) for name in ("confidence", *(f"p_{it}" for it in classifier.classes))]
+    columns += [ColSpec("string", "rhythm")] if classifier.of_rhythm and not table else []
     with tempfile.TemporaryDirectory() as scratch, warnings.catch_warnings():
         warnings.filterwarnings("ignore", ".*An input example was not provided")
         code = classifier.save(Path(scratch, NAME))
@@ -88,7 +89,7 @@ def save_pyfunc(classifier: Classifier, folder: Path, model: mlflow.models.Model
                 "simulated": classifier.description.simulated,
             },
             # Inferring these would take ten seconds.
-            pip_requirements=sorted({*libraries(classifier.predictor.libraries), *requirements(code)}),
+            pip_requirements=sorted({*libraries(sorted(classifier.libraries)), *requirements(code)}),
         )
     (folder / ARCHIVE).write_bytes(archive())
 

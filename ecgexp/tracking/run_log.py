@@ -6,10 +6,10 @@ from collections.abc import Callable, Iterator, Mapping
 from contextlib import contextmanager, suppress
 from pathlib import Path
 
-from ecgexp.errors import EcgexpError, explain
+from ecgexp.errors import EcgexpError, explain, is_disk_full
 from ecgexp.passwords import hide_passwords
 from ecgexp.tracking.datasets import dataset_input, dataset_name
-from ecgexp.tracking.outages import patiently
+from ecgexp.tracking.outages import OutageError, patiently
 from ecgexp.tracking.provenance import provenance
 from ecgexp.tracking.store import Store, require_writable
 from ecgexp.tracking.tags import LOOK, State, Tag
@@ -26,6 +26,11 @@ _LONGEST_TEXT = 5000
 
 class RunDeletedError(EcgexpError):
     """Somebody has deleted the run that is being written."""
+
+
+def is_from_outside(error: Exception) -> bool:
+    """Tell whether a run was cut short through no fault of its own, so that it is worth carrying on."""
+    return isinstance(error, OutageError | RunDeletedError) or is_disk_full(error)
 
 
 class RunLog:

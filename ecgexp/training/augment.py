@@ -1,5 +1,6 @@
 """Random changes to training beats that leave their class as it is."""
 
+from collections.abc import Callable
 from dataclasses import dataclass
 from typing import Annotated
 
@@ -13,6 +14,8 @@ from ecgexp.bounds import NonNegative, Whole
 from ecgexp.extensions.parts import ExtensionPoint, Part
 
 _LONGEST_BURST = 6
+Pieces = Callable[[int, int, np.random.Generator], Floats]
+"""Returns so many pieces of recorded noise, of so many samples."""
 CHANGE = ExtensionPoint(
     "trainer.augment.custom",
     "change(windows, rng), and return windows of the same shape, (beats, samples, channels)",
@@ -27,6 +30,8 @@ class Augmentation:
     """Turn half of the beats upside down."""
     noise: NonNegative = 0
     """The largest standard deviation of added white noise, as a share of the beat's height."""
+    recorded_noise: NonNegative = 0
+    """The same for recorded muscle noise and electrode motion, which half of the beats get."""
     rate: Annotated[float, Ge(0), Lt(1)] = 0
     """Play the beat faster or slower: the standard deviation of the speed's logarithm."""
     jitter: NonNegative = 0
@@ -45,7 +50,9 @@ class Augmentation:
     """Classes that are multiplied by nine crops."""
     before_split: bool = False
 
-    def perturb(self, inputs: Inputs, rng: np.random.Generator, leads: int = 1) -> Inputs:
+    def perturb(
+        self, inputs: Inputs, rng: np.random.Generator, leads: int = 1, recorded: Pieces | None = None
+    ) -> Inputs:
         """Return changed copies of a batch of waveforms. A sequence has one gain, sign and speed."""
         beat = inputs.beat.reshape(-1, *inputs.beat.shape[-2:])
         count, steps = len(inputs.beat), len(beat) // len(inputs.beat)
@@ -57,6 +64,16 @@ class Augmentation:
             noise = (level[:, None] * rng.normal(size=(*beat.shape[:2], leads))).astype(np.float32)
             # Noise in a lead is also in its difference from a template, so their channels share it.
             beat = beat + np.tile(noise, beat.shape[2] // leads)
+        if self.recorded_noise and recorded:
+            level = (
+                self.recorded_noise
+                * rng.uniform(-1, 1, (len(beat), 1)).clip(0)
+                * np.ptp(beat[..., :leads], axis=1)
+            )
+            noise = (
+                recorded(len(beat) * leads, beat.shape[1], rng).reshape(len(beat), leads, -1).swapaxes(1, 2)
+            )
+            beat = beat + np.tile(level[:, None].astype(np.float32) * noise, beat.shape[2] // leads)
         if self.amplitude:
             beat = beat * rng.lognormal(0, self.amplitude, (count, 1, 1)).astype(np.float32).repeat(
                 steps, axis=0

@@ -45,10 +45,10 @@ class Examples:
         augment, leads, variants = recipe.trainer.augment, recipe.preparation.lead_count, self.variants[which]
         beat, context = self.stored.take(self.rows[which])
         if (changed := variants == PERTURBED).all():
-            beat, context = augment.perturb(Inputs(beat, context), rng, leads)
+            beat, context = augment.perturb(Inputs(beat, context), rng, leads, recipe.noise_pieces)
         elif changed.any():
             beat[changed], context[changed] = augment.perturb(
-                Inputs(beat[changed], context[changed]), rng, leads
+                Inputs(beat[changed], context[changed]), rng, leads, recipe.noise_pieces
             )
         beat = recipe.rendered(beat)
         for number in set(variants[variants > 0].tolist()):

@@ -9,6 +9,7 @@ from pathlib import Path
 
 import numpy as np
 
+from ecgexp.beats.noise import CREDIT as NOISE_CREDIT
 from ecgexp.beats.preparation import Inputs
 from ecgexp.errors import EcgexpError
 from ecgexp.evaluation.predictions import Predictions
@@ -56,7 +57,7 @@ def refit(
     for loss in chain(saved.get("losses", []), learner.epochs(epochs, on_step)):
         losses.append(loss)
         observer.measured("refit/loss", len(losses), loss)
-    classifier = Classifier(_description(recipe, task), learner.predictor())
+    classifier = Classifier(_description(recipe, task), learner.predictor(), recipe.screen)
     some = task.split.development[:: len(task.split.development) // _COMPARED_BEATS + 1]
     return Refit(_reloaded(classifier, task.beats.inputs(some)), losses, time.perf_counter() - started)
 
@@ -74,6 +75,7 @@ def _description(recipe: Recipe, task: Task) -> Description:
     learned = task.beats.table.iloc[task.split.development]
     before = [ancestor.description for ancestor in recipe.ancestors]
     credits = [selection.source.credit for selection in recipe.data.selections if selection.source.credit]
+    credits += [NOISE_CREDIT] if recipe.noise else []
     return Description(
         model=recipe.architecture.name,
         scheme=recipe.data.scheme,
@@ -83,7 +85,9 @@ def _description(recipe: Recipe, task: Task) -> Description:
         labels_recordings=task.beats.labels_recordings,
         simulated=task.beats.simulated,
         patients=tuple(sorted(set(learned["patient"].unique()).union(*(it.patients for it in before)))),
-        leads=tuple(sorted(set(learned["lead"].unique()).union(*(it.leads for it in before)))),
+        leads=tuple(
+            sorted(set(learned["lead"].unique()).union(*(it.description.leads for it in recipe.parents)))
+        ),
         credits=tuple(dict.fromkeys([*credits, *(credit for it in before for credit in it.credits)])),
         table=task.beats.layout,
     )

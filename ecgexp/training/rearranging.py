@@ -20,7 +20,9 @@ from ecgexp.beats.preparation import Inputs, Preparation
 from ecgexp.beats.scheme import Scheme
 from ecgexp.digests import digest, file_digest
 from ecgexp.errors import EcgexpError
+from ecgexp.training.augment import Pieces
 from ecgexp.training.examples import ORIGINAL, Examples
+from ecgexp.training.recipe import Recipe
 
 _SYMBOLS = np.array(["N", "A", "V", "F"])
 _NORMAL, _ATRIAL, _VENTRICULAR, _FUSION = range(4)
@@ -35,17 +37,23 @@ RHYTHMS_NEED = "fixed windows and a scheme with the beats N, A, V and F, such as
 
 
 def can_rearrange(scheme: Scheme, preparation: Preparation, labels_recordings: bool) -> bool:
-    return not labels_recordings and scheme.label(_SYMBOLS).min() >= 0 and preparation.window.span == "fixed"
+    of_beats = not labels_recordings and not scheme.rhythms and scheme.artefact is None
+    of_signal = not preparation.of_times and preparation.window.span == "fixed"
+    return of_beats and of_signal and scheme.label(_SYMBOLS).min() >= 0
 
 
-def with_rhythms(examples: Examples, beats: BeatSet, count: int, seed: int) -> Examples:
-    """Add `count` rearranged series for each lead of each record in `beats`, and use no other beats."""
+def with_rhythms(examples: Examples, beats: BeatSet, recipe: Recipe, seed: int) -> Examples:
+    """Add rearranged series for each lead of each record in `beats`, and use no other beats."""
     if not can_rearrange(beats.scheme, beats.preparation, beats.labels_recordings):
         raise EcgexpError(f"trainer.augment.rhythms needs {RHYTHMS_NEED}. Set it to 0.")
     # They cost as much as a short training, and most trials of a study have the same.
     classes, code = beats.scheme.label(_SYMBOLS), file_digest(Path(__file__))
-    key = digest(beats.key, beats.rows, beats.labels, classes, count, seed, code)
-    made, _ = cached(f"rhythms{key}", lambda _facts: _rearranged(beats, count, seed))
+    count, noise = recipe.trainer.augment.rhythms, recipe.trainer.augment.recorded_noise and recipe.noise
+    key = digest(
+        beats.key, beats.rows, beats.labels, classes, count, seed, code, noise.digest if noise else None
+    )
+    recorded = recipe.noise_pieces if noise else None
+    made, _ = cached(f"rhythms{key}", lambda _facts: _rearranged(beats, count, recorded, seed))
     used, places = np.unique(examples.rows, return_inverse=True)
     stored, rows = examples.stored.take(used), places.reshape(examples.rows.shape)
     if not made:
@@ -62,14 +70,14 @@ def with_rhythms(examples: Examples, beats: BeatSet, count: int, seed: int) -> E
     )
 
 
-def _rearranged(beats: BeatSet, count: int, seed: int) -> Iterator[Arrays]:
+def _rearranged(beats: BeatSet, count: int, recorded: Pieces | None, seed: int) -> Iterator[Arrays]:
     ventricular = beats.scheme.label(_SYMBOLS)[_VENTRICULAR]
     leads = list(beats.table.groupby(["database", "record", "lead"], observed=True).indices.values())
     pools = [_windows(beats, lead[beats.labels[lead] == ventricular]) for lead in leads]
     donors, rng = [pool for pool in pools if len(pool) >= _FEWEST_ECTOPIC], np.random.default_rng(seed)
     for lead in leads:
         heights = beats.heights[beats.series[beats.rows[lead[0]]]]
-        for windows, intervals, kinds in islice(_rhythms(beats, lead, donors, rng), count):
+        for windows, intervals, kinds in islice(_rhythms(beats, lead, donors, recorded, rng), count):
             beat, context = _prepared(windows, np.cumsum(intervals), heights, beats.preparation)
             yield {"beat": beat, "context": context, "kind": kinds.astype(np.int8)}
 
@@ -106,7 +114,7 @@ def _windows(beats: BeatSet, which: Indices) -> Floats:
 
 
 def _rhythms(
-    beats: BeatSet, lead: Indices, donors: list[Floats], rng: np.random.Generator
+    beats: BeatSet, lead: Indices, donors: list[Floats], recorded: Pieces | None, rng: np.random.Generator
 ) -> Iterator[Rhythm]:
     normal, atrial = beats.scheme.label(_SYMBOLS[[_NORMAL, _ATRIAL]])
     labels, preparation = beats.labels[lead], beats.preparation
@@ -128,7 +136,7 @@ def _rhythms(
             rhythm = base.fibrillating()
         else:
             rhythm = base.atrial(own if turn % 2 == 0 else own[:0])
-        yield (base.noisy(rhythm[0]), *rhythm[1:]) if rng.random() < _NOISY_SHARE else rhythm
+        yield (base.noisy(rhythm[0], recorded), *rhythm[1:]) if rng.random() < _NOISY_SHARE else rhythm
 
 
 @dataclass(frozen=True, eq=False)
@@ -195,10 +203,15 @@ class _Base:
         windows = self.windows + inside[:, None, None] * change
         return windows, np.where(inside, random.clip(0.3), self.intervals), np.zeros(_BEATS, int)
 
-    def noisy(self, windows: Floats) -> Floats:
+    def noisy(self, windows: Floats, recorded: Pieces | None) -> Floats:
         """Add bursts of anything from muscle noise to electrode motion."""
-        width = self._spread(0.004, 0.06) * self.series.fs
-        noise = ndimage.gaussian_filter1d(self.rng.normal(size=windows.shape), width)
+        if recorded:
+            noise = recorded(len(windows) * windows.shape[1], windows.shape[2], self.rng).reshape(
+                windows.shape
+            )
+        else:
+            width = self._spread(0.004, 0.06) * self.series.fs
+            noise = ndimage.gaussian_filter1d(self.rng.normal(size=windows.shape), width)
         level = self._spread(0.03, 0.2) * self._heights() / noise.std()
         bursts: Floats = level * noise * self._runs(self._spread(2, 30), self._spread(10, 60))[:, None, None]
         return windows + bursts

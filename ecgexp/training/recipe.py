@@ -2,11 +2,15 @@
 
 import json
 from dataclasses import asdict, dataclass
+from functools import cached_property
 from typing import Annotated, Any, Literal
 
+import numpy as np
 from annotated_types import Gt, Lt
 
 from ecgexp.arrays import Floats
+from ecgexp.beats.channels import Reading
+from ecgexp.beats.noise import Noise
 from ecgexp.beats.positions import Positions
 from ecgexp.beats.preparation import Preparation
 from ecgexp.beats.scheme import Scheme
@@ -16,9 +20,17 @@ from ecgexp.digests import digest
 from ecgexp.evaluation.protocols import Protocol
 from ecgexp.extensions.parts import Part, code_paths, is_own
 from ecgexp.extensions.snapshots import unpinned
-from ecgexp.inference.classifier import Classifier
+from ecgexp.inference.classifier import Classifier, Stage, stages_of
 from ecgexp.models.architecture import Architecture
 from ecgexp.training.augment import Augmentation
+
+
+@dataclass(frozen=True)
+class Stages:
+    """Classifiers to carry, named as for `Trainer.init`."""
+
+    rhythm: str | None = None
+    screen: str | None = None
 
 
 @dataclass(frozen=True)
@@ -38,6 +50,8 @@ class Trainer:
     augment: Augmentation = Augmentation()
     loss: Part = "cross_entropy"
     init: str | None = None
+    stages: Stages = Stages()
+    temperature: Positive = 1
 
 
 @dataclass(frozen=True)
@@ -50,6 +64,8 @@ class Data:
     scheme: Scheme
     caps: dict[str, int]
     cap_before_split: bool
+    noise: float = 0
+    """The share of each recording that is spoilt before its beats are found."""
 
 
 @dataclass(frozen=True)
@@ -77,12 +93,40 @@ class Recipe:
     """What `trainer.init` names. `experiments.setup` loads it, since that may take the registry."""
     members: tuple[Member, ...] = ()
     """If it is an ensemble."""
+    screen: Stage | None = None
+    """What `trainer.stages.screen` names. The rhythm stage is part of the preparation."""
 
     @property
-    def ancestors(self) -> list[Classifier]:
+    def stages(self) -> dict[str, Stage]:
+        return stages_of(self.preparation, self.screen)
+
+    @property
+    def parents(self) -> list[Classifier]:
         """The classifiers that it, or any of its members, starts from."""
         recipes = [self, *(member.recipe for member in self.members)]
         return [recipe.parent for recipe in recipes if recipe.parent]
+
+    @property
+    def ancestors(self) -> list[Classifier]:
+        """All that it builds on."""
+        return [*self.parents, *(stage.classifier for stage in self.stages.values())]
+
+    @cached_property
+    def noise(self) -> Noise | None:
+        """The recorded noise, if any setting asks for it."""
+        trainers = [self.trainer, *(member.recipe.trainer for member in self.members)]
+        wanted = self.data.noise or any(trainer.augment.recorded_noise for trainer in trainers)
+        return Noise(self.data.selections[0].source.mirror) if wanted else None
+
+    @property
+    def reading(self) -> Reading:
+        return Reading(self.data.lead, self.data.positions, self.preparation)
+
+    def noise_pieces(self, count: int, length: int, rng: np.random.Generator) -> Floats:
+        """Return recorded noise at the beats' rate and through their filter, shape (count, length)."""
+        assert self.noise is not None
+        band = self.preparation.filter.highpass, self.preparation.filter.lowpass
+        return self.noise.pieces(count, length, self.preparation.fs, band, rng)
 
     def rendered(self, beat: Floats) -> Floats:
         return self.architecture.rendering(beat, self.preparation.lead_count)
@@ -120,6 +164,7 @@ class Recipe:
                 f"dataset.{key}": value
                 for key, value in json.loads(unpinned(json.dumps(asdict(data.positions)))).items()
             },
+            **({"dataset.noise": data.noise} if data.noise else {}),
             "dataset.caps": data.caps if data.cap_before_split else {},
             "trainer.augment": [augment.copies, augment.crops] if augment.before_split else None,
             **{f"protocol.{key}": value for key, value in asdict(self.protocol).items() if key != "test"},

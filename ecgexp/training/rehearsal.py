@@ -4,7 +4,7 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from ecgexp.beats.channels import read_record, signals_of
+from ecgexp.beats.channels import signals_of
 from ecgexp.beats.preparation import Inputs
 from ecgexp.beats.tables import rows_of
 from ecgexp.errors import EcgexpError
@@ -60,7 +60,7 @@ def _first_beats(recipe: Recipe) -> Inputs | None:
     if isinstance(database, Table):
         return preparation.already_cut(np.array(rows_of(database, TRAIN).windows[:_BEATS]))
     for record in selection.resolve(database):
-        recording = next(read_record(database, record, recipe.data.lead, preparation.leads))
+        recording = next(recipe.reading.recordings(database, record))
         if len(peaks := recipe.data.positions.locate(recording).peaks):
             return next(preparation.prepare(signals_of(recording), recording.fs, peaks[:_BEATS]))
     return None

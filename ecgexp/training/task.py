@@ -24,7 +24,7 @@ class Task:
     protocol: Protocol
     split: Split
     known_patients: tuple[str, ...] = ()
-    """Those among the scored patients whom the classifier that training starts from has learned from."""
+    """Those among the scored patients whom a classifier that it starts from, or carries, has learned from."""
 
     @cached_property
     def id(self) -> str:
@@ -86,7 +86,8 @@ def recipe_beats(recipe: Recipe) -> BeatSet:
     """Return the beats that are there to be split."""
     data = recipe.data
     named = [data.test_selection] if data.test_selection and recipe.protocol.test else []
-    beats = load_beats([*data.selections, *named], data.lead, data.positions, recipe.preparation, data.scheme)
+    bursts = (recipe.noise, data.noise) if recipe.noise and data.noise else None
+    beats = load_beats([*data.selections, *named], recipe.reading, data.scheme, bursts)
     if data.cap_before_split:
         return beats.take(capped(beats.labels, caps_by_label(recipe), recipe.protocol.seed))
     return beats

@@ -53,6 +53,16 @@ def cut_beats(folder, write_as, leads):
     return {"path": str(folder / "train.csv"), "options": {"test": "test.csv"}}
 
 
+def cases(folder, write_as, leads):
+    (folder / "Annotation_Files").mkdir()
+    (folder / "metadata.csv").write_text("case_id\n1\n2\n")
+    for case in (1, 2):
+        (folder / f"Annotation_Files/Annotation_file_{case}.csv").write_text(
+            "time_second,beat_type,rhythm_label\n1,N,N\n"
+        )
+    return {"path": str(folder)}
+
+
 # How to make a database of two records. A class that is not here fails every test.
 MAKERS = {
     "PhysioNetDatabase": annotated_records,
@@ -60,8 +70,9 @@ MAKERS = {
     "Cinc2017": labelled_recordings,
     "SimulatedCohort": lambda *_: {"options": {"patients": 2, "minutes": 0.1}},
     "Table": cut_beats,
+    "VitalDbArrhythmia": cases,
 }
-WITHOUT_SIGNALS = {"Table"}
+WITHOUT_SIGNALS = {"Table", "VitalDbArrhythmia"}
 
 
 @pytest.fixture
@@ -82,8 +93,8 @@ def has_signals(database):
     """One that has none must say so, whatever is asked of it."""
     if type(database).__name__ not in WITHOUT_SIGNALS:
         return True
-    for ask in (database.read, database.leads, database.patient):
-        with pytest.raises(EcgexpError, match="needs recordings"):
+    for ask in (database.read, database.leads):
+        with pytest.raises(EcgexpError, match=r"needs recordings|but no signals"):
             ask(database.records()[0])
     return False
 
@@ -136,6 +147,18 @@ def test_each_listed_lead_is_read_and_no_other(database):
         assert database.read(record).lead in {"II", "MLII", "ECG"} & set(names)
         with pytest.raises(EcgexpError, match="no lead V6"):
             database.read(record, "V6")
+
+
+def test_beat_times_are_those_of_the_recording(database):
+    for record in database.records() if has_signals(database) and not database.labels_recordings else []:
+        times, recording = database.beat_times(record), database.read(record)
+        assert (times.fs, times.patient, len(times.signal)) == (
+            recording.fs,
+            recording.patient,
+            len(recording.signal),
+        )
+        assert times.annotations.samples.tolist() == recording.annotations.samples.tolist()
+        assert set(database.beat_time_files(record)) <= set(database.files(record))
 
 
 def test_reading_changes_nothing_in_the_users_folder(database, tmp_path):

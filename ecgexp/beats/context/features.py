@@ -7,9 +7,12 @@ import numpy as np
 
 from ecgexp.arrays import Floats, Indices
 from ecgexp.beats.context.lookalikes import lookalike_features
+from ecgexp.beats.context.peaks import peak_features
 from ecgexp.beats.context.rhythm import rhythm_features
 from ecgexp.beats.context.series import Series
 from ecgexp.beats.context.template import template_difference, template_features
+from ecgexp.beats.context.timing import timing_features
+from ecgexp.beats.context.whole import whole_features
 from ecgexp.extensions.parts import ExtensionPoint, Part
 
 
@@ -40,6 +43,18 @@ def lookalikes(series: Series) -> Context:
     return Context(features=_table(lookalike_features(series)))
 
 
+def timing(series: Series) -> Context:
+    return Context(features=_table(timing_features(series.times_s)))
+
+
+def peaks(series: Series) -> Context:
+    return Context(features=_table(peak_features(series)))
+
+
+def whole(series: Series) -> Context:
+    return Context(features=np.tile(whole_features(series).clip(-6, 6), (len(series.times_s), 1)))
+
+
 def _table(features: dict[str, Floats]) -> Floats:
     # An artefact a thousand times the size of a beat must not count a thousand times.
     return np.column_stack(list(features.values())).clip(-6, 6)
@@ -51,7 +66,12 @@ CONTEXTS: dict[str, Callable[[Series], Context]] = {
     "rhythm": rhythm,
     "template": template,
     "lookalikes": lookalikes,
+    "timing": timing,
+    "peaks": peaks,
+    "whole": whole,
 }
+OF_TIMES = ("intervals", "timing")
+"""Those that need no signal."""
 
 FEATURES = ExtensionPoint(
     "model.context", "features(signal, fs, peaks), and return an array of shape (beats, features)"

@@ -7,20 +7,29 @@ from pathlib import Path
 
 from ecgexp.errors import EcgexpError
 from ecgexp.recordings.databases.archives import find_folder, given_path, is_whole_zip, unpacked
+from ecgexp.recordings.databases.database import Source
 from ecgexp.recordings.databases.download import Mirror
 from ecgexp.recordings.databases.location import data_folder
 from ecgexp.recordings.databases.wfdb_records import WfdbDatabase
+from ecgexp.recordings.formats.reading import read_recording
 from ecgexp.recordings.recording import Recording
 
 _TRAINING = "training2017"
+_GROUPS = {"even": (2, 0), "odd": (2, 1), "even_a": (4, 0), "even_b": (4, 2)}
 _HEADERS = "A0*.hea"
 _LABELS = "REFERENCE-v3.csv"  # The final labels. The zip file's own REFERENCE.csv is older.
 
 
 class Cinc2017(WfdbDatabase):
-    """Option: `remote`, the challenge's folder on the mirror."""
+    """Its options are these.
 
-    labels_recordings = True
+    `remote`: the challenge's folder on the mirror.
+    `normal_beats`: keep only the normal recordings, and call every peak that is detected in them an N beat.
+    """
+
+    def __init__(self, source: Source) -> None:
+        super().__init__(source)
+        self.labels_recordings = not source.options.get("normal_beats")
 
     @cached_property
     def _mirror(self) -> Mirror:
@@ -68,7 +77,7 @@ class Cinc2017(WfdbDatabase):
         labels = _read_labels(self._label_file)
         if missing := self._unlabelled(labels):
             raise EcgexpError(f"{self._label_file} has no label for {min(missing)}. Download it again.")
-        return labels
+        return {record: label for record, label in labels.items() if self.labels_recordings or label == "N"}
 
     def _unlabelled(self, labels: dict[str, str]) -> set[str]:
         headers = (*self._folder.glob(_HEADERS), *self._folder.glob(f"A0[0-9]/{_HEADERS}"))
@@ -76,6 +85,14 @@ class Cinc2017(WfdbDatabase):
 
     def records(self) -> list[str]:
         return list(self._labels)
+
+    def record_groups(self) -> dict[str, tuple[str, ...]]:
+        """By the number in a record's name."""
+        groups = {
+            name: tuple(record for record in self._labels if int(record[1:]) % step == rest)
+            for name, (step, rest) in _GROUPS.items()
+        }
+        return groups | self.source.groups
 
     def files(self, record: str) -> list[Path]:
         if record not in self._labels:
@@ -91,7 +108,8 @@ class Cinc2017(WfdbDatabase):
         return f"{self.source.name}/{record}"
 
     def read(self, record: str, lead: str | None = None) -> Recording:
-        return replace(super().read(record, lead), label=self._labels[record])
+        recording = read_recording(self.files(record)[0], lead=lead)
+        return replace(recording, name=record, patient=self.patient(record), label=self._labels[record])
 
 
 def _read_labels(path: Path) -> dict[str, str]:

@@ -17,6 +17,19 @@ READER = ExtensionPoint(
 )
 
 
+class NoSignalError(EcgexpError):
+    """A record has annotations, but its signal is not to be had."""
+
+    @classmethod
+    def because(cls, fact: str, remedy: str = "") -> "NoSignalError":
+        other = "A model of beat times, such as model=timing_net, needs no signals."
+        return cls("\n".join(filter(None, [fact, remedy, other])))
+
+    @property
+    def fact(self) -> str:
+        return str(self).partition("\n")[0]
+
+
 @dataclass(frozen=True)
 class Source:
     """The keys of a `conf/dataset/` file that say where recordings come from."""
@@ -70,6 +83,18 @@ class Database(ABC):
     @abstractmethod
     def read(self, record: str, lead: str | None = None) -> Recording:
         """Return one lead with its annotations: by default MLII or II, else the first ECG lead."""
+
+    def beat_times(self, record: str) -> Recording:
+        """Return the record's annotations and rate. A database that can do so leaves the signal unread."""
+        return self.checked_read(record, None)
+
+    def beat_time_files(self, record: str) -> list[Path]:
+        """As `files`, for `beat_times`."""
+        return self.files(record)
+
+    def record_groups(self) -> dict[str, tuple[str, ...]]:
+        """Return the named lists of records. By default they are those of `dataset.groups`."""
+        return self.source.groups
 
     def checked_read(self, record: str, lead: str | None) -> Recording:
         """Read, and name the reader if what it returns is no recording. Subclasses leave this as it is."""

@@ -1,16 +1,22 @@
 """PhysioNet databases of WFDB records with beat annotations, such as MIT-BIH."""
 
 import logging
-from functools import cached_property
+import re
+from dataclasses import replace
+from functools import cached_property, reduce
 from pathlib import Path
 
 from ecgexp.errors import EcgexpError
 from ecgexp.recordings.databases import checksums
 from ecgexp.recordings.databases.archives import find_folder, given_path
+from ecgexp.recordings.databases.database import NoSignalError
 from ecgexp.recordings.databases.download import Mirror
 from ecgexp.recordings.databases.location import data_folder
 from ecgexp.recordings.databases.wfdb_records import WfdbDatabase
-from ecgexp.recordings.recording import Recording
+from ecgexp.recordings.formats.annotations import read_annotations
+from ecgexp.recordings.formats.reading import read_recording
+from ecgexp.recordings.formats.wfdb.header import read_header
+from ecgexp.recordings.recording import Annotations, Recording, without_signal
 
 _RECORDS = "RECORDS"
 
@@ -18,7 +24,13 @@ log = logging.getLogger("ecgexp")
 
 
 class PhysioNetDatabase(WfdbDatabase):
-    """Options: `remote`, the database's folder on the mirror, and `same_patient`, record to record."""
+    """Its options are these.
+
+    `remote`: the database's folder on the mirror.
+    `same_patient`: from record to record.
+    `patient_comment`: the words before the patient's number in a header's comment.
+    `beats`: the extension of the beats' annotation file, if `atr` has only the rhythms.
+    """
 
     @cached_property
     def _mirror(self) -> Mirror:
@@ -53,9 +65,25 @@ class PhysioNetDatabase(WfdbDatabase):
         return list(self._records)
 
     def files(self, record: str) -> list[Path]:
+        header, *annotations = self.beat_time_files(record)
+        missing = f"The signal of {self.source.name} record {record} is not here"
+        if not (signal := self._folder / f"{record}.dat").is_file() and not read_header(header).signals:
+            raise NoSignalError.because(
+                f"{missing}: its header lists none.", "Leave it out with dataset.exclude."
+            )
+        try:
+            self._fetched(record, "dat")
+        except EcgexpError as error:
+            raise NoSignalError.because(f"{missing}.", str(error)) from None
+        return [header, signal, *annotations]
+
+    def beat_time_files(self, record: str) -> list[Path]:
+        return self._fetched(record, "hea", *filter(None, [self.source.options.get("beats")]), "atr")
+
+    def _fetched(self, record: str, *extensions: str) -> list[Path]:
         if record not in self._records or ".." in record or record.startswith("/"):
             raise self.unknown(record)
-        names = [f"{record}.{extension}" for extension in ("hea", "dat", "atr")]
+        names = [f"{record}.{extension}" for extension in extensions]
         if missing := [name for name in names if not (self._folder / name).is_file()]:
             # A user's own copy is never written to.
             if self.source.path or self._folder != data_folder(self.source.name):
@@ -64,22 +92,42 @@ class PhysioNetDatabase(WfdbDatabase):
                     "missing. Put it there, or choose other dataset.records."
                 )
             place = f"{self._records.index(record) + 1} of {len(self._records)}"
-            log.info("Downloading %s record %s (%s)", self.source.name, record, place)
+            log.info("Downloading %s record %s (%s): %s", self.source.name, record, place, ", ".join(missing))
             for name in missing:
                 self._mirror.fetch(name)
         return [self._folder / name for name in names]
 
     def patient(self, record: str) -> str:
+        if words := self.source.options.get("patient_comment"):
+            (header,) = self._fetched(record, "hea")
+            pattern = rf"^#\s*{re.escape(str(words))}\s*(\d+)"
+            if not (found := re.search(pattern, header.read_text(errors="replace"), re.MULTILINE)):
+                raise EcgexpError(f"{header} has no comment `# {words} NUMBER`. Copy the header again.")
+            return f"{self.source.name}/{found[1]}"
         same = {str(key): value for key, value in (self.source.options.get("same_patient") or {}).items()}
         return f"{self.source.name}/{same.get(record, record)}"
 
     def read(self, record: str, lead: str | None = None) -> Recording:
-        # Read first: "truncated" tells a user more than a sum that differs.
-        recording = super().read(record, lead)
-        for path in self.files(record):
+        files = self.files(record)
+        return self._annotated(read_recording(files[0], lead=lead), record, files)
+
+    def beat_times(self, record: str) -> Recording:
+        files = self.beat_time_files(record)
+        header = read_header(files[0])
+        times = without_signal(self._annotations(record, header.fs), header.fs, header.frames)
+        return self._annotated(times, record, files)
+
+    def _annotations(self, record: str, fs: float) -> Annotations:
+        _, *paths = self.beat_time_files(record)
+        return reduce(Annotations.joined, (read_annotations(path, fs) for path in reversed(paths)))
+
+    def _annotated(self, recording: Recording, record: str, files: list[Path]) -> Recording:
+        annotations = recording.annotations or self._annotations(record, recording.fs)
+        # Only after reading: "truncated" tells a user more than a sum that differs.
+        for path in files:
             if expected := self._sums.get(path.relative_to(self._folder).as_posix()):
                 checksums.verify(path, expected)
-        return recording
+        return replace(recording, name=record, patient=self.patient(record), annotations=annotations)
 
 
 def _fuller_copy(folder: Path) -> Path:

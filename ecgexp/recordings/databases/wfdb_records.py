@@ -23,5 +23,5 @@ class WfdbDatabase(Database):
     def read(self, record: str, lead: str | None = None) -> Recording:
         header, *_, last = self.files(record)
         recording = read_recording(header, lead=lead)
-        annotations = None if self.labels_recordings else read_annotations(last, recording.fs)
+        annotations = read_annotations(last, recording.fs)
         return replace(recording, name=record, patient=self.patient(record), annotations=annotations)

@@ -14,7 +14,7 @@ from optuna.trial import FrozenTrial, TrialState
 from ecgexp.config.catalog import Config
 from ecgexp.config.keys import describe_params
 from ecgexp.config.members import ENSEMBLE
-from ecgexp.errors import EcgexpError, explain, is_disk_full
+from ecgexp.errors import EcgexpError, explain
 from ecgexp.experiments.baselines import baseline_metrics
 from ecgexp.experiments.ensemble import assemble, ensemble_tags
 from ecgexp.experiments.setup import Setup
@@ -27,8 +27,8 @@ from ecgexp.search.plan import TaskPlan
 from ecgexp.search.timing import Stopwatch, Timetable, cost_of
 from ecgexp.search.workers.recovery import record
 from ecgexp.tracking.contents import log_config
-from ecgexp.tracking.outages import OutageError, patiently
-from ecgexp.tracking.run_log import RunDeletedError, RunLog
+from ecgexp.tracking.outages import patiently
+from ecgexp.tracking.run_log import RunLog, is_from_outside
 from ecgexp.tracking.store import Store
 from ecgexp.tracking.tags import PARENT, TRAINING_SECONDS, Role, State, Tag, folds_id
 from ecgexp.training.observer import END_OF_FOLD, Observer, Position
@@ -85,7 +85,7 @@ class Trial:
         except _OutOfTime as late:
             state, reason = State.KILLED, str(late)
         except Exception as error:
-            if isinstance(error, OutageError | RunDeletedError) or is_disk_full(error):
+            if is_from_outside(error):
                 raise
             state, reason = State.FAILED, hide_passwords(explain(error).partition("\n")[0])
             if self._log is None:

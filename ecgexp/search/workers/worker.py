@@ -10,7 +10,7 @@ from contextlib import suppress
 from dataclasses import dataclass
 from functools import cached_property, partial
 
-from ecgexp.errors import explain, is_disk_full
+from ecgexp.errors import explain
 from ecgexp.experiments.refit import refit_trial
 from ecgexp.passwords import hide_passwords
 from ecgexp.runtime import allow_local_modules, keep_libraries_quiet, load_tensorflow
@@ -20,8 +20,8 @@ from ecgexp.search.status import Command
 from ecgexp.search.workers.processes import Process, this_process
 from ecgexp.search.workers.recovery import note_deletions, settle_refit, settle_trial
 from ecgexp.search.workers.trial import Trial
-from ecgexp.tracking.outages import OutageError, patiently
-from ecgexp.tracking.run_log import RunDeletedError
+from ecgexp.tracking.outages import patiently
+from ecgexp.tracking.run_log import RunDeletedError, is_from_outside
 from ecgexp.tracking.store import Store
 from ecgexp.tracking.tags import Role
 from ecgexp.training.observer import Observer, Position
@@ -132,7 +132,7 @@ class _Worker:
             tests = self._ledger.command.plan.tests
             refit_trial(self._store, job.source_run, observer, Role.FINAL, tests, job.task.place)
         except Exception as error:
-            if isinstance(error, OutageError) or is_disk_full(error):
+            if is_from_outside(error) and not isinstance(error, RunDeletedError):
                 raise
             # After a deletion the job is given back, for this winner or the next best.
             if isinstance(error, RunDeletedError) or self._store.is_deleted(job.source_run):

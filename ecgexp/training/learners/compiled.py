@@ -93,10 +93,12 @@ class CompiledNetwork:
     def predict(self, inputs: Inputs) -> Floats:
         return self._forward(named_inputs(inputs))
 
-    def predictor(self) -> NetworkPredictor:
-        """Return a float32 copy, which runs alike on every machine."""
+    def predictor(self, temperature: float = 1) -> NetworkPredictor:
+        """Return a float32 copy, which runs alike on every machine, with its logits over `temperature`."""
         network = self.blueprint.network()
         network.set_weights(self.network.get_weights())
+        head = network.get_layer(LOGITS)
+        head.set_weights([weights / temperature for weights in head.get_weights()])
         start, architecture = self.blueprint.start, self.blueprint.architecture
         if isinstance(start, NetworkPredictor):
             return NetworkPredictor(network, start.architecture)

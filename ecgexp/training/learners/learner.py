@@ -65,8 +65,8 @@ def training_examples(recipe: Recipe, task: Task, beats: Indices, seed: int) -> 
     scheme, examples = recipe.data.scheme, task.examples(beats)
     if not recipe.data.cap_before_split:
         examples = examples.take(balance.capped(examples.labels, caps_by_label(recipe), seed))
-    if count := recipe.trainer.augment.rhythms:
-        examples = with_rhythms(examples, task.beats.take(beats), count, seed)
+    if recipe.trainer.augment.rhythms:
+        examples = with_rhythms(examples, task.beats.take(beats), recipe, seed)
     if recipe.trainer.balance == "smote":
         examples = balance.smote(examples, seed)
     elif recipe.trainer.balance == "undersample":

@@ -96,7 +96,7 @@ class NetworkLearner(Learner):
         return probabilities
 
     def predictor(self) -> Predictor:
-        return self.compiled.predictor()
+        return self.compiled.predictor(self._trainer.temperature)
 
     @property
     def parameters(self) -> int:

@@ -17,11 +17,12 @@ from ecgexp.recordings.formats.text.layout import Column, Layout, find_layout
 from ecgexp.recordings.formats.text.streams import find_streams
 from ecgexp.recordings.formats.text.table import text_table
 from ecgexp.recordings.formats.text.vocabulary import SECONDS, is_counter, is_time
+from ecgexp.recordings.formats.wfdb.annotations import RHYTHM
 from ecgexp.recordings.leads import is_ecg
 from ecgexp.recordings.recording import Annotations
 
 # Time, sample, symbol, subtype, channel, number, and perhaps a remark.
-_RDANN = re.compile(r"\s*\[?[0-9:.,]+(?: [0-9/]+)?\]?\s+([0-9]{1,15})\s+(\S+)\s+-?\d+\s+\d+\s+-?\d+(?:\s.*)?")
+_RDANN = re.compile(r"\s*\[?[0-9:.,]+(?: [0-9/]+)?\]?\s+([0-9]{1,15})\s+(\S+)\s+-?\d+\s+\d+\s+-?\d+(\s.*)?")
 _LABEL = re.compile(r"(?i)(beat[ _]?)?(label|symbol|type?|class|klasse|annotation)s?|beat")
 _EXAMPLE = "Give it the columns time_s and label, or sample and label."
 
@@ -94,7 +95,12 @@ def _parse_rdann(lines: list[str], path: Path) -> Annotations:
             rows.append(row)
         elif rows and re.match(r"\s*\[?[0-9]", line):
             raise EcgexpError(f"{path}, line {number}: {line[:60]!r} is not a whole annotation. Correct it.")
-    return Annotations(np.array([int(row[1]) for row in rows], np.int64), np.array([row[2] for row in rows]))
+    return Annotations(np.array([int(row[1]) for row in rows], np.int64), np.array([*map(_symbol, rows)]))
+
+
+def _symbol(row: re.Match[str]) -> str:
+    rhythm = RHYTHM.match((row[3] or "").strip())
+    return rhythm[0] if rhythm and row[2] == "+" else row[2]
 
 
 def _label_column(layout: Layout) -> Column | None:

@@ -12,8 +12,10 @@ from ecgexp.recordings.recording import Annotations
 # The position of a symbol is its code in WFDB's ecgcodes.h.
 _SYMBOLS = ' NLRaVFJASEj/Q~ | sT*D"=pB^t+u?![]en@xf()r'
 CODES = {symbol: code for code, symbol in enumerate(_SYMBOLS) if symbol != " "}
-_NOTE, _SKIP, _AUX = 22, 59, 63
+_NOTE, _RHYTHM, _SKIP, _AUX = 22, 28, 59, 63
 _MAX_STEP = 1023
+RHYTHM = re.compile(r"\([!-~]{1,15}")
+"""The note of a `+`, which then stands in its place."""
 
 
 def decode(content: bytes, path: Path) -> tuple[Annotations, float | None]:
@@ -22,6 +24,7 @@ def decode(content: bytes, path: Path) -> tuple[Annotations, float | None]:
     symbols = {code: symbol for symbol, code in CODES.items()}
     samples: list[int] = []
     codes: list[int] = []
+    rhythms: dict[int, str] = {}
     fs, defining = None, False
     time = index = 0
     while index < len(words) and words[index]:
@@ -39,8 +42,10 @@ def decode(content: bytes, path: Path) -> tuple[Annotations, float | None]:
         elif code == _AUX:
             text = content[2 * index : 2 * index + value].decode("latin-1").rstrip("\0")
             index += (value + 1) // 2
+            if codes[-1:] == [_RHYTHM] and (name := RHYTHM.match(text)):
+                rhythms[len(codes) - 1] = name[0]
             # Notes at time zero describe the file and are not annotations.
-            if time == 0 and codes[-1:] == [_NOTE] and (defining or text.startswith("## ")):
+            elif time == 0 and codes[-1:] == [_NOTE] and (defining or text.startswith("## ")):
                 del samples[-1], codes[-1]
                 if rate := re.match(r"## time resolution: (\d+\.?\d*)", text):
                     fs = float(rate[1]) or None
@@ -50,17 +55,20 @@ def decode(content: bytes, path: Path) -> tuple[Annotations, float | None]:
                     symbols[int(definition[1])] = definition[2]
     if index >= len(words):
         raise EcgexpError(f"{path} is truncated, or is not a WFDB annotation file. Copy it again.")
-    table = np.array([symbols.get(code, f"[{code}]") for code in range(max(codes, default=0) + 1)])
-    found = table[np.array(codes, np.intp)]
+    table = [symbols.get(code, f"[{code}]") for code in range(max(codes, default=0) + 1)]
+    for place, rhythm in rhythms.items():
+        codes[place] = len(table)
+        table.append(rhythm)
+    found = np.array(table)[np.array(codes, np.intp)]
     width = int(np.char.str_len(found).max(initial=1))
     return Annotations(np.array(samples, np.int64), found.astype(f"U{width}")), fs
 
 
 def encode(annotations: Annotations, fs: float) -> bytes:
-    if unknown := sorted(set(annotations.symbols.tolist()) - set(CODES)):
+    others = set(annotations.symbols.tolist()) - set(CODES)
+    if unknown := sorted(symbol for symbol in others if not RHYTHM.fullmatch(symbol)):
         raise EcgexpError(f"{', '.join(unknown)}: not a WFDB symbol. Choose from {' '.join(CODES)}.")
-    note = f"## time resolution: {fs:.12g}".encode()
-    content = bytearray(struct.pack("<HH", _NOTE << 10, _AUX << 10 | len(note)) + note + bytes(len(note) % 2))
+    content = bytearray(struct.pack("<H", _NOTE << 10) + _note(f"## time resolution: {fs:.12g}"))
     # As WFDB does: one step back and an empty annotation end the notes that describe the file.
     content += struct.pack("<HhHH", _SKIP << 10, -1, 0xFFFF, 1)
     order = np.argsort(annotations.samples, kind="stable")
@@ -69,5 +77,11 @@ def encode(annotations: Annotations, fs: float) -> bytes:
         if not 0 <= step <= _MAX_STEP:
             content += struct.pack("<HhH", _SKIP << 10, step >> 16, step & 0xFFFF)
             step = 0
-        content += struct.pack("<H", CODES[symbol] << 10 | step)
+        content += struct.pack("<H", CODES.get(symbol, _RHYTHM) << 10 | step)
+        if symbol in others:
+            content += _note(symbol)
     return bytes(content) + b"\0\0"
+
+
+def _note(text: str) -> bytes:
+    return struct.pack("<H", _AUX << 10 | len(text)) + text.encode() + bytes(len(text) % 2)

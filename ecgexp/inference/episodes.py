@@ -1,0 +1,48 @@
+"""From each beat's probability of fibrillation to episodes."""
+
+from itertools import accumulate, pairwise
+
+import numpy as np
+
+from ecgexp.arrays import Floats, Indices, Mask
+from ecgexp.dsp.false_beats import runs
+from ecgexp.recordings.recording import FIBRILLATION, Annotations
+
+AF = "AF"
+CHANGE_COST = 12.0
+"""The log-odds, summed over beats, that it takes to begin or to end an episode."""
+_SUREST = 4.0
+_LONGEST_GAP_S = 30.0
+_MARGIN_S = 1.0
+
+
+def fibrillating(probability: Floats, cost: float = CHANGE_COST) -> Mask:
+    """Return the likeliest course of the rhythm, by Viterbi's method for two states."""
+    sure = probability.astype(np.float64).clip(1e-6, 1 - 1e-6)
+    evidence = np.log(sure / (1 - sure)).clip(-_SUREST, _SUREST).tolist()
+    lead = np.array([*accumulate(evidence, lambda ahead, new: max(min(ahead, cost), -cost) + new)])
+    # Until one course leads by more than a change costs, a beat goes with the next one.
+    decided = np.append(np.flatnonzero(np.abs(lead[:-1]) > cost), len(lead) - 1)
+    inside: Mask = lead[decided[np.searchsorted(decided, np.arange(len(lead)))]] > 0
+    return inside
+
+
+def episodes(inside: Mask, samples: Indices, fs: float, length: int) -> Indices:
+    """Return the first and stop samples, shape (episodes, 2). None spans half a minute without beats."""
+    reach = np.diff(samples, prepend=-samples[0], append=2 * length - samples[-1]).clip(
+        max=2 * _MARGIN_S * fs
+    )
+    starts, stops = samples - (reach[:-1] // 2).astype(int), samples + np.ceil(reach[1:] / 2).astype(int)
+    found = []
+    for run in runs(inside):
+        breaks = run.start + 1 + np.flatnonzero(np.diff(samples[run]) > _LONGEST_GAP_S * fs)
+        found += [
+            (starts[first], stops[stop - 1]) for first, stop in pairwise([run.start, *breaks, run.stop])
+        ]
+    return np.array(found, np.int64).reshape(-1, 2)
+
+
+def rhythm_marks(spans: Indices, length: int) -> Annotations:
+    """As is usual in WFDB, `(N` ends an episode, whatever rhythm follows."""
+    samples, symbols = spans.ravel(), np.tile([FIBRILLATION[0], "(N"], len(spans))
+    return Annotations(samples[samples < length], symbols[samples < length])

@@ -1,0 +1,25 @@
+# Fibrillation and premature beats from beat times alone: the shipped classifier's rhythm stage.
+#   ecgexp train -m study=rhythm
+defaults:
+  - override /dataset: ltafdb
+  - override /model: timing_net
+
+dataset:
+  also: [vitaldb_arrhythmia, incartdb, nsrdb]
+  scheme: aami_af
+  beats_per_record: 10000
+
+protocol:
+  folds: 3
+  test_dataset: afdb
+  test: false
+
+trainer:
+  epochs: 1
+  steps_per_epoch: 3000
+  pick_epoch: false
+  batch_size: 512
+  lr: 4.0e-3
+  optimizer: adamw
+  weight_decay: 0.05
+  schedule: cosine
