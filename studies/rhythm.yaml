@@ -1,5 +1,6 @@
 # Fibrillation and premature beats from beat times alone: the shipped classifier's rhythm stage.
-#   ecgexp train -m study=rhythm
+#   ecgexp train -m study=rhythm    the search, with short training
+#   ecgexp train study=rhythm       its winner, trained for longer
 defaults:
   - override /dataset: ltafdb
   - override /model: timing_net
@@ -10,16 +11,25 @@ dataset:
   beats_per_record: 10000
 
 protocol:
-  folds: 3
+  folds: 0
   test_dataset: afdb
   test: false
 
 trainer:
   epochs: 1
-  steps_per_epoch: 3000
+  steps_per_epoch: 12000
   pick_epoch: false
   batch_size: 512
   lr: 4.0e-3
   optimizer: adamw
   weight_decay: 0.05
   schedule: cosine
+
+search:
+  sampler: grid
+  refit: false
+  space:
+    protocol.folds: 2
+    trainer.steps_per_epoch: 1500
+    model.filters: [[], [16]]
+    trainer.lr: 3e-3,1e-2
