@@ -6,10 +6,10 @@ defaults:
 
 dataset:
   records: ds1
-  also: ["svdb:development"]
+  also: ["svdb:development", "cinc2017_peaks:even_a"]
   lead: all
   positions: pan_tompkins
-  noise: 0.3
+  noise: 0.25
   scheme: peaks
   fs: 128
   filter: {highpass: 0.5, lowpass: 40}

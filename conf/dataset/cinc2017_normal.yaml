@@ -1,9 +1,8 @@
-# CinC's normal strips as N beats, to add handheld recordings to a task of beats:
-#   dataset.also=[cinc2017_normal] dataset.positions=pan_tompkins
+# CinC's normal strips as N beats, for dataset.also. It needs dataset.positions=pan_tompkins.
 defaults: [cinc2017, _self_]
 
 reader: ecgexp.recordings.databases.cinc2017.Cinc2017
 options:
-  normal_beats: true
+  as_beats: {"N": "N"}
 
 scheme: aami

@@ -91,7 +91,7 @@ def load_beats(
 ) -> BeatSet:
     """Return the beats of the chosen records, from the cache if neither files nor settings have changed.
 
-    `bursts` is noise, and the share of each recording to spoil with it before the beats are found.
+    `bursts` is noise, and the share of each annotated recording to spoil with it before the beats are found.
     """
     records = _records(selections)
     lead, positions, preparation = reading.lead, reading.positions, reading.preparation
@@ -208,7 +208,7 @@ def _prepare(
     """Each pair of a symbol and a rhythm gets a number."""
     for number, (database, record) in enumerate(records):
         for whole in reading.recordings(database, record):
-            recording = bursts[0].in_bursts(whole, bursts[1]) if bursts else whole
+            recording = bursts[0].in_bursts(whole, bursts[1]) if bursts and whole.annotations else whole
             found, signals = reading.positions.locate(recording, artefacts), signals_of(recording)
             marks = recording.annotations
             rhythms = marks.rhythm_at(found.peaks) if marks else np.full(len(found.peaks), "")

@@ -18,6 +18,7 @@ ADDED: dict[str, Any] = {
     "trainer.augment.recorded_noise": 0.0,
     "trainer.stages.rhythm": None,
     "trainer.stages.screen": None,
+    "trainer.stages.fibrillation": None,
     "trainer.temperature": 1.0,
     "dataset.noise": 0.0,
 }

@@ -29,6 +29,7 @@ NEED_RECORDINGS: Config = {
     "trainer.augment.recorded_noise": 0,
     "trainer.stages.rhythm": None,
     "trainer.stages.screen": None,
+    "trainer.stages.fibrillation": None,
     "dataset.noise": 0,
 }
 """What cut beats cannot be given, each with the value that does nothing and that the run logs."""

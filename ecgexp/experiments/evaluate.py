@@ -258,7 +258,7 @@ class Evaluator:
         found = Predictions(
             scheme.names, scheme.scored, np.concatenate(truths), np.concatenate(probabilities), table
         )
-        tells = marks_rhythms and self._scored.of_rhythm
+        tells = marks_rhythms and self._scored.tellers
         return Evaluation(run_id, found, matrices, patients, unlabelled, rhythms if tells else {})
 
     def _read(self, records: list[tuple[Database, str]]) -> Iterator[tuple[str, dict[str, str], Recording]]:

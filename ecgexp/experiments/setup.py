@@ -14,7 +14,7 @@ from ecgexp.config.translate import to_recipe
 from ecgexp.errors import EcgexpError
 from ecgexp.experiments.stages import named_classifier, with_stages
 from ecgexp.extensions.snapshots import fingerprints
-from ecgexp.inference.classifier import RHYTHM, SCREEN, Classifier
+from ecgexp.inference.classifier import RHYTHM, Classifier
 from ecgexp.training.recipe import Recipe
 from ecgexp.training.task import Task, load_task
 
@@ -100,8 +100,6 @@ def _inheriting(config: Config, parent: Classifier) -> Config:
         model["neighbours"] = preparation["neighbours"]
     # Its network takes the rhythm stage's output, so that one cannot be exchanged.
     init, stages = config["trainer"]["init"], config["trainer"]["stages"]
-    stages = {
-        RHYTHM: init if RHYTHM in parent.stages else None,
-        SCREEN: stages[SCREEN] or (init if parent.screen else None),
-    }
+    stages = {**stages, RHYTHM: None}
+    stages |= {role: init for role in parent.stages if not stages[role]}
     return {**config, "dataset": dataset, "model": model, "trainer": {**config["trainer"], "stages": stages}}

@@ -9,7 +9,7 @@ from ecgexp.config.catalog import Config
 from ecgexp.config.keys import updated
 from ecgexp.digests import digest, file_digest
 from ecgexp.errors import EcgexpError
-from ecgexp.inference.classifier import RHYTHM, SCREEN, Classifier, Stage
+from ecgexp.inference.classifier import FIBRILLATION, RHYTHM, SCREEN, Classifier, Stage
 from ecgexp.registry.lookup import SHIPPED, locate, open_classifier
 from ecgexp.registry.versions import find_version
 from ecgexp.tracking.store import Store
@@ -18,6 +18,7 @@ from ecgexp.training.recipe import Recipe
 _NEEDS = {
     RHYTHM: "a classifier of beat times, such as one from study=rhythm",
     SCREEN: "a classifier of one lead with dataset.scheme=peaks, such as one from study=screen",
+    FIBRILLATION: "a classifier of one lead with dataset.scheme=af, such as one from study=fibrillation",
 }
 
 
@@ -55,14 +56,15 @@ def with_stages(config: Config, recipe: Recipe) -> tuple[Config, Recipe]:
                 raise EcgexpError(f"trainer.stages.{role}={name} cannot be that stage. Name {_NEEDS[role]}.")
             config = updated(config, {f"trainer.stages.{role}": found.name})
     preparation = replace(recipe.preparation, forecast=stages.get(RHYTHM))
-    return config, replace(recipe, preparation=preparation, screen=stages.get(SCREEN))
+    return config, replace(recipe, preparation=preparation, stages=stages)
 
 
 def _suits(role: str, classifier: Classifier) -> bool:
     description = classifier.description
     if role == RHYTHM:
         return description.preparation.of_times
-    return description.scheme.artefact is not None and description.preparation.lead_count == 1
+    wanted = description.scheme.artefact if role == SCREEN else description.scheme.fibrillation
+    return wanted is not None and description.preparation.lead_count == 1
 
 
 @lru_cache(maxsize=8)

@@ -27,7 +27,7 @@ from ecgexp.recordings.tables.layout import Layout
 
 FORMAT = 3
 DESCRIPTION_FILE = "classifier.json"
-RHYTHM, SCREEN = STAGES = ("rhythm", "screen")
+RHYTHM, SCREEN, FIBRILLATION = STAGES = ("rhythm", "screen", "fibrillation")
 """The classifiers that one can carry, each in a folder of that name."""
 _CODE_FOLDER = "code"
 _PREDICTORS: dict[str, type[Predictor]] = {
@@ -97,25 +97,26 @@ class Stage:
 class Classifier:
     description: Description
     predictor: Predictor
-    screen: Stage | None = None
-    """Tells which of the detected peaks are no beats."""
+    stages: dict[str, Stage] = field(default_factory=dict)
+    """By role. The rhythm stage is also the preparation's forecast."""
 
-    @property
-    def stages(self) -> dict[str, Stage]:
-        return stages_of(self.description.preparation, self.screen)
+    def stage(self, role: str) -> "Classifier | None":
+        return self.stages[role].classifier if role in self.stages else None
 
     @property
     def of_times(self) -> "Classifier | None":
         """Itself or its rhythm stage: whichever labels beats by their times alone."""
-        if self.description.preparation.of_times:
-            return self
-        return self.stages[RHYTHM].classifier if RHYTHM in self.stages else None
+        return self if self.description.preparation.of_times else self.stage(RHYTHM)
 
     @property
-    def of_rhythm(self) -> "Classifier | None":
-        """Itself or its rhythm stage: whichever tells fibrillation."""
-        able = (it for it in (self, self.of_times) if it and it.description.scheme.fibrillation is not None)
-        return None if self.description.labels_recordings else next(able, None)
+    def tellers(self) -> list["Classifier"]:
+        """Those that tell fibrillation: itself, or else its stages."""
+        if self.description.labels_recordings:
+            return []
+        if self.description.scheme.fibrillation is not None:
+            return [self]
+        stages = filter(None, map(self.stage, (RHYTHM, FIBRILLATION)))
+        return [stage for stage in stages if stage.description.scheme.fibrillation is not None]
 
     @property
     def classes(self) -> tuple[str, ...]:
@@ -184,7 +185,7 @@ class Classifier:
         stages = {role: Stage(digests[role], cls.load(folder / role, trust_code)) for role in digests}
         preparation = replace(description.preparation, forecast=stages.get(RHYTHM))
         predictor = _PREDICTORS[facts["kind"]].load(folder, facts)
-        return cls(replace(description, preparation=preparation), predictor, stages.get(SCREEN))
+        return cls(replace(description, preparation=preparation), predictor, stages)
 
     @property
     def libraries(self) -> set[str]:
@@ -195,11 +196,6 @@ class Classifier:
         description = self.description
         leads = " and ".join(description.preparation.leads) or "one lead"
         return f"<Classifier {description.model}: {', '.join(self.classes)} from {leads}>"
-
-
-def stages_of(preparation: Preparation, screen: Stage | None) -> dict[str, Stage]:
-    found = {RHYTHM: preparation.forecast, SCREEN: screen}
-    return {role: stage for role, stage in found.items() if isinstance(stage, Stage)}
 
 
 def read_description(folder: Path) -> Description:

@@ -16,10 +16,13 @@ _LONGEST_GAP_S = 30.0
 _MARGIN_S = 1.0
 
 
-def fibrillating(probability: Floats, cost: float = CHANGE_COST) -> Mask:
-    """Return the likeliest course of the rhythm, by Viterbi's method for two states."""
-    sure = probability.astype(np.float64).clip(1e-6, 1 - 1e-6)
-    evidence = np.log(sure / (1 - sure)).clip(-_SUREST, _SUREST).tolist()
+def fibrillating(probabilities: Floats, cost: float = CHANGE_COST) -> Mask:
+    """Return the likeliest course of the rhythm, by Viterbi's method for two states.
+
+    `probabilities` has a row for each opinion, shape (opinions, beats). Their log-odds are averaged.
+    """
+    sure = probabilities.astype(np.float64).clip(1e-6, 1 - 1e-6)
+    evidence = np.log(sure / (1 - sure)).mean(axis=0).clip(-_SUREST, _SUREST).tolist()
     lead = np.array([*accumulate(evidence, lambda ahead, new: max(min(ahead, cost), -cost) + new)])
     # Until one course leads by more than a change costs, a beat goes with the next one.
     decided = np.append(np.flatnonzero(np.abs(lead[:-1]) > cost), len(lead) - 1)

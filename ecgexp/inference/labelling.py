@@ -13,7 +13,7 @@ from ecgexp.beats.preparation import Inputs
 from ecgexp.beats.scheme import Scheme
 from ecgexp.dsp.quality import Stretch, Survey, readable, survey
 from ecgexp.errors import EcgexpError
-from ecgexp.inference.classifier import Classifier, Description
+from ecgexp.inference.classifier import SCREEN, Classifier, Description
 from ecgexp.inference.episodes import AF, episodes, fibrillating, rhythm_marks
 from ecgexp.inference.screening import screened
 from ecgexp.recordings.recording import BEAT_SYMBOLS, FIBRILLATION, Annotations, Recording
@@ -112,8 +112,11 @@ def label_recording(
     keep = readable(peaks, unreadable)
     if not keep.any():
         raise _nothing_readable(recording, unreadable)
-    probabilities = classifier.probabilities([signal, *signals_of(recording)[1:]], recording.fs, peaks)[keep]
-    return _labelled(recording, classifier, peaks[keep], probabilities, unreadable)
+    signals = [signal, *signals_of(recording)[1:]]
+    found_by = _opinions([classifier, *classifier.tellers], signals, recording.fs, peaks)
+    return _labelled(
+        recording, classifier, peaks[keep], {it: found[keep] for it, found in found_by.items()}, unreadable
+    )
 
 
 def label_times(recording: Recording[Signal], classifier: Classifier) -> Labelling:
@@ -121,21 +124,43 @@ def label_times(recording: Recording[Signal], classifier: Classifier) -> Labelli
     peaks = np.unique(recording.annotations.beats().samples) if recording.annotations else np.empty(0, int)
     if not len(peaks):
         raise EcgexpError(f"{_name(recording)} has no annotated beats. Check its annotation file.")
-    return _labelled(recording, classifier, peaks, classifier.from_times(peaks / recording.fs), ())
+    opinions = {
+        it: it.from_times(peaks / recording.fs)
+        for it in (classifier, *classifier.tellers)
+        if it.of_times is it
+    }
+    return _labelled(recording, classifier, peaks, opinions, ())
+
+
+def _opinions(
+    classifiers: list[Classifier], signals: list[Signal], fs: float, peaks: Indices
+) -> dict[Classifier, Floats]:
+    """Return each one's probabilities. Those with the same preparation share the prepared beats."""
+    parts: dict[Classifier, list[Floats]] = {classifier: [] for classifier in classifiers}
+    for first in parts:
+        if not parts[first]:
+            preparation = first.description.preparation
+            alike = [classifier for classifier in parts if classifier.description.preparation == preparation]
+            for stretch in preparation.prepare(signals[: preparation.lead_count], fs, peaks):
+                for classifier in alike:
+                    parts[classifier].append(classifier.apply(stretch))
+    return {classifier: np.concatenate(found) for classifier, found in parts.items()}
 
 
 def _labelled(
     recording: Recording[Signal],
     classifier: Classifier,
     peaks: Indices,
-    probabilities: Floats,
+    opinions: dict[Classifier, Floats],
     unreadable: tuple[Stretch, ...],
 ) -> Labelling:
-    inside = None
-    if teller := classifier.of_rhythm:
-        told = probabilities if teller is classifier else teller.from_times(peaks / recording.fs)
-        inside = fibrillating(told[:, teller.description.scheme.fibrillation])
-    return Labelling(recording, classifier.description, peaks, probabilities, peaks, unreadable, inside)
+    told = [
+        opinions[it][:, it.description.scheme.fibrillation] for it in classifier.tellers if it in opinions
+    ]
+    inside = fibrillating(np.array(told)) if told else None
+    return Labelling(
+        recording, classifier.description, peaks, opinions[classifier], peaks, unreadable, inside
+    )
 
 
 def prepared_beats(
@@ -159,8 +184,7 @@ def _beats_for(recording: Recording[Signal], classifier: Classifier) -> Survey:
                 "Check the lead (--lead)."
             )
         found = replace(found, beats=peaks)
-    if classifier.screen:
-        screen = classifier.screen.classifier
+    if screen := classifier.stage(SCREEN):
         false = screen.probabilities(found.signal, recording.fs, found.beats)[
             :, screen.description.scheme.artefact
         ]

@@ -73,7 +73,7 @@ def save_pyfunc(classifier: Classifier, folder: Path, model: mlflow.models.Model
     columns = [ColSpec("long", "row")] if table else [ColSpec("long", "sample"), ColSpec("double", "time_s")]
     columns += [ColSpec("string", "label")]
     columns += [ColSpec("float", name) for name in ("confidence", *(f"p_{it}" for it in classifier.classes))]
-    columns += [ColSpec("string", "rhythm")] if classifier.of_rhythm and not table else []
+    columns += [ColSpec("string", "rhythm")] if classifier.tellers and not table else []
     with tempfile.TemporaryDirectory() as scratch, warnings.catch_warnings():
         warnings.filterwarnings("ignore", ".*An input example was not provided")
         code = classifier.save(Path(scratch, NAME))

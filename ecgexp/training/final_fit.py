@@ -57,7 +57,7 @@ def refit(
     for loss in chain(saved.get("losses", []), learner.epochs(epochs, on_step)):
         losses.append(loss)
         observer.measured("refit/loss", len(losses), loss)
-    classifier = Classifier(_description(recipe, task), learner.predictor(), recipe.screen)
+    classifier = Classifier(_description(recipe, task), learner.predictor(), recipe.stages)
     some = task.split.development[:: len(task.split.development) // _COMPARED_BEATS + 1]
     return Refit(_reloaded(classifier, task.beats.inputs(some)), losses, time.perf_counter() - started)
 

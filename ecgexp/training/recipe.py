@@ -1,7 +1,7 @@
 """Everything that decides the result of a run, as plain frozen data."""
 
 import json
-from dataclasses import asdict, dataclass
+from dataclasses import asdict, dataclass, field
 from functools import cached_property
 from typing import Annotated, Any, Literal
 
@@ -20,7 +20,7 @@ from ecgexp.digests import digest
 from ecgexp.evaluation.protocols import Protocol
 from ecgexp.extensions.parts import Part, code_paths, is_own
 from ecgexp.extensions.snapshots import unpinned
-from ecgexp.inference.classifier import Classifier, Stage, stages_of
+from ecgexp.inference.classifier import Classifier, Stage
 from ecgexp.models.architecture import Architecture
 from ecgexp.training.augment import Augmentation
 
@@ -31,6 +31,7 @@ class Stages:
 
     rhythm: str | None = None
     screen: str | None = None
+    fibrillation: str | None = None
 
 
 @dataclass(frozen=True)
@@ -93,12 +94,8 @@ class Recipe:
     """What `trainer.init` names. `experiments.setup` loads it, since that may take the registry."""
     members: tuple[Member, ...] = ()
     """If it is an ensemble."""
-    screen: Stage | None = None
-    """What `trainer.stages.screen` names. The rhythm stage is part of the preparation."""
-
-    @property
-    def stages(self) -> dict[str, Stage]:
-        return stages_of(self.preparation, self.screen)
+    stages: dict[str, Stage] = field(default_factory=dict)
+    """What `trainer.stages` names, loaded in the same way."""
 
     @property
     def parents(self) -> list[Classifier]:

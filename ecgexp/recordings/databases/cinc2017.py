@@ -24,12 +24,14 @@ class Cinc2017(WfdbDatabase):
     """Its options are these.
 
     `remote`: the challenge's folder on the mirror.
-    `normal_beats`: keep only the normal recordings, and call every peak that is detected in them an N beat.
+    `as_beats`: from labels to symbols. Only recordings with those labels are kept, and every peak that is
+    detected in one has its symbol.
     """
 
     def __init__(self, source: Source) -> None:
         super().__init__(source)
-        self.labels_recordings = not source.options.get("normal_beats")
+        self._symbols = source.options.get("as_beats") or {label: label for label in "NAO~"}
+        self.labels_recordings = not source.options.get("as_beats")
 
     @cached_property
     def _mirror(self) -> Mirror:
@@ -77,7 +79,7 @@ class Cinc2017(WfdbDatabase):
         labels = _read_labels(self._label_file)
         if missing := self._unlabelled(labels):
             raise EcgexpError(f"{self._label_file} has no label for {min(missing)}. Download it again.")
-        return {record: label for record, label in labels.items() if self.labels_recordings or label == "N"}
+        return {record: self._symbols[label] for record, label in labels.items() if label in self._symbols}
 
     def _unlabelled(self, labels: dict[str, str]) -> set[str]:
         headers = (*self._folder.glob(_HEADERS), *self._folder.glob(f"A0[0-9]/{_HEADERS}"))
