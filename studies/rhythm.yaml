@@ -1,6 +1,6 @@
 # Fibrillation and premature beats from beat times alone: the shipped classifier's rhythm stage.
 #   ecgexp train -m study=rhythm    the search, with short training
-#   ecgexp train study=rhythm       its winner, trained for longer
+#   ecgexp train study=rhythm       the better of its quick trials, which all tie, trained for longer
 defaults:
   - override /dataset: ltafdb
   - override /model: timing_net
@@ -17,10 +17,10 @@ protocol:
 
 trainer:
   epochs: 1
-  steps_per_epoch: 12000
+  steps_per_epoch: 10000
   pick_epoch: false
   batch_size: 512
-  lr: 4.0e-3
+  lr: 1.0e-2
   optimizer: adamw
   weight_decay: 0.05
   schedule: cosine

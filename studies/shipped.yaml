@@ -1,17 +1,15 @@
 # The classifier that comes with ecgexp. ecgexp/shipped/README.md is its model card.
-#   ecgexp train study=shipped
+#   ecgexp train -m study=shipped    the search, with short training and without DS2
+#   ecgexp train study=shipped       its winner, trained for longer and on DS2 too
 defaults:
   - override /model: context_net
   - override /protocol: cross_database
+  - override /trainer: interpatient
 
 dataset:
-  also: ["svdb:development"]
+  also: ["svdb:development", "cinc2017_normal:even_a"]
   lead: all
   positions: pan_tompkins
-  fs: 128
-  filter: {highpass: 0.5, lowpass: 40}
-  scaling: record_robust
-  window: {before: 64, after: 63}
 
 model:  # four times the patients of DS1 bear a wider network and less noise
   dense: [128, 64]
@@ -21,14 +19,37 @@ model:  # four times the patients of DS1 bear a wider network and less noise
 protocol:
   folds: 0
   test_records: held_out
+  test: false
 
 trainer:
-  epochs: 12
-  steps_per_epoch: 500
-  pick_epoch: false
+  stages: {rhythm: shipped, screen: shipped, fibrillation: shipped}
+  epochs: 1
+  steps_per_epoch: 8000
   batch_size: 256
-  lr: 4.0e-3
-  optimizer: adamw
-  weight_decay: 0.05
-  schedule: cosine
-  augment: {amplitude: 0.25, polarity: true, noise: 0.03, rate: 0.1, jitter: 3, rhythms: 10}
+  augment: {rhythms: 5, recorded_noise: 0.1}
+
+search:
+  trials: 6
+  pruner: none
+  refit: false
+  start:
+    - {}
+    - {trainer.stages.rhythm: null, trainer.augment.recorded_noise: 0.0}
+    - {trainer.augment.recorded_noise: 0.0}
+    - {trainer.balance: class_weights}
+    - {trainer.augment.rhythms: 0}
+    - {model.context_noise: 0.05, model.shape_dropout: 0.1}
+  space:
+    dataset.exclude: [[ds2]]
+    protocol.folds: 2
+    trainer.steps_per_epoch: 1200
+    # These two play no part in the folds, and have met their patients.
+    trainer.stages.screen: null
+    trainer.stages.fibrillation: null
+    trainer.augment.recorded_noise: 0.1,0.0
+    trainer.augment.rhythms: 5,0
+    trainer.balance: none,class_weights
+    trainer.balance=class_weights:
+      trainer.weight_power: 0.25
+    model.context_noise: interval(0.05,0.3)
+    model.shape_dropout: interval(0.1,0.5)
