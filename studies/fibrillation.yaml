@@ -14,11 +14,6 @@ dataset:
   beats_per_record: 500
   scheme: af
 
-model:
-  filters: [4, 8, 8]
-  shape_units: 8
-  dense: [32]
-
 protocol:
   folds: 0
   test_records: held_out
@@ -27,5 +22,13 @@ protocol:
 trainer:
   stages: {rhythm: shipped}
   epochs: 1
-  steps_per_epoch: 1500
+  steps_per_epoch: 800
   augment: {rhythms: 0, recorded_noise: 0.1}
+
+search:
+  sampler: grid
+  refit: false
+  space:
+    protocol.folds: 2
+    model: context_net,linear
+    trainer.lr: 4e-3,2e-2

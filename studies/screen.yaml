@@ -1,5 +1,6 @@
 # Which of the detector's peaks are no beats: the shipped classifier's screen.
-#   ecgexp train -m study=screen
+#   ecgexp train -m study=screen    the search, with short training
+#   ecgexp train study=screen       its winner, trained for longer
 defaults:
   - override /model: context_net
   - override /protocol: cross_database
@@ -25,13 +26,13 @@ model:
   context_dropout: 0.05
 
 protocol:
-  folds: 3
+  folds: 0
   test_records: held_out
   test: false
 
 trainer:
   epochs: 1
-  steps_per_epoch: 3000
+  steps_per_epoch: 6000
   pick_epoch: false
   batch_size: 256
   lr: 4.0e-3
@@ -39,3 +40,12 @@ trainer:
   weight_decay: 0.05
   schedule: cosine
   augment: {amplitude: 0.25, polarity: true, rate: 0.1}
+
+search:
+  sampler: grid
+  refit: false
+  space:
+    protocol.folds: 2
+    trainer.steps_per_epoch: 1000
+    model.filters: [[8, 16, 16], [4, 8, 8]]
+    trainer.lr: 4e-3,1e-2

@@ -9,9 +9,10 @@ from ecgexp.beats.context.series import running_mean
 from ecgexp.dsp.false_beats import runs
 from ecgexp.dsp.quality import Stretch, Survey, disjoint, readable
 
-SURE = 0.7
+# Set on DS1, SVDB's development half and CinC's even records, with patients that the screen had not met.
+SURE = 0.8
 """A peak is dropped from this probability of being no beat."""
-CROWDED, CROWD, SHORTEST_S = 0.3, 7, 4.0
+CROWDED, CROWD, SHORTEST_S = 0.2, 9, 2.5
 """A stretch is unreadable where that probability averages this much over so many peaks, for so long."""
 
 
