@@ -1,6 +1,6 @@
 # Which of the detector's peaks are no beats: the shipped classifier's screen.
 #   ecgexp train -m study=screen    the search, with short training
-#   ecgexp train study=screen       its winner, trained for longer
+#   ecgexp train study=screen       the quicker network of its trials, which all tie, trained for longer
 defaults:
   - override /model: context_net
   - override /protocol: cross_database
@@ -19,7 +19,7 @@ dataset:
 
 model:
   context: [peaks]
-  filters: [8, 16, 16]
+  filters: [4, 8, 8]
   shape_units: 24
   shape_dropout: 0.1
   context_noise: 0.05

@@ -34,7 +34,6 @@ search:
   refit: false
   start:
     - {}
-    - {trainer.stages.rhythm: null, trainer.augment.recorded_noise: 0.0}
     - {trainer.augment.recorded_noise: 0.0}
     - {trainer.balance: class_weights}
     - {trainer.augment.rhythms: 0}
