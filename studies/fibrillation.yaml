@@ -1,5 +1,5 @@
 # Fibrillation from the signal as well as the beat times: the shipped classifier's second opinion.
-#   ecgexp train -m study=fibrillation    the search
+#   ecgexp train -m study=fibrillation    the search, on half of the strips and without DS2
 #   ecgexp train study=fibrillation       its winner
 defaults:
   - override /model: context_net
@@ -7,11 +7,10 @@ defaults:
   - override /trainer: interpatient
 
 dataset:
-  exclude: [ds2]
-  also: ["svdb:development", "cinc2017_af:even_a"]
+  also: ["cinc2017_af:even"]  # not SVDB, whose fibrillation is not marked
   lead: all
   positions: pan_tompkins
-  beats_per_record: 500
+  beats_per_record: 800
   scheme: af
 
 protocol:
@@ -29,6 +28,7 @@ search:
   sampler: grid
   refit: false
   space:
-    protocol.folds: 2
+    dataset.exclude: [[ds2]]
+    dataset.also: [["cinc2017_af:even_a"]]
+    protocol.folds: 3
     model: context_net,linear
-    trainer.lr: 4e-3,2e-2
