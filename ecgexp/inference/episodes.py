@@ -12,6 +12,7 @@ AF = "AF"
 CHANGE_COST = 12.0
 """The log-odds, summed over beats, that it takes to begin or to end an episode."""
 _SUREST = 4.0
+_WEIGHTS = (1, 3)
 _LONGEST_GAP_S = 30.0
 _MARGIN_S = 1.0
 
@@ -19,10 +20,11 @@ _MARGIN_S = 1.0
 def fibrillating(probabilities: Floats, cost: float = CHANGE_COST) -> Mask:
     """Return the likeliest course of the rhythm, by Viterbi's method for two states.
 
-    `probabilities` has a row for each opinion, shape (opinions, beats). Their log-odds are averaged.
+    `probabilities` has shape (opinions, beats). Of two, the second has seen the signal and weighs more.
     """
     sure = probabilities.astype(np.float64).clip(1e-6, 1 - 1e-6)
-    evidence = np.log(sure / (1 - sure)).mean(axis=0).clip(-_SUREST, _SUREST).tolist()
+    log_odds = np.average(np.log(sure / (1 - sure)), axis=0, weights=_WEIGHTS[: len(sure)])
+    evidence = log_odds.clip(-_SUREST, _SUREST).tolist()
     lead = np.array([*accumulate(evidence, lambda ahead, new: max(min(ahead, cost), -cost) + new)])
     # Until one course leads by more than a change costs, a beat goes with the next one.
     decided = np.append(np.flatnonzero(np.abs(lead[:-1]) > cost), len(lead) - 1)
