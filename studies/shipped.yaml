@@ -38,6 +38,7 @@ search:
     - {trainer.balance: class_weights}
     - {trainer.augment.rhythms: 0}
     - {model.context_noise: 0.05, model.shape_dropout: 0.1}
+    - {trainer.augment.rhythms: 2}
   space:
     dataset.exclude: [[ds2]]
     protocol.folds: 2
