@@ -2,14 +2,11 @@
 #   ecgexp train -m study=cinc2017
 defaults:
   - override /dataset: cinc2017
-  - override /model: gradient_boosting
+  - override /model: context_net
+  - override /trainer: interpatient
 
 dataset:
-  fs: 128
-  filter: {highpass: 0.5, lowpass: 40}
-  scaling: record_robust
-  window: {before: 64, after: 63}
-  beats_per_record: 4
+  beats_per_record: 6
 
 model:
   context: [whole]
@@ -20,6 +17,28 @@ protocol:
 
 trainer:
   stages: {rhythm: shipped}
+  epochs: 1
+  steps_per_epoch: 1000
+  augment: {rhythms: 0}
 
 search:
   objective: challenge_score
+  trials: 6
+  pruner: none
+  ensemble: 4
+  start:
+    - {model: context_net}
+    - {model: gradient_boosting}
+    - {model: context_net, trainer.balance: class_weights}
+    - {model: gradient_boosting, trainer.balance: class_weights}
+  space:
+    model: context_net,gradient_boosting
+    trainer.balance: none,class_weights
+    trainer.balance=class_weights:
+      trainer.weight_power: 0.4
+    model=context_net:
+      model.context_noise: interval(0.1,0.6)
+      model.dense: [[64, 32], [256, 64]]
+    model=gradient_boosting:
+      model.max_features: 0.1
+      model.min_samples_leaf: 100

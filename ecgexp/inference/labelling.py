@@ -22,6 +22,7 @@ if TYPE_CHECKING:
     import pandas as pd
 
 SHORTEST_S = 2.0
+_SUPRAVENTRICULAR = tuple("AaJS")
 # Wider than the 100 to 2,000 Hz that are tested, for devices that run a little slow or sample very fast.
 RATES_HZ = (90.0, 20_000.0)
 
@@ -158,9 +159,22 @@ def _labelled(
         opinions[it][:, it.description.scheme.fibrillation] for it in classifier.tellers if it in opinions
     ]
     inside = fibrillating(np.array(told)) if told else None
-    return Labelling(
-        recording, classifier.description, peaks, opinions[classifier], peaks, unreadable, inside
-    )
+    probabilities = opinions[classifier]
+    if inside is not None:
+        probabilities = _without_premature(probabilities, inside, classifier.description.scheme)
+    return Labelling(recording, classifier.description, peaks, probabilities, peaks, unreadable, inside)
+
+
+def _without_premature(probabilities: Floats, inside: Mask, scheme: Scheme) -> Floats:
+    """In fibrillation no beat is due at any time, so none from the atria can be early."""
+    symbols = class_symbols(scheme).values()
+    premature = [number for number, symbol in enumerate(symbols) if symbol in _SUPRAVENTRICULAR]
+    if scheme.normal is None:
+        return probabilities
+    moved = probabilities[:, premature] * inside[:, None]
+    probabilities[:, premature] -= moved
+    probabilities[:, scheme.names.index(scheme.normal)] += moved.sum(axis=1)
+    return probabilities
 
 
 def prepared_beats(
