@@ -20,13 +20,22 @@ from ecgexp.dsp.filters import fill_gaps, resample
 from ecgexp.dsp.matching import nearest_within
 from ecgexp.dsp.qrs import pan_tompkins
 from ecgexp.dsp.quality import survey
+from ecgexp.inference.screening import screened
 from ecgexp.recordings.recording import BEAT_SYMBOLS
+from ecgexp.registry.lookup import open_classifier
 
 
 def detectors():
+    screen = open_classifier(None).stage("screen")
+
+    def as_shipped(signal, fs):
+        found = survey(signal, fs)
+        return screened(found, screen.probabilities(found.signal, fs, found.beats)[:, 1], fs).beats
+
     found = {
         "ecgexp": pan_tompkins,
-        "ecgexp, with quality screening": lambda signal, fs: survey(signal, fs).beats,
+        "ecgexp, with the rules for false beats": lambda signal, fs: survey(signal, fs).beats,
+        "ecgexp, with the shipped screen too": as_shipped,
     }
     if find_spec("neurokit2"):
         import neurokit2 as nk

@@ -26,12 +26,12 @@ def findings(classifier, recording):
     try:
         found = label_recording(recording, classifier)
     except EcgexpError:
-        return {"Refused": True}
+        return {"Unreadable in part or whole": True, "Refused": True}
     return {
         "With a V beat": "V" in found.labels,
         "With an S beat": "S" in found.labels,
         "Fibrillation": found.fibrillating is not None and found.fibrillating.mean() > 0.5,
-        "With an unreadable stretch": bool(found.unreadable),
+        "Unreadable in part or whole": bool(found.unreadable),
         "Refused": False,
     }
 

@@ -12,7 +12,7 @@ from ecgexp.dsp.quality import Stretch, Survey, disjoint, readable
 # Set on DS1, SVDB's development half and CinC's even records, with patients that the screen had not met.
 SURE = 0.8
 """A peak is dropped from this probability of being no beat."""
-CROWDED, CROWD, SHORTEST_S = 0.2, 9, 2.5
+CROWDED, CROWD, SHORTEST_S = 0.16, 9, 2.5
 """A stretch is unreadable where that probability averages this much over so many peaks, for so long."""
 
 

@@ -118,7 +118,7 @@ def test_the_shipped_classifier_labels_as_with_keras_though_its_folder_is_gone(e
     shutil.rmtree(tmp_path / "copy")
     assert isinstance(shipped.predictor, NumpyPredictor)
     expected = label_recording(
-        ecg, Classifier(shipped.description, NetworkPredictor(shipped.predictor.network))
+        ecg, Classifier(shipped.description, NetworkPredictor(shipped.predictor.network), shipped.stages)
     )
     found = label_recording(ecg, pickle.loads(pickle.dumps(shipped)))
     np.testing.assert_array_equal(found.labels, expected.labels)

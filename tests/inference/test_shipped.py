@@ -1,14 +1,19 @@
 """The shipped classifier, on a record that it has learned from: the test sets are left alone."""
 
+import json
+
 import numpy as np
+import pandas as pd
 import pytest
 import wfdb
 from scipy.signal import resample_poly
 from sklearn.metrics import f1_score
 
+from ecgexp.cli.main import dispatch
 from ecgexp.dsp.matching import nearest_within
-from ecgexp.inference.classifier import read_description
+from ecgexp.inference.classifier import STAGES, read_description
 from ecgexp.inference.labelling import label_recording
+from ecgexp.recordings.formats.reading import read_recording
 from ecgexp.recordings.recording import Recording
 from ecgexp.registry.lookup import SHIPPED, open_classifier
 
@@ -19,15 +24,60 @@ def shipped():
 
 
 def test_it_is_small(shipped):
-    assert sum(it.stat().st_size for it in SHIPPED.iterdir()) < 2_000_000
+    assert sum(it.stat().st_size for it in SHIPPED.rglob("*")) < 2_000_000
     assert shipped.predictor.parameters < 200_000
 
 
-def test_it_is_what_its_study_describes_and_has_not_met_its_test_patients(recipe_of):
-    recipe, description = recipe_of("study=shipped"), read_description(SHIPPED)
-    assert description.preparation == recipe.preparation
-    assert not [it for it in description.patients if it.startswith("svdb/") and int(it[5:]) % 2]
-    assert len(description.credits) == 2
+@pytest.mark.parametrize("study", ["shipped", *STAGES])
+def test_each_part_is_what_its_study_describes(recipe_of, study):
+    description = read_description(SHIPPED if study == "shipped" else SHIPPED / study)
+    recipe = recipe_of(f"study={study}")
+    assert (description.preparation, description.scheme) == (recipe.preparation, recipe.data.scheme)
+
+
+def test_it_has_not_met_its_test_patients_and_credits_what_it_has(shipped):
+    met = [patient.split("/") for patient in shipped.description.patients]
+    assert not [name for database, name in met if database in ("svdb", "cinc2017") and int(name[-1]) % 2]
+    databases = {database for database, _ in met}
+    assert databases == {"mitdb", "svdb", "cinc2017", "ltafdb", "vitaldb_arrhythmia", "incartdb", "nsrdb"}
+    assert len(shipped.description.credits) == len(databases) + 1  # And the noise.
+
+
+def test_it_finds_fibrillation_where_the_annotators_did_and_says_so_in_every_output(
+    mitdb, tmp_path, capsys, page
+):
+    outputs = ["--out", f"{tmp_path}/", "--annotator", "pred", "--review", f"{tmp_path}/page.html", "--json"]
+    dispatch(["predict", str(mitdb / "201.hea"), *outputs])
+    (summary,) = json.loads(capsys.readouterr().out)["recordings"]
+    table = pd.read_csv(tmp_path / "201.beats.csv", keep_default_na=False)
+    assert (table.columns[-1], set(table["rhythm"])) == ("rhythm", {"AF", ""})
+    inside, marks = table["rhythm"] == "AF", wfdb.rdann(str(mitdb / "201"), "atr")
+    starts, notes = zip(
+        *((at, note) for at, note in zip(marks.sample, marks.aux_note, strict=True) if note[:1] == "("),
+        strict=True,
+    )
+    truth = np.char.startswith(notes, "(AF")[np.searchsorted(starts, table["sample"]) - 1]
+    assert f1_score(truth, inside) > 0.85
+    assert "S" not in set(table["label"][inside])
+    np.testing.assert_allclose(table.filter(regex="^p_").sum(axis=1), 1, atol=1e-3)
+
+    spans = [(episode["start_s"], episode["stop_s"]) for episode in summary["episodes"]]
+    assert [any(start <= at < stop for start, stop in spans) for at in table["time_s"]] == inside.tolist()
+    assert summary["af_burden"] == pytest.approx(np.diff(spans).sum() / summary["duration_s"], abs=0.01)
+    assert wfdb.rdann(str(tmp_path / "201"), "pred").aux_note.count("(AFIB") == len(spans)
+    page.goto((tmp_path / "page.html").as_uri())
+    assert page.locator(".overview .episode").count() == len(spans)
+    page.locator(".overview a").last.dispatch_event("click")
+    assert page.locator("figure:target").count() == 1
+
+
+@pytest.mark.parametrize("name", ["noise_at_start.edf", "noise_burst.edf", "tall_t_waves.edf"])
+def test_it_finds_no_beats_where_there_is_no_heart(shipped, awkward, name):
+    true = np.array(json.loads((awkward / "expected.json").read_text())[name]["beats_s"])
+    found = label_recording(read_recording(awkward / name), shipped).samples
+    match = nearest_within(np.rint(360 * true).astype(int), found, 54)
+    assert (match >= 0).all()
+    assert len(found) >= len(true) - 1
 
 
 @pytest.mark.parametrize(("fs", "gain"), [(360, 1), (125, -1), (1000, -200)])

@@ -27,7 +27,11 @@ SHRUNK = {
     "cinc2017_cnn": "dataset.beats_per_record=3 model=cnn1d_rhythm model.filters=[4] "
     "trainer.augment.copies=2",
     "interpatient": f"{UNSEEN} trainer.augment.rhythms=1",
-    "shipped": f"{UNSEEN} trainer.augment.rhythms=1",
+    "shipped": f"{UNSEEN} dataset.exclude=[] trainer.augment.rhythms=1 trainer.augment.recorded_noise=0",
+    "screen": f"{UNSEEN} dataset.positions=threshold dataset.threshold=0.3 dataset.noise=0",
+    "rhythm": f"{UNSEEN} dataset.scheme=aami",
+    "fibrillation": f"{UNSEEN} dataset.exclude=[] dataset.scheme=2 trainer.augment.recorded_noise=0",
+    "cinc2017": "dataset.beats_per_record=2",
 }
 
 
@@ -41,9 +45,12 @@ def rescored(run_id):
     assert beats[columns].sum(axis=1).to_numpy() == pytest.approx(1, abs=1e-3)
     assert set(beats["fold"]) == {0, 1}
     truth, predicted = beats["label"], beats[columns].idxmax(axis=1).str.removeprefix("p_")
-    if objective == "accuracy":
+    if objective == "challenge_score":
+        whole = beats.groupby("record", observed=True)
+        truth, predicted = whole["label"].first(), whole[columns].mean().idxmax(axis=1).str.removeprefix("p_")
+    elif objective == "accuracy":
         return accuracy_score(truth, predicted)
-    assert objective == "macro_f1"
+    assert objective in ("macro_f1", "challenge_score")
     scored = sorted(set(truth) - set(scheme.get("unscored", ())))
     return f1_score(truth, predicted, labels=scored, average="macro")
 
@@ -61,11 +68,12 @@ def test_a_study_runs_to_a_refitted_winner(study, folder, monkeypatch, capsys, r
     monkeypatch.chdir(folder)
     recipe_of(f"study={study}")  # Its best setting, as run without -m, is valid too.
     overrides = f"study={study} {SMALL} {SHRUNK[study]} search.trials=1 search.workers=1".split()
-    if study == "cinc2017_cnn":
+    if study.startswith("cinc2017"):
         data = request.getfixturevalue("cinc2017")
         records = ",".join(f"A{number:05}" for number in range(1, 201))
         overrides += [f"dataset.path={data}", f"dataset.records=[{records}]"]
-    dispatch(["train", "-m", *overrides])
+        overrides += ["protocol.test_records=null"]
+    dispatch(["train", "-m", *overrides, "search.refit=true"])
     assert "its classifier is in run" in capsys.readouterr().out
 
     dispatch(["report", study, "--json"])
