@@ -30,7 +30,7 @@ def detectors():
 
     def as_shipped(signal, fs):
         found = survey(signal, fs)
-        return screened(found, screen.probabilities(found.signal, fs, found.beats)[:, 1], fs).beats
+        return screened(found, screen.probabilities(found.signal, fs, found.beats)[:, 1]).beats
 
     found = {
         "ecgexp": pan_tompkins,

@@ -23,7 +23,7 @@ trainer:
 
 search:
   objective: challenge_score
-  trials: 6
+  trials: 4
   pruner: none
   ensemble: 4
   start:

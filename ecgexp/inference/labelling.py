@@ -202,7 +202,7 @@ def _beats_for(recording: Recording[Signal], classifier: Classifier) -> Survey:
         false = screen.probabilities(found.signal, recording.fs, found.beats)[
             :, screen.description.scheme.artefact
         ]
-        if not len((found := screened(found, false, recording.fs)).beats):
+        if not len((found := screened(found, false)).beats):
             raise _nothing_readable(recording, found.unreadable)
     return found
 

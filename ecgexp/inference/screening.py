@@ -12,22 +12,16 @@ from ecgexp.dsp.quality import Stretch, Survey, disjoint, readable
 # Set on DS1, SVDB's development half and CinC's even records, with patients that the screen had not met.
 SURE = 0.8
 """A peak is dropped from this probability of being no beat."""
-CROWDED, CROWD, SHORTEST_S = 0.16, 9, 2.5
-"""A stretch is unreadable where that probability averages this much over so many peaks, for so long."""
+CROWDED, CROWD, LIKELY = 0.14, 21, 0.5
+"""Where it averages this much over so many peaks, a likely artefact marks its place as unreadable."""
 
 
-def screened(found: Survey, false: Floats, fs: float) -> Survey:
+def screened(found: Survey, false: Floats) -> Survey:
     """`false` is each peak's probability of being no beat."""
     peaks = found.beats
     bounds = np.concatenate([[0], (peaks[:-1] + peaks[1:]) // 2, [len(found.signal)]])
-    noisy = []
-    for run in runs(running_mean(false, CROWD) > CROWDED):
-        # A mean reaches past the noise, into sound beats.
-        doubtful = run.start + np.flatnonzero(false[run] > CROWDED)
-        if (
-            len(doubtful)
-            and (stop := bounds[doubtful[-1] + 1]) - (start := bounds[doubtful[0]]) >= SHORTEST_S * fs
-        ):
-            noisy.append(Stretch(int(start), int(stop), "noise"))
+    # The clear beats between them stay: leaving out the whole crowd would cost four times as many.
+    doubtful = (running_mean(false, CROWD) > CROWDED) & (false > LIKELY)
+    noisy = [Stretch(int(bounds[run.start]), int(bounds[run.stop]), "noise") for run in runs(doubtful)]
     unreadable = disjoint([*found.unreadable, *noisy])
     return replace(found, beats=peaks[(false < SURE) & readable(peaks, unreadable)], unreadable=unreadable)

@@ -69,13 +69,13 @@ def test_a_scheme_of_peaks_needs_a_detector(recipe_of):
         recipe_of("dataset.scheme=peaks")
 
 
-def test_a_lone_false_peak_is_dropped_and_a_crowd_is_unreadable():
+def test_a_lone_false_peak_is_dropped_and_a_crowd_is_unreadable_but_for_its_clear_beats():
     peaks, false = np.arange(50, 6000, 100), np.zeros(60)
-    false[[5, *range(30, 40)]] = 0.99
-    false[35] = 0
-    found = screened(Survey(np.zeros(6000), peaks, (), is_ecg=True), false, 100)
-    assert found.unreadable == ((3000, 4000, "noise"),)
-    assert found.beats.tolist() == np.delete(peaks, [5, *range(30, 40)]).tolist()
+    crowd = [30, 31, 32, 33, 34, 36, 37]
+    false[5], false[8], false[crowd] = 0.99, 0.6, 0.6
+    found = screened(Survey(np.zeros(6000), peaks, (), is_ecg=True), false)
+    assert found.unreadable == ((3000, 3500, "noise"), (3600, 3800, "noise"))
+    assert found.beats.tolist() == np.delete(peaks, [5, *crowd]).tolist()
 
 
 def test_evaluate_follows_the_scores_down_the_ratios(tmp_path, capsys):
