@@ -64,7 +64,8 @@ class Noise:
             noise = self.of(kind, fs, band)
             places = rng.integers(len(noise), size=(count, 1)) + np.arange(length)
             found += np.sqrt(weight) * noise.take(places, mode="wrap")
-        return found * rng.choice(np.array([-1, 1], np.float32), (count, 1))
+        found *= rng.choice(np.array([-1, 1], np.float32), (count, 1))
+        return found
 
     def throughout(self, recording: Recording, kind: str, snr_db: float) -> Recording:
         """Add noise to all of every lead, as the database's own stress test scales it."""

@@ -35,4 +35,4 @@ def overlaps(spans: Indices, others: Indices) -> Indices:
         return np.zeros(len(spans), np.int64)
     lengths = np.diff(others).ravel()
     covered = np.column_stack([lengths.cumsum() - lengths, lengths.cumsum()]).ravel()
-    return np.rint(np.diff(np.interp(spans, others.ravel(), covered))).ravel().astype(np.int64)
+    return np.asarray(np.rint(np.diff(np.interp(spans, others.ravel(), covered))).ravel(), np.int64)

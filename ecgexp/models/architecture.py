@@ -5,6 +5,7 @@ from dataclasses import dataclass, field
 from typing import Any
 
 from ecgexp.beats.images import Rendering
+from ecgexp.bounds import Count
 from ecgexp.extensions.parts import ExtensionPoint, Part, PartError, described, name_of
 from ecgexp.runtime import load_tensorflow
 
@@ -29,6 +30,8 @@ class Architecture:
     settings: dict[str, Any] = field(default_factory=dict)
     estimator: Part | None = None
     """A scikit-learn classifier, whose arguments are the `settings`."""
+    window_step: Count = 1
+    """An estimator is given only every so many samples of the window."""
 
     def build(self, shape: tuple[int, ...], features: int, classes: int, policy: str = "float32") -> Network:
         """Return a new network for beats of `shape`, with `features` of context for each beat."""

@@ -24,12 +24,13 @@ class EstimatorPredictor(Predictor):
     kind = "estimator"
     libraries = ("scikit-learn", "skops")
 
-    def __init__(self, estimator: Any, learned: Sequence[int], classes: int) -> None:
+    def __init__(self, estimator: Any, learned: Sequence[int], classes: int, step: int = 1) -> None:
         """The estimator numbers the classes that it has `learned` from 0, and knows of no others."""
         self.estimator, self._learned, self._classes = estimator, list(learned), classes
+        self._step = step
 
     def probabilities(self, feed: Feed) -> Floats:
-        rows = flattened(feed)
+        rows = flattened(feed, self._step)
         found = np.zeros((len(rows), self._classes), np.float32)
         if hasattr(self.estimator, "predict_proba"):
             found[:, self._learned] = self.estimator.predict_proba(rows)
@@ -56,7 +57,7 @@ class EstimatorPredictor(Predictor):
         code = [
             name for name in skops.io.get_untrusted_types(file=folder / ESTIMATOR_FILE) if name not in _TREES
         ]
-        return {"learned": self._learned, "classes": self._classes, "code": code}
+        return {"learned": self._learned, "classes": self._classes, "window_step": self._step, "code": code}
 
     @classmethod
     def load(cls, folder: Path, facts: Facts) -> Self:
@@ -66,11 +67,12 @@ class EstimatorPredictor(Predictor):
             estimator = skops.io.load(folder / ESTIMATOR_FILE, trusted=[*_TREES, *facts["code"]])
         except (OSError, ValueError, KeyError, TypeError, zipfile.BadZipFile) as error:
             raise damaged(folder / ESTIMATOR_FILE) from error
-        return cls(estimator, facts["learned"], facts["classes"])
+        return cls(estimator, facts["learned"], facts["classes"], facts.get("window_step", 1))
 
 
-def flattened(feed: Feed) -> Floats:
-    """Return a row per beat: its window, and then its context."""
+def flattened(feed: Feed, step: int) -> Floats:
+    """Return a row per beat: every `step`th sample of its window, and then its context."""
+    feed = {**feed, "beat": feed["beat"][..., ::step, :]}
     return np.column_stack([values.reshape(len(values), -1) for values in feed.values()])
 
 

@@ -33,14 +33,15 @@ class EstimatorLearner(Learner):
         batches = (
             examples.batch(which, self.recipe, rng) for which in chunks(np.arange(len(examples)), 4096)
         )
-        rows = np.concatenate([flattened(named_inputs(batch)) for batch in batches])
+        step = self.recipe.architecture.window_step
+        rows = np.concatenate([flattened(named_inputs(batch), step) for batch in batches])
         if not np.isfinite(rows).all():
             raise EcgexpError("The beats to learn from hold NaN or infinity. Check the recordings.")
         learned, labels = np.unique(examples.labels, return_inverse=True)
         estimator = _new_estimator(self.recipe, self.seed)
         with ESTIMATOR.blaming(_part(self.recipe)), warnings.catch_warnings(action="ignore"):
             _fit(estimator, rows, labels, self.class_weights[examples.labels], rng)
-        self._predictor = EstimatorPredictor(estimator, learned.tolist(), len(self.class_weights))
+        self._predictor = EstimatorPredictor(estimator, learned.tolist(), len(self.class_weights), step)
         on_step(1)
         some = examples.take(rng.permutation(len(examples))[:_LOSS_BEATS])
         yield cross_entropy(some.labels, self.predict(some))
