@@ -12,7 +12,7 @@ from ecgexp.errors import EcgexpError
 from ecgexp.writing import replacing
 
 if TYPE_CHECKING:
-    from ecgexp.experiments.evaluate import Evaluation
+    from ecgexp.evaluation.outcome import Evaluation
     from ecgexp.tracking.runs import Run
 
 DEFAULT_NAME = "evaluations"

@@ -6,8 +6,6 @@ import math
 from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass, replace
 from functools import partial
-from itertools import product
-from typing import NamedTuple
 
 import numpy as np
 import pandas as pd
@@ -20,7 +18,7 @@ from ecgexp.beats.selection import ALL, Selection
 from ecgexp.digests import digest, file_digest
 from ecgexp.errors import EcgexpError
 from ecgexp.evaluation import ec57, episodes
-from ecgexp.evaluation.metrics import scores
+from ecgexp.evaluation.outcome import Evaluation, Stress
 from ecgexp.evaluation.plots import stress_png
 from ecgexp.evaluation.predictions import Predictions
 from ecgexp.inference.classifier import Classifier
@@ -38,43 +36,6 @@ log = logging.getLogger(__name__)
 
 class _NothingFoundError(EcgexpError):
     pass
-
-
-class Stress(NamedTuple):
-    kind: str
-    """Of the noise: one of `noise.KINDS`."""
-    scores: dict[float, dict[str, float]]
-    """By signal-to-noise ratio in dB, which is infinite for the signal as it is."""
-    plot: bytes
-
-
-@dataclass(frozen=True, eq=False)
-class Evaluation:
-    run_id: str
-    predictions: Predictions
-    """Of the reference beats that were found, or of whole recordings."""
-    matrices: dict[str, Indices]
-    """EC57's, by record; none for a classifier of recordings."""
-    patients: dict[str, str]
-    """By the keys of `matrices` and `rhythms`."""
-    unlabelled: list[str]
-    """The records that the classifier refused."""
-    rhythms: dict[str, episodes.Episodes]
-    """By record, if the classifier tells fibrillation and the reference marks rhythms."""
-    stress: Stress | None = None
-
-    def headline(self) -> dict[str, float]:
-        """The few scores that a stress test follows."""
-        found = {"macro_f1": scores(self.predictions, auc=False)["macro_f1"]}
-        if self.matrices:
-            gross = ec57.ratios(np.sum(list(self.matrices.values()), axis=0))
-            found = {
-                key: float(gross[key])
-                for key in ("qrs/sensitivity", "qrs/positive_predictivity", "sveb/f1", "veb/f1")
-            }
-        if any(record.counts["beat"][1] for record in self.rhythms.values()):
-            found["af/f1"] = episodes.beat_estimates(self.rhythms, self.patients)["f1"].value
-        return found
 
 
 @dataclass(frozen=True, eq=False)
@@ -129,33 +90,14 @@ class Evaluator:
         name = "[simulated] " * (tags[Tag.SIMULATED] == "true") + name
         with RunLog.start(store, store.experiment(study), name, tags).closing() as run:
             found = self._score(run.id, records)
-            metrics = {f"test/{key}": value for key, value in scores(found.predictions).items()}
-            source = "From annotated beat times" if self.times else "From the raw signal"
-            files = prediction_files("test", found.predictions, f"{name}\n{source}")
-            if found.matrices:
-                gross = ec57.ratios(np.sum(list(found.matrices.values()), axis=0))
-                metrics |= {f"ec57/{key}": float(value) for key, value in gross.items()}
-                files["ec57.json"] = json.dumps(ec57.summary(found.matrices), indent=1).encode()
-            if found.rhythms:
-                af = episodes.summary(found.rhythms)
-                for unit, measure in product(episodes.UNITS, episodes.MEASURES):
-                    share = af["gross"][unit][measure]
-                    metrics[f"af/{unit}/{measure}"] = math.nan if share is None else share
-                metrics["af/beat/f1"] = episodes.beat_estimates(found.rhythms, found.patients)["f1"].value
-                files["af.json"] = json.dumps(af, indent=1).encode()
             if self.stress:
-                stress = self._stress(found, records, noise, self.stress, name)
-                found, files["stress.png"] = replace(found, stress=stress), stress.plot
-                for snr in self.snrs_db:
-                    metrics |= {f"stress/{snr:g}dB/{key}": value for key, value in stress.scores[snr].items()}
-            run.attach(files)
+                found = replace(found, stress=self._stress(found, records, noise, self.stress, name))
+            source = "From annotated beat times" if self.times else "From the raw signal"
+            run.attach(prediction_files("test", found.predictions, f"{name}\n{source}") | found.files())
             params = {
                 key: json.dumps(it).strip('"') for key, it in json.loads(tags[Tag.TASK_SETTINGS]).items()
             }
-            run.write(
-                metrics | {"unlabelled_records": len(found.unlabelled)},
-                params | noise_params | {"model": self.model},
-            )
+            run.write(found.metrics(), params | noise_params | {"model": self.model})
         return found
 
     def _stress(

@@ -7,6 +7,7 @@ from pathlib import Path
 from typing import Any
 
 import mlflow
+import numpy as np
 import pandas as pd
 from mlflow.entities import LoggedModelOutput
 from mlflow.exceptions import MlflowException
@@ -18,13 +19,14 @@ from ecgexp.errors import EcgexpError
 from ecgexp.extensions.snapshots import requirements
 from ecgexp.inference.classifier import Classifier
 from ecgexp.inference.labelling import as_recording, label_recording
+from ecgexp.inference.summary import summarise
 from ecgexp.inference.tables import label_table
 from ecgexp.tracking.carried import ARCHIVE, archive, libraries
 
 NAME = "classifier"
 USAGE = (
     '{"signal": [samples of one lead, or a list for each of several], "fs": rate in Hz}, '
-    'and optionally "beats": [sample numbers]'
+    'and optionally "beats": [sample numbers] and "summary": true'
 )
 _IF_DELETED = "If they were deleted in MLflow, choose another version, or promote its study again."
 TABLE_USAGE = "a list of beats, each a list of samples as in a row of the training table"
@@ -48,7 +50,10 @@ class ClassifierModel(PythonModel):
             recording = as_recording(
                 fields["signal"], fields["fs"], self.classifier.description.preparation.lead_count
             )
-            return label_recording(recording, self.classifier, fields.get("beats")).table()
+            labelling = label_recording(recording, self.classifier, fields.get("beats"))
+            if not _wants_summary(fields):
+                return labelling.table()
+            return {"beats": labelling.table().to_dict("records"), "summary": summarise(labelling)}
         except EcgexpError as error:
             # The one kind of error whose message the scoring server passes on, with status 400.
             message = str(error).replace(" (--fs)", "").replace(" (--lead)", "").replace(" with --lead", "")
@@ -120,6 +125,13 @@ def _fields(model_input: object) -> Mapping[str, Any]:
         raise EcgexpError(f"The input must be {USAGE}.")
     if missing := [name for name in ("signal", "fs") if name not in model_input]:
         raise EcgexpError(f"The input has no {' and no '.join(missing)}. It must be {USAGE}.")
-    if unknown := [str(name) for name in model_input if name not in ("signal", "fs", "beats")]:
+    if unknown := [str(name) for name in model_input if name not in ("signal", "fs", "beats", "summary")]:
         raise EcgexpError(f"The input has an unknown field, {unknown[0]}. It must be {USAGE}.")
     return model_input
+
+
+def _wants_summary(fields: Mapping[str, Any]) -> bool:
+    wanted = np.asarray(fields.get("summary", False))  # The server makes an array of every field.
+    if wanted.shape or wanted.dtype != bool:
+        raise EcgexpError('"summary" must be true or false.')
+    return bool(wanted)

@@ -81,6 +81,13 @@ def test_every_door_gives_the_same_labels_for_a_mit_bih_record(project, server, 
         pd.testing.assert_frame_equal(table, written, check_dtype=False, atol=1e-4)
 
 
+def test_the_summary_is_served_on_request(server, classifier, ecg):
+    answer = post(server, json={"inputs": {"signal": ecg.signal.tolist(), "fs": 360, "summary": True}})
+    found, table = answer.json()["predictions"], ecgexp.label_beats(ecg.signal, classifier, fs=360)
+    assert found["summary"] == table.attrs
+    assert [beat["label"] for beat in found["beats"]] == table["label"].tolist()
+
+
 def test_200_requests_from_8_clients_each_get_their_own_answer(server, classifier, ecg):
     parts = [ecg.signal[start : start + 3600] for start in range(0, 8 * 2000, 2000)]
     expected = [ecgexp.label_beats(part, classifier, fs=360)[["sample", "label"]].to_dict() for part in parts]

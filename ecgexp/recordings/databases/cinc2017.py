@@ -28,6 +28,8 @@ class Cinc2017(WfdbDatabase):
     detected in one has its symbol.
     """
 
+    labels_recordings = True
+
     def __init__(self, source: Source) -> None:
         super().__init__(source)
         self._symbols = source.options.get("as_beats") or {label: label for label in "NAO~"}
