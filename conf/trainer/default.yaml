@@ -25,6 +25,7 @@ augment:
   rate: 0.0  # standard deviation of the log of a random speed
   jitter: 0.0  # move the peak by up to this many samples
   rhythms: 0  # rearranged series of 300 beats to add for each lead of each record
+  patterns: 0  # further series, of rhythms that keep on: bigeminy, ventricular runs, sinus arrhythmia
   zero_bursts: 0  # up to this many runs of up to six zeros
   shrink: 0.0  # resample shorter by up to this share, and pad with zeros
   custom: []  # dotted paths of change(windows, rng)

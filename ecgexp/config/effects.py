@@ -134,6 +134,8 @@ def _unused_by_trainer(config: Config) -> Iterator[_Unused]:
         yield ["trainer.weight_power"], "classes are not weighted. Set trainer.balance=class_weights."
     if trainer["patience"]:
         yield ["trainer.pick_epoch"], "early stopping chooses the epoch. Set trainer.patience=null."
+    if not augment["rhythms"]:
+        yield ["trainer.augment.patterns"], "no series are rearranged. Set trainer.augment.rhythms."
     if not (augment["copies"] or augment["crops"]):
         yield ["trainer.augment.before_split"], "no beat is multiplied. Set trainer.augment.copies or .crops."
 

@@ -15,6 +15,7 @@ ADDED: dict[str, Any] = {
     "trainer.loss": "cross_entropy",
     "trainer.init": None,
     "trainer.augment.custom": [],
+    "trainer.augment.patterns": 0,
     "trainer.augment.recorded_noise": 0.0,
     "trainer.stages.rhythm": None,
     "trainer.stages.screen": None,

@@ -38,6 +38,8 @@ class Augmentation:
     """Move the peak by up to this many samples."""
     rhythms: Whole = 0
     """Rearranged series of 300 beats to add for each lead of each record."""
+    patterns: Whole = 0
+    """Further series, of rhythms that keep on: bigeminy, ventricular runs and sinus arrhythmia."""
     zero_bursts: Whole = 0
     """Up to this many runs of up to six zeros."""
     shrink: Annotated[float, Ge(0), Lt(1)] = 0

@@ -238,7 +238,7 @@ def test_a_mistake_is_named(said, write, line, message):
         ("ecgexp train model=resnet1d model.b", "model.blocks= model.builder="),
         ("ecgexp train stu", "study="),
         ("ecgexp train study=fer", "study=ferrao2023"),
-        ("ecgexp data describe dataset.scheme=aa", "dataset.scheme=aami"),
+        ("ecgexp data describe dataset.scheme=pe", "dataset.scheme=peaks"),
         ("ecgexp train -cd mine model=wi", "model=wide"),
         ("ecgexp train model=_", ""),
         ("ecgexp predict mo", ""),

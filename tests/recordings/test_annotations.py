@@ -28,12 +28,16 @@ def test_files_pass_to_and_from_the_wfdb_package(tmp_path_factory, steps):
         "a", "theirs", samples, symbols, aux_note=["(AFIB"] * len(steps), fs=180, write_dir=str(folder)
     )
     ours = read_annotations(folder / "a.theirs", 360)
-    assert pairs(ours.samples, ours.symbols) == pairs(2 * samples, symbols)
+    assert pairs(ours.samples, ours.symbols) == pairs(
+        2 * samples, [{"+": "(AFIB"}.get(it, it) for it in symbols]
+    )
 
 
 def test_real_annotations_read_as_the_wfdb_package_reads_them(mitdb):
     ours, theirs = read_annotations(mitdb / "207.atr", 360), wfdb.rdann(str(mitdb / "207"), "atr")
-    assert pairs(ours.samples, ours.symbols) == pairs(theirs.sample, theirs.symbol)
+    notes = zip(theirs.symbol, theirs.aux_note, strict=True)
+    symbols = [note.rstrip("\0") if symbol == "+" else symbol for symbol, note in notes]
+    assert pairs(ours.samples, ours.symbols) == pairs(theirs.sample, symbols)
 
 
 @pytest.mark.parametrize(

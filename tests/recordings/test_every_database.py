@@ -163,7 +163,7 @@ def test_beat_times_are_those_of_the_recording(database):
 
 def test_reading_changes_nothing_in_the_users_folder(database, tmp_path):
     def content():
-        return {path: path.read_bytes() for path in tmp_path.rglob("*")}
+        return {path: path.read_bytes() for path in tmp_path.rglob("*") if path.is_file()}
 
     before = content()
     for record in database.records():

@@ -92,6 +92,18 @@ def test_trials_share_rearranged_rhythms_only_with_the_same_beats_and_seed(rearr
     assert len(training_examples(recipe, task, beats[1:], 0)) == len(beats) - 1
 
 
+def test_patterns_come_on_top_of_the_same_rhythms_and_hold_bigeminy_that_keeps_on(rearranging):
+    recipe, task = rearranging
+    patterned = replace(
+        recipe, trainer=replace(recipe.trainer, augment=replace(recipe.trainer.augment, patterns=3))
+    )
+    plain, more = (training_examples(it, task, task.split.development, 0) for it in (recipe, patterned))
+    np.testing.assert_array_equal(more.stored.context[: len(plain)], plain.stored.context)
+    added = "".join(map(str, more.labels[len(plain) :]))
+    assert len(added) == 0.3 * (len(plain) - len(task.split.development))
+    assert "01" * 25 in added
+
+
 def test_rearranging_needs_ectopic_classes(recipe_of):
     recipe = recipe_of(*COHORT, "dataset.scheme=4", "trainer.augment.rhythms=1")
     task = load_task(recipe)
