@@ -10,6 +10,7 @@ protocol:
 trainer:
   epochs: 1
   steps_per_epoch: 250
+  augment: {rhythms: 6}
 
 search:
   total_minutes: 10
@@ -20,6 +21,8 @@ search:
   # The first names no model, so that it also serves a model= of your own.
   start:
     - {}
+    - {model: context_net, model.context_noise: 0.1}
+    - {model: gradient_boosting}
     - {model: sequence_net}
     - {model: context_net, trainer.balance: class_weights, trainer.weight_power: 0.25}
     - {model: cnn1d}
@@ -28,7 +31,7 @@ search:
     - {model: cnn2d}
 
   space:
-    model: context_net,sequence_net,cnn1d,resnet1d,cnn2d
+    model: context_net,gradient_boosting,sequence_net,cnn1d,resnet1d,cnn2d
     model.context: [[rhythm, template, lookalikes], [rhythm, template]]
     dataset.window.after: 63,47
     trainer.lr: tag(log,interval(1e-3,1e-2))
@@ -36,13 +39,20 @@ search:
     trainer.balance: none,class_weights
     trainer.balance=class_weights:
       trainer.weight_power: interval(0.1,0.5)
-    trainer.augment.rhythms: 10,20,0
+    trainer.augment.rhythms: 6,12,0
+    trainer.augment.rhythms=6,12:
+      trainer.augment.patterns: 4
     trainer.augment.amplitude: interval(0.1,0.4)
     trainer.augment.noise: interval(0.0,0.08)
     trainer.augment.rate: interval(0.03,0.2)
     model=context_net:
       model.context_noise: interval(0.05,0.5)
       model.shape_dropout: interval(0.0,0.6)
+    model=gradient_boosting:
+      dataset.normal_cap: 20000
+      model.window_step: 6
+      model.max_iter: 70
+      model.learning_rate: 0.15,0.08
     model=sequence_net:
       model.context_noise: interval(0.05,0.5)
       model.neighbours: 3,1,5

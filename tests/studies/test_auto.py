@@ -21,14 +21,21 @@ def test_a_users_model_is_the_only_one_and_gets_the_recipe():
     (config,) = starts(*COHORT, "model=cnn1d_rhythm")
     assert config["model"]["name"] == "cnn1d_rhythm"
     assert config["model"]["context"] == ["rhythm", "template", "lookalikes"]
-    assert config["trainer"]["augment"]["rhythms"] == 10
+    assert config["trainer"]["augment"]["rhythms"] == 6
+    assert config["trainer"]["augment"]["patterns"] == 4
 
 
 def test_a_table_of_cut_beats_has_no_sequences_and_no_linear_baseline(tmp_path):
     table = pd.DataFrame(np.random.default_rng(0).normal(size=(120, 64))).add_prefix("x")
     table.assign(label=list("NNNV") * 30).to_csv(tmp_path / "beats.csv", index=False)
     configs = starts("dataset=table", f"dataset.path={tmp_path / 'beats.csv'}")
-    assert {config["model"]["name"] for config in configs} == {"context_net", "cnn1d", "resnet1d", "cnn2d"}
+    assert {config["model"]["name"] for config in configs} == {
+        "context_net",
+        "gradient_boosting",
+        "cnn1d",
+        "resnet1d",
+        "cnn2d",
+    }
     found = baseline_metrics(Setup.of(configs[0]))
     assert found["baseline/commonest_class"] == pytest.approx(3 / 7)
     assert np.isnan(found["baseline/linear"])

@@ -89,3 +89,23 @@ def test_saved_it_gives_a_raw_signal_the_probabilities_of_training(setup, tmp_pa
         signals_of(recording), recording.fs, recording.annotations.samples
     )
     np.testing.assert_allclose(found, tested.probabilities[tested.beats["record"] == record], atol=1e-4)
+
+
+def test_gradient_boosting_reports_its_progress_and_grows_the_trees_of_one_fit(recipe_of, monkeypatch):
+    cohort = (
+        "dataset=simulated",
+        "dataset.options.patients=4",
+        "dataset.options.minutes=1",
+        "protocol.folds=0",
+    )
+    recipe = recipe_of(*cohort, "model=gradient_boosting", "model.max_iter=12", "model.window_step=8")
+    task, found = load_task(recipe), {}
+    for rounds in (3, 12):
+        monkeypatch.setattr("ecgexp.training.learners.estimator._FIRST_ROUNDS", rounds)
+        monkeypatch.setattr("ecgexp.training.learners.estimator._PART_S", 0)
+        learner, steps = learner_class(recipe)(recipe, task, task.split.development, 0), []
+        list(learner.epochs(1, steps.append))
+        found[tuple(steps)] = learner.predict(task.examples(task.split.test))
+    assert list(found) == [(0, 0.25, 0.5, 0.75, 1), (0, 1)]
+    np.testing.assert_array_equal(*found.values())
+    assert learner.predictor().estimator.n_features_in_ == 128 // 8 * 2 + 104

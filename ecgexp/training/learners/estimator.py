@@ -1,5 +1,6 @@
 """Trains a scikit-learn classifier on the flattened window and the context."""
 
+import time
 import warnings
 from collections.abc import Callable, Iterator
 from typing import Any
@@ -22,6 +23,7 @@ ESTIMATOR = ExtensionPoint(
 )
 # Its loss is shown beside that of the folds, and a sample of the training beats tells it well enough.
 _LOSS_BEATS = 2000
+_FIRST_ROUNDS, _PART_S = 4, 6
 
 
 class EstimatorLearner(Learner):
@@ -39,10 +41,11 @@ class EstimatorLearner(Learner):
             raise EcgexpError("The beats to learn from hold NaN or infinity. Check the recordings.")
         learned, labels = np.unique(examples.labels, return_inverse=True)
         estimator = _new_estimator(self.recipe, self.seed)
-        with ESTIMATOR.blaming(_part(self.recipe)), warnings.catch_warnings(action="ignore"):
-            _fit(estimator, rows, labels, self.class_weights[examples.labels], rng)
+        for done in _parts_of_fit(estimator):
+            with ESTIMATOR.blaming(_part(self.recipe)), warnings.catch_warnings(action="ignore"):
+                _fit(estimator, rows, labels, self.class_weights[examples.labels], rng)
+            on_step(done)
         self._predictor = EstimatorPredictor(estimator, learned.tolist(), len(self.class_weights), step)
-        on_step(1)
         some = examples.take(rng.permutation(len(examples))[:_LOSS_BEATS])
         yield cross_entropy(some.labels, self.predict(some))
 
@@ -92,6 +95,25 @@ def _new_estimator(recipe: Recipe, seed: int) -> Any:
             if key.endswith("random_state") and value is None
         ]
         return estimator.set_params(**dict.fromkeys(unseeded, seed))
+
+
+def _parts_of_fit(estimator: Any) -> Iterator[float]:
+    """Set the estimator up for each call of `fit`, and yield the share that will then be done.
+
+    Gradient boosting grows the same trees in parts as at once, so it can show its progress and be stopped.
+    """
+    from sklearn.ensemble import HistGradientBoostingClassifier
+
+    if type(estimator) is not HistGradientBoostingClassifier or estimator.early_stopping is not False:
+        yield 1
+        return
+    rounds, warm, done, more = estimator.max_iter, estimator.warm_start, 0, _FIRST_ROUNDS
+    while done < rounds:
+        started, done = time.monotonic(), min(done + more, rounds)
+        estimator.set_params(max_iter=done, warm_start=True)
+        yield done / rounds
+        more = max(round(more * _PART_S / (time.monotonic() - started)), _FIRST_ROUNDS)
+    estimator.set_params(warm_start=warm)
 
 
 def _fit(estimator: Any, rows: Floats, labels: Indices, weights: Floats, rng: np.random.Generator) -> None:
