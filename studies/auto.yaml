@@ -41,7 +41,7 @@ search:
       trainer.weight_power: interval(0.1,0.5)
     trainer.augment.rhythms: 6,12,0
     trainer.augment.rhythms=6,12:
-      trainer.augment.patterns: 4
+      trainer.augment.patterns: 4,0
     trainer.augment.amplitude: interval(0.1,0.4)
     trainer.augment.noise: interval(0.0,0.08)
     trainer.augment.rate: interval(0.03,0.2)

@@ -26,7 +26,7 @@ trainer:
   epochs: 1
   steps_per_epoch: 8000
   batch_size: 256
-  augment: {rhythms: 3, patterns: 3, recorded_noise: 0.1}
+  augment: {rhythms: 2, recorded_noise: 0.1}
   temperature: 1.6  # the least calibration error on the winner's folds
 
 search:
@@ -35,12 +35,12 @@ search:
   refit: false
   start:
     - {}
-    - {trainer.augment: {rhythms: 2, patterns: 0}}
-    - {trainer.augment: {rhythms: 5, patterns: 0}}
-    - {trainer.augment: {rhythms: 0, patterns: 0}}
-    - {trainer.augment: {rhythms: 5, patterns: 0, recorded_noise: 0.0}}
-    - {trainer.augment: {rhythms: 5, patterns: 0}, trainer.balance: class_weights}
-    - {trainer.augment: {rhythms: 5, patterns: 0}, model: {context_noise: 0.05, shape_dropout: 0.1}}
+    - {trainer.augment.rhythms: 5}
+    - {trainer.augment.rhythms: 0}
+    - {trainer.augment.rhythms: 3, trainer.augment.patterns: 3}
+    - {trainer.augment.rhythms: 5, trainer.augment.recorded_noise: 0.0}
+    - {trainer.augment.rhythms: 5, trainer.balance: class_weights}
+    - {trainer.augment.rhythms: 5, model.context_noise: 0.05, model.shape_dropout: 0.1}
   space:
     dataset.exclude: [[ds2]]
     protocol.folds: 2
@@ -49,7 +49,7 @@ search:
     trainer.stages.screen: null
     trainer.stages.fibrillation: null
     trainer.augment.recorded_noise: 0.1,0.0
-    trainer.augment.rhythms: 3,2,5,0
+    trainer.augment.rhythms: 2,3,5,0
     trainer.balance: none,class_weights
     trainer.balance=class_weights:
       trainer.weight_power: 0.25
