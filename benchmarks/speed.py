@@ -64,12 +64,16 @@ def by_script(model, size, options, seed=0):
 
 
 def by_ecgexp(model, size, overrides, seed=0):
+    return timed_study([*settings(model, size, seed), *overrides], f"{size}, seed {seed}")
+
+
+def timed_study(overrides, title):
     with tempfile.TemporaryDirectory() as folder:
-        seconds, _ = run([*ECGEXP, "train", "-m", *settings(model, size, seed), *overrides], folder)
+        seconds, _ = run([*ECGEXP, "train", "-m", *overrides], folder)
         trials = json.loads(run([*ECGEXP, "report", "speed", "--json"], folder)[1])["trials"]
     f1 = max(it["value"] for it in trials if it["state"] == "complete")
     pruned = sum(it["state"] == "pruned" for it in trials)
-    print(f"{size}, seed {seed}, ecgexp: {seconds:.0f} s, macro F1 {f1:.4f}, {pruned} trials pruned")
+    print(f"{title}, ecgexp: {seconds:.0f} s, macro F1 {f1:.4f}, {pruned} trials pruned")
     return seconds, f1
 
 
@@ -87,6 +91,20 @@ def search():
     for pruner in ("median", "none"):
         ours = [by_ecgexp("cnn1d", "search", [*SPACE, f"search.pruner={pruner}"], seed) for seed in SEEDS]
         verdict(f"search with pruner {pruner}", theirs, np.mean(ours, axis=0))
+
+
+def auto():
+    """The search's task, by `study=auto` in a tenth of the script's time. The script runs for one seed."""
+    theirs = by_script("cnn1d", "search", [])
+    verdict("study=auto", theirs, np.mean([by_auto(theirs[0] / 600, seed) for seed in SEEDS], axis=0))
+
+
+def by_auto(minutes, seed):
+    task = [it for it in settings("cnn1d", "search", seed) if not it.startswith(("model=", "trainer."))]
+    # The limit holds within a tenth.
+    return timed_study(
+        [*task, "study=auto", f"search.total_minutes={minutes / 1.1:.2f}"], f"auto, seed {seed}"
+    )
 
 
 def start_up():
@@ -108,6 +126,7 @@ def memory():
 ROWS = {
     **{model: partial(grid, model) for model in ("cnn1d", "resnet1d", "cnn2d")},
     "search": search,
+    "auto": auto,
     "images": parts.images,
     "beats": parts.beats,
     "overhead": parts.overhead,

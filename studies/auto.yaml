@@ -49,7 +49,7 @@ search:
       model.context_noise: interval(0.05,0.5)
       model.shape_dropout: interval(0.0,0.6)
     model=gradient_boosting:
-      dataset.normal_cap: 20000
+      model.beats_per_class: 70000
       model.window_step: 6
       model.max_iter: 70
       model.learning_rate: 0.15,0.08

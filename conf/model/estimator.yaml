@@ -5,4 +5,6 @@ defaults: [_base, _self_]
 name: estimator
 builder: null
 estimator: ???
-window_step: 1  # not an argument: 4 gives it only every fourth sample of the window, which is quicker
+# These two are no arguments. They make a fit quicker.
+window_step: 1  # 4 gives it only every fourth sample of the window
+beats_per_class: null  # at most so many to learn from, rearranged ones included

@@ -110,7 +110,7 @@ def to_recipe(config: Config, check_window: bool = True) -> Recipe:
 def _architecture(model: Config) -> Architecture:
     rendering = _take(Rendering, model, "model")
     estimator = model.pop("estimator", None) if model.get("builder") is None else None
-    own = ("name", "builder", "min_length", *(["window_step"] if estimator else []))
+    own = ("name", "builder", "min_length", *(["window_step", "beats_per_class"] if estimator else []))
     named = {key: model.pop(key) for key in own if key in model}
     parts = {"builder": pinned(named.get("builder")), "estimator": pinned(estimator)}
     return replace(typed(Architecture, named | parts, "model"), rendering=rendering, settings=model)

@@ -32,6 +32,8 @@ class Architecture:
     """A scikit-learn classifier, whose arguments are the `settings`."""
     window_step: Count = 1
     """An estimator is given only every so many samples of the window."""
+    beats_per_class: Count | None = None
+    """And at most so many beats of each class, rearranged ones included."""
 
     def build(self, shape: tuple[int, ...], features: int, classes: int, policy: str = "float32") -> Network:
         """Return a new network for beats of `shape`, with `features` of context for each beat."""

@@ -13,6 +13,7 @@ from ecgexp.errors import EcgexpError
 from ecgexp.extensions.parts import ExtensionPoint, Part
 from ecgexp.inference.predictors.estimator import EstimatorPredictor, flattened
 from ecgexp.inference.predictors.predictor import Predictor, named_inputs
+from ecgexp.training.balance import capped
 from ecgexp.training.examples import Examples
 from ecgexp.training.learners.learner import Learner, chunks, cross_entropy, predict_examples
 from ecgexp.training.recipe import Recipe
@@ -32,6 +33,9 @@ class EstimatorLearner(Learner):
     def epochs(self, count: int, on_step: Callable[[float], None]) -> Iterator[float]:
         on_step(0)
         rng, examples = np.random.default_rng(self.seed), self.examples
+        if most := self.recipe.architecture.beats_per_class:
+            caps = dict.fromkeys(range(len(self.class_weights)), most)
+            examples = examples.take(capped(examples.labels, caps, self.seed))
         batches = (
             examples.batch(which, self.recipe, rng) for which in chunks(np.arange(len(examples)), 4096)
         )

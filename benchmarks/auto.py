@@ -1,0 +1,30 @@
+"""Holds `study=auto` against the hand-made recipe on test patients. Run it once, on idle cores: 75 minutes.
+
+    python benchmarks/auto.py [mitdb scheme7 svdb] [--minutes 20] [--split 0]
+
+Runs go to ./mlruns. Each one is a look at its test set.
+"""
+
+import argparse
+from statistics import fmean
+
+import ecgexp
+
+TASKS = {"mitdb": [], "scheme7": ["dataset.scheme=7"], "svdb": ["dataset=svdb"]}
+RECIPE = ["model=context_net", "trainer=interpatient", "protocol.folds=0"]
+SCORE = "test/macro_f1"
+
+if __name__ == "__main__":
+    parser = argparse.ArgumentParser(description=__doc__, formatter_class=argparse.RawTextHelpFormatter)
+    parser.add_argument("tasks", nargs="*", default=list(TASKS))
+    parser.add_argument("--minutes", type=float, default=20)
+    parser.add_argument("--split", type=int, default=0, help="protocol.seed")
+    options = parser.parse_args()
+    for name in options.tasks:
+        task = [*TASKS[name], f"protocol.seed={options.split}"]
+        runs = [ecgexp.train(*task, *RECIPE, f"name=recipe_{name}", f"seed={seed}") for seed in range(3)]
+        limit = f"search.total_minutes={options.minutes}"
+        winner = ecgexp.run_study(*task, "study=auto", f"name=auto_{name}", limit).winner
+        by_hand = [run.metrics[SCORE] for run in runs]
+        print(f"{name}: recipe {fmean(by_hand):.4f} {by_hand}, auto {winner.metrics[SCORE]:.4f}")
+        print("Test patients:", *sorted(set(winner.predictions("test")["patient"])), flush=True)
