@@ -10,7 +10,7 @@ protocol:
 trainer:
   epochs: 1
   steps_per_epoch: 250
-  augment: {rhythms: 6}
+  augment: {rhythms: 6, patterns: 4}
 
 search:
   total_minutes: 10
