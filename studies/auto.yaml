@@ -10,7 +10,6 @@ protocol:
 trainer:
   epochs: 1
   steps_per_epoch: 250
-  augment: {rhythms: 6, patterns: 4}
 
 search:
   total_minutes: 10
@@ -21,8 +20,8 @@ search:
   # The first names no model, so that it also serves a model= of your own.
   start:
     - {}
-    - {model: context_net, model.context_noise: 0.1}
-    - {model: gradient_boosting}
+    - {model: context_net, trainer.augment: {rhythms: 6, patterns: 4}}
+    - {model: gradient_boosting, trainer.augment: {rhythms: 6, patterns: 4}}
     - {model: sequence_net}
     - {model: context_net, trainer.balance: class_weights, trainer.weight_power: 0.25}
     - {model: cnn1d}
@@ -39,9 +38,9 @@ search:
     trainer.balance: none,class_weights
     trainer.balance=class_weights:
       trainer.weight_power: interval(0.1,0.5)
-    trainer.augment.rhythms: 6,12,0
-    trainer.augment.rhythms=6,12:
-      trainer.augment.patterns: 4,0
+    trainer.augment.rhythms: 10,6,0
+    trainer.augment.rhythms=10,6:
+      trainer.augment.patterns: 0,4
     trainer.augment.amplitude: interval(0.1,0.4)
     trainer.augment.noise: interval(0.0,0.08)
     trainer.augment.rate: interval(0.03,0.2)

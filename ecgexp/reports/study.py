@@ -50,13 +50,13 @@ def export(rankings: Sequence[Ranking], form: str) -> str:
 
 
 def _narrowed(rows: Rows, parameters: int) -> Rows:
-    """If the terminal is too narrow, put the parameters in one column, which can wrap between words."""
-    if fits(rows) or not parameters:
+    """If they are many or the terminal is narrow, put the parameters in one column, which can wrap between words."""
+    brief = parameters > _MANY_PARAMETERS
+    if (fits(rows) and not brief) or not parameters:
         return rows
     names = rows[0][-parameters:]
     short = [name.rpartition(".")[2] for name in names]
     names = short if len(set(short)) == len(short) else names
-    brief = parameters > _MANY_PARAMETERS
     narrow = [
         [*rows[0][:-parameters], "settings; below the first row, those that differ" if brief else "settings"]
     ]

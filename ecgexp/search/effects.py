@@ -15,10 +15,12 @@ def warn_of_unused_settings(configs: Configs) -> None:
     conditional = dict.fromkeys(dimension.key for dimension in configs.dimensions if dimension.when)
     for key in conditional:
         warn_of_unused([config for point, config in trials if key in point], [key], [])
-    given = [*typed_keys(configs.arguments), *(dimension.key for dimension in configs.dimensions)]
+    typed, searched = typed_keys(configs.arguments), [dimension.key for dimension in configs.dimensions]
+    # A portfolio mixes kinds of model on purpose, so its own keys are named only if no trial uses them.
+    given = typed if configs.search.start else [*typed, *searched]
     asked, filed = (
         [key for key in keys if key not in conditional]
-        for keys in (given, filed_keys(configs.arguments, configs.first))
+        for keys in (given, [*searched, *filed_keys(configs.arguments, configs.first)])
     )
     warn_of_unused([config for _, config in trials], asked, filed)
 

@@ -21,8 +21,7 @@ def test_a_users_model_is_the_only_one_and_gets_the_recipe():
     (config,) = starts(*COHORT, "model=cnn1d_rhythm")
     assert config["model"]["name"] == "cnn1d_rhythm"
     assert config["model"]["context"] == ["rhythm", "template", "lookalikes"]
-    assert config["trainer"]["augment"]["rhythms"] == 6
-    assert config["trainer"]["augment"]["patterns"] == 4
+    assert config["trainer"]["augment"]["rhythms"] == 10
 
 
 def test_a_table_of_cut_beats_has_no_sequences_and_no_linear_baseline(tmp_path):

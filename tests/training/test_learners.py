@@ -8,7 +8,7 @@ from ecgexp.beats.channels import read_record, signals_of
 from ecgexp.inference.classifier import Classifier
 from ecgexp.training.cross_validation import cross_validate
 from ecgexp.training.final_fit import predict_test_set, refit
-from ecgexp.training.learners import learner_class
+from ecgexp.training.learners import estimator, learner_class
 from ecgexp.training.observer import Observer
 from ecgexp.training.task import load_task
 from tests.training.test_rules import poisoned
@@ -92,20 +92,15 @@ def test_saved_it_gives_a_raw_signal_the_probabilities_of_training(setup, tmp_pa
 
 
 def test_gradient_boosting_reports_its_progress_and_grows_the_trees_of_one_fit(recipe_of, monkeypatch):
-    cohort = (
-        "dataset=simulated",
-        "dataset.options.patients=4",
-        "dataset.options.minutes=1",
-        "protocol.folds=0",
-    )
-    recipe = recipe_of(*cohort, "model=gradient_boosting", "model.max_iter=12", "model.window_step=8")
+    cohort = "dataset=simulated dataset.options.patients=4 dataset.options.minutes=1 protocol.folds=0"
+    model = "model=gradient_boosting model.max_iter=20 model.window_step=8 model.beats_per_class=50"
+    recipe = recipe_of(*cohort.split(), *model.split())
     task, found = load_task(recipe), {}
-    for rounds in (3, 12):
-        monkeypatch.setattr("ecgexp.training.learners.estimator._FIRST_ROUNDS", rounds)
-        monkeypatch.setattr("ecgexp.training.learners.estimator._PART_S", 0)
+    for parts in (estimator._parts_of_fit, lambda *_: [1]):
+        monkeypatch.setattr(estimator, "_parts_of_fit", parts)
         learner, steps = learner_class(recipe)(recipe, task, task.split.development, 0), []
         list(learner.epochs(1, steps.append))
         found[tuple(steps)] = learner.predict(task.examples(task.split.test))
-    assert list(found) == [(0, 0.25, 0.5, 0.75, 1), (0, 1)]
+    assert list(found) == [(0.05, 0.95, 1), (1,)]
     np.testing.assert_array_equal(*found.values())
     assert learner.predictor().estimator.n_features_in_ == 128 // 8 * 2 + 104

@@ -1,6 +1,5 @@
 """Trains a scikit-learn classifier on the flattened window and the context."""
 
-import time
 import warnings
 from collections.abc import Callable, Iterator
 from typing import Any
@@ -24,14 +23,13 @@ ESTIMATOR = ExtensionPoint(
 )
 # Its loss is shown beside that of the folds, and a sample of the training beats tells it well enough.
 _LOSS_BEATS = 2000
-_FIRST_ROUNDS, _PART_S = 4, 6
+_ROUNDS = 18
 
 
 class EstimatorLearner(Learner):
     """Its one epoch is the whole fit."""
 
     def epochs(self, count: int, on_step: Callable[[float], None]) -> Iterator[float]:
-        on_step(0)
         rng, examples = np.random.default_rng(self.seed), self.examples
         if most := self.recipe.architecture.beats_per_class:
             caps = dict.fromkeys(range(len(self.class_weights)), most)
@@ -45,7 +43,7 @@ class EstimatorLearner(Learner):
             raise EcgexpError("The beats to learn from hold NaN or infinity. Check the recordings.")
         learned, labels = np.unique(examples.labels, return_inverse=True)
         estimator = _new_estimator(self.recipe, self.seed)
-        for done in _parts_of_fit(estimator):
+        for done in _parts_of_fit(estimator, on_step):
             with ESTIMATOR.blaming(_part(self.recipe)), warnings.catch_warnings(action="ignore"):
                 _fit(estimator, rows, labels, self.class_weights[examples.labels], rng)
             on_step(done)
@@ -101,22 +99,22 @@ def _new_estimator(recipe: Recipe, seed: int) -> Any:
         return estimator.set_params(**dict.fromkeys(unseeded, seed))
 
 
-def _parts_of_fit(estimator: Any) -> Iterator[float]:
+def _parts_of_fit(estimator: Any, on_step: Callable[[float], None]) -> Iterator[float]:
     """Set the estimator up for each call of `fit`, and yield the share that will then be done.
 
     Gradient boosting grows the same trees in parts as at once, so it can show its progress and be stopped.
+    Its first part, of one round, is mostly setting up, and would be a poor guide to its speed.
     """
     from sklearn.ensemble import HistGradientBoostingClassifier
 
     if type(estimator) is not HistGradientBoostingClassifier or estimator.early_stopping is not False:
+        on_step(0)
         yield 1
         return
-    rounds, warm, done, more = estimator.max_iter, estimator.warm_start, 0, _FIRST_ROUNDS
-    while done < rounds:
-        started, done = time.monotonic(), min(done + more, rounds)
+    rounds, warm = estimator.max_iter, estimator.warm_start
+    for done in (*range(1, rounds, _ROUNDS), rounds):
         estimator.set_params(max_iter=done, warm_start=True)
         yield done / rounds
-        more = max(round(more * _PART_S / (time.monotonic() - started)), _FIRST_ROUNDS)
     estimator.set_params(warm_start=warm)
 
 
