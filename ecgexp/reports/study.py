@@ -1,6 +1,8 @@
 """A study's rankings for the terminal, as JSON and as tables to paste elsewhere."""
 
+from collections import Counter
 from collections.abc import Sequence
+from itertools import chain
 from typing import Any
 
 from ecgexp.reports import phrases
@@ -57,15 +59,14 @@ def _narrowed(rows: Rows, parameters: int) -> Rows:
     names = rows[0][-parameters:]
     short = [name.rpartition(".")[2] for name in names]
     names = short if len(set(short)) == len(short) else names
-    narrow = [
-        [*rows[0][:-parameters], "settings; below the first row, those that differ" if brief else "settings"]
-    ]
-    for row in rows[1:]:
-        known = rows[1][-parameters:] if brief and row is not rows[1] else [""] * parameters
-        cells = zip(names, row[-parameters:], known, strict=True)
-        narrow.append(
-            [*row[:-parameters], " ".join(f"{name}={it}" for name, it, first in cells if it and it != first)]
-        )
+    narrow = [[*rows[0][:-parameters], "settings, but for those of most trials" if brief else "settings"]]
+    cells = [list(zip(names, row[-parameters:], strict=True)) for row in rows[1:]]
+    uses = Counter(chain(*cells))
+    for row, own in zip(rows[1:], cells, strict=True):
+        shown = [
+            (name, it) for name, it in own if it and not (brief and uses[name, it] > max(len(cells) / 2, 1))
+        ]
+        narrow.append([*row[:-parameters], " ".join(f"{name}={it}" for name, it in shown)])
     return narrow
 
 
