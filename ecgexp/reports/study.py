@@ -52,7 +52,7 @@ def export(rankings: Sequence[Ranking], form: str) -> str:
 
 
 def _narrowed(rows: Rows, parameters: int) -> Rows:
-    """If they are many or the terminal is narrow, put the parameters in one column, which can wrap between words."""
+    """If they are many or the terminal is narrow, put the parameters in one column, which can wrap."""
     brief = parameters > _MANY_PARAMETERS
     if (fits(rows) and not brief) or not parameters:
         return rows
