@@ -3,7 +3,7 @@ unit: patient  # what stays in one piece: patient or beat
 folds: 5  # 0 skips cross-validation
 test: true  # false leaves the test set alone
 seed: 0
-test_size: 0.2  # used unless the test set is named below
+test_size: 0.2  # used unless the test set is named below; 0, with test=false, puts every beat in the folds
 test_dataset: null  # by default the one that is trained on
 test_records: null  # records and groups
 test_lead: null  # with dataset.lead=all, test on this lead alone

@@ -57,15 +57,20 @@ class Scheme:
 
     @property
     def artefact(self) -> int | None:
-        """The number of the class that holds the peaks that are no beats, if one does."""
-        return self._numbers.get(NO_BEAT)
+        """The number of the scored class that holds nothing but the peaks that are no beats, if one does.
+
+        Many users' schemes list that symbol among the unknown beats, where it matches nothing.
+        """
+        alone = [name for name in self.scored if set(self.classes[name]) == {NO_BEAT}]
+        return self.names.index(alone[0]) if alone else None
 
     def label(self, symbols: Strings) -> Indices:
         """Return each symbol's class number, or -1 where the scheme has no use for it."""
         kinds, kind = np.unique(symbols, return_inverse=True)
-        rest = self._numbers.get(EVERY_OTHER, -1)
+        numbers = self._numbers
+        rest = numbers.get(EVERY_OTHER, -1)
         # A detection that matches no annotation has no symbol, and so no class.
-        return np.array([self._numbers.get(it, rest) if it else -1 for it in kinds], dtype=np.int64)[kind]
+        return np.array([numbers.get(it, rest) if it else -1 for it in kinds], dtype=np.int64)[kind]
 
     def label_in_rhythms(self, symbols: Strings, rhythms: Strings) -> Indices:
         """As `label`, given the rhythm that each beat lies in."""

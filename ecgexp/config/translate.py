@@ -96,7 +96,7 @@ def to_recipe(config: Config, check_window: bool = True) -> Recipe:
         members=members,
     )
     recipe = _with_objective(recipe, objective)
-    _check(recipe)
+    _check(recipe, is_table(config))
     if check_window:
         _check_window(recipe.architecture, preparation)
         if is_table(config) and preparation.neighbours:
@@ -182,7 +182,7 @@ def _data(dataset: Config, sides: _Sides, definitions: Config) -> Data:
     )
 
 
-def _check(recipe: Recipe) -> None:
+def _check(recipe: Recipe, of_table: bool) -> None:
     scheme, preparation = recipe.data.scheme, recipe.preparation
     _require_among("dataset.caps", recipe.data.caps, scheme.names, f"a class of scheme {scheme.name}")
     crops = recipe.trainer.augment.crops
@@ -195,7 +195,7 @@ def _check(recipe: Recipe) -> None:
         )
     if preparation.of_times:
         _check_times(recipe)
-    if scheme.artefact is not None and recipe.data.positions.positions == "annotations":
+    if scheme.artefact is not None and recipe.data.positions.positions == "annotations" and not of_table:
         raise EcgexpError(
             f"Scheme {scheme.name} labels a detector's peaks. Set dataset.positions=pan_tompkins."
         )
@@ -203,6 +203,8 @@ def _check(recipe: Recipe) -> None:
         raise EcgexpError("dataset.lead and dataset.leads are both set. Set one of them to null.")
     if recipe.protocol.folds == 1:
         raise EcgexpError("protocol.folds=1 cannot cross-validate. Choose 2 or more, or 0 to skip it.")
+    if recipe.protocol.test and not (recipe.protocol.test_size or recipe.data.test_selection):
+        raise EcgexpError("protocol.test_size=0 leaves nothing to test on. Set protocol.test=false.")
     if (highpass := preparation.filter.highpass) and highpass >= preparation.fs / 2:
         raise EcgexpError(f"dataset.filter.highpass={highpass:g} lets nothing through. Keep it under fs / 2.")
 

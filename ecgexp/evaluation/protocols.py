@@ -4,7 +4,7 @@ from dataclasses import dataclass
 from typing import Annotated, Literal
 
 import numpy as np
-from annotated_types import Gt, Lt
+from annotated_types import Ge, Lt
 
 from ecgexp.arrays import Indices, Mask
 from ecgexp.bounds import Seed, Whole
@@ -29,7 +29,8 @@ class Protocol:
     folds: Whole
     test: bool
     seed: Seed
-    test_size: Annotated[float, Gt(0), Lt(1)] = 0.2
+    test_size: Annotated[float, Ge(0), Lt(1)] = 0.2
+    """With 0, the folds hold every beat."""
     shared_patients: tuple[str, ...] = ()
     """Patients whom a named test set may share with the training set."""
     test_lead: str | None = None
@@ -41,8 +42,10 @@ class Protocol:
     def split(self, labels: Indices, patients: Indices, named_test: Mask | None) -> Split:
         """Divide beats. `test=false` moves none of them: the test set is then simply never scored."""
         is_test = named_test
-        if is_test is None:
+        if is_test is None and self.test_size:
             is_test = hold_out(labels, self.groups(patients), self.test_size, self.seed)
+        elif is_test is None:
+            is_test = np.zeros(len(labels), dtype=bool)
         rest = np.flatnonzero(~is_test)
         folds: Indices = np.full(len(rest), -1)
         if self.folds:

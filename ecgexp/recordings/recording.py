@@ -10,7 +10,7 @@ from ecgexp.arrays import Floats, Indices, Mask, Signal, Strings
 
 BEAT_SYMBOLS = tuple("NLRBAaJSVrFejnE/fQ?")
 NO_BEAT = "|"
-"""WFDB's symbol for an artefact. In a scheme it stands for the detected peaks that are no beats."""
+"""WFDB's symbol for an artefact. As a class of its own it stands for the detected peaks that are no beats."""
 FIBRILLATION = ("(AFIB", "(AFL")
 """Atrial fibrillation and flutter, which together are `AF`."""
 NO_LEAD = "beat times"

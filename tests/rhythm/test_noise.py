@@ -69,6 +69,17 @@ def test_a_scheme_of_peaks_needs_a_detector(recipe_of):
         recipe_of("dataset.scheme=peaks")
 
 
+@pytest.mark.parametrize("positions", ["annotations", "pan_tompkins"])
+def test_an_artefact_symbol_among_the_unknown_beats_changes_nothing(tmp_path, monkeypatch, positions):
+    monkeypatch.chdir(tmp_path)
+    (tmp_path / "conf/scheme").mkdir(parents=True)
+    for name, symbols in {"plain": "[V, A]", "listed": '[V, A, "|"]'}.items():
+        (tmp_path / f"conf/scheme/{name}.yaml").write_text(f"classes:\n  N: [N]\n  other: {symbols}\n")
+    settings = [*COHORT, f"dataset.positions={positions}", "dataset.noise=0.5", "protocol.folds=0"]
+    plain, listed = (ecgexp.load_beats(*settings, f"dataset.scheme={it}") for it in ("plain", "listed"))
+    assert listed.labels.tolist() == plain.labels.tolist()
+
+
 def test_a_lone_false_peak_is_dropped_and_a_crowd_is_unreadable_but_for_its_clear_beats():
     peaks, false = np.arange(50, 6000, 100), np.zeros(60)
     crowd = [30, 31, 32, 33, 34, 36, 37]

@@ -49,6 +49,15 @@ def test_no_patient_of_mitdb_is_on_two_sides_and_every_class_is_tested(recipe_of
     assert any("LBBB is missing from fold" in note for note in task.missing_classes())
 
 
+def test_without_a_test_set_the_folds_hold_every_patient(prepared):
+    _, task = prepared("protocol.test_size=0", "protocol.test=false")
+    test, *folds = sides(task)
+    assert not test
+    assert sorted(patient for fold in folds for patient in fold) == sorted(set(task.beats.table["patient"]))
+    with pytest.raises(EcgexpError, match=r"nothing to test on. Set protocol.test=false"):
+        prepared("protocol.test_size=0")
+
+
 def test_dechazal_tests_on_ds2_and_folds_ds1(recipe_of, mitdb):
     task = load_task(recipe_of(f"dataset.path={mitdb}", "protocol=dechazal"))
     assert np.bincount(task.beats.labels[task.split.test]).tolist() == [44259, 1837, 3221, 388, 7]
