@@ -1,4 +1,4 @@
-"""Holds `study=auto` against the hand-made recipe on test patients. Run it once, on idle cores: 75 minutes.
+"""Holds `study=auto` against the hand-made recipe on test patients. Run it once, on idle cores: 70 minutes.
 
     python benchmarks/auto.py [mitdb scheme7 svdb] [--minutes 20] [--split 0]
 
@@ -6,6 +6,9 @@ Runs go to ./mlruns. Each one is a look at its test set.
 """
 
 import argparse
+import os
+import tempfile
+import time
 from statistics import fmean
 
 import ecgexp
@@ -13,6 +16,16 @@ import ecgexp
 TASKS = {"mitdb": [], "scheme7": ["dataset.scheme=7"], "svdb": ["dataset=svdb"]}
 RECIPE = ["model=context_net", "trainer=interpatient", "protocol.folds=0"]
 SCORE = "test/macro_f1"
+
+
+def from_an_empty_cache(*settings):
+    with tempfile.TemporaryDirectory() as os.environ["ECGEXP_CACHE"]:
+        started = time.time()
+        winner = ecgexp.run_study("study=auto", *settings).winner
+        print(f"auto: {winner.metrics[SCORE]:.4f} in {time.time() - started:.0f} s", flush=True)
+    del os.environ["ECGEXP_CACHE"]
+    return winner
+
 
 if __name__ == "__main__":
     parser = argparse.ArgumentParser(description=__doc__, formatter_class=argparse.RawTextHelpFormatter)
@@ -22,9 +35,10 @@ if __name__ == "__main__":
     options = parser.parse_args()
     for name in options.tasks:
         task = [*TASKS[name], f"protocol.seed={options.split}"]
+        winner = from_an_empty_cache(*task, f"name=auto_{name}", f"search.total_minutes={options.minutes}")
         runs = [ecgexp.train(*task, *RECIPE, f"name=recipe_{name}", f"seed={seed}") for seed in range(3)]
-        limit = f"search.total_minutes={options.minutes}"
-        winner = ecgexp.run_study(*task, "study=auto", f"name=auto_{name}", limit).winner
         by_hand = [run.metrics[SCORE] for run in runs]
         print(f"{name}: recipe {fmean(by_hand):.4f} {by_hand}, auto {winner.metrics[SCORE]:.4f}")
         print("Test patients:", *sorted(set(winner.predictions("test")["patient"])), flush=True)
+        for run in runs:
+            print(ecgexp.compare(winner, run, on="test").verdict, flush=True)

@@ -7,6 +7,10 @@ defaults:
 protocol:
   folds: 3
 
+# Every starting point has these inputs, so that any of them can join an ensemble.
+model:
+  context: [rhythm, template, lookalikes, timing]
+
 trainer:
   epochs: 1
   steps_per_epoch: 250
@@ -20,18 +24,21 @@ search:
   # The first names no model, so that it also serves a model= of your own.
   start:
     - {}
-    - {model: context_net, trainer.augment: {rhythms: 6, patterns: 4}}
-    - {model: gradient_boosting, trainer.augment: {rhythms: 6, patterns: 4}}
-    - {model: sequence_net}
+    - model: context_net
+      model.context_noise: 0.4
+      model.shape_dropout: 0.5
+      trainer: {lr: 7.0e-3, loss: label_smoothing, augment.rhythms: 6}
+    - {model: gradient_boosting, trainer.augment.rhythms: 6}
+    - {model: sequence_net, trainer.augment.rhythms: 6}
+    - {model: context_net, trainer.augment.rhythms: 6}
     - {model: context_net, trainer.balance: class_weights, trainer.weight_power: 0.25}
     - {model: cnn1d}
     - {model: resnet1d}
-    - {model: context_net, trainer.loss: focal}
     - {model: cnn2d}
 
   space:
     model: context_net,gradient_boosting,sequence_net,cnn1d,resnet1d,cnn2d
-    model.context: [[rhythm, template, lookalikes], [rhythm, template]]
+    model.context: [[rhythm, template, lookalikes, timing], [rhythm, template, lookalikes]]
     dataset.window.after: 63,47
     trainer.lr: tag(log,interval(1e-3,1e-2))
     trainer.loss: cross_entropy,focal,label_smoothing
@@ -39,8 +46,8 @@ search:
     trainer.balance=class_weights:
       trainer.weight_power: interval(0.1,0.5)
     trainer.augment.rhythms: 10,6,0
-    trainer.augment.rhythms=10,6:
-      trainer.augment.patterns: 0,4
+    trainer.augment.rhythms=6:
+      trainer.augment.patterns: 4
     trainer.augment.amplitude: interval(0.1,0.4)
     trainer.augment.noise: interval(0.0,0.08)
     trainer.augment.rate: interval(0.03,0.2)
@@ -48,10 +55,10 @@ search:
       model.context_noise: interval(0.05,0.5)
       model.shape_dropout: interval(0.0,0.6)
     model=gradient_boosting:
-      model.beats_per_class: 70000
+      model.beats_per_class: 20000
       model.window_step: 6
-      model.max_iter: 70
-      model.learning_rate: 0.15,0.08
+      model.max_iter: 50
+      model.learning_rate: 0.15,0.2
     model=sequence_net:
       model.context_noise: interval(0.05,0.5)
       model.neighbours: 3,1,5

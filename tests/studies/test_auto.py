@@ -20,8 +20,15 @@ def starts(*overrides):
 def test_a_users_model_is_the_only_one_and_gets_the_recipe():
     (config,) = starts(*COHORT, "model=cnn1d_rhythm")
     assert config["model"]["name"] == "cnn1d_rhythm"
-    assert config["model"]["context"] == ["rhythm", "template", "lookalikes"]
+    assert config["model"]["context"] == ["rhythm", "template", "lookalikes", "timing"]
     assert config["trainer"]["augment"]["rhythms"] == 10
+
+
+def test_the_starting_points_share_their_inputs_so_that_any_can_join_an_ensemble():
+    configs = starts(*COHORT)
+    assert len({str((it["model"]["context"], it["dataset"])) for it in configs}) == 1
+    (boosting,) = (it for it in configs if it["model"]["name"] == "gradient_boosting")
+    assert boosting["trainer"]["augment"]["patterns"] == 4
 
 
 def test_a_table_of_cut_beats_has_no_sequences_and_no_linear_baseline(tmp_path):
