@@ -24,6 +24,7 @@ _NETWORK_SETTINGS = (
     *("epochs", "pick_epoch", "patience", "steps_per_epoch", "batch_size", "lr", "optimizer"),
     *("weight_decay", "schedule", "precision", "loss", "temperature"),
 )
+NETWORK_KEYS = tuple(f"trainer.{key}" for key in _NETWORK_SETTINGS)
 _STUDY_SETTINGS = (
     *("trials", "minutes", "total_minutes", "sampler", "pruner", "second_objective", "workers"),
     *("max_failures", "refit", "repeats", "space", "start", "longer", "ensemble"),
@@ -89,6 +90,11 @@ def warn_of_unused(configs: Sequence[Config], asked: Collection[str], filed: Col
         log.warning("%s %s no effect%s: %s", ", ".join(keys), verb, where, reason)
 
 
+def is_estimator(config: Config) -> bool:
+    model = config["model"]
+    return bool(model.get("estimator") and not model.get("builder") and not config["trainer"].get("init"))
+
+
 def _is_among(key: str, keys: Sequence[str]) -> bool:
     return any(f"{key}.".startswith(f"{section}.") for section in keys)
 
@@ -116,9 +122,9 @@ def _unused_by_learner(config: Config) -> Iterator[_Unused]:
             *(f"dataset.{key}" for key in INHERITED_SETTINGS),
         ]
         yield keys, f"trainer.init={init} brings its own network and preparation. Set trainer.init=null."
-    elif model.get("estimator") and not model.get("builder"):
-        keys = [f"trainer.{key}" for key in _NETWORK_SETTINGS]
-        yield keys, f"model={model['name']} is no neural network. Choose one that is, such as model=cnn1d."
+    elif is_estimator(config):
+        why = f"model={model['name']} is no neural network. Choose one that is, such as model=cnn1d."
+        yield NETWORK_KEYS, why
     if model.get("input") not in ("image", "spectrogram"):
         yield ["model.image_size"], "no image is drawn. Choose a 2D model, such as model=cnn2d."
 

@@ -20,6 +20,7 @@ from ecgexp.config.compose import (
     resolved,
     unknown_key,
 )
+from ecgexp.config.effects import NETWORK_KEYS, is_estimator
 from ecgexp.config.keys import as_text, describe_params, flatten, has_key, updated
 from ecgexp.config.resolvers import Resolvers
 from ecgexp.config.typed import typed
@@ -163,4 +164,8 @@ def _with_conditions(
         chosen = next(iter(holders.values()))[0]
         group = group if group in chosen else next(iter(chosen))
         when.append((group, tuple(dict.fromkeys(as_text(files[group]) for files, _ in holders.values()))))
+    networks = [files for files, base in bases.values() if "model" in files and not is_estimator(base)]
+    if dimension.key in NETWORK_KEYS and 0 < len(networks) < len(bases):
+        # An estimator would be fitted again for every value, with the same result.
+        when.append(("model", tuple(dict.fromkeys(as_text(files["model"]) for files in networks))))
     return replace(dimension, when=tuple(dict.fromkeys(when)))

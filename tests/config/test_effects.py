@@ -52,7 +52,7 @@ def test_a_sweep_over_such_a_setting_is_named(warnings_of):
 
 def test_one_sweep_holds_both_kinds_of_learner(warnings_of):
     (warning,) = warnings_of("-m model=cnn1d,svm trainer.epochs=3 trainer.lr=0.1,0.2")
-    assert warning.startswith("trainer.epochs, trainer.lr have no effect on some trials: model=svm")
+    assert warning.startswith("trainer.epochs has no effect on some trials: model=svm")
 
 
 @pytest.mark.long

@@ -55,6 +55,14 @@ def test_a_condition_in_a_study_file_ties_keys_to_a_model(folder):
     assert {"model": "cnn1d", "trainer.batch_size": 16, "model.filters": [4, 8]} in found
 
 
+def test_an_estimator_is_not_fitted_again_for_each_learning_rate():
+    assert points("model=cnn1d,svm", "trainer.lr=0.1,0.2") == [
+        {"model": "cnn1d", "trainer.lr": 0.1},
+        {"model": "cnn1d", "trainer.lr": 0.2},
+        {"model": "svm"},
+    ]
+
+
 def test_the_command_line_narrows_a_study_file(folder):
     add_study(folder, "s", TWO_MODELS)
     found = points("study=s", "model=cnn1d", "trainer.batch_size=8")
