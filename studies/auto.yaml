@@ -7,10 +7,6 @@ defaults:
 protocol:
   folds: 3
 
-# Every starting point has these inputs, so that any of them can join an ensemble.
-model:
-  context: [rhythm, template, lookalikes, timing]
-
 trainer:
   epochs: 1
   steps_per_epoch: 250
@@ -21,7 +17,8 @@ search:
   ensemble: 3
   pruner: halving
 
-  # The first names no model, so that it also serves a model= of your own.
+  # The first is the hand-made recipe. It names no model, so that it also serves a model= of your own.
+  # All have the same inputs, so that any of them can join an ensemble.
   start:
     - {}
     - model: context_net
@@ -38,7 +35,7 @@ search:
 
   space:
     model: context_net,gradient_boosting,sequence_net,cnn1d,resnet1d,cnn2d
-    model.context: [[rhythm, template, lookalikes, timing], [rhythm, template, lookalikes]]
+    model.context: [[rhythm, template, lookalikes], [rhythm, template]]
     dataset.window.after: 63,47
     trainer.lr: tag(log,interval(1e-3,1e-2))
     trainer.loss: cross_entropy,focal,label_smoothing

@@ -20,7 +20,7 @@ def starts(*overrides):
 def test_a_users_model_is_the_only_one_and_gets_the_recipe():
     (config,) = starts(*COHORT, "model=cnn1d_rhythm")
     assert config["model"]["name"] == "cnn1d_rhythm"
-    assert config["model"]["context"] == ["rhythm", "template", "lookalikes", "timing"]
+    assert config["model"]["context"] == ["rhythm", "template", "lookalikes"]
     assert config["trainer"]["augment"]["rhythms"] == 10
 
 
