@@ -3,8 +3,11 @@
 import os
 import random
 import signal
+import sqlite3
 import time
 from collections import Counter
+from contextlib import closing
+from itertools import cycle
 
 import psutil
 import pytest
@@ -15,7 +18,20 @@ from ecgexp.search.workers import launching
 from tests.search.harness import TINY, Running, audit, held, params, runs_of, states, wait_for
 
 STUDY = ["name=s", *TINY, "model=probe"]
-KILLS = int(os.environ.get("ECGEXP_TEST_KILLS", "1"))
+KILLS = int(os.environ.get("ECGEXP_TEST_KILLS", "2"))
+# Without TensorFlow a command starts in half the time, which is most of what a kill costs.
+ESTIMATOR = """
+import os, pathlib, time
+from sklearn.linear_model import LogisticRegression
+
+class Held(LogisticRegression):
+    def fit(self, rows, labels):
+        while pathlib.Path("hold-trial").exists():
+            pathlib.Path(f"held-{os.getpid()}").touch()
+            time.sleep(0.1)
+        time.sleep(0.1)
+        return super().fit(rows, labels)
+"""
 
 
 def is_gone(pid):
@@ -67,38 +83,48 @@ def test_workers_that_cannot_start_end_the_study_with_the_cause(folder, monkeypa
         dispatch(["train", "-m", *STUDY, "seed=1,2"])
 
 
+def trials_begun():
+    """MLflow's client would take a core from the workers, asked this often."""
+    with closing(sqlite3.connect("mlruns/mlflow.db", timeout=60)) as database:
+        query = "SELECT count(*) FROM tags WHERE key = 'ecgexp.role' AND value = 'trial'"
+        return database.execute(query).fetchone()[0]
+
+
 def kill_at_random(command, victim, rng):
     """Kill during start-up, or within a second of the start of one of the next four trials."""
-    trials = len(runs_of("s")) + (more := rng.randint(0, 4))
-    command.wait_for(lambda: len(runs_of("s")) >= trials)
+    trials = trials_begun() + (more := rng.randint(0, 4))
+    command.wait_for(lambda: trials_begun() >= trials)
     time.sleep(rng.uniform(0, 1 if more else 8))
+    if victim == "a worker":
+        rng.choice(command.wait_for(command.process.children)).kill()
+        return
     assert not command.ended
     workers = command.process.children()
-    if victim == "a worker" and workers:
-        rng.choice(workers).kill()
-        # Its supervisor is killed in turn, perhaps while it clears up.
-        time.sleep(rng.uniform(0, 1))
-    elif victim == "the supervisor":
+    if victim == "the supervisor":
         command.process.kill()
-        wait_for(lambda: all(is_gone(it.pid) for it in workers))
-    command.signal_all(signal.SIGKILL)
+    else:
+        command.signal_all(signal.SIGKILL)
     wait_for(lambda: all(is_gone(it.pid) for it in workers))
 
 
 @pytest.mark.long
 def test_random_kills_leave_exactly_the_budget(folder):
-    """`ECGEXP_TEST_KILLS=20` runs it in full."""
-    budget, finished = 4 + 2 * KILLS, set()
-    arguments = [*STUDY, "trainer.lr=tag(log,interval(1e-4,1e-1))", f"search.trials={budget}"]
-    for kill in range(KILLS):
-        victim = ["everything", "a worker", "everything", "the supervisor"][kill % 4]
+    """`ECGEXP_TEST_KILLS=100` runs it in full."""
+    budget, finished = 10 + 2 * KILLS, set()
+    (folder / "held_estimator.py").write_text(ESTIMATOR)
+    arguments = ["name=s", *TINY, "model=estimator", "model.estimator=held_estimator.Held"]
+    arguments += ["+model.C=tag(log,interval(1e-4,1e2))", f"search.trials={budget}"]
+    # A command outlives a worker, and is then killed in turn, perhaps while it clears up.
+    rounds, kills = cycle([("a worker", "everything"), ("a worker", "the supervisor"), ("everything",)]), 0
+    while kills < KILLS:
         with Running(folder, [*arguments, "search.workers=2"]) as command:
-            kill_at_random(command, victim, random.Random(kill + 1))
+            for victim in next(rounds):
+                kill_at_random(command, victim, random.Random(kills := kills + 1))
         runs = runs_of("s")
         now = {it.info.run_id for it in runs if it.data.tags["ecgexp.state"] in ("complete", "pruned")}
         assert now >= finished
         finished = now
-        print(f"Kill {kill + 1}, of {victim}: {dict(Counter(states(runs)))}")
+        print(f"Kill {kills}, of {victim}: {dict(Counter(states(runs)))}")
 
     # Two commands finish it together, and neither starts on its trial until both have one.
     (folder / "hold-trial").touch()

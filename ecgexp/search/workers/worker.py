@@ -10,6 +10,7 @@ from contextlib import suppress
 from dataclasses import dataclass
 from functools import cached_property, partial
 
+from ecgexp.config.effects import is_estimator
 from ecgexp.errors import explain
 from ecgexp.experiments.refit import refit_trial
 from ecgexp.passwords import hide_passwords
@@ -100,7 +101,9 @@ class _Worker:
 
     def _take_jobs(self) -> None:
         self._store.connect()
-        load_tensorflow()
+        bases = self._assignment.command.plan.configs.bases.values()
+        if not all(is_estimator(config) for _, config in bases):
+            load_tensorflow()  # Now, or it would count as the first trial's cost.
         threading.Thread(target=self._pulse, daemon=True).start()
         while job := self._ledger.atomically(self._claim):
             self._job, self._position = job, None
