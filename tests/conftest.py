@@ -1,4 +1,5 @@
 import os
+import shutil
 import subprocess
 import sys
 from pathlib import Path
@@ -7,6 +8,7 @@ import pytest
 from hypothesis import settings
 
 from ecgexp.runtime import keep_libraries_quiet
+from ecgexp.tracking import local
 
 keep_libraries_quiet()
 settings.register_profile("seeded", derandomize=True, deadline=None, max_examples=40, database=None)
@@ -68,6 +70,22 @@ def isolated(tmp_path_factory):
         yield
 
 
+@pytest.fixture(scope="session", autouse=True)
+def one_schema(tmp_path_factory):
+    """MLflow takes seconds to make its tables, so each later store in this process is a copy of the first."""
+    first, create = tmp_path_factory.mktemp("schema") / "mlflow.db", local._create
+
+    def copy(database, artifacts):
+        if not first.exists():
+            create(first, first.parent / artifacts.name)
+        shutil.copy(first, database)
+        local._relocate(database, first.parent, database.parent)
+
+    with pytest.MonkeyPatch.context() as patch:
+        patch.setattr(local, "_create", copy)
+        yield
+
+
 @pytest.fixture(scope="session")
 def ecgexp():
     """Run the command line in a process of its own, and expect it to succeed unless `ok=False`."""
@@ -85,8 +103,6 @@ def ecgexp():
 @pytest.fixture
 def page():
     """A page in headless Chromium that can reach loopback and nothing else."""
-    import shutil
-
     from playwright.sync_api import sync_playwright
 
     chromium = shutil.which("chromium") or shutil.which("chromium-browser") or shutil.which("google-chrome")
