@@ -26,6 +26,7 @@ SHRUNK = {
     "ghebremeskel2019": f"{COHORT} model.image_size=16 model.filters=2 model.blocks=1 model.dense=8",
     "cinc2017_cnn": "dataset.beats_per_record=3 model=cnn1d_rhythm model.filters=[4] "
     "trainer.augment.copies=2",
+    "same_patients": f"{COHORT} model=context_net",
     "interpatient": f"{UNSEEN} trainer.augment.rhythms=1",
     "shipped": f"{UNSEEN} dataset.exclude=[] trainer.augment.rhythms=1 trainer.augment.recorded_noise=0",
     "screen": f"{UNSEEN} dataset.positions=threshold dataset.threshold=0.3 dataset.noise=0",

@@ -1,0 +1,82 @@
+"""Goes past the papers' own recipes; see docs/papers.md. Runs go to ./mlruns, and a stopped one carries on.
+
+python benchmarks/papers.py study [ROW ...]     # a short study on the paper's own beats and test set
+python benchmarks/papers.py splits [ROW ...]    # its recipe, reduced, with beats and with patients apart
+"""
+
+import argparse
+from pathlib import Path
+
+import yaml
+
+import ecgexp
+from ecgexp.config.effects import run_config
+from ecgexp.experiments.setup import Setup
+
+STUDIES = Path(__file__).parents[1] / "studies"
+PREPARATION = {"filter", "scaling", "signal", "window"}
+TASKS = {
+    "katfaan2": "katfaan2021 dataset.scheme=2 dataset.normal_cap=null",
+    "katfaan3": "katfaan2021 dataset.scheme=3 dataset.normal_cap=null",
+    "katfaan4": "katfaan2021 dataset.scheme=4 dataset.normal_cap=8000",
+    "katfaan6": "katfaan2021 dataset.scheme=6 dataset.normal_cap=8000",
+    "katfaan7": "katfaan2021",
+    "tighilt": "tighilt2022",
+    "ferrao": "ferrao2023",
+    "ghebremeskel": "ghebremeskel2019",
+}
+REDUCED = {
+    "katfaan7": "katfaan2021 trainer.epochs=3",
+    "tighilt": "tighilt2022 model.image_size=32 trainer.epochs=5",
+    "ferrao": "ferrao2023 dataset.beats_per_record=300 trainer.epochs=2 trainer.batch_size=128",
+    "ghebremeskel": "ghebremeskel2019 model.image_size=32 model.filters=8 trainer.epochs=6",
+    "cinc": "cinc2017_cnn dataset.normal_cap=1000 dataset.caps={AF:1000,other:1000,noisy:1000} "
+    "trainer.epochs=10 trainer.augment.copies=0 trainer.augment.before_split=false",
+}
+POOLED = "protocol.folds=3 protocol.test_size=0 protocol.test=false trainer.pick_epoch=false"
+
+
+def task_of(paper, changes):
+    """Return the paper's choice of beats as overrides, without its way of preparing them."""
+    dataset = yaml.safe_load((STUDIES / f"{paper}.yaml").read_text())["dataset"]
+    chosen = {f"dataset.{key}": value for key, value in dataset.items() if key not in PREPARATION}
+    written = {key: str(value).replace("'", "").replace(" ", "") for key, value in chosen.items()}
+    written |= dict(change.split("=") for change in changes)
+    return [f"{key}={value}" for key, value in written.items()]
+
+
+def tested_beats(*settings):
+    task = Setup.of(run_config(settings)).task
+    return task.beats.table.iloc[task.split.test][["record", "lead", "sample"]].to_numpy().tolist()
+
+
+def study(row):
+    paper, *changes = TASKS[row].split()
+    settings = ["study=same_patients", *task_of(paper, changes)]
+    if tested_beats(*settings) != tested_beats(f"study={paper}", *changes):
+        raise SystemExit(f"{row}: the study would be tested on other beats than the paper's recipe.")
+    winner = ecgexp.run_study(*settings, f"name=study_{row}").winner
+    print(f"{row}: {winner.params['model.name']}, {scores(winner, 'test')}", flush=True)
+
+
+def splits(row):
+    paper, *changes = REDUCED[row].split()
+    settings = [f"study={paper}", *changes, *POOLED.split(), "search.space=null", "search.refit=false"]
+    found = ecgexp.run_study(*settings, "protocol=beat,patient", f"name=splits_{row}")
+    for task, run in found.winners.items():
+        print(f"{row}, {task}: {scores(run, 'cv')}", flush=True)
+
+
+def scores(run, part):
+    accuracy, f1 = (100 * run.metrics[f"{part}/{name}"] for name in ("accuracy", "macro_f1"))
+    return f"accuracy {accuracy:.2f}, macro F1 {f1:.1f}"
+
+
+if __name__ == "__main__":
+    parser = argparse.ArgumentParser(description=__doc__, formatter_class=argparse.RawTextHelpFormatter)
+    parser.add_argument("column", choices=["study", "splits"])
+    parser.add_argument("rows", nargs="*", metavar="ROW", help=", ".join(TASKS | REDUCED))
+    options = parser.parse_args()
+    measure, rows = (study, TASKS) if options.column == "study" else (splits, REDUCED)
+    for row in options.rows or rows:
+        measure(row)
