@@ -19,7 +19,7 @@ from tests.search.harness import TINY, Running, audit, held, params, runs_of, st
 
 STUDY = ["name=s", *TINY, "model=probe"]
 KILLS = int(os.environ.get("ECGEXP_TEST_KILLS", "2"))
-# Without TensorFlow a command starts in half the time, which is most of what a kill costs.
+# Starting a command is most of what a kill costs, and an estimator needs no TensorFlow.
 ESTIMATOR = """
 import os, pathlib, time
 from sklearn.linear_model import LogisticRegression
