@@ -1,4 +1,4 @@
-"""Runs `ecgexp train`, and prints the test accuracy after every epoch of the refit.
+"""Runs `ecgexp train`, and prints the test accuracy after every fifth epoch of the refit.
 
 python benchmarks/epoch_spread.py study=katfaan2021
 
@@ -19,9 +19,11 @@ class Watched(learners.NetworkLearner):
         self.test = task.examples(task.split.test)
 
     def epochs(self, count, on_step):
-        for epoch, loss in enumerate(super().epochs(count, on_step), start=1):
-            right = self.predict(self.test).argmax(axis=1) == self.test.labels
-            print(f"epoch {epoch}: loss {loss:.4f}, test accuracy {100 * right.mean():.2f}", flush=True)
+        for loss in super().epochs(count, on_step):
+            epoch = self._at.epoch + 1  # A resumed run does not begin at the first.
+            if epoch % 5 == 0:
+                right = self.predict(self.test).argmax(axis=1) == self.test.labels
+                print(f"epoch {epoch}: loss {loss:.4f}, test accuracy {100 * right.mean():.2f}", flush=True)
             yield loss
 
 
