@@ -10,6 +10,7 @@ import os
 import tempfile
 import time
 from statistics import fmean
+from unittest.mock import patch
 
 import ecgexp
 
@@ -19,11 +20,10 @@ SCORE = "test/macro_f1"
 
 
 def from_an_empty_cache(*settings):
-    with tempfile.TemporaryDirectory() as os.environ["ECGEXP_CACHE"]:
+    with tempfile.TemporaryDirectory() as cache, patch.dict(os.environ, ECGEXP_CACHE=cache):
         started = time.time()
         winner = ecgexp.run_study("study=auto", *settings).winner
         print(f"auto: {winner.metrics[SCORE]:.4f} in {time.time() - started:.0f} s", flush=True)
-    del os.environ["ECGEXP_CACHE"]
     return winner
 
 
