@@ -15,6 +15,10 @@ from ecgexp.experiments.setup import Setup
 
 STUDIES = Path(__file__).parents[1] / "studies"
 PREPARATION = {"filter", "scaling", "signal", "window"}
+CINC = (
+    "cinc2017_cnn dataset=cinc2017 dataset.normal_cap=1000 dataset.caps={AF:1000,other:1000,noisy:1000} "
+    "trainer.augment.before_split=false"
+)
 TASKS = {
     "katfaan2": "katfaan2021 dataset.scheme=2 dataset.normal_cap=null",
     "katfaan3": "katfaan2021 dataset.scheme=3 dataset.normal_cap=null",
@@ -24,14 +28,14 @@ TASKS = {
     "tighilt": "tighilt2022",
     "ferrao": "ferrao2023",
     "ghebremeskel": "ghebremeskel2019",
+    "cinc": CINC,
 }
 REDUCED = {
-    "katfaan7": "katfaan2021 trainer.epochs=3",
-    "tighilt": "tighilt2022 model.image_size=32 trainer.epochs=5",
-    "ferrao": "ferrao2023 dataset.beats_per_record=300 trainer.epochs=2 trainer.batch_size=128",
-    "ghebremeskel": "ghebremeskel2019 model.image_size=32 model.filters=8 trainer.epochs=6",
-    "cinc": "cinc2017_cnn dataset.normal_cap=1000 dataset.caps={AF:1000,other:1000,noisy:1000} "
-    "trainer.epochs=10 trainer.augment.copies=0 trainer.augment.before_split=false",
+    "katfaan7": "katfaan2021 trainer.epochs=2",
+    "tighilt": "tighilt2022 model.image_size=32 trainer.epochs=4",
+    "ferrao": "ferrao2023 dataset.beats_per_record=150 trainer.epochs=2 trainer.batch_size=128",
+    "ghebremeskel": "ghebremeskel2019 model.image_size=32 model.filters=8 trainer.epochs=5",
+    "cinc": f"{CINC} trainer.augment.copies=0 trainer.epochs=4",
 }
 POOLED = "protocol.folds=3 protocol.test_size=0 protocol.test=false trainer.pick_epoch=false"
 
@@ -75,8 +79,12 @@ def scores(run, part):
 if __name__ == "__main__":
     parser = argparse.ArgumentParser(description=__doc__, formatter_class=argparse.RawTextHelpFormatter)
     parser.add_argument("column", choices=["study", "splits"])
-    parser.add_argument("rows", nargs="*", metavar="ROW", help=", ".join(TASKS | REDUCED))
+    parser.add_argument("rows", nargs="*", metavar="ROW", help=", ".join(TASKS))
     options = parser.parse_args()
     measure, rows = (study, TASKS) if options.column == "study" else (splits, REDUCED)
+    if unknown := set(options.rows) - set(rows):
+        parser.error(
+            f"{options.column} has no row {', '.join(sorted(unknown))}. Choose from {', '.join(rows)}."
+        )
     for row in options.rows or rows:
         measure(row)

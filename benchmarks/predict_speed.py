@@ -1,6 +1,6 @@
 """Times `ecgexp predict` beside an earlier commit, start-up included. Run it in a clone, on idle cores.
 
-    python benchmarks/predict_speed.py                    # every row of docs/predict.md
+    python benchmarks/predict_speed.py                    # every row; see docs/performance.md
     python benchmarks/predict_speed.py strip day
 
 It needs MIT-BIH (`ecgexp data fetch mitdb`), and 1.5 GB in the temporary folder.

@@ -166,3 +166,11 @@ def test_both_public_layouts_sweep_promote_and_label(name, classes, tmp_path, mo
     assert (found["label"] == found["given_label"]).mean() > 0.9
     with pytest.raises(EcgexpError, match="dataset=table"):
         dispatch(["predict", name])
+
+
+def test_a_table_may_label_artefacts_though_it_has_no_detector(tmp_path, monkeypatch, beats_of):
+    monkeypatch.chdir(tmp_path)
+    table = pd.DataFrame(beats_of(40, 0)[0]).add_prefix("x").assign(label=["N", "N", "N", "|"] * 10)
+    table.to_csv("train.csv", index=False)
+    beats = ecgexp.load_beats(*TABLE, "dataset.scheme=peaks")
+    assert [beats.classes[label] for label in beats.labels] == ["beat", "beat", "beat", "artefact"] * 10
