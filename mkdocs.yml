@@ -16,9 +16,11 @@ nav:
   - Home: index.md
   - tutorial.md
   - questions.md
-  - Studies: [studies.md, auto.md, extending.md, python.md, mlflow.md, evidence.md, registry.md, cluster.md]
-  - Data: [recordings.md, tables.md]
+  - Studies: [studies.md, auto.md, extending.md, python.md, running.md, cluster.md]
+  - Judging: [evidence.md, intervals.md, scoring.md, mlflow.md, registry.md]
+  - Data: [databases.md, recordings.md, folders.md, tables.md]
   - Labelling: [predict.md, rhythm.md, noise.md, detection.md, deployment.md]
-  - Figures: [results.md, method.md, papers.md, performance.md]
-  - Reference: [configuration.md, reference/commands.md, reference/settings.md, reference/python.md]
+  - Figures: [results.md, method.md, ablations.md, papers.md, performance.md]
+  - Reference:
+      [words.md, configuration.md, platforms.md, reference/commands.md, reference/settings.md, reference/python.md]
   - Development: [architecture.md, contributing.md]

@@ -174,7 +174,7 @@ def _warn_of_strangers(symbols: tuple[str, ...], scheme: str, listed: tuple[str,
     """A scheme may leave standard symbols out. With a user's own labels that is likely an oversight."""
     if strangers := sorted(set(symbols).difference(BEAT_SYMBOLS, listed, ["", NO_BEAT])):
         log.warning(
-            "Scheme %s does not list the labels %s. Write a scheme that does: see docs/recordings.md.",
+            "Scheme %s does not list the labels %s. Write a scheme that does: see docs/folders.md.",
             scheme,
             ", ".join(strangers[:10]),
         )
