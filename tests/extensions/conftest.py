@@ -1,9 +1,9 @@
+import shutil
 import sys
 
 import pytest
 
-from ecgexp.tracking.store import Store
-from tests.search.conftest import study  # noqa: F401
+from tests.search.conftest import empty_store, study  # noqa: F401
 from tests.search.harness import add_probe
 
 
@@ -17,7 +17,7 @@ def workplace(tmp_path, monkeypatch):
 
 
 @pytest.fixture
-def folder(workplace):
-    Store.open(create=True)
+def folder(workplace, empty_store):  # noqa: F811
+    shutil.copytree(empty_store, workplace / "mlruns")
     add_probe(workplace)
     return workplace

@@ -1,3 +1,4 @@
+import shutil
 import subprocess
 import sys
 import threading
@@ -12,15 +13,23 @@ from ecgexp.tracking.store import Store
 from tests.search.harness import TINY, add_probe
 
 
+@pytest.fixture(scope="session")
+def empty_store(tmp_path_factory):
+    """Making the schema takes seconds."""
+    with pytest.MonkeyPatch.context() as patch:
+        patch.chdir(tmp_path_factory.mktemp("empty"))
+        return Store.open(create=True).folder
+
+
 @pytest.fixture
-def folder(tmp_path, monkeypatch):
+def folder(tmp_path, monkeypatch, empty_store):
     """The working directory, with a store and `model=probe`."""
+    shutil.copytree(empty_store, tmp_path / "mlruns")
     add_probe(tmp_path)
     monkeypatch.chdir(tmp_path)
     monkeypatch.setattr(sys, "path", [*sys.path, str(tmp_path)])
     # Set, so that whatever a command leaves in it is undone.
     monkeypatch.setenv("ECGEXP_STORAGE", "")
-    Store.open(create=True)
     return tmp_path
 
 
