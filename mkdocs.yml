@@ -3,9 +3,26 @@ site_dir: build/site
 strict: true
 use_directory_urls: false
 hooks: [scripts/manual.py]
+plugins:
+  - search
+  - mkdocstrings:
+      handlers:
+        python:
+          paths: [.]
+          options:
+            show_root_heading: true
+            show_root_full_path: false
+            show_source: false
+            show_bases: false
+            show_labels: false
+            show_attribute_values: false
+            members_order: source
+            filters: ["!^_"]
+            docstring_section_style: list
 theme:
   name: readthedocs
   highlightjs: false  # It would come from another host.
+extra_css: [site.css]
 validation:
   omitted_files: warn
   unrecognized_links: warn

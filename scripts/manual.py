@@ -1,18 +1,11 @@
-"""A MkDocs hook that adds the reference, made from the code, and the linked files outside docs/."""
+"""A MkDocs hook that adds the reference, and the linked files outside docs/."""
 
-import argparse
-import dataclasses
-import inspect
-import os
 import posixpath
 import re
-from importlib import import_module
 from pathlib import Path
 
+import reference
 from mkdocs.structure.files import File
-
-import ecgexp
-from ecgexp.cli.main import COMMANDS
 
 ROOT = Path(__file__).parents[1]
 PAGES = {"README.md": "index.md", "CONTRIBUTING.md": "contributing.md"}
@@ -20,8 +13,7 @@ LINK = re.compile(r"(?<=\]\()(?!\w+:)[^)#\s]+")
 
 
 def on_files(files, config):
-    pages = {"reference/commands.md": commands(), "reference/settings.md": settings()}
-    pages["reference/python.md"] = python()
+    pages = reference.pages()
     waiting = [*PAGES, *(f"docs/{file.src_uri}" for file in files.documentation_pages())]
     while waiting:
         if (place := page_of(source := waiting.pop())) not in pages:
@@ -58,41 +50,3 @@ def relinked(source, waiting):
 
 def listing(path, heading):
     return f"{heading} {path.relative_to(ROOT)}\n\n```\n{path.read_text()}```\n\n"
-
-
-def commands():
-    os.environ["COLUMNS"] = "90"
-    text = "# Commands\n\n"
-    for name, summary in COMMANDS.items():
-        parser = argparse.ArgumentParser(
-            f"ecgexp {name}", formatter_class=argparse.RawDescriptionHelpFormatter
-        )
-        import_module(f"ecgexp.cli.{name}").configure(parser)
-        text += (
-            f"## ecgexp {name}\n\n{summary[0].upper()}{summary[1:]}.\n\n```\n{parser.format_help()}```\n\n"
-        )
-    return text
-
-
-def settings():
-    files = sorted((ROOT / "conf").rglob("*.yaml"), key=lambda file: (len(file.parts), file))
-    intro = (
-        "# Settings\n\nEvery key with its default. [Configuration](../configuration.md) explains them.\n\n"
-    )
-    return intro + "".join(listing(file, "##") for file in files)
-
-
-def python():
-    return "# Python interface\n\n" + "".join(entry(getattr(ecgexp, name), "##") for name in ecgexp.__all__)
-
-
-def entry(member, heading):
-    text = f"{heading} `{member.__name__}`\n\n"
-    if inspect.isfunction(member) or dataclasses.is_dataclass(member):
-        signature = inspect.signature(member)
-        bare = [each.replace(annotation=each.empty) for each in signature.parameters.values()]
-        text += f"```\n{member.__name__}{inspect.Signature(bare)}\n```\n\n"
-    summary, _, arguments = inspect.getdoc(member).partition("Args:\n")
-    text += summary + "\n" + re.sub(r"(?m)^ {4}(\w+):", r"- `\1`:", arguments) + "\n\n"
-    methods = [each for name, each in vars(member).items() if inspect.isfunction(each) and name[0] != "_"]
-    return text + "".join(entry(method, "###") for method in methods if method.__doc__)

@@ -1,15 +1,15 @@
 # Where the recordings come from
-name: ???
+name: ???  # the database's name in runs, and its folder in $ECGEXP_DATA
 reader: ???  # dotted path of a Database class
-credit: ""
+credit: ""  # whom to cite; it goes into model cards
 path: null  # a folder or zip that you already have; by default $ECGEXP_DATA/<name>
-mirror: null
-groups: {}
-options: {}
+mirror: null  # the site to download from
+groups: {}  # names for lists of records, such as ds1
+options: {}  # what the reader needs to know besides
 
 # Which beats are used
 records: all  # records and groups, one or a list
-exclude: []
+exclude: []  # records and groups to leave out
 also: []  # further databases to learn from, such as [svdb] or [svdb:development]
 lead: null  # a name, or all for each lead as a sample; by default MLII or II, else the first ECG lead
 leads: null  # several leads as the channels of one beat, such as [1,2] or [II,V1]
@@ -25,14 +25,14 @@ caps: null  # the same for any class, such as {V: 2000}
 cap_before_split: false  # true caps the scored beats too, as some papers do
 
 # How a beat is prepared
-fs: 360
+fs: 360  # Hz; every signal is resampled to this
 filter:
-  highpass: 0.5
-  lowpass: null
-  order: 2
+  highpass: 0.5  # Hz, or null for none; zero-phase Butterworth
+  lowpass: null  # Hz, or null for none; zero-phase Butterworth
+  order: 2  # of each filter, which runs forwards and then backwards
 signal: ecg  # or energy (Pan and Tompkins' signal), slope_energy (without its band-pass), intervals (beat times)
 scaling: beat_zscore  # beat_zscore, beat_minmax, record_robust, record_minmax or none
 window:
-  before: 63  # samples at fs
-  after: 64
+  before: 63  # samples at fs before the R peak
+  after: 64  # samples at fs after it
   span: fixed  # or neighbours or halfway, stretched to the same length

@@ -10,6 +10,6 @@ groups:
   without_signals: ["00735", "03665"]
 options:
   remote: afdb/1.0.0
-  beats: qrs  # unaudited, and all N
+  beats: qrs  # the extension of the beats' annotation file; here unaudited, and all N
 
 scheme: af

@@ -8,4 +8,4 @@ credit: >-
 mirror: https://physionet.org/files
 options:
   remote: incartdb/1.0.0
-  patient_comment: patient
+  patient_comment: patient  # the word before the patient's number in a header's comment

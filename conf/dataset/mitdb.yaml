@@ -11,5 +11,5 @@ groups:
   ds2: [100, 103, 105, 111, 113, 117, 121, 123, 200, 202, 210, 212, 213, 214, 219, 221, 222, 228, 231, 232, 233, 234]
   paced: [102, 104, 107, 217]
 options:
-  remote: mitdb/1.0.0
-  same_patient: {"202": "201"}
+  remote: mitdb/1.0.0  # the database's folder on the mirror
+  same_patient: {"202": "201"}  # records that are of one person

@@ -9,8 +9,8 @@ reader: ecgexp.recordings.databases.table.Table
 options:
   test: null  # a second table to test on, here or beside the first
   label: null  # first, last, or a column's title or number; by default it is looked for
-  patient: null  # the same for the patient; by default a column titled patient, subject or record
-  ignore: []  # columns that are neither
+  patient: null  # the patient's column, named like label; by default one titled patient, subject or record
+  ignore: []  # columns that are no samples
 
 scheme: labels  # each label is a class
 scaling: none

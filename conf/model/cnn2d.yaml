@@ -4,7 +4,7 @@ name: cnn2d
 builder: ecgexp.models.cnn2d.build
 input: image
 min_length: 8
-filters: 16
-batch_norm: false
-dropout: 0.3
-dense: [512, 512]
+filters: 16  # of all six convolutions
+batch_norm: false  # normalise before each convolution's ReLU
+dropout: 0.3  # the rate after each dense layer
+dense: [512, 512]  # the units of each dense layer

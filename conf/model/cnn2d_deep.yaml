@@ -3,7 +3,7 @@ defaults: [_base, _self_]
 name: cnn2d_deep
 builder: ecgexp.models.cnn2d_deep.build
 input: image
-filters: 32
-blocks: 6
+filters: 32  # at first; each block adds as many
+blocks: 6  # of four convolutions; each block halves the image
 activation: relu  # relu, leaky_relu or elu
-dense: 1024
+dense: 1024  # the units of the one dense layer

@@ -11,6 +11,6 @@ model:
   name: timing_net
   builder: ecgexp.models.timing_net.build
   context: [timing]
-  filters: []
-  dense: [128, 64]
-  dropout: 0.05
+  filters: []  # of each convolution over the intervals
+  dense: [128, 64]  # the units of each dense layer
+  dropout: 0.05  # the rate before each dense layer

@@ -1,8 +1,8 @@
-name: ???
+name: ???  # the protocol's name in runs
 unit: patient  # what stays in one piece: patient or beat
 folds: 5  # 0 skips cross-validation
 test: true  # false leaves the test set alone
-seed: 0
+seed: 0  # decides the split, and what a cap before it keeps
 test_size: 0.2  # used unless the test set is named below; 0, with test=false, puts every beat in the folds
 test_dataset: null  # by default the one that is trained on
 test_records: null  # records and groups

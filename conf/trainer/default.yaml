@@ -1,15 +1,15 @@
-epochs: 10
+epochs: 10  # the most that a network trains for
 pick_epoch: true  # score, and refit for, the epoch at which the pooled folds did best
 patience: null  # early stopping on a part of the training fold, in place of pick_epoch
 steps_per_epoch: null  # by default one pass over the beats
-batch_size: 64
-lr: 1.0e-3
+batch_size: 64  # beats in a step
+lr: 1.0e-3  # the learning rate
 loss: cross_entropy  # or focal, label_smoothing, or the dotted path of loss(y_true, y_pred)
 init: null  # start from this classifier: shipped, a registered name or a folder
 stages:  # classifiers to carry, named in the same way
   rhythm: null  # one of beat times: its opinion joins the context, and it tells fibrillation
   screen: null  # one that drops the detected peaks that are no beats
-  fibrillation: null  # one that tells it from the signal, as a second opinion
+  fibrillation: null  # one that tells fibrillation from the signal, as a second opinion
 temperature: 1.0  # divide the kept network's logits by this; a run with folds logs best_temperature
 optimizer: adam  # adam, adamw or sgd (with momentum 0.9)
 weight_decay: 0.01  # for adamw
@@ -21,7 +21,7 @@ augment:
   amplitude: 0.0  # standard deviation of the log of a random gain
   polarity: false  # turn half of the beats upside down
   noise: 0.0  # white noise, up to this share of the beat's height
-  recorded_noise: 0.0  # the same for muscle noise and electrode motion, from nstdb
+  recorded_noise: 0.0  # muscle noise and electrode motion from nstdb, up to this share
   rate: 0.0  # standard deviation of the log of a random speed
   jitter: 0.0  # move the peak by up to this many samples
   rhythms: 0  # rearranged series of 300 beats to add for each lead of each record

@@ -181,8 +181,11 @@ class PromotionResult:
     """A version in the registry, and what the gate made of it."""
 
     name: str
+    """The registered model's."""
     version: int
+    """From 1."""
     champion: bool
+    """Whether this version now is."""
     reasons: tuple[str, ...]
     """What the gate held against it."""
 

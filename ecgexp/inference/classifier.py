@@ -95,6 +95,8 @@ class Stage:
 
 @dataclass(frozen=True, eq=False)
 class Classifier:
+    """A trained model, with all that it needs to label a recording."""
+
     description: Description
     predictor: Predictor
     stages: dict[str, Stage] = field(default_factory=dict)
@@ -120,6 +122,7 @@ class Classifier:
 
     @property
     def classes(self) -> tuple[str, ...]:
+        """Their names, in the order of the probabilities."""
         return self.description.scheme.names
 
     @property

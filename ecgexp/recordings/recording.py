@@ -28,7 +28,9 @@ class Annotations:
     """
 
     samples: Indices
+    """From 0, at the recording's own rate."""
     symbols: Strings
+    """One for each sample number, such as `N` or `V`."""
 
     def beats(self) -> "Annotations":
         """A label of the user's own, such as `PVC`, is a beat; a rhythm, such as `(AFIB`, is not."""
@@ -68,12 +70,17 @@ class Recording(Generic[Held]):
     signal: Held
     """Shape (samples,), in `unit`. NaN where the file has a gap."""
     fs: float
+    """The sampling rate in Hz."""
     lead: str = "ECG"
+    """Its name, such as `MLII`."""
     unit: str = "mV"
     """`mV`, or `counts` when the gain is unknown."""
     name: str = ""
+    """The record's, or the file's."""
     patient: str = ""
+    """Who it is of, if known. Splits go by `Database.patient`."""
     annotations: Annotations | None = None
+    """Its beats and rhythms, which training and scoring need."""
     label: str | None = None
     """The symbol of the whole recording, in databases that label recordings and not beats."""
     notes: tuple[str, ...] = ()
