@@ -3,11 +3,15 @@
 import argparse
 import inspect
 import re
+import runpy
 import shlex
 import subprocess
 import sys
+from functools import partial
+from http.server import SimpleHTTPRequestHandler, ThreadingHTTPServer
 from importlib import import_module
 from pathlib import Path
+from threading import Thread
 
 import pytest
 
@@ -18,6 +22,7 @@ from ecgexp.search.sweep import read_sweeps
 
 ROOT = Path(__file__).parents[2]
 PAGES = [ROOT / "README.md", ROOT / "ecgexp/shipped/README.md", *sorted((ROOT / "docs").glob("*.md"))]
+HIDDEN_PIXELS = "table => Math.max(table.scrollWidth, table.offsetWidth) - table.parentElement.clientWidth"
 
 
 def commands(page):
@@ -28,9 +33,40 @@ def commands(page):
     return [words for words in found if "OVERRIDES" not in words]
 
 
-def test_the_site_builds_without_a_warning(tmp_path):
-    subprocess.run([sys.executable, "-m", "mkdocs", "build", "-d", tmp_path], cwd=ROOT, check=True)
-    assert "--trust-code" in (tmp_path / "search/search_index.json").read_text()
+@pytest.fixture(scope="module")
+def site(tmp_path_factory):
+    folder = tmp_path_factory.mktemp("site")
+    subprocess.run([sys.executable, "-m", "mkdocs", "build", "-d", folder], cwd=ROOT, check=True)
+    return folder
+
+
+def test_the_reference_describes_flags_settings_and_results(site):
+    assert "--trust-code" in (site / "reference/commands.html").read_text()
+    assert "residual blocks" in (site / "reference/settings.html").read_text()
+    assert "more_than_noise" in (site / "reference/python.html").read_text()
+
+
+def test_the_widest_tables_are_not_cut_off_on_a_laptop(site, page):
+    page.set_viewport_size({"width": 1280, "height": 800})
+    for name in ("index", "papers", "intervals"):
+        page.goto((site / f"{name}.html").as_uri())
+        assert max(page.eval_on_selector_all("table", f"all => all.map({HIDDEN_PIXELS})")) <= 2, name
+
+
+def test_the_search_finds_a_setting(site, page):
+    with ThreadingHTTPServer(("127.0.0.1", 0), partial(SimpleHTTPRequestHandler, directory=site)) as server:
+        Thread(target=server.serve_forever, daemon=True).start()
+        page.goto(f"http://127.0.0.1:{server.server_port}/search.html?q=patience")
+        found = page.locator("#mkdocs-search-results a[href*='configuration.html']").first
+        assert found.inner_text() in ("trainer", "Configuration")
+        server.shutdown()
+
+
+def test_a_setting_without_a_description_stops_the_build(tmp_path):
+    table = runpy.run_path(ROOT / "scripts/reference.py")["table"]
+    (tmp_path / "new.yaml").write_text("depth: 3\n")
+    with pytest.raises(ValueError, match="does not describe depth"):
+        table(tmp_path / "new.yaml", {})
 
 
 @pytest.mark.parametrize("page", [page for page in PAGES if commands(page)], ids=lambda page: page.stem)
