@@ -11,14 +11,12 @@ import yaml
 
 import ecgexp
 from ecgexp.config.effects import run_config
+from ecgexp.config.keys import as_text, flatten
 from ecgexp.experiments.setup import Setup
 
 STUDIES = Path(__file__).parents[1] / "studies"
 PREPARATION = {"filter", "scaling", "signal", "window"}
-CINC = (
-    "cinc2017_cnn dataset=cinc2017 dataset.normal_cap=1000 dataset.caps={AF:1000,other:1000,noisy:1000} "
-    "trainer.augment.before_split=false"
-)
+CINC = "cinc2017_cnn dataset=cinc2017 dataset.normal_cap=1000 dataset.caps={AF:1000,other:1000,noisy:1000}"
 TASKS = {
     "katfaan2": "katfaan2021 dataset.scheme=2 dataset.normal_cap=null",
     "katfaan3": "katfaan2021 dataset.scheme=3 dataset.normal_cap=null",
@@ -29,24 +27,29 @@ TASKS = {
     "ferrao": "ferrao2023",
     "ghebremeskel": "ghebremeskel2019",
     "cinc": CINC,
+    "cinc_no_leak": f"{CINC} trainer.augment.before_split=false",
 }
 REDUCED = {
     "katfaan7": "katfaan2021 trainer.epochs=2",
     "tighilt": "tighilt2022 model.image_size=32 trainer.epochs=4",
     "ferrao": "ferrao2023 dataset.beats_per_record=150 trainer.epochs=2 trainer.batch_size=128",
     "ghebremeskel": "ghebremeskel2019 model.image_size=32 model.filters=8 trainer.epochs=5",
-    "cinc": f"{CINC} trainer.augment.copies=0 trainer.epochs=4",
+    "cinc": f"{CINC} model.filters=[90,75,60,45,23] trainer.epochs=20",
 }
 POOLED = "protocol.folds=3 protocol.test_size=0 protocol.test=false trainer.pick_epoch=false"
 
 
 def task_of(paper, changes):
     """Return the paper's choice of beats as overrides, without its way of preparing them."""
-    dataset = yaml.safe_load((STUDIES / f"{paper}.yaml").read_text())["dataset"]
-    chosen = {f"dataset.{key}": value for key, value in dataset.items() if key not in PREPARATION}
-    written = {key: str(value).replace("'", "").replace(" ", "") for key, value in chosen.items()}
-    written |= dict(change.split("=") for change in changes)
-    return [f"{key}={value}" for key, value in written.items()]
+    recipe = yaml.safe_load((STUDIES / f"{paper}.yaml").read_text())
+    chosen = {"dataset": {key: value for key, value in recipe["dataset"].items() if key not in PREPARATION}}
+    typed = dict(change.split("=") for change in changes)
+    augment = recipe["trainer"].get("augment", {})
+    # Copies that are made before the split are beats of the task.
+    if typed.pop("trainer.augment.before_split", as_text(augment.get("before_split"))) == "true":
+        chosen["trainer"] = {"augment": augment}
+    filed = [f"++{key}={as_text(value)}" for key, value in flatten(chosen).items() if key not in typed]
+    return [*filed, *map("=".join, typed.items())]
 
 
 def tested_beats(*settings):
