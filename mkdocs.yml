@@ -34,10 +34,11 @@ nav:
   - tutorial.md
   - questions.md
   - Studies: [studies.md, auto.md, extending.md, python.md, running.md, cluster.md]
-  - Judging: [evidence.md, intervals.md, scoring.md, mlflow.md, registry.md]
-  - Data: [databases.md, recordings.md, folders.md, tables.md]
-  - Labelling: [predict.md, rhythm.md, noise.md, detection.md, deployment.md]
-  - Figures: [results.md, method.md, ablations.md, papers.md, performance.md]
+  - Judging: [evidence.md, rules.md, intervals.md, scoring.md, mlflow.md, registry.md]
+  - Data: [databases.md, recordings.md, folders.md, tables.md, prepared.md]
+  - Labelling: [predict.md, rhythm.md, noise.md, detection.md, deployment.md, export.md]
+  - Figures: [results.md, method.md, ablations.md, papers.md, recipes.md, performance.md]
   - Reference:
-      [words.md, configuration.md, platforms.md, reference/commands.md, reference/settings.md, reference/python.md]
+      [words.md, configuration.md, hydra.md, platforms.md, upgrading.md,
+       reference/commands.md, reference/settings.md, reference/python.md]
   - Development: [architecture.md, contributing.md]

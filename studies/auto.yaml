@@ -17,7 +17,7 @@ search:
   ensemble: 3
   pruner: halving
 
-  # The first is the hand-made recipe. It names no model, so that it also serves a model= of your own.
+  # The first is the recipe of trainer=interpatient. It names no model, so that it also serves a model= of your own.
   # All have the same inputs, so that any of them can join an ensemble.
   start:
     - {}
@@ -59,7 +59,7 @@ search:
     model=sequence_net:
       model.context_noise: interval(0.05,0.5)
       model.neighbours: 3,1,5
-    # The design card's networks, at a size that a CPU trains in seconds.
+    # Three published networks, at a size that a CPU trains in seconds.
     model=cnn1d:
       model.filters: [[8, 16]]
       model.dense: [[64, 32]]

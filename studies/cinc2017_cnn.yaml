@@ -1,5 +1,5 @@
-# A five-layer 1D CNN and its shallow baseline on CinC 2017, with and without augmentation. docs/papers.md
-# has the results and the choices made.
+# A five-layer 1D CNN and its shallow baseline on CinC 2017, with and without augmentation. docs/recipes.md
+# has the choices made.
 defaults:
   - override /dataset: cinc2017
   - override /model: cnn1d_rhythm

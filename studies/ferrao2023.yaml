@@ -1,4 +1,4 @@
-# Ferrao et al. (2023): a 1D ResNet with L2. docs/papers.md has the results and the choices made.
+# Ferrao et al. (2023): a 1D ResNet with L2. docs/recipes.md has the choices made.
 defaults:
   - override /model: resnet1d
   - override /protocol: beat

@@ -1,5 +1,5 @@
 # Ghebremeskel and Emamian (2019): a 24-layer 2D CNN. At full size it needs a GPU, or core-days.
-# docs/papers.md has an estimate, a reduced run and the choices made.
+# docs/recipes.md has an estimate, a reduced run and the choices made.
 defaults:
   - override /model: cnn2d_deep
   - override /protocol: beat

@@ -1,4 +1,4 @@
-# Katfaan (2021): a nine-layer 1D CNN under five schemes. docs/papers.md has the results and the choices made.
+# Katfaan (2021): a nine-layer 1D CNN under five schemes. docs/recipes.md has the choices made.
 defaults:
   - override /model: cnn1d
   - override /protocol: beat

@@ -1,4 +1,4 @@
-# Tighilt (2022): a 2D CNN on drawn beats. docs/papers.md has the results and the choices made.
+# Tighilt (2022): a 2D CNN on drawn beats. docs/recipes.md has the choices made.
 defaults:
   - override /model: cnn2d
   - override /protocol: beat
