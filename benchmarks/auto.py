@@ -1,4 +1,4 @@
-"""Holds `study=auto` against the hand-made recipe on test patients. Run it once, on idle cores: 70 minutes.
+"""Holds `study=auto` against the recipe on test patients. Run it once, on idle cores: 70 minutes.
 
     python benchmarks/auto.py [mitdb scheme7 svdb] [--minutes 20] [--split 0]
 
