@@ -11,10 +11,10 @@ import yaml
 
 import ecgexp
 from ecgexp.cli.main import COMMANDS
+from ecgexp.config.compose import GROUPS
 from ecgexp.config.keys import as_text, flatten
 
 CONF = Path(__file__).parents[1] / "conf"
-GROUPS = ("dataset", "model", "trainer", "protocol", "search")
 # Where the keys that a group's files share are described.
 BASES = ("_base.yaml", "default.yaml", "estimator.yaml")
 KEY_LINE = re.compile(r"(?P<indent> *)(?P<name>\w+):.*?(?:  # (?P<comment>.*))?")
@@ -112,6 +112,6 @@ def python():
     )
     text += "## What they return\n\nThese classes are not for importing or constructing.\n\n"
     for path, members in RETURNED.items():
-        options = {"heading_level": 3, "merge_init_into_class": False, "members": members}
+        options = {"heading_level": 3, "members": members}
         text += f"::: {path}\n    options: {yaml.safe_dump(options, default_flow_style=True, width=999)}\n"
     return text

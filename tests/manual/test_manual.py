@@ -42,6 +42,7 @@ def site(tmp_path_factory):
 
 def test_the_reference_describes_flags_settings_and_results(site):
     assert "--trust-code" in (site / "reference/commands.html").read_text()
+    assert "--trust-code" in (site / "search/search_index.json").read_text()
     assert "residual blocks" in (site / "reference/settings.html").read_text()
     assert "more_than_noise" in (site / "reference/python.html").read_text()
 
