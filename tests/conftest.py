@@ -52,6 +52,11 @@ def awkward():
 
 
 @pytest.fixture(scope="session")
+def faulty():
+    return real_data(SAMPLES, "faulty", "ECGEXP_TEST_SAMPLES")
+
+
+@pytest.fixture(scope="session")
 def ec57():
     return real_data(SAMPLES, "ec57", "ECGEXP_TEST_SAMPLES")
 
