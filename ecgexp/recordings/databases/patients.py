@@ -11,9 +11,9 @@ _RECORD = re.compile(r"(?i)(record(ing)?|file)s?\W?_?(name|id)?")
 _PATIENT = re.compile(r"(?i)(patient|subject|person|participant)s?\W?_?(name|id)?")
 
 
-def read_patients(path: Path, records: list[str]) -> dict[str, str]:
+def read_patients(path: Path, records: list[str], encoding: str | None = None) -> dict[str, str]:
     """Return the patient of every record: from the columns `record` and `patient`, else the first two."""
-    lines = "\n".join(text_pieces(path)).split("\n")
+    lines = "\n".join(text_pieces(path, encoding)).split("\n")
     tables = [[split_line(line, separator) for line in lines] for separator in ("\t", ";", ",", "|", SPACES)]
     pairs = max((_pairs(rows, set(records)) for rows in tables), key=len)
     patients: dict[str, str] = {}

@@ -9,7 +9,7 @@ from ecgexp.recordings.recording import Recording
 from ecgexp.recordings.tables.layout import Layout
 
 TRAIN, TEST = "train", "test"
-_OPTIONS = ("test", "label", "patient", "ignore")
+_OPTIONS = ("test", "label", "patient", "ignore", "encoding")
 
 
 class Table(Database):
@@ -22,10 +22,16 @@ class Table(Database):
             raise EcgexpError(
                 f"dataset.options.{unknown[0]} is not a setting. Choose from {', '.join(_OPTIONS)}."
             )
-        label, patient, ignore = (options.get(name) for name in _OPTIONS[1:])
+        label, patient, ignore = (options.get(name) for name in ("label", "patient", "ignore"))
         ignored = ignore if isinstance(ignore, list) else [] if ignore is None else [ignore]
         named = (None if column is None else str(column) for column in (label, patient))
         return Layout(next(named), next(named), tuple(map(str, ignored)))
+
+    @property
+    def encoding(self) -> str | None:
+        """None leaves it to be detected."""
+        given = self.source.options.get("encoding")
+        return None if given is None else str(given)
 
     @cached_property
     def _files(self) -> dict[str, Path]:

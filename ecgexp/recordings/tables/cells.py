@@ -54,7 +54,7 @@ class Cells:
         return (self.header[column] if self.header else "") or str(column + 1)
 
 
-def read_cells(path: Path) -> Cells:
+def read_cells(path: Path, encoding: str | None = None) -> Cells:
     if path.is_dir():
         raise NoTableError(f"{path} is a folder. Name the table in it.")
     with path.open("rb") as file:
@@ -64,7 +64,7 @@ def read_cells(path: Path) -> Cells:
     if start.startswith((b"PK\x03\x04", b"\x1f\x8b")):
         raise NoTableError(f"{path} is an archive or a workbook. Unpack it, or save the table as CSV.")
     try:
-        lines = _lines(path)
+        lines = _lines(path, encoding)
         head = list(islice(lines, _HEAD_LINES))
     except EcgexpError:
         raise NoTableError(f"{path} is no table in text or Parquet. Save it as CSV.") from None
@@ -102,8 +102,8 @@ def _from_parquet(path: Path) -> Cells:
     return frame_cells(frame, str(path))
 
 
-def _lines(path: Path) -> Iterator[_Line]:
-    lines = (line for piece in text_pieces(path) for line in piece.split("\n"))
+def _lines(path: Path, encoding: str | None) -> Iterator[_Line]:
+    lines = (line for piece in text_pieces(path, encoding) for line in piece.split("\n"))
     for number, line in enumerate(lines, 1):
         # A header may be written as a comment, as NumPy writes it.
         is_note = line.lstrip().startswith(_COMMENTS) and len(line.replace(",", " ").split()) < SHORTEST

@@ -27,9 +27,9 @@ _LABEL = re.compile(r"(?i)(beat[ _]?)?(label|symbol|type?|class|klasse|annotatio
 _EXAMPLE = "Give it the columns time_s and label, or sample and label."
 
 
-def parse(path: Path, fs: float) -> tuple[Annotations, bool]:
+def parse(path: Path, fs: float, encoding: str | None = None) -> tuple[Annotations, bool]:
     """Return the annotations, and whether they count WFDB's frames, as `rdann` does, and not samples."""
-    lines = "\n".join(text_pieces(path)).split("\n")
+    lines = "\n".join(text_pieces(path, encoding)).split("\n")
     if not any(lines):
         raise EcgexpError(f"{path} is empty. Export the annotations again.")
     if _is_rdann(lines):
@@ -59,10 +59,10 @@ def parse(path: Path, fs: float) -> tuple[Annotations, bool]:
     return Annotations(np.rint(samples).astype(np.int64), np.array(labels, str)), False
 
 
-def holds_labels(path: Path) -> bool:
+def holds_labels(path: Path, encoding: str | None = None) -> bool:
     """Tell annotations, and tables that ecgexp wrote, from a recording."""
     try:
-        head = next(text_pieces(path), "")[: 2**16]
+        head = next(text_pieces(path, encoding), "")[: 2**16]
         if head.startswith("sample,time_s,label,") or _is_rdann(head.split("\n")):
             return True
         table = text_table(path, lambda: [head])

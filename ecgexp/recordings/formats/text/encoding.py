@@ -43,16 +43,19 @@ def decode(content: bytes) -> str:
     return content.decode(_encoding(content[:_HEAD]), "replace")
 
 
-def first_lines(path: Path) -> list[str]:
+def first_lines(path: Path, encoding: str | None = None) -> list[str]:
     """Return the start of a file, in which the last line may be cut short."""
     with path.open("rb") as file:
-        return decode(file.read(_HEAD)).splitlines()
+        head = file.read(_HEAD)
+    return head.decode(encoding or _encoding(head), "replace").splitlines()
 
 
-def text_pieces(path: Path, longest: int = limits.MAX_LINE_LENGTH) -> Iterator[str]:
+def text_pieces(
+    path: Path, encoding: str | None = None, longest: int = limits.MAX_LINE_LENGTH
+) -> Iterator[str]:
     """Yield whole lines, about two million characters at a time, joined by `\\n` and without a last one."""
     with path.open("rb") as binary:
-        encoding = _encoding(binary.read(_HEAD))
+        encoding = encoding or _encoding(binary.read(_HEAD))
     with path.open(encoding=encoding, errors="replace") as file:
         first = True
         while piece := file.read(_PIECE):

@@ -96,9 +96,9 @@ class Packed:
         return len(self.rows) > 1 and (longest >= _SHORTEST_READING or bool(self.maker.name))
 
 
-def find_packed(path: Path) -> Packed | None:
+def find_packed(path: Path, encoding: str | None) -> Packed | None:
     """Return the file's content, if the row under its column names has a list of numbers in a cell."""
-    start = [line for line in first_lines(path)[:20] if line.strip(" \t,;-")]
+    start = [line for line in first_lines(path, encoding)[:20] if line.strip(" \t,;-")]
     first = next((n for n, line in enumerate(start) if _LIST.search(_start(line))), 0)
     if not first or not re.search(r"[^\W\d]{3}", start[first - 1]):
         return None
@@ -111,7 +111,7 @@ def find_packed(path: Path) -> Packed | None:
     ):
         return None
     limits.check_size(path, limits.MAX_PACKED_TEXT_BYTES)
-    lines = "\n".join(text_pieces(path, limits.MAX_PACKED_TEXT_BYTES)).split("\n")
+    lines = "\n".join(text_pieces(path, encoding, limits.MAX_PACKED_TEXT_BYTES)).split("\n")
     lines = [line for line in lines if line.strip(" \t,;-")]
     rows = []
     for line in lines[first:]:

@@ -21,22 +21,22 @@ from ecgexp.recordings.formats.text.vocabulary import SECONDS, split_unit, state
 from ecgexp.recordings.leads import Choice, choose_lead, find_lead, is_derived, is_ecg
 
 
-def leads(path: Path) -> list[str]:
-    packed = find_packed(path)
-    return packed.names() if packed else table_leads(_table(path))
+def leads(path: Path, encoding: str | None = None) -> list[str]:
+    packed = find_packed(path, encoding)
+    return packed.names() if packed else table_leads(_table(path, encoding))
 
 
-def open_lead(path: Path, lead: str | None, fs: float | None) -> Channel:
-    if packed := find_packed(path):
+def open_lead(path: Path, lead: str | None, fs: float | None, encoding: str | None = None) -> Channel:
+    if packed := find_packed(path, encoding):
         table, note = packed.table(lead, fs)
         channel = _open_column(table, None, fs)
         return replace(channel, notes=(note, *channel.notes[1:]))
-    return open_table(_table(path), lead, fs)
+    return open_table(_table(path, encoding), lead, fs)
 
 
-def _table(path: Path) -> Table:
+def _table(path: Path, encoding: str | None) -> Table:
     limits.check_size(path, limits.MAX_TEXT_BYTES)
-    return text_table(path, lambda: text_pieces(path))
+    return text_table(path, lambda: text_pieces(path, encoding))
 
 
 def table_leads(table: Table) -> list[str]:
