@@ -1,12 +1,19 @@
+import gc
+import io
+import logging
 import os
 import shutil
 import subprocess
 import sys
+import warnings
+from contextlib import chdir, redirect_stderr, redirect_stdout
 from pathlib import Path
+from unittest import mock
 
 import pytest
 from hypothesis import settings
 
+from ecgexp.cli.main import main
 from ecgexp.runtime import keep_libraries_quiet
 from ecgexp.tracking import local
 
@@ -39,6 +46,16 @@ def svdb():
 @pytest.fixture(scope="session")
 def cinc2017():
     return real_data(DATABASES, "cinc2017", "ECGEXP_DATA")
+
+
+@pytest.fixture(scope="session")
+def ptbxl_sample():
+    return real_data(DATABASES, "ptbxl_sample", "ECGEXP_DATA")
+
+
+@pytest.fixture(scope="session")
+def chapman_sample():
+    return real_data(DATABASES, "chapman_sample", "ECGEXP_DATA")
 
 
 @pytest.fixture(scope="session")
@@ -75,6 +92,13 @@ def isolated(tmp_path_factory):
         yield
 
 
+@pytest.fixture(scope="module", autouse=True)
+def frozen_imports():
+    """Keras collects garbage before each fit, which would walk every object of TensorFlow and MLflow."""
+    gc.collect()
+    gc.freeze()
+
+
 @pytest.fixture(scope="session", autouse=True)
 def one_schema(tmp_path_factory):
     """MLflow takes seconds to make its tables, so each later store in this process is a copy of the first."""
@@ -100,6 +124,38 @@ def ecgexp():
         done = subprocess.run(command, cwd=cwd, env=os.environ | (env or {}), capture_output=True, text=True)
         assert (done.returncode == 0) == ok, done.stdout + done.stderr
         assert "Traceback" not in done.stderr, done.stderr
+        return done
+
+    return run
+
+
+@pytest.fixture(scope="session")
+def run_in_process():
+    """Like `ecgexp`, but in this process, which has its libraries imported. Workers are still processes.
+
+    It does not see what native code prints, nor a variable that is read only when Python starts.
+    """
+
+    def run(*arguments, cwd, ok=True, env=None):
+        command, messages = ["ecgexp", *map(str, arguments)], logging.getLogger("ecgexp")
+        out, err = (io.TextIOWrapper(io.BytesIO(), "utf-8", write_through=True) for _ in range(2))
+        level = messages.level
+        with (
+            chdir(cwd),
+            mock.patch.dict(os.environ, env or {}),
+            # With `warnoptions`, the command leaves pytest's warning filters in force.
+            mock.patch.multiple(sys, argv=command, path=list(sys.path), warnoptions=["error"]),
+            mock.patch.multiple(messages, handlers=[], propagate=True),
+            warnings.catch_warnings(),
+            redirect_stdout(out),
+            redirect_stderr(err),
+            pytest.raises(SystemExit) as stopped,
+        ):
+            main()
+        messages.setLevel(level)
+        printed = (stream.buffer.getvalue().decode() for stream in (out, err))
+        done = subprocess.CompletedProcess(command, stopped.value.code or 0, *printed)
+        assert (done.returncode == 0) == ok, done.stdout + done.stderr
         return done
 
     return run

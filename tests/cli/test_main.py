@@ -1,0 +1,14 @@
+import pytest
+
+from ecgexp import __version__
+
+
+def test_the_version_is_printed(run_in_process, tmp_path):
+    assert run_in_process("--version", cwd=tmp_path).stdout == f"ecgexp {__version__}\n"
+
+
+@pytest.mark.parametrize("mistake", ["train trainer.epoch=1", "trian"])
+def test_a_mistake_ends_alike_in_a_new_process_and_in_this_one(ecgexp, run_in_process, tmp_path, mistake):
+    new, here = (run(*mistake.split(), cwd=tmp_path, ok=False) for run in (ecgexp, run_in_process))
+    assert (here.returncode, here.stdout, here.stderr) == (new.returncode, new.stdout, new.stderr)
+    assert "rror: " in new.stderr
