@@ -47,6 +47,19 @@ def test_formats_mix_and_options_fill_in_only_what_a_file_leaves_open(folder):
         assert recording.annotations.symbols.tolist() == ["N", "V"]
 
 
+def test_the_encoding_holds_for_signals_annotations_and_patients(tmp_path):
+    rows = "".join(f"{row / 250},{-value},{value}\n" for row, value in enumerate(SIGNAL))
+    (tmp_path / "a.csv").write_text(f"time_s,Дыхание (mV),Грудное (mV)\n{rows}", "cp1251")
+    (tmp_path / "a.labels.csv").write_text("time_s,label\n1.0,норма\n2.0,ЖЭ\n", "cp1251")
+    (tmp_path / "patients.csv").write_text("record,patient\na,иванов\n", "cp1251")
+    database = opened(tmp_path, encoding="cp1251")
+    assert database.leads("a") == ["Дыхание", "Грудное"]
+    recording = database.read("a", "Грудное")
+    np.testing.assert_allclose(recording.signal, SIGNAL, atol=1e-6)
+    assert recording.annotations.symbols.tolist() == ["норма", "ЖЭ"]
+    assert recording.patient == "folder/иванов"
+
+
 def test_errors_name_settings_and_not_flags(folder):
     with pytest.raises(EcgexpError, match=r"100\.csv has no rate.*dataset\.options\.fs=HZ"):
         opened(folder).read("100")

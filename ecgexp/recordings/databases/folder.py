@@ -14,25 +14,32 @@ from ecgexp.recordings.databases.patients import read_patients
 from ecgexp.recordings.formats.annotations import read_annotations
 from ecgexp.recordings.formats.reading import (
     find_recordings,
-    read_one_of_many,
+    open_recording,
     recording_files,
     recording_leads,
 )
 from ecgexp.recordings.recording import Recording
 
 _ANNOTATORS = ("atr", "annotations.txt", "annotations.csv", "labels.txt", "labels.csv", "csv", "txt")
-_KEYS = {"--fs": "dataset.options.fs", "--unit": "dataset.options.unit", "--lead": "dataset.lead"}
+_KEYS = {
+    "--fs": "dataset.options.fs",
+    "--unit": "dataset.options.unit",
+    "--lead": "dataset.lead",
+    "--encoding": "+dataset.options.encoding",
+}
 
 log = logging.getLogger("ecgexp")
 
 
 class Folder(Database):
-    """Options: `fs` and `unit` for files that do not say, `annotator`, and `patients`, a table's path."""
+    """Options: `fs`, `unit` and `encoding` for files that do not say, `annotator`, and `patients`."""
 
     def __init__(self, source: Source) -> None:
         super().__init__(source)
         if not source.path:
             raise EcgexpError(f"dataset={source.name} needs dataset.path=FOLDER, with your recordings.")
+        encoding = source.options.get("encoding")
+        self._encoding = None if encoding is None else str(encoding)
         self._told: set[tuple[str, ...]] = set()
 
     @cached_property
@@ -55,7 +62,7 @@ class Folder(Database):
     @cached_property
     def _pairs(self) -> dict[str, tuple[Path, Path]]:
         """Each record's recording and annotation file."""
-        paths = find_recordings(self._folder)
+        paths = find_recordings(self._folder, encoding=self._encoding)
         annotator = self.source.options.get("annotator")
         endings = [str(annotator).removeprefix(".")] if annotator else _ANNOTATORS
         # Where the user names the ending, a file that has it is annotations whatever it looks like.
@@ -81,7 +88,7 @@ class Folder(Database):
     @cached_property
     def _patients(self) -> dict[str, str]:
         if self._table:
-            return read_patients(self._table, self.records())
+            return read_patients(self._table, self.records(), self._encoding)
         log.info("Each record counts as one patient. If some share one, set dataset.options.patients=TABLE.")
         return {record: record for record in self._pairs}
 
@@ -104,26 +111,29 @@ class Folder(Database):
         return f"{self.source.name}/{self._patients[record]}"
 
     def leads(self, record: str) -> list[str]:
-        return recording_leads(self._pair(record)[0])
+        return recording_leads(self._pair(record)[0], encoding=self._encoding)
 
     def read(self, record: str, lead: str | None = None) -> Recording:
         path, labels = self._pair(record)
         fs, unit = self.source.options.get("fs"), self.source.options.get("unit")
         try:
-            recording = read_one_of_many(path, lead=lead, fs=fs, unit=unit)
+            channel = open_recording(
+                path, lead=lead, fs=fs, unit=unit, encoding=self._encoding, one_of_many=True
+            )
+            recording = channel.recording()
+            annotations = read_annotations(labels, recording.fs, encoding=self._encoding)
         except EcgexpError as error:
             raise EcgexpError(_with_settings(str(error))) from None
         if recording.notes not in self._told:  # Once, and not for each of a thousand like records.
             self._told.add(recording.notes)
             log.info("%s: %s.", record, "; ".join(recording.notes))
-        annotations = read_annotations(labels, recording.fs)
         guesses = tuple(map(_with_settings, recording.guesses))
         patient = self.patient(record)
         return replace(recording, name=record, patient=patient, annotations=annotations, guesses=guesses)
 
 
 def _with_settings(message: str) -> str:
-    return re.sub(r"(--fs|--unit|--lead) ", lambda flag: f"{_KEYS[flag[1]]}=", message)
+    return re.sub(f"({'|'.join(_KEYS)}) ", lambda flag: f"{_KEYS[flag[1]]}=", message)
 
 
 def _annotation_file(recording: Path, endings: Iterable[str], recordings: set[Path]) -> Path | None:

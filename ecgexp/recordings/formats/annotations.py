@@ -15,13 +15,16 @@ from ecgexp.recordings.recording import Annotations
 from ecgexp.writing import replacing
 
 
-def read_annotations(path: Path | str, fs: float, header: Path | None = None) -> Annotations:
+def read_annotations(
+    path: Path | str, fs: float, header: Path | None = None, *, encoding: str | None = None
+) -> Annotations:
     """Return a WFDB or text file's annotations in time order.
 
     Args:
         path: The annotation file.
         fs: The rate, in Hz, of the signal whose sample numbers are wanted.
         header: The record's WFDB header, which says how long a frame is. By default the one beside the file.
+        encoding: That of a text file. By default it is detected.
     """
     path = Path(path)
     if not path.is_file():
@@ -30,7 +33,7 @@ def read_annotations(path: Path | str, fs: float, header: Path | None = None) ->
     if _is_text(path):
         from ecgexp.recordings.formats.text.annotations import parse
 
-        (found, in_frames), rate = parse(path, fs), None
+        (found, in_frames), rate = parse(path, fs, encoding), None
     else:
         found, rate = wfdb_annotations.decode(path.read_bytes(), path)
         in_frames = rate is None

@@ -30,17 +30,34 @@ class Format:
     """True if most such files hold other things, so that a folder's must be opened to tell."""
     shared_suffix: bool = False
     """True if programs give the extension to text too, so that only the first bytes count."""
+    takes_encoding: bool = False
+    """True if its files do not say how their words are encoded. Its reader then takes `encoding`."""
 
-    def reader(self) -> Reader:
+    def leads(self, path: Path, encoding: str | None) -> list[str]:
+        return self._reader().leads(path, **self._options(encoding))
+
+    def open_lead(self, path: Path, lead: str | None, fs: float | None, encoding: str | None) -> Channel:
+        return self._reader().open_lead(path, lead, fs, **self._options(encoding))
+
+    def _options(self, encoding: str | None) -> dict[str, str | None]:
+        return {"encoding": encoding} if self.takes_encoding else {}
+
+    def _reader(self) -> Reader:
         """Import the module only now: some need libraries that take longer to load than a strip to label."""
         return cast(Reader, import_module(f"ecgexp.recordings.formats.{self.module}"))
 
 
 WFDB = Format("WFDB", "wfdb.signal", (".hea",))
-TEXT = Format("text", "text.signal", (".csv", ".tsv", ".txt"))
+TEXT = Format("text", "text.signal", (".csv", ".tsv", ".txt"), takes_encoding=True)
 FORMATS = (
     WFDB,
-    Format("EDF", "edf", (".edf", ".bdf"), rb"(0       |\xffBIOSEMI).{160}(\d\d\D\d\d\D\w\w){2}"),
+    Format(
+        "EDF",
+        "edf",
+        (".edf", ".bdf"),
+        rb"(0       |\xffBIOSEMI).{160}(\d\d\D\d\d\D\w\w){2}",
+        takes_encoding=True,
+    ),
     TEXT,
     Format("ISHNE", "ishne", (".ecg",), rb"ISHNE1\.0", general=True, shared_suffix=True),
     Format("DICOM", "dicom", (".dcm", ".dicom"), rb".{128}DICM\x02\x00", general=True),

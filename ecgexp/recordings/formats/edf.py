@@ -52,12 +52,12 @@ class _Header:
     """The annotation signal of an EDF+D file, which says when each data record starts."""
 
 
-def leads(path: Path) -> list[str]:
-    return [signal.name for signal in _read_header(path).signals]
+def leads(path: Path, encoding: str | None = None) -> list[str]:
+    return [signal.name for signal in _read_header(path, encoding).signals]
 
 
-def open_lead(path: Path, lead: str | None, fs: float | None) -> Channel:
-    header = _read_header(path)
+def open_lead(path: Path, lead: str | None, fs: float | None, encoding: str | None = None) -> Channel:
+    header = _read_header(path, encoding)
     slow = [n for n, signal in enumerate(header.signals) if signal.samples < _SLOWEST_HZ * header.duration]
     choice = choose_lead([signal.name for signal in header.signals], lead, path, slow)
     signal = header.signals[choice.position]
@@ -81,9 +81,9 @@ def open_lead(path: Path, lead: str | None, fs: float | None) -> Channel:
     return Channel(samples, signal.name, rate, parse_unit(signal.unit), tuple(notes), choice.guesses)
 
 
-def _read_header(path: Path) -> _Header:
+def _read_header(path: Path, encoding: str | None) -> _Header:
     try:
-        header = _parse(path)
+        header = _parse(path, encoding)
     except EcgexpError:
         raise
     except (ValueError, KeyError, ZeroDivisionError):
@@ -99,7 +99,7 @@ def _read_header(path: Path) -> _Header:
     return header
 
 
-def _parse(path: Path) -> _Header:
+def _parse(path: Path, encoding: str | None) -> _Header:
     with path.open("rb") as file:
         general = file.read(_BLOCK)
         sample_bytes, count = _SAMPLE_BYTES[general[:8].replace(b"\0", b" ")], int(_text(general[252:]))
@@ -113,10 +113,10 @@ def _parse(path: Path) -> _Header:
         position += width * count
     signals, record_bytes = [], 0
     for number, (label, _, unit, *scale, _, samples) in enumerate(zip(*columns, strict=True), 1):
-        name, length = _text(label) or f"signal {number}", int(_text(samples))
+        name, length = _text(label, encoding) or f"signal {number}", int(_text(samples))
         if length < 0:
             raise ValueError
-        signals.append(_Signal(name, _text(unit), tuple(map(_text, scale)), record_bytes, length))
+        signals.append(_Signal(name, _text(unit, encoding), tuple(map(_text, scale)), record_bytes, length))
         record_bytes += length * sample_bytes
     size = _BLOCK * (count + 1)
     held, records = (path.stat().st_size - size) // record_bytes, int(_text(general[236:244]))
@@ -133,8 +133,11 @@ def _parse(path: Path) -> _Header:
     )
 
 
-def _text(field: bytes) -> str:
-    return (field.decode() if field.isascii() else decode(field)).strip(" \0")
+def _text(field: bytes, encoding: str | None = None) -> str:
+    """The standard asks for ASCII, but recorders write labels and units in their own code page."""
+    if field.isascii():
+        return field.decode().strip(" \0")
+    return (field.decode(encoding, "replace") if encoding else decode(field)).strip(" \0")
 
 
 def _number(text: str) -> float:

@@ -28,6 +28,7 @@ def open_recording(
     lead: str | int | None = None,
     fs: float | None = None,
     unit: str | None = None,
+    encoding: str | None = None,
     one_of_many: bool = False,
 ) -> Channel:
     """Return one lead, in mV or counts, without holding its samples in memory.
@@ -37,19 +38,20 @@ def open_recording(
         lead: A name, or a position from 1. By default MLII or II, else the first ECG lead.
         fs: The sampling rate in Hz.
         unit: `mV`, `uV`, `V` or `counts`.
+        encoding: That of a text file, such as `cp1251`. By default it is detected.
         one_of_many: A batch may mix devices, so there what a file states beats `fs` and `unit`.
     """
     rate = _rate(fs)
     path = _main_file(Path(path).expanduser())
-    open_lead = format_of(path).reader().open_lead
+    open_lead = format_of(path).open_lead
     wanted = None if lead is None else str(lead)
     try:
         try:
-            channel = open_lead(path, wanted, None if one_of_many else rate)
+            channel = open_lead(path, wanted, None if one_of_many else rate, encoding)
         except UnknownRateError:
             if rate is None or not one_of_many:
                 raise
-            channel = open_lead(path, wanted, rate)
+            channel = open_lead(path, wanted, rate, encoding)
     except MemoryError:
         raise EcgexpError(f"{path} does not fit in memory. Split it into shorter recordings.") from None
     if one_of_many:
@@ -63,21 +65,21 @@ def open_recording(
 
 
 def read_recording(
-    path: Path | str, *, lead: str | int | None = None, fs: float | None = None, unit: str | None = None
+    path: Path | str,
+    *,
+    lead: str | int | None = None,
+    fs: float | None = None,
+    unit: str | None = None,
+    encoding: str | None = None,
 ) -> Recording:
     """As `open_recording`, with the whole signal in memory as float32."""
-    return open_recording(path, lead=lead, fs=fs, unit=unit).recording()
+    return open_recording(path, lead=lead, fs=fs, unit=unit, encoding=encoding).recording()
 
 
-def read_one_of_many(path: Path, *, lead: str | int | None, fs: float | None, unit: str | None) -> Recording:
-    """As `read_recording`, but a batch may mix devices, so what a file states beats `fs` and `unit`."""
-    return open_recording(path, lead=lead, fs=fs, unit=unit, one_of_many=True).recording()
-
-
-def recording_leads(path: Path) -> list[str]:
+def recording_leads(path: Path, *, encoding: str | None = None) -> list[str]:
     """Return the names of a recording's ECG leads."""
     path = _main_file(path)
-    return ecg_leads(format_of(path).reader().leads(path))
+    return ecg_leads(format_of(path).leads(path, encoding))
 
 
 def recording_files(path: Path) -> list[Path]:
@@ -85,7 +87,7 @@ def recording_files(path: Path) -> list[Path]:
     return read_header(path).files() if named_format(path) is WFDB else [path]
 
 
-def find_recordings(folder: Path | str) -> list[Path]:
+def find_recordings(folder: Path | str, *, encoding: str | None = None) -> list[Path]:
     """Return the recordings in a folder and its subfolders, sorted.
 
     Left out are the parts of WFDB records, hidden files, annotations and tables of labels.
@@ -105,11 +107,11 @@ def find_recordings(folder: Path | str) -> list[Path]:
         with suppress(EcgexpError):  # Whoever reads it will be told what is wrong.
             parts.update(recording_files(path)[1:])
     paths = [path for path in paths if path not in parts]
-    plain = [path for path in paths if not _is_general(path) and not _holds_other_things(path)]
+    plain = [path for path in paths if not _is_general(path) and not _holds_other_things(path, encoding)]
     # A workbook or an array beside a recording of its name is a copy of it, or what was made from it.
     stems = {path.with_suffix("") for path in plain}
     general = [path for path in paths if _is_general(path) and path.with_suffix("") not in stems]
-    return sorted([*plain, *(path for path in general if not _holds_other_things(path))])
+    return sorted([*plain, *(path for path in general if not _holds_other_things(path, encoding))])
 
 
 def _is_general(path: Path) -> bool:
@@ -117,7 +119,7 @@ def _is_general(path: Path) -> bool:
     return bool(format_ and format_.general)
 
 
-def _holds_other_things(path: Path) -> bool:
+def _holds_other_things(path: Path, encoding: str | None) -> bool:
     format_ = named_format(path)
     if format_ is None or not (format_.general or format_ is TEXT):
         return False
@@ -126,7 +128,7 @@ def _holds_other_things(path: Path) -> bool:
     if format_ is TEXT:
         from ecgexp.recordings.formats.text.annotations import holds_labels
 
-        return holds_labels(path)
+        return holds_labels(path, encoding)
     try:
         if format_of(path) is TEXT:  # Such as the annotations that WFDB records keep in `.ecg`.
             return True
