@@ -48,3 +48,29 @@ FINISHED = ["name=finished", "dataset=clinic", *_SMALL, "trainer.lr=1e-3,3e-3,1e
 # Without a name, it is found again only by its settings, among them the dotted path of a shipped reader.
 UNFINISHED = ["dataset=simulated", "dataset.options.patients=8", "dataset.options.minutes=1", *_SMALL]
 UNFINISHED += ["model.units=8,9,10"]
+
+IDEAS = """
+from keras import Layer, layers, ops
+
+class Gain(Layer):
+    def build(self, shape):
+        self.gains = self.add_weight(shape=shape[1:], initializer="ones")
+
+    def call(self, x):
+        return self.gains * x
+
+def build(beat, context):
+    return layers.Concatenate()([layers.Flatten()(Gain()(beat)), context])
+
+def height(signal, fs, peaks):
+    return signal[peaks, None]
+
+def loss(y_true, y_pred):
+    return -ops.log(ops.sum(y_true * y_pred, axis=-1) + 1e-7)
+"""
+
+
+def write_files(folder, files):
+    for name, text in files.items():
+        (folder / name).parent.mkdir(parents=True, exist_ok=True)
+        (folder / name).write_text(text)
