@@ -4,29 +4,38 @@ DATASET ?= simulated
 BIN := $(abspath $(VENV))/bin
 INSTALLED := $(VENV)/installed
 
-.PHONY: demo docs test lint test-long test-examples test-cluster test-release constraints
+# A test with none of these marks is in `make test`, so every test is in that or in `make test-slow`.
+SLOW := long or examples or release or cluster
+# Each of pytest's processes has a core. More threads would only take turns on it.
+ONE_THREAD := TF_NUM_INTRAOP_THREADS=1 TF_NUM_INTEROP_THREADS=1 OPENBLAS_NUM_THREADS=1 OMP_WAIT_POLICY=passive
+PYTEST := $(ONE_THREAD) "$(BIN)/python" -m pytest -n auto --maxprocesses 4 --dist loadfile
+# The tests start many processes, each of which would otherwise compile the package again.
+unexport PYTHONDONTWRITEBYTECODE
+
+.PHONY: install install-cluster demo docs lint constraints
+.PHONY: test test-slow test-long test-examples test-release test-cluster
+
+install: $(INSTALLED)
+
+# Needs root. The tests start Slurm, PostgreSQL and an MLflow server on loopback, and stop them again.
+install-cluster:
+	sh scripts/install_cluster.sh
 
 demo: $(INSTALLED)
 	@PATH="$(BIN):$$PATH" sh scripts/demo.sh $(DATASET)
 
 test: $(INSTALLED)
-	"$(BIN)/python" -m pytest -m "not cluster and not release and not long and not examples" -n auto --maxprocesses 4 --dist loadfile
+	$(PYTEST) -m "not ($(SLOW))"
 
-test-long: $(INSTALLED)
-	"$(BIN)/python" -m pytest -m long -n auto --maxprocesses 4 --dist loadfile
+# The four tiers below in one run, which keeps every core busy.
+test-slow: $(INSTALLED) install-cluster
+	$(PYTEST) -m "$(SLOW)" --durations 20
 
-# Needs MIT-BIH in ECGEXP_DATA.
-test-examples: $(INSTALLED)
-	"$(BIN)/python" -m pytest -m examples -n auto --maxprocesses 4 --durations 0 tests/examples
+test-long test-examples test-release: test-%: $(INSTALLED)
+	$(PYTEST) -m $*
 
-# Needs root. The tests start Slurm, PostgreSQL and an MLflow server on loopback, and stop them again.
-test-cluster: $(INSTALLED)
-	sh scripts/install_cluster.sh
-	"$(BIN)/python" -m pytest -m cluster tests/cluster
-
-# Takes the latest release from git, lets it write a store, and opens that store with this code.
-test-release: $(INSTALLED)
-	"$(BIN)/python" -m pytest -m release tests/release
+test-cluster: $(INSTALLED) install-cluster
+	$(PYTEST) -m cluster tests/cluster
 
 docs: $(INSTALLED)
 	"$(BIN)/mkdocs" build

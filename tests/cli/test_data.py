@@ -40,11 +40,13 @@ def test_ds1_has_de_chazals_counts(describe, mitdb):
     assert counts == {"N": 45866, "S": 944, "V": 3788, "F": 415, "Q": 8}
 
 
+@pytest.mark.long
 def test_ferraos_samples_come_out_exactly(describe, mitdb):
     counts = describe(f"dataset.path={mitdb}", "study=ferrao2023")["counts"]
     assert counts == {"N": 181178, "S": 5558, "V": 14472, "F": 1606, "Q": 16012}
 
 
+@pytest.mark.long
 def test_svdb_has_all_its_beats(describe, svdb):
     found = describe(
         "svdb", f"dataset.path={svdb}", "dataset.scheme=2", "dataset.fs=128", "dataset.window.before=4"

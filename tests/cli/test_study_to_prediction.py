@@ -17,13 +17,13 @@ from sklearn import metrics
 
 
 @pytest.fixture(scope="module")
-def study(ecgexp, tiny, tmp_path_factory):
+def study(ecgexp, run_in_process, tiny, tmp_path_factory):
     from mlflow import MlflowClient
 
     folder = tmp_path_factory.mktemp("study")
     fixed = [it for it in tiny if not it.startswith("trainer.lr")]
     done = ecgexp("train", "-m", "name=first", *fixed, "trainer.lr=5e-3,1e-5", "search.workers=1", cwd=folder)
-    ecgexp("promote", "first", "--as", "beats", cwd=folder)
+    run_in_process("promote", "first", "--as", "beats", cwd=folder)
     uri = f"sqlite:///{folder}/mlruns/mlflow.db"
     client = MlflowClient(uri, uri)
     experiment = client.get_experiment_by_name("first").experiment_id
@@ -42,8 +42,8 @@ def test_a_study_ends_with_its_ranking_and_prints_no_library_noise(study):
     assert [path.name for path in study.folder.iterdir()] == ["mlruns"]
 
 
-def test_report_gives_the_trials_as_json(study, ecgexp):
-    trials = json.loads(ecgexp("report", "first", "--json", cwd=study.folder).stdout)["trials"]
+def test_report_gives_the_trials_as_json(study, run_in_process):
+    trials = json.loads(run_in_process("report", "first", "--json", cwd=study.folder).stdout)["trials"]
     assert [(it["number"], it["state"], it["params"], it["run_id"], it["value"]) for it in trials] == [
         (i, "complete", {"trainer.lr": lr}, run.info.run_id, run.data.metrics["cv/macro_f1"])
         for i, (lr, run) in enumerate(zip([5e-3, 1e-5], study.trials, strict=True))
@@ -104,13 +104,15 @@ def test_only_the_winner_looks_at_the_test_set_and_no_trial_scored_its_patients(
     pd.testing.assert_frame_equal(first[["record", "sample", "fold"]], second[["record", "sample", "fold"]])
 
 
-def test_the_champion_repeats_the_logged_test_predictions_from_the_raw_signal(study, ecgexp):
+def test_the_champion_repeats_the_logged_test_predictions_from_the_raw_signal(study, run_in_process):
     import mlflow
 
     tested = pd.read_parquet(study.artifact(study.final, "test/predictions.parquet"))
     logged = tested[tested.record == tested.record[0]]
     header = next(Path(os.environ["ECGEXP_DATA"]).glob(f"simulated/*seed0-2min/{tested.record[0]}.hea"))
-    ecgexp("predict", header, "--model", "beats", "--beats", "atr", "--out", "out.csv", cwd=study.folder)
+    run_in_process(
+        "predict", header, "--model", "beats", "--beats", "atr", "--out", "out.csv", cwd=study.folder
+    )
     written = pd.read_csv(study.folder / "out.csv")
     assert list(written)[:4] == ["sample", "time_s", "label", "confidence"]
     assert written["sample"].tolist() == logged["sample"].tolist()
@@ -120,6 +122,7 @@ def test_the_champion_repeats_the_logged_test_predictions_from_the_raw_signal(st
         patch.setenv("MLFLOW_TRACKING_URI", study.uri)
         mlflow.set_tracking_uri(study.uri)
         model = mlflow.pyfunc.load_model("models:/beats@champion")
+        mlflow.set_tracking_uri(None)
     detected = model.predict({"signal": wfdb.rdrecord(header.with_suffix("")).p_signal[:, 0], "fs": 360})
     paired = pd.merge_asof(logged, detected, on="sample", direction="nearest", tolerance=54)
     assert (paired.predicted == paired.label_y).mean() > 0.9
@@ -153,6 +156,7 @@ def test_runs_name_their_dataset_and_the_refit_and_its_version_show_both_scores(
     assert version.run_id == study.final.info.run_id
 
 
+@pytest.mark.long
 def test_the_ui_opens_on_the_ranking_and_leads_to_charts_runs_and_the_champion(study, page):
     from playwright.sync_api import expect
 

@@ -16,6 +16,8 @@ from ecgexp.training.observer import Observer
 from ecgexp.training.task import load_task
 from tests.search.harness import TINY
 
+pytestmark = pytest.mark.filterwarnings("ignore:This model was trained on simulated data")
+
 SEQUENCES = ["model=sequence_net", "model.neighbours=1", "model.units=4", "model.context=[intervals]"]
 
 

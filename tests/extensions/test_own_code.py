@@ -70,6 +70,7 @@ def ideas(folder):
 
 
 @pytest.mark.long
+@pytest.mark.filterwarnings("ignore:This model was trained on simulated data")
 def test_a_classifier_carries_its_layers_detector_and_features(folder, tmp_path_factory):
     run = api.train(*TINY, *OWN, "dataset.positions=ideas.net.detect", "protocol.folds=0")
     signal = simulate(7, 30, seed=0)[0][:, 0]
@@ -113,6 +114,7 @@ def test_a_network_that_comes_back_changed_is_not_logged():
     assert "ecgexp.classifier" not in runs_of("noisy", "single")[0].data.tags
 
 
+@pytest.mark.long
 def test_an_edit_ends_a_study_but_not_one_that_is_running(study, folder, monkeypatch):
     supervisor = studies.Supervisor
 

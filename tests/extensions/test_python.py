@@ -9,8 +9,6 @@ from sklearn.pipeline import make_pipeline
 from sklearn.preprocessing import StandardScaler
 
 import ecgexp as api
-from ecgexp.search.workers import launching
-from tests.search.conftest import ThreadSlot
 from tests.search.harness import TINY
 
 CELLS = [
@@ -25,8 +23,8 @@ CELLS = [
 ]
 
 
-def test_a_study_of_an_estimator_by_a_score_of_scikit_learn(folder, monkeypatch, capsys):
-    monkeypatch.setattr(launching, "LocalSlot", ThreadSlot)
+@pytest.mark.long
+def test_a_study_of_an_estimator_by_a_score_of_scikit_learn(folder, capsys):
     settings = [*TINY[:-1], "search.objective=sklearn.metrics.matthews_corrcoef", "search.workers=1"]
     study = api.run_study(*settings, "name=own", "model.C=1e-9,1", model=LogisticRegression(max_iter=50))
     assert "own: 0/2 trials" in capsys.readouterr().err

@@ -40,6 +40,7 @@ def site(tmp_path_factory):
     return folder
 
 
+@pytest.mark.long
 def test_the_reference_describes_flags_settings_and_results(site):
     assert "--trust-code" in (site / "reference/commands.html").read_text()
     assert "--trust-code" in (site / "search/search_index.json").read_text()
@@ -47,6 +48,7 @@ def test_the_reference_describes_flags_settings_and_results(site):
     assert "more_than_noise" in (site / "reference/python.html").read_text()
 
 
+@pytest.mark.long
 def test_the_widest_tables_are_not_cut_off_on_a_laptop(site, page):
     page.set_viewport_size({"width": 1280, "height": 800})
     for name in ("index", "papers", "intervals"):
@@ -54,6 +56,7 @@ def test_the_widest_tables_are_not_cut_off_on_a_laptop(site, page):
         assert max(page.eval_on_selector_all("table", f"all => all.map({HIDDEN_PIXELS})")) <= 2, name
 
 
+@pytest.mark.long
 def test_the_search_finds_a_setting(site, page):
     with ThreadingHTTPServer(("127.0.0.1", 0), partial(SimpleHTTPRequestHandler, directory=site)) as server:
         Thread(target=server.serve_forever, daemon=True).start()
@@ -70,7 +73,14 @@ def test_a_setting_without_a_description_stops_the_build(tmp_path):
         table(tmp_path / "new.yaml", {})
 
 
-@pytest.mark.parametrize("page", [page for page in PAGES if commands(page)], ids=lambda page: page.stem)
+@pytest.mark.parametrize(
+    "page",
+    [
+        pytest.param(page, id=page.stem, marks=[] if page.parent == ROOT else pytest.mark.long)
+        for page in PAGES
+        if commands(page)
+    ],
+)
 def test_its_commands_have_real_flags_and_settings(page):
     for name, *words in commands(page):
         parser = argparse.ArgumentParser()

@@ -139,6 +139,7 @@ def test_models_of_different_splits_meet_only_on_patients_new_to_both(run):
     ],
     ids=["fewer_classes", "fewer_beats"],
 )
+@pytest.mark.long
 def test_a_candidate_is_scored_under_the_champions_scheme(run, folder, scheme, request):
     name = request.node.callspec.id
     (folder / "conf/scheme").mkdir(parents=True, exist_ok=True)
@@ -152,6 +153,7 @@ def test_a_candidate_is_scored_under_the_champions_scheme(run, folder, scheme, r
     assert theirs.predicted.tolist() == logged.predicted.tolist()
 
 
+@pytest.mark.long
 def test_both_are_scored_on_the_champions_test_lead(run):
     for lead in LEADS:
         run(f"train name={lead} {' '.join(COHORT)} {SMALL} dataset.lead=all protocol.test_lead={lead}")
@@ -242,6 +244,7 @@ def test_rollback_undoes_such_a_move_in_a_registry_of_the_release(run):
     assert "released/3 is champion again" in run("rollback released")
 
 
+@pytest.mark.long
 def test_the_champions_logged_model_may_be_deleted_and_collected(run):
     run(f"train name=doomed {' '.join(COHORT)} {SMALL}")
     run("promote doomed --as bereft")
@@ -285,6 +288,7 @@ def test_every_command_uses_the_registry_that_mlflow_would(run, folder, tmp_path
     assert open_classifier("here").classes == ("normal", "abnormal")
 
 
+@pytest.mark.long
 def test_a_thousand_more_experiments_and_models_hide_nothing(run, folder, tmp_path, monkeypatch):
     shutil.copytree(folder / "mlruns", tmp_path / "mlruns")
     monkeypatch.chdir(tmp_path)

@@ -10,10 +10,11 @@ from ecgexp.evaluation.metrics import scores
 from ecgexp.evaluation.predictions import Predictions
 from ecgexp.reports import findings
 from ecgexp.reports.findings import Findings
-from ecgexp.reports.ranking import rank_trials
-from ecgexp.tracking.repeats import halves_tag
+from ecgexp.reports.ranking import pareto_front, rank_trials
+from ecgexp.tracking.repeats import halves_tag, rank_settings
 from ecgexp.tracking.runs import Run
 from ecgexp.tracking.studies import TaskResults
+from ecgexp.tracking.tags import Tag
 from ecgexp.training.scoring import objective_on_halves
 
 PATIENTS = np.arange(4000) % 20
@@ -106,3 +107,13 @@ def test_the_override_that_the_hint_names_is_the_recipe_of_the_study(recipe_of, 
     given, study = recipe_of(f"model={model}", "trainer=interpatient"), recipe_of("study=interpatient")
     assert (given.trainer, given.preparation) == (study.trainer, study.preparation)
     assert given.architecture.name == model
+
+
+def test_the_pareto_front_holds_the_trials_that_no_other_beats_on_both():
+    tags = {Tag.STATE: "complete", Tag.OBJECTIVES: '{"cv/macro_f1": "maximize", "parameters": "minimize"}'}
+    points = {"best": (0.9, 100), "fat": (0.9, 200), "small": (0.7, 10), "twin": (0.7, 10), "poor": (0.6, 10)}
+    trials = [
+        Run(name, None, "", tags, {"cv/macro_f1": a, "parameters": b}, 0, {})
+        for name, (a, b) in points.items()
+    ]
+    assert {it.trials[0].id for it in pareto_front(rank_settings(trials))} == {"best", "small", "twin"}

@@ -14,20 +14,20 @@ from sklearn.metrics import f1_score
 from ecgexp.cli.main import dispatch
 from ecgexp.errors import EcgexpError
 from ecgexp.recordings.databases.database import Source
-from ecgexp.reports.ranking import pareto_front
 from ecgexp.reports.study import study_rows
-from ecgexp.tracking.repeats import rank_settings
 from ecgexp.tracking.run_log import RunLog
-from ecgexp.tracking.runs import Run, find_run
+from ecgexp.tracking.runs import find_run
 from ecgexp.tracking.store import Store
 from ecgexp.tracking.tags import State, Tag
+
+pytestmark = pytest.mark.long
 
 STUDY = "=1+1 <script>100%_"
 TASK = "dataset.scheme=2"
 
 
 @pytest.fixture(scope="module")
-def folder(tmp_path_factory, ecgexp):
+def folder(tmp_path_factory, run_in_process):
     folder = tmp_path_factory.mktemp("study")
     (folder / "data").mkdir()
     cohort = Source(
@@ -40,7 +40,7 @@ def folder(tmp_path_factory, ecgexp):
     settings = "dataset=folder dataset.path=data dataset.scheme=2,aami trainer.lr=0.01,1e-9 trainer.epochs=3"
     small = "protocol.folds=2 model.filters=[8] model.dense=[16] search.workers=1"
     small += " search.second_objective=parameters"
-    ecgexp("train", "-m", f"name='{STUDY}'", *settings.split(), *small.split(), cwd=folder)
+    run_in_process("train", "-m", f"name='{STUDY}'", *settings.split(), *small.split(), cwd=folder)
     return folder
 
 
@@ -175,13 +175,3 @@ def test_a_trial_without_a_classifier_is_refitted_once_to_be_promoted(run, repor
     after = json.loads(run("report", STUDY, "--task", TASK, "--json"))["tasks"][0]
     assert after["test_looks"] == report["tasks"][0]["test_looks"] + 1
     assert after["final_run_id"] == report["tasks"][0]["final_run_id"]
-
-
-def test_the_pareto_front_holds_the_trials_that_no_other_beats_on_both():
-    tags = {Tag.STATE: "complete", Tag.OBJECTIVES: '{"cv/macro_f1": "maximize", "parameters": "minimize"}'}
-    points = {"best": (0.9, 100), "fat": (0.9, 200), "small": (0.7, 10), "twin": (0.7, 10), "poor": (0.6, 10)}
-    trials = [
-        Run(name, None, "", tags, {"cv/macro_f1": a, "parameters": b}, 0, {})
-        for name, (a, b) in points.items()
-    ]
-    assert {it.trials[0].id for it in pareto_front(rank_settings(trials))} == {"best", "small", "twin"}

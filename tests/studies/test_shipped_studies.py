@@ -12,11 +12,12 @@ from ecgexp.config.catalog import options
 from ecgexp.tracking.runs import logged_config
 from ecgexp.tracking.store import Store
 
+pytestmark = pytest.mark.long
+
 COHORT = "dataset=simulated dataset.options.patients=12 dataset.options.minutes=2 dataset.records=all"
 SMALL = "trainer.epochs=1 trainer.steps_per_epoch=2 trainer.batch_size=16 protocol.folds=2"
 UNSEEN = f"{COHORT} protocol=patient dataset.also=[] protocol.test_records=null protocol.test_dataset=null"
 SHRUNK = {
-    "auto": f"{COHORT} trainer.augment.rhythms=1 search.longer=[]",
     "broad": f"{COHORT} model=resnet1d model.filters=4 model.blocks=1",
     "demo": f"{COHORT} model=cnn1d",
     "katfaan2021": f"{COHORT} dataset.exclude=[] dataset.scheme=2 dataset.normal_cap=200,100 "
@@ -36,7 +37,7 @@ SHRUNK = {
 }
 
 
-def rescored(run_id):
+def rescored(run_id, folds=2):
     """Return a trial's objective as scikit-learn finds it from the logged probabilities."""
     store = Store.open()
     config = logged_config(store, run_id)
@@ -44,7 +45,7 @@ def rescored(run_id):
     scheme, objective = config["definitions"]["scheme"], config["search"]["objective"]
     columns = [f"p_{name}" for name in scheme["classes"]]
     assert beats[columns].sum(axis=1).to_numpy() == pytest.approx(1, abs=1e-3)
-    assert set(beats["fold"]) == {0, 1}
+    assert set(beats["fold"]) == set(range(folds))
     truth, predicted = beats["label"], beats[columns].idxmax(axis=1).str.removeprefix("p_")
     if objective == "challenge_score":
         whole = beats.groupby("record", observed=True)
@@ -61,10 +62,7 @@ def folder(tmp_path_factory):
     return tmp_path_factory.mktemp("studies")
 
 
-@pytest.mark.parametrize(
-    "study",
-    [pytest.param(name, marks=[] if name == "auto" else pytest.mark.long) for name in options("studies")],
-)
+@pytest.mark.parametrize("study", [name for name in options("studies") if name != "auto"])
 def test_a_study_runs_to_a_refitted_winner(study, folder, monkeypatch, capsys, request, recipe_of):
     monkeypatch.chdir(folder)
     recipe_of(f"study={study}")  # Its best setting, as run without -m, is valid too.
@@ -85,7 +83,30 @@ def test_a_study_runs_to_a_refitted_winner(study, folder, monkeypatch, capsys, r
         assert trial["value"] == pytest.approx(rescored(trial["run_id"]))
 
 
-@pytest.mark.long
+def test_auto_goes_through_all_its_stages_to_a_champion_that_labels(folder, run_in_process, monkeypatch):
+    """The file's own time limit holds, but the count of trials ends it, so a slow machine gets as far."""
+    monkeypatch.chdir(folder)
+    small = "dataset.options.minutes=1 trainer.steps_per_epoch=4 search.trials=10 search.workers=1"
+    run_in_process("train", "-m", "study=auto", *COHORT.split(), *small.split(), cwd=folder)
+    report = json.loads(run_in_process("report", "auto", "--json", cwd=folder).stdout)
+    trials = sorted(report["trials"], key=lambda trial: trial["number"])
+    assert {trial["state"] for trial in trials} <= {"complete", "pruned"}
+    *trained, _ensemble = trials
+    configs = [logged_config(Store.open(), trial["run_id"]) for trial in trained]
+    models = {"context_net", "gradient_boosting", "sequence_net", "cnn1d", "resnet1d", "cnn2d"}
+    assert {config["model"]["name"] for config in configs[:9]} == models
+    steps = [config["trainer"]["steps_per_epoch"] for config in configs]
+    assert (steps[:10], set(steps[10:])) == ([4] * 10, {12, 36})
+    (task,) = report["tasks"]
+    assert task["ensemble"]["members"]
+    assert trials[0]["value"] == pytest.approx(rescored(trials[0]["run_id"], folds=3))
+
+    assert "now champion" in run_in_process("promote", "auto", "--as", "auto", cwd=folder).stdout
+    unseen = ["evaluate", "auto", *COHORT.split(), "dataset.options.minutes=1", "--unseen", "--annotated"]
+    scores = json.loads(run_in_process(*unseen, "--json", cwd=folder).stdout)["scores"]
+    assert scores["macro_f1"]["value"] == pytest.approx(task["test"]["macro_f1"]["value"])
+
+
 def test_the_demo_learns_far_more_than_the_commonest_class(folder, monkeypatch):
     monkeypatch.chdir(folder)
     small = (
