@@ -76,7 +76,8 @@ def main():
 
     def recorded(name):
         noise = wfdb.rdsamp(str(options.folder / "nstdb" / name))[0][:, 0]
-        return np.split(noise, [2 * len(noise) // 3])[options.held_out]
+        split = 2 * len(noise) // 3
+        return noise[split:] if options.held_out else noise[:split]
 
     faults = {
         "Random noise, 0.5 to 25 Hz": burst(butterworth(rng.normal(size=10 * MINUTE), FS, 0.5, 25, 1)),
@@ -93,10 +94,8 @@ def main():
         for name, lead in zip(("first", "second"), leads, strict=True):
             totals[f"None, {name} lead"] += mistakes(lead, beats, partial(outside_flutter, annotations=marks))
         for start in (7 * MINUTE, 14 * MINUTE, 21 * MINUTE):
-            signal, inside = (
-                leads[0][start:][:MINUTE],
-                beats[(beats >= start) & (beats < start + MINUTE)] - start,
-            )
+            signal = leads[0][start : start + MINUTE]
+            inside = beats[(beats >= start) & (beats < start + MINUTE)] - start
             height = np.median(np.ptp(signal.take(inside[:, None] + np.arange(-25, 25), mode="clip"), axis=1))
             for name, spoil in faults.items():
                 totals[name] += mistakes(*spoil(signal.copy(), inside, height, rng))

@@ -11,7 +11,6 @@ import compileall
 import filecmp
 import json
 import os
-import statistics
 import subprocess
 import sys
 import tempfile
@@ -28,7 +27,7 @@ import predict_inputs as inputs
 from ecgexp.dsp.qrs import pan_tompkins
 
 ROOT = Path(__file__).parents[1]
-RELEASE = "2577fb9"
+RELEASE = "1f5f7dc"
 # A process inherits the peak memory of the one that starts it, so a small one stands in between.
 METER = """
 import os, subprocess, sys, time
@@ -81,10 +80,7 @@ class Bench:
     def row(self, work, path, *options, runs=1):
         """Print a row of medians, and return today's cost."""
         rounds = [{side: self.run(side, path, *options)[0] for side in self.code} for _ in range(runs)]
-        costs = {
-            side: Cost(*map(statistics.median, zip(*(it[side] for it in rounds), strict=True)))
-            for side in self.code
-        }
+        costs = {side: Cost(*np.median([found[side] for found in rounds], axis=0)) for side in self.code}
         release, today, beats = costs.get("release"), costs["today"], self.beats("today", path)
         ratio = f"{release.seconds / today.seconds:.1f}×" if release else "–"
         # A beat that only one side found, or that they label differently, counts once.
@@ -97,7 +93,8 @@ class Bench:
 
     def beats(self, side, path):
         files = (self.scratch / side / path.stem).glob("*.csv")
-        return pd.concat(pd.read_csv(it, usecols=["sample", "label"]).assign(file=it.name) for it in files)
+        tables = [pd.read_csv(file, usecols=["sample", "label"]).assign(file=file.name) for file in files]
+        return pd.concat(tables)
 
 
 def checked_out(commit, folder):
@@ -177,7 +174,8 @@ def main():
     add("--same-classifier", action="store_true", help="give both sides the one that the commit shipped")
     add("--scale", type=float, default=1, help="shorten the recordings and the folder by this factor")
     options = parser.parse_args()
-    if unknown := set(options.rows) - set(ROWS):
+    unknown = set(options.rows) - set(ROWS)
+    if unknown:
         parser.error(f"{unknown.pop()} is not a row. Choose from {', '.join(ROWS)}.")
     with tempfile.TemporaryDirectory() as scratch:
         bench = Bench(Path(scratch), options)

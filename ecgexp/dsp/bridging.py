@@ -50,18 +50,19 @@ class _Bridged:
         if not len(starts) or start >= stop:
             return np.asarray(self.signal[start:stop], dtype=np.float32)
         values = np.array(self.signal[start:stop], dtype=np.float32)
-        rims = np.union1d(starts - 1, stops)
-        rims = rims[(rims >= 0) & (rims < len(self))]
-        if not len(rims):
+        # The lines run between the samples on either side of each hole.
+        anchors = np.union1d(starts - 1, stops)
+        anchors = anchors[(anchors >= 0) & (anchors < len(self))]
+        if not len(anchors):
             return np.zeros_like(values)
-        heights = values.take(rims - start, mode="clip")
-        for beyond in np.flatnonzero((rims < start) | (rims >= stop)):
-            heights[beyond] = self.signal[int(rims[beyond]) : int(rims[beyond]) + 1][0]
-        # Runs of samples, by turns sound and missing.
+        heights = values.take(anchors - start, mode="clip")
+        for beyond in np.flatnonzero((anchors < start) | (anchors >= stop)):
+            heights[beyond] = self.signal[int(anchors[beyond]) : int(anchors[beyond]) + 1][0]
+        # Runs of samples, by turns present and missing.
         edges = np.column_stack([starts, stops]).ravel().clip(start, stop)
         lengths = np.diff(edges, prepend=start, append=stop)
         missing = np.repeat(np.arange(len(lengths)) % 2 == 1, lengths)
         for piece in pieces(len(values)):
             places = piece.core.start + np.flatnonzero(missing[piece.core])
-            values[places] = np.interp(start + places, rims, heights)
+            values[places] = np.interp(start + places, anchors, heights)
         return values

@@ -10,6 +10,7 @@ import numpy as np
 from scipy import ndimage
 
 from ecgexp.arrays import Floats, Indices, Mask
+from ecgexp.dsp.filters import running_percentile
 from ecgexp.dsp.traits import Traits
 
 LONG_NOISE_S = 10.0
@@ -26,24 +27,26 @@ def noise(traits: Traits, peaks: Indices, fs: float, length: int) -> list[tuple[
 def t_waves(traits: Traits, peaks: Indices, fs: float) -> Mask:
     """Find the peaks that come soon after a beat, are rounder than a QRS complex, and have no T wave."""
     delay = np.diff(peaks, prepend=-np.inf) / fs
-    bend = traits.bend / (_around(traits.bend, 15, 75) + np.finfo(np.float32).tiny)
+    curvature = traits.curvature / (running_percentile(traits.curvature, 15, 75) + np.finfo(np.float32).tiny)
     early = delay < LATEST_T_WAVE_S
     # In a fast run of ventricular beats, the one before is as round.
-    rounder = (bend < 0.55) & (traits.bend < 0.6 * np.roll(traits.bend, 1))
-    plain: Mask = _first_of_runs(early & rounder & (traits.pointedness < 0.2) & (traits.aftermath < 0.25))
+    rounder = (curvature < 0.55) & (traits.curvature < 0.6 * np.roll(traits.curvature, 1))
+    blunt = (traits.pointedness < 0.2) & (traits.t_wave_size < 0.25)
+    clear: Mask = _first_of_runs(early & rounder & blunt)
     # T waves are tall after beat upon beat. One such peak alone may be ectopic.
-    repeated = ndimage.convolve1d(plain.astype(np.int8), np.ones(21), mode="constant") >= 3
-    plain &= repeated
-    if not plain.any():
-        return plain
-    # Where that is so, less plain ones give themselves away by coming as long after their beat.
-    usual = np.interp(peaks, peaks[plain], _around(delay[plain], 5, 50))
+    repeated = ndimage.convolve1d(clear.astype(np.int8), np.ones(21), mode="constant") >= 3
+    clear &= repeated
+    if not clear.any():
+        return clear
+    # Where that is so, less clear ones give themselves away by coming as long after their beat.
+    usual = np.interp(peaks, peaks[clear], running_percentile(delay[clear], 5, 50))
     punctual = repeated & early & (np.abs(delay - usual) < 0.1 * usual)
-    found: Mask = plain | _first_of_runs(plain | punctual & (bend < 0.8) & (traits.pointedness < 0.35))
-    return found
+    likely = punctual & (curvature < 0.8) & (traits.pointedness < 0.35)
+    return clear | _first_of_runs(clear | likely)
 
 
 def runs(mask: Mask) -> list[slice]:
+    """Return the stretches in which the mask is true."""
     edges = np.flatnonzero(np.diff(mask, prepend=False, append=False)).reshape(-1, 2)
     return [slice(*pair) for pair in edges.tolist()]
 
@@ -59,15 +62,16 @@ def _long_noise(traits: Traits, bounds_s: Floats) -> Iterator[slice]:
 
 def _bursts(traits: Traits, peaks: Indices) -> Iterator[slice]:
     """Yield runs of peaks that stand out far less than the beats around them, and have no look-alike."""
-    contrast, kinship = np.log(traits.contrast.clip(2, 200)), np.arctanh(0.99 * traits.kinship.clip(0.3))
-    shortfall = _around(contrast, 101, 75) - contrast
-    for run, evidence in _suspects(8.5 - 1.6 * contrast - 3.3 * kinship, 10):
-        plain = np.median(shortfall[run]) > 1.3 or evidence > 3 * (run.stop - run.start)
+    contrast = np.log(traits.contrast.clip(2, 200))
+    recurrence = np.arctanh(0.99 * traits.recurrence.clip(0.3))
+    shortfall = running_percentile(contrast, 101, 75) - contrast
+    for run, evidence in _suspects(8.5 - 1.6 * contrast - 3.3 * recurrence, 10):
+        clear = np.median(shortfall[run]) > 1.3 or evidence > 3 * (run.stop - run.start)
         # The waves of ventricular flutter stand out as little, but each is like the last.
-        if plain and np.median(traits.likeness[run]) < 0.68:
+        if clear and np.median(traits.likeness[run]) < 0.68:
             yield run
     # A moving electrode makes peaks that resemble each other. Unlike a heart's, they come at random.
-    for run, _ in _suspects(0.95 * contrast - 3 * kinship + 4.45 * shortfall - 4, 20):
+    for run, _ in _suspects(0.95 * contrast - 3 * recurrence + 4.45 * shortfall - 4, 20):
         irregularity = np.median(np.abs(np.diff(np.log(np.diff(peaks[run]).clip(1)))))
         apart = np.median(traits.contrast[run]) > 7  # Unlike the waves of flutter.
         unlike = np.median(traits.likeness[run]) < 0.88 and np.median(shortfall[run]) > 1.5
@@ -78,17 +82,12 @@ def _bursts(traits: Traits, peaks: Indices) -> Iterator[slice]:
 def _suspects(log_odds: Floats, enough: float) -> Iterator[tuple[slice, float]]:
     """Yield the runs of peaks whose log-odds of being noise add up to `enough`, each with that sum."""
     log_odds = log_odds.clip(-3, 4)
-    for run in runs((log_odds > 0) | (_around(log_odds, 5, 50) > 0)):
-        if run.stop - run.start >= 4 and (evidence := float(log_odds[run].sum())) > enough:
+    for run in runs((log_odds > 0) | (running_percentile(log_odds, 5, 50) > 0)):
+        evidence = float(log_odds[run].sum())
+        if run.stop - run.start >= 4 and evidence > enough:
             yield run, evidence
 
 
 def _first_of_runs(mask: Mask) -> Mask:
     """What follows a T wave is not another."""
     return np.asarray(mask & ~np.append(False, mask[:-1]))
-
-
-def _around(values: Floats, size: int, percent: float) -> Floats:
-    # Padded here, since a strip has fewer peaks than the window.
-    found: Floats = ndimage.percentile_filter(np.pad(values, size // 2, "symmetric"), percent, size)
-    return found[size // 2 : size // 2 + len(values)]

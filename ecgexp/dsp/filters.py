@@ -1,4 +1,4 @@
-"""Filters without delay. Each takes shape (samples,), works in pieces and returns float32."""
+"""Filters without delay, for shape (samples,). Those for signals work in pieces and return float32."""
 
 import math
 from fractions import Fraction
@@ -46,6 +46,14 @@ def derivative(signal: Floats, fs: float) -> Floats:
     slope: Floats = padded[2:] - padded[:-2]
     slope *= fs / 2
     return slope
+
+
+def running_percentile(values: Floats, size: int, percent: float = 50) -> Floats:
+    """Return the percentile of the `size` values around each one."""
+    # Padded here, since a strip may have far fewer beats than the window.
+    half = size // 2
+    found: Floats = ndimage.percentile_filter(np.pad(values, half, mode="symmetric"), percent, size=size)
+    return found[half : half + len(values)]
 
 
 def odd_window(seconds: float, fs: float) -> int:

@@ -1,10 +1,12 @@
 """Where a reader had to guess the lead or the rate, the signal must bear the guess out."""
 
+import math
+
 import numpy as np
 
 from ecgexp.arrays import Floats, Indices, Signal
 from ecgexp.dsp.band import Band
-from ecgexp.dsp.pieces import around
+from ecgexp.dsp.pieces import around, offsets_within
 from ecgexp.dsp.qrs import BAND_HZ
 from ecgexp.dsp.quality import survey
 from ecgexp.errors import EcgexpError
@@ -16,7 +18,7 @@ _EXCERPTS = 8
 _SHORTEST_S = 4
 _SLOWEST_HZ = 60
 _QRS_HZ = 35  # 100 records of SVDB and CinC 2017 have 9 to 29.
-_PEAKED = 3.5
+_LEAST_KURTOSIS = 3.5
 _BEATS_PER_MINUTE = (30, 200)
 
 
@@ -26,10 +28,12 @@ def check_guesses(recording: Recording[Signal] | Channel) -> None:
     if not recording.guesses or length < min(_SHORTEST_S * fs, 1000):
         return
     size = round(min(_EXCERPT_S * fs, 2**20))
-    starts = np.linspace(0, max(length - size, 0), min(-(-length // size), _EXCERPTS)).astype(int)
-    faults, is_rate = [], any(guess.startswith(RATE_GUESS) for guess in recording.guesses)
+    starts = np.linspace(0, max(length - size, 0), min(math.ceil(length / size), _EXCERPTS)).astype(int)
+    is_rate_guessed = any(guess.startswith(RATE_GUESS) for guess in recording.guesses)
+    faults = []
     for start in starts:
-        if not (fault := _fault(recording.signal[start : start + size], fs, is_rate)):
+        fault = _fault(recording.signal[start : start + size], fs, is_rate_guessed)
+        if not fault:
             return
         faults.append(fault)
     raise EcgexpError(
@@ -44,26 +48,22 @@ def _fault(signal: Floats, fs: float, is_rate_guessed: bool) -> str:
     if not np.fmax.reduce(signal) > np.fmin.reduce(signal):
         return "is flat"
     found = survey(signal, fs)
-    if not found.is_ecg or len(found.beats) < 2 or _kurtosis(found.signal[:], fs) < _PEAKED:
+    if not found.is_ecg or len(found.beats) < 2 or _kurtosis(found.signal[:], fs) < _LEAST_KURTOSIS:
         return "has no repeating QRS complexes"
     if not is_rate_guessed:
         return ""
-    pulse = 60 * fs / float(np.median(np.diff(found.beats)))
-    if not _BEATS_PER_MINUTE[0] <= pulse <= _BEATS_PER_MINUTE[1]:
-        return f"has {pulse:.0f} beats a minute"
+    heart_rate = 60 * fs / float(np.median(np.diff(found.beats)))
+    if not _BEATS_PER_MINUTE[0] <= heart_rate <= _BEATS_PER_MINUTE[1]:
+        return f"has {heart_rate:.0f} beats a minute"
     # At too high a rate the detector skips beats, so that the pulse seems right.
-    return (
-        "has QRS complexes narrower than a heart's"
-        if _qrs_hz(found.signal[:], found.beats, fs) > _QRS_HZ
-        else ""
-    )
+    if _qrs_hz(found.signal[:], found.beats, fs) > _QRS_HZ:
+        return "has QRS complexes narrower than a heart's"
+    return ""
 
 
 def _qrs_hz(signal: Floats, beats: Indices, fs: float) -> int:
     """Return the frequency that halves the energy of the median beat's slope."""
-    beat = np.median(
-        signal[around(beats, np.arange(-round(0.1 * fs), round(0.1 * fs) + 1), len(signal))], axis=0
-    )
+    beat = np.median(signal[around(beats, offsets_within(0.1, fs), len(signal))], axis=0)
     energy = np.abs(np.fft.rfft(np.diff(beat) * np.hanning(len(beat) - 1), round(fs))) ** 2
     return int(np.searchsorted(np.cumsum(energy), energy.sum() / 2))
 

@@ -14,7 +14,7 @@ from ecgexp.arrays import Floats, Indices, Mask, Signal
 from ecgexp.dsp.band import band_filter
 from ecgexp.dsp.bridging import bridged, gaps
 from ecgexp.dsp.filters import derivative, fill_gaps, odd_window
-from ecgexp.dsp.pieces import Piece, around, pieces
+from ecgexp.dsp.pieces import Piece, around, offsets_within, pieces
 from ecgexp.dsp.threads import in_threads
 
 # Wider than the paper's 5 to 15 Hz, which loses both very wide and very narrow complexes.
@@ -41,17 +41,18 @@ class _Peaks(NamedTuple):
 
 def pan_tompkins(signal: Signal, fs: float) -> Indices:
     """Return the sample numbers of the R peaks, the same for any gain and either polarity."""
-    return detect_without_gaps(bridged(signal, gaps(signal)), fs)
+    holes = gaps(signal)
+    return detect_bridged(bridged(signal, holes), fs, holes)
 
 
-def detect_without_gaps(signal: Signal, fs: float) -> Indices:
-    """As `pan_tompkins`, for a signal that is known to be finite."""
+def detect_bridged(signal: Signal, fs: float, holes: Indices) -> Indices:
+    """As `pan_tompkins`, for a signal that is `bridged` across `holes`. Long holes cost no time."""
     if len(signal) < REFRACTORY_S * fs:
         return np.empty(0, np.int64)
-    peaks = _integrated_peaks(signal, fs)
+    peaks = _integrated_peaks(signal, fs, holes)
     if not len(peaks.time):
         return np.empty(0, np.int64)
-    found = _r_peaks(signal, fs, peaks.time[_beats(peaks)])
+    found = _r_peaks(signal, fs, peaks.time[_beats(peaks)], holes)
     # The filters mirror the signal at its ends, which turns any steep slope there into a peak.
     return found[(found > 0) & (found < len(signal) - 1)]
 
@@ -73,7 +74,7 @@ def amplitude_peaks(signal: Floats, fs: float, height: float) -> Indices:
     return np.concatenate(found).astype(np.int64)
 
 
-def _integrated_peaks(signal: Signal, fs: float) -> _Peaks:
+def _integrated_peaks(signal: Signal, fs: float, holes: Indices) -> _Peaks:
     band = band_filter(fs, *BAND_HZ, order=2)
     step = max(int(fs / 170), 1)
     rate = fs / step
@@ -89,11 +90,11 @@ def _integrated_peaks(signal: Signal, fs: float) -> _Peaks:
         at = at[(at * step >= piece.inner.start) & (at * step < piece.inner.stop)]
         # A flat line has maxima too, made of rounding errors.
         at = at[envelope[at] > 1e-4 * np.abs(raw[at * step]) + 1e-12]
-        steepest = slope[around(at, _within(0.05, rate), len(slope))].max(axis=1)
+        steepest = slope[around(at, offsets_within(0.05, rate), len(slope))].max(axis=1)
         noise = ndimage.percentile_filter(envelope[::coarse], 40, size=41)[at // coarse]
         return _Peaks((piece.padded.start + at * step) / fs, envelope[at], steepest, noise)
 
-    found = in_threads(within, pieces(len(signal), band.memory + round(2 * fs), multiple=step * coarse))
+    found = in_threads(within, pieces(len(signal), band.memory + round(2 * fs), step * coarse, holes))
     return _Peaks(*map(np.concatenate, zip(*found, strict=True)))
 
 
@@ -135,7 +136,10 @@ def _above(peaks: _Peaks, threshold: Floats) -> Indices:
 
 def _drop(peaks: _Peaks, beats: Indices, suspect: Callable[[_Peaks, Indices], Mask]) -> Indices:
     """Remove suspects. Of two in a row the smaller goes first, since that may clear the other."""
-    while len(beats) > 1 and (suspects := suspect(peaks, beats)).any():
+    while len(beats) > 1:
+        suspects = suspect(peaks, beats)
+        if not suspects.any():
+            break
         height = np.pad(np.where(suspects, peaks.height[beats], np.inf), 1, constant_values=np.inf)
         beats = beats[~((height[1:-1] <= height[:-2]) & (height[1:-1] < height[2:]))]
     return beats
@@ -147,7 +151,8 @@ def _belongs_to_neighbour(peaks: _Peaks, beats: Indices) -> Mask:
     refractory, rising = interval < REFRACTORY_S, height[1:] > height[:-1]
     t_wave = (interval < T_WAVE_S) & (slope[1:] < slope[:-1] / 2)
     p_wave = (interval < P_WAVE_S) & (slope[:-1] < slope[1:] / 2)
-    later, earlier = refractory & ~rising | t_wave, refractory & rising | p_wave
+    later = (refractory & ~rising) | t_wave
+    earlier = (refractory & rising) | p_wave
     return np.asarray(np.append(False, later) | np.append(earlier, False))
 
 
@@ -179,7 +184,7 @@ def _search_back(peaks: _Peaks, beats: Indices, threshold: Floats) -> Indices:
         beats = np.union1d(beats, others[np.unique(following[fits], return_index=True)[1]])
 
 
-def _r_peaks(signal: Signal, fs: float, times: Floats) -> Indices:
+def _r_peaks(signal: Signal, fs: float, times: Floats, holes: Indices) -> Indices:
     """Move each beat to the main extremum of its complex."""
     band = band_filter(fs, 2.0, 25.0, order=2)
     centres = np.round(times * fs).astype(np.int64)
@@ -187,22 +192,18 @@ def _r_peaks(signal: Signal, fs: float, times: Floats) -> Indices:
     def within(piece: Piece) -> tuple[Indices, Indices, Floats, Floats]:
         smooth = band(signal[piece.padded])
         first, stop = np.searchsorted(centres, [piece.core.start, piece.core.stop])
-        near = around(centres[first:stop] - piece.padded.start, _within(0.08, fs), len(smooth))
+        near = around(centres[first:stop] - piece.padded.start, offsets_within(0.08, fs), len(smooth))
         rows, complexes = np.arange(len(near)), smooth[near]
         top, bottom = near[rows, complexes.argmax(axis=1)], near[rows, complexes.argmin(axis=1)]
         return top + piece.padded.start, bottom + piece.padded.start, smooth[top], -smooth[bottom]
 
-    found = in_threads(within, pieces(len(signal), band.memory))
+    found = in_threads(within, pieces(len(signal), band.memory, holes=holes))
     top, bottom, up, down = map(np.concatenate, zip(*found, strict=True))
     # Where R and S are about equal, taking the larger would flip from beat to beat. The earlier one is
     # favoured, and so is the choice of the neighbouring beats.
-    lean = np.log(np.maximum(up, 1e-30) / np.maximum(down, 1e-30)) + np.log(1.5) * np.sign(bottom - top)
-    lean += np.log(1.3) * np.sign(_running_median(lean, 61))
-    return np.asarray(np.where(lean > 0, top, bottom), dtype=np.int64)
-
-
-def _within(seconds: float, fs: float) -> Indices:
-    return np.arange(-round(seconds * fs), round(seconds * fs) + 1)
+    upward = np.log(np.maximum(up, 1e-30) / np.maximum(down, 1e-30)) + np.log(1.5) * np.sign(bottom - top)
+    upward += np.log(1.3) * np.sign(_running_median(upward, 61))
+    return np.asarray(np.where(upward > 0, top, bottom), dtype=np.int64)
 
 
 def _running_median(values: Floats, size: int) -> Floats:

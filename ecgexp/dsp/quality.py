@@ -10,7 +10,7 @@ from ecgexp.arrays import Floats, Indices, Mask, Signal
 from ecgexp.dsp.bridging import bridged, gaps, united
 from ecgexp.dsp.false_beats import noise, runs, t_waves
 from ecgexp.dsp.pieces import Piece, pieces
-from ecgexp.dsp.qrs import detect_without_gaps
+from ecgexp.dsp.qrs import detect_bridged
 from ecgexp.dsp.threads import in_threads
 from ecgexp.dsp.traits import Traits, traits_of
 
@@ -47,20 +47,21 @@ def survey(signal: Signal, fs: float) -> Survey:
     """Find the unreadable stretches and the beats between them."""
     absent = gaps(signal)
     missing = [Stretch(start, stop, "gap") for start, stop in absent.tolist() if stop - start >= GAP_S * fs]
-    still = _still_stretches(signal, fs)
+    still = _still_stretches(signal, fs, absent)
     # The step into a still stretch would otherwise pass for a beat.
-    signal = bridged(signal, united(np.vstack([absent, *(stretch[:2] for stretch in still)])))
+    holes = united(np.vstack([absent, *(stretch[:2] for stretch in still)]))
+    signal = bridged(signal, holes)
     stretches = disjoint(missing + still)
-    beats = detect_without_gaps(signal, fs)
+    beats = detect_bridged(signal, fs, holes)
     # A complex cut by a gap would pass for an abnormal one. Still stretches have a margin already.
     margin = round(HALF_COMPLEX_S * fs)
-    holes = disjoint(
-        [Stretch(it.start - margin, it.stop + margin, "gap") for it in stretches if it.reason == "gap"]
-    )
-    beats = beats[readable(beats, stretches) & readable(beats, holes)]
+    near_gaps = [
+        Stretch(start - margin, stop + margin, reason) for start, stop, reason in stretches if reason == "gap"
+    ]
+    beats = beats[readable(beats, stretches) & readable(beats, disjoint(near_gaps))]
     if len(beats) < 2 or _is_digital(signal, fs, beats):
         return Survey(signal, beats, stretches, is_ecg=False)
-    traits = traits_of(signal, fs, beats)
+    traits = traits_of(signal, fs, beats, holes)
     noisy = [Stretch(start, stop, "noise") for start, stop in noise(traits, beats, fs, len(signal))]
     stretches = disjoint([*stretches, *noisy])
     kept = readable(beats, stretches) & ~t_waves(traits, beats, fs)
@@ -74,11 +75,11 @@ def readable(samples: Indices, unreadable: tuple[Stretch, ...]) -> Mask:
     return outside
 
 
-def _still_stretches(signal: Signal, fs: float) -> list[Stretch]:
+def _still_stretches(signal: Signal, fs: float, absent: Indices) -> list[Stretch]:
     if not len(signal):
         return []
     block = max(round(BLOCK_S * fs), 2)
-    low, high = _extremes(signal, block)
+    starts, low, high = _extremes(signal, block, absent)
     missing = ~(np.isfinite(low) & np.isfinite(high))
     if missing.all():
         return []
@@ -98,26 +99,28 @@ def _still_stretches(signal: Signal, fs: float) -> list[Stretch]:
     railed = (low >= top - 0.002 * usual) & (top - baseline > usual / 3)
     railed |= (high <= bottom + 0.002 * usual) & (baseline - bottom > usual / 3)
     railed = ndimage.binary_opening(railed, np.ones(round(SATURATED_S / BLOCK_S)))
-    return [
-        # One block more on each side takes in the step itself.
-        Stretch(max((run.start - 1) * block, 0), min((run.stop + 1) * block, len(signal)), reason)
-        for reason, blocks in (("saturated", railed), ("flat", flat & ~railed))
-        for run in runs(blocks)
-    ]
+    found = []
+    for reason, blocks in (("saturated", railed), ("flat", flat & ~railed)):
+        for run in runs(blocks):
+            # One block more on each side takes in the step itself.
+            start, stop = int(starts[run.start]) - block, int(starts[run.stop - 1]) + 2 * block
+            found.append(Stretch(max(start, 0), min(stop, len(signal)), reason))
+    return found
 
 
-def _extremes(signal: Signal, block: int) -> tuple[Floats, Floats]:
-    """Return the lowest and the highest value of each block of samples."""
+def _extremes(signal: Signal, block: int, absent: Indices) -> tuple[Indices, Floats, Floats]:
+    """Return each block's first sample and its lowest and highest value. Most of a long gap is left out."""
 
-    def within(piece: Piece) -> Floats:
+    def within(piece: Piece) -> tuple[Indices, Floats, Floats]:
         values = signal[piece.core]
         # With a block in each column, NumPy compares whole rows at a time.
         columns = np.pad(values, (0, -len(values) % block), mode="edge").reshape(-1, block).T
         columns = np.ascontiguousarray(columns, np.result_type(values, np.float32))
-        return np.stack([columns.min(axis=0), columns.max(axis=0)])
+        return np.arange(piece.core.start, piece.core.stop, block), columns.min(axis=0), columns.max(axis=0)
 
-    low, high = np.hstack(list(in_threads(within, pieces(len(signal), multiple=block))))
-    return low, high
+    found = in_threads(within, pieces(len(signal), multiple=block, holes=absent))
+    starts, low, high = map(np.concatenate, zip(*found, strict=True))
+    return starts, low, high
 
 
 def _is_digital(signal: Signal, fs: float, beats: Indices) -> bool:
@@ -132,10 +135,10 @@ def _is_digital(signal: Signal, fs: float, beats: Indices) -> bool:
 
 def _is_ecg(traits: Traits) -> bool:
     """A little ECG is enough: the rest may be noise, or a rhythm without clear complexes."""
-    measures = traits.contrast, traits.likeness, traits.rebound, traits.sharpness
-    contrast, likeness, rebound, sharpness = (ndimage.median_filter(trait, 9) for trait in measures)
-    repeats = (likeness > 0.85) & (contrast > 3) | (likeness > 0.65) & (contrast > 10)
-    convincing = repeats & (rebound > 0.25) & (sharpness > 0.28)
+    measures = traits.contrast, traits.likeness, traits.symmetry, traits.sharpness
+    contrast, likeness, symmetry, sharpness = (ndimage.median_filter(trait, 9) for trait in measures)
+    repeats = ((likeness > 0.85) & (contrast > 3)) | ((likeness > 0.65) & (contrast > 10))
+    convincing = repeats & (symmetry > 0.25) & (sharpness > 0.28)
     return bool(convincing.sum() >= min(0.1 * len(convincing), 300))
 
 
@@ -145,7 +148,7 @@ def disjoint(stretches: list[Stretch]) -> tuple[Stretch, ...]:
     for stretch in sorted(stretches):
         if joined and stretch.start < joined[-1].stop:
             last = joined.pop()
-            longer = max(last, stretch, key=lambda one: one.stop - one.start)
+            longer = max(last, stretch, key=lambda span: span.stop - span.start)
             stretch = Stretch(last.start, max(last.stop, stretch.stop), longer.reason)
         joined.append(stretch)
     return tuple(joined)

@@ -1,11 +1,15 @@
-"""Spreads pieces of work over the cores. NumPy and SciPy let go of the interpreter while they compute."""
+"""Spreads pieces of work over the cores. NumPy and SciPy let go of the interpreter while they compute.
+
+`Executor.map` and joblib both keep working while the caller is busy, so that a long recording's results would
+pile up in memory.
+"""
 
 import threading
 from collections import deque
 from collections.abc import Callable, Iterable, Iterator
 from concurrent.futures import Future, ThreadPoolExecutor
 from contextlib import ExitStack, contextmanager
-from functools import cached_property
+from functools import cache
 from typing import TypeVar
 
 import numpy as np
@@ -15,28 +19,30 @@ from ecgexp.runtime import allowed_cores
 
 MOST_THREADS = 4
 """Each holds a piece in memory, and all take turns at the interpreter."""
+_THREAD_NAME = "ecgexp-piece"
 
 Item = TypeVar("Item")
 Result = TypeVar("Result")
-_this_thread = threading.local()
+_blas_lock = threading.Lock()
+_blas_limit = ExitStack()
+_blas_users = 0
 
 
 def in_threads(
     function: Callable[[Item], Result], items: Iterable[Item], threaded: bool = True
 ) -> Iterator[Result]:
-    """As `map`. It works only a few items ahead of the caller, so that results do not pile up."""
+    """As `map`. It works only a few items ahead of the caller."""
     items = list(items)
     if len(items) > 1:
-        _keep_freed_memory()
+        # Once glibc has freed a block this large, it reuses smaller ones and does not have them zeroed anew.
+        np.empty(31 << 20, np.uint8)
     threads = min(allowed_cores(), MOST_THREADS, len(items))
-    if threads < 2 or not threaded or getattr(_this_thread, "is_worker", False):
-        for item in items:
-            with _blas.on_one_thread():
-                result = function(item)
-            yield result
+    is_nested = threading.current_thread().name.startswith(_THREAD_NAME)
+    if threads < 2 or not threaded or is_nested:
+        yield from map(_one_blas_thread()(function), items)
         return
-    with _blas.on_one_thread():
-        pool = ThreadPoolExecutor(threads, initializer=lambda: setattr(_this_thread, "is_worker", True))
+    with _one_blas_thread():
+        pool = ThreadPoolExecutor(threads, _THREAD_NAME)
         try:
             ahead: deque[Future[Result]] = deque()
             for item in items:
@@ -49,37 +55,26 @@ def in_threads(
             pool.shutdown(cancel_futures=True)
 
 
-def _keep_freed_memory() -> None:
-    """Once glibc has freed a block this large, it reuses smaller ones and does not have them zeroed anew."""
-    np.empty(31 << 20, np.uint8)
-
-
-class _Blas:
+@contextmanager
+def _one_blas_thread() -> Iterator[None]:
     """BLAS's own threads would fight ours for the cores, and make the rounding depend on their number.
 
-    Its limit holds for the whole process, so those who need it are counted.
+    The limit holds for the whole process, so the last thread that needs it lifts it.
     """
-
-    def __init__(self) -> None:
-        self._lock, self._users, self._limit = threading.Lock(), 0, ExitStack()
-
-    @cached_property
-    def _libraries(self) -> ThreadpoolController:
-        return ThreadpoolController().select(user_api="blas")
-
-    @contextmanager
-    def on_one_thread(self) -> Iterator[None]:
-        with self._lock:
-            if not self._users:
-                self._limit.enter_context(self._libraries.limit(limits=1))
-            self._users += 1
-        try:
-            yield
-        finally:
-            with self._lock:
-                self._users -= 1
-                if not self._users:
-                    self._limit.close()
+    global _blas_users
+    with _blas_lock:
+        if not _blas_users:
+            _blas_limit.enter_context(_blas_libraries().limit(limits=1))
+        _blas_users += 1
+    try:
+        yield
+    finally:
+        with _blas_lock:
+            _blas_users -= 1
+            if not _blas_users:
+                _blas_limit.close()
 
 
-_blas = _Blas()
+@cache
+def _blas_libraries() -> ThreadpoolController:
+    return ThreadpoolController().select(user_api="blas")

@@ -4,6 +4,7 @@ import ast
 import builtins
 import inspect
 import linecache
+import math
 import re
 import symtable
 import sys
@@ -20,7 +21,8 @@ from ecgexp.writing import replacing
 
 def dotted_path(value: Any, name: str, folder: Path) -> str:
     """Return a path that names `value`, having written a module into `folder` if it has none yet."""
-    if importable := _importable(value):
+    importable = _importable(value)
+    if importable:
         return ".".join(importable)
     name = re.sub(r"\W", "", name)
     writer = _Writer()
@@ -73,14 +75,14 @@ class _Writer:
             items = "".join(f"{self._expression(item, name)}, " for item in value)
             return f"[{items}]" if isinstance(value, list) else f"({items})"
         if type(value) is dict and _is_literal(list(value)):
-            return "{" + ", ".join(f"{key!r}: {self._expression(v, name)}" for key, v in value.items()) + "}"
+            entries = [f"{key!r}: {self._expression(item, name)}" for key, item in value.items()]
+            return "{" + ", ".join(entries) + "}"
         if _importable(value) or _source(value):
             self.define(value.__name__, value)
             return str(value.__name__)
         if hasattr(value, "get_params") and not inspect.isclass(value) and not _is_fitted(value, name):
-            settings = [
-                f"{key}={self._expression(v, name)}" for key, v in value.get_params(deep=False).items()
-            ]
+            parameters = value.get_params(deep=False)
+            settings = [f"{key}={self._expression(item, name)}" for key, item in parameters.items()]
             return f"{self._expression(type(value), name)}({', '.join(settings)})"
         return self._pickled(value, name)
 
@@ -120,9 +122,9 @@ def _is_fitted(estimator: Any, name: str) -> bool:
 def _is_literal(value: Any) -> bool:
     if type(value) in (list, tuple):
         return all(map(_is_literal, value))
-    return value is None or (
-        type(value) in (bool, int, float, str, bytes) and repr(value).strip("-") not in ("nan", "inf")
-    )
+    if type(value) is float:
+        return math.isfinite(value)
+    return value is None or type(value) in (bool, int, str, bytes)
 
 
 def _importable(value: Any) -> tuple[str, str] | None:
@@ -133,14 +135,15 @@ def _importable(value: Any) -> tuple[str, str] | None:
     parts = module.split(".")
     public = [".".join(parts[:n]) for n in range(1, len(parts) + 1)]
     public.insert(-1, ".".join(parts[:1] + parts[2:3]))  # keras.src.layers.x is offered as keras.layers.
-    return next(
-        (
-            (each, name)
-            for each in sorted(public, key=len)
-            if vars(sys.modules.get(each, sys)).get(name) is value
-        ),
-        None,
-    )
+    for candidate in sorted(public, key=len):
+        if _namespace(candidate).get(name) is value:
+            return candidate, name
+    return None
+
+
+def _namespace(module: str) -> dict[str, Any]:
+    """Return the names of a module, or none if it is not imported."""
+    return getattr(sys.modules.get(module), "__dict__", {})
 
 
 def _functions(value: Any) -> list[Any]:
@@ -149,7 +152,7 @@ def _functions(value: Any) -> list[Any]:
 
 
 def _scope(value: Any) -> Mapping[str, Any]:
-    scope = dict(vars(sys.modules.get(value.__module__, sys)))
+    scope = dict(_namespace(value.__module__))
     for function in _functions(value):
         if function.__module__ == value.__module__:
             cells = zip(function.__code__.co_freevars, function.__closure__ or (), strict=True)
@@ -169,7 +172,7 @@ def _source(value: Any) -> str | None:
             continue
         for node in nodes:
             if isinstance(node, ast.FunctionDef | ast.ClassDef) and node.name == value.__name__:
-                first = min(each.lineno for each in (node, *node.decorator_list))
+                first = node.decorator_list[0].lineno if node.decorator_list else node.lineno
                 if first <= function.__code__.co_firstlineno <= (node.end_lineno or 0):
                     return textwrap.dedent("".join(lines[first - 1 : node.end_lineno])).rstrip()
     return None
@@ -179,8 +182,8 @@ def _global_names(source: str) -> list[str]:
     names, tables = [], [symtable.symtable(source, "cell", "exec")]
     while tables:
         table = tables.pop(0)
-        names += [
-            each.get_name() for each in table.get_symbols() if each.is_global() and each.is_referenced()
-        ]
+        for symbol in table.get_symbols():
+            if symbol.is_global() and symbol.is_referenced():
+                names.append(symbol.get_name())
         tables += table.get_children()
     return sorted({name for name in names if not name.startswith("__")})

@@ -81,9 +81,8 @@ class ExtensionPoint:
             returned = None
         if returned is None:
             raise self.fault(part, "returned no array of numbers")
-        if values.ndim != len(shape) or any(
-            n not in (None, m) for n, m in zip(shape, values.shape, strict=True)
-        ):
+        lengths_fit = all(wanted in (None, got) for wanted, got in zip(shape, values.shape, strict=False))
+        if values.ndim != len(shape) or not lengths_fit:
             wanted = str(shape).replace("None", "any")
             raise self.fault(part, f"returned shape {values.shape} where {wanted} was expected")
         if not np.isfinite(values).all():
@@ -95,7 +94,7 @@ class ExtensionPoint:
 
     @contextmanager
     def blaming(self, part: Part) -> Iterator[None]:
-        """Put whatever goes wrong in here down to the part."""
+        """Report any exception in the block as a fault of the part."""
         try:
             yield
         except EcgexpError:
@@ -128,28 +127,31 @@ def code_paths(part: Any) -> list[str]:
     """Return the dotted paths in a part. A short name has none."""
     if isinstance(part, str):
         return [part] if _DOTTED.fullmatch(part) else []
-    values = part.values() if isinstance(part, dict) else part if isinstance(part, list) else []
-    nested = [path for value in values if not isinstance(value, str) for path in code_paths(value)]
-    return [*code_paths(part.get(TARGET)), *nested] if isinstance(part, dict) else nested
+    if isinstance(part, dict):
+        return code_paths(part.get(TARGET)) + code_paths(list(part.values()))
+    if isinstance(part, list):
+        # Among the settings, only a mapping's target names code.
+        return [path for value in part if not isinstance(value, str) for path in code_paths(value)]
+    return []
 
 
 def described(error: BaseException) -> str:
     """Return an error in one line, with the last place in the user's files that it came through."""
-    own = [
-        f" in {Path(frame.f_code.co_filename).name}, line {line}"
-        for frame, line in traceback.walk_tb(error.__traceback__)
-        if unpinned(module := frame.f_globals.get("__name__", "")) != module
-    ]
+    place = ""
+    for frame, line in traceback.walk_tb(error.__traceback__):
+        module = frame.f_globals.get("__name__", "")
+        if unpinned(module) != module:
+            place = f" in {Path(frame.f_code.co_filename).name}, line {line}"
     text = " ".join(re.sub(r"\x1b\[\d+m", "", unpinned(str(error))).split())[:300].rstrip(".")
-    return f"{type(error).__name__}{own[-1] if own else ''}: {text}"
+    return f"{type(error).__name__}{place}: {text}"
 
 
 def _with_pinned_targets(value: Any) -> Any:
     if isinstance(value, dict):
         return {
-            key: pinned(each) if key == TARGET else _with_pinned_targets(each) for key, each in value.items()
+            key: pinned(item) if key == TARGET else _with_pinned_targets(item) for key, item in value.items()
         }
-    return [_with_pinned_targets(each) for each in value] if isinstance(value, list) else value
+    return [_with_pinned_targets(item) for item in value] if isinstance(value, list) else value
 
 
 def _import(path: str) -> Any:
@@ -165,9 +167,8 @@ def _import(path: str) -> Any:
         except ModuleNotFoundError as error:
             if error.name is not None and not f"{so_far}.".startswith(f"{error.name}."):
                 raise
-            raise _NotFoundError(
-                f"{within} has no {name}" if within else f"there is no module {name}"
-            ) from None
+            reason = f"{within} has no {name}" if within else f"there is no module {name}"
+            raise _NotFoundError(reason) from None
     return found
 
 

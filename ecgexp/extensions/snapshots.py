@@ -35,7 +35,8 @@ class _Snapshot:
 
     @property
     def name(self) -> str:
-        return f"ecgexp_code_{digest({file: _content(text) for file, text in self.sources.items()})}"
+        digests = {file: _source_digest(text) for file, text in self.sources.items()}
+        return f"ecgexp_code_{digest(digests)}"
 
 
 _snapshots: dict[str, _Snapshot] = {}
@@ -51,8 +52,8 @@ class FrozenCode:
 
     @classmethod
     def of(cls, pinned: Iterable[str]) -> "FrozenCode":
-        names = {path: found[0] for path in pinned if (found := _NAME.match(path))}
-        return cls({unpinned(path): path for path in names}, {it: _snapshots[it] for it in names.values()})
+        paths = {unpinned(path): path for path in pinned if _NAME.match(path)}
+        return cls(paths, {name: _snapshots[name] for name in _snapshot_names(paths.values())})
 
     @contextmanager
     def in_use(self) -> Iterator[None]:
@@ -68,13 +69,14 @@ def pin(path: str) -> str:
     """Return the dotted path within a snapshot of the user's files; any other path as it is."""
     if path in _frozen:
         return _frozen[path]
-    if _NAME.match(path) or not (modules := own_files(path)):
+    modules = {} if _NAME.match(path) else own_files(path)
+    if not modules:
         return path
     origins = {
         name.replace(".", "/") + ("/__init__.py" if file.name == "__init__.py" else ".py"): file
         for name, file in modules.items()
     }
-    return f"{_keep(origins)}.{path}"
+    return f"{_take_snapshot(origins)}.{path}"
 
 
 def unpinned(text: str) -> str:
@@ -86,31 +88,34 @@ def fingerprints(paths: Iterable[str]) -> dict[str, str]:
     """Return a digest for each module behind these pinned paths, by the module's name."""
     found: dict[str, str] = {}
     for path in paths:
-        if snapshot := _snapshots.get(path.partition(".")[0]):
-            found |= {_module_name(file): _content(text) for file, text in snapshot.sources.items()}
-        elif path.partition(".")[0] not in _PLATFORM and (installed := module_file(path)):
-            found[installed[0]] = file_digest(installed[1])
+        top = path.partition(".")[0]
+        if top in _snapshots:
+            for file, text in _snapshots[top].sources.items():
+                found[_module_name(file)] = _source_digest(text)
+        elif top not in _PLATFORM and (installed := module_file(path)):
+            module, location = installed
+            found[module] = file_digest(location)
     return found
 
 
 def requirements(paths: Iterable[str]) -> list[str]:
     """Return the installed packages that these pinned paths lie in or import, as `name==version`."""
-    names = []
+    names: list[str] = []
     for path in paths:
         snapshot = _snapshots.get(path.partition(".")[0])
-        names += (
-            [n for text in snapshot.sources.values() for n in imported_names(text, "")]
-            if snapshot
-            else [path]
-        )
-    if not (tops := {re.split("[.:]", name)[0] for name in names} - {"ecgexp"}):
+        if snapshot:
+            names += [name for text in snapshot.sources.values() for name in imported_names(text, "")]
+        else:
+            names.append(path)
+    tops = {re.split("[.:]", name)[0] for name in names} - {"ecgexp"}
+    if not tops:
         return []
     providers = metadata.packages_distributions()
     return sorted({f"{name}=={metadata.version(name)}" for top in tops for name in providers.get(top, ())})
 
 
 def save_snapshots(paths: Iterable[str], folder: Path) -> None:
-    for name in {path.partition(".")[0] for path in paths} & _snapshots.keys():
+    for name in _snapshot_names(paths) & _snapshots.keys():
         for file, text in _snapshots[name].sources.items():
             (folder / name / file).parent.mkdir(parents=True, exist_ok=True)
             (folder / name / file).write_bytes(text)
@@ -118,19 +123,23 @@ def save_snapshots(paths: Iterable[str], folder: Path) -> None:
 
 def load_snapshots(paths: Iterable[str], folder: Path) -> None:
     """Make saved code importable. Nothing runs until a path in it is used."""
-    for name in {found[0] for path in paths if (found := _NAME.match(path))}:
+    for name in _snapshot_names(paths):
         root = folder / name
-        if _keep({file.relative_to(root).as_posix(): file for file in root.rglob("*.py")}) != name:
+        if _take_snapshot({file.relative_to(root).as_posix(): file for file in root.rglob("*.py")}) != name:
             raise EcgexpError(f"The code in {root} is missing or was changed. Copy the classifier again.")
 
 
-def _keep(origins: dict[str, Path]) -> str:
+def _snapshot_names(paths: Iterable[str]) -> set[str]:
+    return {match[0] for match in map(_NAME.match, paths) if match}
+
+
+def _take_snapshot(origins: dict[str, Path]) -> str:
     snapshot = _Snapshot({file: origin.read_bytes() for file, origin in origins.items()}, origins)
     _snapshots.setdefault(snapshot.name, snapshot)
     return snapshot.name
 
 
-def _content(source: bytes) -> str:
+def _source_digest(source: bytes) -> str:
     """Git and editors change line ends unasked."""
     return digest(source.replace(b"\r\n", b"\n").decode("latin-1"))
 
@@ -142,7 +151,8 @@ def _module_name(file: str) -> str:
 class _Finder(MetaPathFinder):
     def find_spec(self, name: str, *_: object, **__: object) -> ModuleSpec | None:
         top, _dot, rest = name.partition(".")
-        if (snapshot := _snapshots.get(top)) is None:
+        snapshot = _snapshots.get(top)
+        if snapshot is None:
             return None
         stem = rest.replace(".", "/")
         for file in (f"{stem}/__init__.py", f"{stem}.py"):

@@ -21,7 +21,8 @@ def own_files(path: str) -> dict[str, Path]:
     found: dict[str, Path] = {}
     waiting, seen = [path.replace(":", ".")], set()
     while waiting:
-        if (name := waiting.pop()) in seen:
+        name = waiting.pop()
+        if name in seen:
             continue
         seen.add(name)
         for module, file in _own_modules(name):
@@ -76,7 +77,8 @@ def _modules(name: str) -> Iterator[tuple[str, ModuleSpec]]:
     """Yield the packages and the module along a dotted path."""
     top, *rest = name.split(".")
     try:
-        if (spec := find_spec(top)) is None:
+        spec = find_spec(top)
+        if spec is None:
             importlib.invalidate_caches()  # The file may be seconds old.
             spec = find_spec(top)
     except (ImportError, ValueError):

@@ -1,6 +1,8 @@
 """Spreads many short jobs over processes, since threads would take turns at the interpreter.
 
-A worker imports this module before it has limited its threads, so it must not import NumPy.
+joblib would not do: it stops a busy worker with SIGKILL, which leaves a half-written file, and it does not
+pass log messages on. A worker imports this module before it has limited its threads, so it must not
+import NumPy.
 """
 
 import logging
@@ -11,12 +13,13 @@ import signal
 import sys
 import threading
 import warnings
+from collections import deque
 from collections.abc import Callable, Generator, Sequence
 from concurrent.futures import ProcessPoolExecutor
 from concurrent.futures.process import BrokenProcessPool
 from logging.handlers import QueueHandler
 from queue import SimpleQueue
-from typing import Any, NoReturn, TypeVar
+from typing import Any, TypeVar
 
 from ecgexp.errors import EcgexpError
 from ecgexp.runtime import allowed_cores
@@ -27,7 +30,10 @@ MOST_WORKERS = 8
 
 Item = TypeVar("Item")
 Result = TypeVar("Result")
-_log = logging.getLogger("ecgexp")
+
+# These two are used only in a worker.
+_function: Callable[[Any], Any]
+_records: SimpleQueue[logging.LogRecord] = SimpleQueue()
 
 
 def in_processes(function: Callable[[Item], Result], items: Sequence[Item]) -> Generator[Result, None, None]:
@@ -38,13 +44,14 @@ def in_processes(function: Callable[[Item], Result], items: Sequence[Item]) -> G
         return
     others = set(multiprocessing.active_children())
     context = multiprocessing.get_context("spawn")
-    with ProcessPoolExecutor(workers, context, _start, (pickle.dumps(function),)) as pool:
+    with ProcessPoolExecutor(workers, context, _start_worker, (pickle.dumps(function),)) as pool:
         try:
-            futures = [pool.submit(_run, item) for item in items][::-1]
+            futures = deque(pool.submit(_run, item) for item in items)
             while futures:
-                result, records = futures.pop().result()
+                result, records = futures.popleft().result()
                 for record in records:
-                    if (logger := logging.getLogger(record.name)).isEnabledFor(record.levelno):
+                    logger = logging.getLogger(record.name)
+                    if logger.isEnabledFor(record.levelno):
                         logger.handle(record)
                 yield result
         except BaseException as error:
@@ -58,49 +65,34 @@ def in_processes(function: Callable[[Item], Result], items: Sequence[Item]) -> G
             raise
 
 
-class _Worker:
-    """This process's part, if it is a worker."""
-
-    function: Callable[[Any], Any]
-    records: "SimpleQueue[logging.LogRecord]"
-    busy = False
-
-
-_worker = _Worker()
-
-
-def _start(function: bytes) -> None:
+def _start_worker(pickled_function: bytes) -> None:
+    global _function
     signal.signal(signal.SIGINT, signal.SIG_IGN)  # The parent decides.
-    signal.signal(signal.SIGTERM, _stop)
     threading.Thread(target=_stop_with_parent, daemon=True).start()
     os.environ["OMP_NUM_THREADS"] = "1"
     if not sys.warnoptions and not os.environ.get("ECGEXP_DEBUG"):
         warnings.simplefilter("ignore")
-    _worker.records = SimpleQueue()
-    _log.addHandler(QueueHandler(_worker.records))
-    _log.setLevel(logging.INFO)
-    _worker.function = pickle.loads(function)
+    logger = logging.getLogger("ecgexp")
+    logger.addHandler(QueueHandler(_records))
+    logger.setLevel(logging.INFO)
+    _function = pickle.loads(pickled_function)
 
 
 def _run(item: object) -> tuple[Any, list[logging.LogRecord]]:
     try:
-        _worker.busy = True
+        # Unwinding removes a half-written file. Between items, the signal just ends the process.
+        signal.signal(signal.SIGTERM, lambda *_: sys.exit())
         try:
-            result = _worker.function(item)
+            result = _function(item)
         finally:
-            _worker.busy = False
+            signal.signal(signal.SIGTERM, signal.SIG_DFL)
     except SystemExit:
         os._exit(1)  # The pool would take it for this item's failure, and go on.
-    return result, [_worker.records.get() for _ in range(_worker.records.qsize())]
-
-
-def _stop(*_: object) -> NoReturn:
-    if _worker.busy:
-        sys.exit()  # Unwinding removes a half-written file.
-    os._exit(1)
+    return result, [_records.get() for _ in range(_records.qsize())]
 
 
 def _stop_with_parent() -> None:
-    if parent := multiprocessing.parent_process():
+    parent = multiprocessing.parent_process()
+    if parent:
         parent.join()
         os.kill(os.getpid(), signal.SIGTERM)

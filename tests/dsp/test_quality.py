@@ -2,7 +2,9 @@ import numpy as np
 import pytest
 import wfdb
 
+from ecgexp.dsp.qrs import pan_tompkins
 from ecgexp.dsp.quality import survey
+from ecgexp.recordings.formats.channel import Samples
 
 TIMES = np.arange(0.5, 90, 0.8)
 T = np.arange(30 * 250) / 250
@@ -104,3 +106,24 @@ def test_a_complex_cut_by_a_gap_is_not_a_beat(draw):
     signal[round(10.52 * 360) : round(12.2 * 360)] = np.nan
     expected = [time for time in np.arange(0.5, 30) if not 10 < time < 12]
     assert survey(signal, 360).beats / 360 == pytest.approx(expected, abs=0.01)
+
+
+def test_a_long_gap_is_read_only_once_and_changes_no_beat(draw):
+    signal, gap, lengths = draw(TIMES, 90), 2 * 3600 * 360, []
+    signal[-3600:] = 0.5
+    with_gap = Samples.of(signal).with_gaps(np.array([0, 14400]), np.array([0, 14400 + gap]))
+
+    def decode(start, stop):
+        lengths.append(stop - start)
+        return with_gap[start:stop]
+
+    found = survey(Samples(len(with_gap), decode), 360)
+    assert sum(lengths) < 1.5 * gap
+    assert found.unreadable == (
+        (14400, 14400 + gap, "gap"),
+        (pytest.approx(gap + 80 * 360, abs=72), len(with_gap), "flat"),
+    )
+    times = TIMES[TIMES < 80]
+    expected = times + 7200 * (times > 40)
+    np.testing.assert_allclose(found.beats / 360, expected, atol=0.006)
+    np.testing.assert_allclose(pan_tompkins(with_gap, 360)[: len(times)] / 360, expected, atol=0.006)

@@ -25,7 +25,7 @@ def test_a_failure_is_raised_and_ends_the_work():
 
 def test_blas_has_one_thread_meanwhile_and_its_own_number_afterwards():
     def numpys(_=None):
-        return min(it["num_threads"] for it in threadpool_info() if it["user_api"] == "blas")
+        return min(pool["num_threads"] for pool in threadpool_info() if pool["user_api"] == "blas")
 
     with threadpool_limits(2, "blas"):
         assert list(in_threads(lambda _: next(in_threads(numpys, [0, 1])), range(3))) == [1, 1, 1]

@@ -3,9 +3,10 @@
 import numpy as np
 
 from ecgexp.arrays import Floats
-from ecgexp.beats.context.series import QRS, Series, neighbour, row_medians, running_mean, running_percentile
+from ecgexp.beats.context.series import QRS, Series, neighbour, row_medians, running_mean
+from ecgexp.dsp.filters import running_percentile
 
-_KIN = 20
+_NEIGHBOURS = 20
 _WHOLE_BEAT = (-0.15, 0.33)
 
 
@@ -22,8 +23,8 @@ def peak_features(series: Series) -> dict[str, Floats]:
         "height": 2 * (height - running_percentile(height, 61)),
         "swing": 2 * (swing - height),
         "sharpness": 2 * (np.log(steepest) - height + 0.7),
-        **_kinship("slope", np.diff(complexes)),
-        **_kinship("beat", beats),
+        **_similarities("slope", np.diff(complexes)),
+        **_similarities("beat", beats),
     }
     features = dict(own)
     for name in ("contrast", "height", "slope_kin_1", "slope_kin_4", "beat_kin_1"):
@@ -32,11 +33,11 @@ def peak_features(series: Series) -> dict[str, Floats]:
     return features | _timing(series.times_s)
 
 
-def _kinship(name: str, waves: Floats) -> dict[str, Floats]:
+def _similarities(name: str, waves: Floats) -> dict[str, Floats]:
     """Return how close the nearest, the fourth nearest and the middle one of the peaks around are."""
     energy = np.square(waves).sum(axis=1) + 1e-8
-    alike = np.zeros((len(waves), 2 * _KIN), np.float32)
-    for lag in range(1, min(_KIN, len(waves) - 1) + 1):
+    alike = np.zeros((len(waves), 2 * _NEIGHBOURS), np.float32)
+    for lag in range(1, min(_NEIGHBOURS, len(waves) - 1) + 1):
         found = 2 * np.einsum("ij,ij->i", waves[lag:], waves[:-lag]) / (energy[lag:] + energy[:-lag])
         alike[lag:, lag - 1] = alike[:-lag, -lag] = found
     alike.sort(axis=1)

@@ -3,7 +3,8 @@
 import numpy as np
 
 from ecgexp.arrays import Floats
-from ecgexp.beats.context.series import Series, neighbour, running_mean, running_percentile
+from ecgexp.beats.context.series import Series, neighbour, running_mean
+from ecgexp.dsp.filters import running_percentile
 
 _FEWEST_USUAL = 10
 
@@ -17,9 +18,7 @@ def rhythm_features(series: Series) -> dict[str, Floats]:
     if counted.sum() < _FEWEST_USUAL:
         counted = np.ones_like(counted)
     underlying, so_far = own[counted], np.cumsum(counted)
-    here, past, future = (
-        it.clip(0, len(underlying) - 1) for it in (so_far - 1, so_far - counted - 4, so_far + 3)
-    )
+    here, past, future = np.clip([so_far - 1, so_far - counted - 4, so_far + 3], 0, len(underlying) - 1)
     median, longest = running_percentile(underlying, 7), running_percentile(underlying, 7, 100)
 
     # A median follows a run of premature beats; means and upper percentiles do not.
@@ -45,7 +44,8 @@ def rhythm_features(series: Series) -> dict[str, Floats]:
     # Bigeminy and trigeminy repeat after two or three beats. Atrial fibrillation is irregular at every lag.
     changes = [np.abs(underlying - neighbour(underlying, -lag)) for lag in (1, 2, 3)]
     for beats in (21, 121):
-        irregularity = np.min([running_percentile(it, beats, 40) for it in changes], axis=0)[here] + 0.01
+        at_each_lag = [running_percentile(change, beats, 40) for change in changes]
+        irregularity = np.min(at_each_lag, axis=0)[here] + 0.01
         features[f"irregularity_{beats}"] = np.log(irregularity / 0.03)
         for name in ("median_21", "previous", "next"):
             features[f"surprise_{name}_{beats}"] = np.arcsinh(ratios[f"over_{name}"] / irregularity) / 2

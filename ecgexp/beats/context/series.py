@@ -85,9 +85,8 @@ class Series:
         """For each beat the median of the nearest on-time beats, which follows a change of normal shape."""
         members = np.flatnonzero(self.on_time)
         centres = np.arange(0, len(members), _TEMPLATE_STEP)
-        groups = (centres[:, None] + np.arange(_TEMPLATE_BEATS) - _TEMPLATE_BEATS // 2).clip(
-            0, len(members) - 1
-        )
+        offsets = np.arange(_TEMPLATE_BEATS) - _TEMPLATE_BEATS // 2
+        groups = (centres[:, None] + offsets).clip(0, len(members) - 1)
         medians = np.sort(self.aligned[members[groups]], axis=1)[:, _TEMPLATE_BEATS // 2]
         nearest = np.searchsorted(members, np.arange(len(self.windows))) + _TEMPLATE_STEP // 2
         templates: Floats = medians[nearest.clip(0, len(members) - 1) // _TEMPLATE_STEP]
@@ -171,10 +170,3 @@ def neighbour(values: NDArray[Any], step: int) -> NDArray[Any]:
 def running_mean(values: Floats, beats: int) -> Floats:
     mean: Floats = ndimage.uniform_filter1d(values, beats, mode="reflect")
     return mean
-
-
-def running_percentile(values: Floats, beats: int, percent: float = 50) -> Floats:
-    # Padded here, since a short recording may have far fewer beats than the window.
-    half = beats // 2
-    found: Floats = ndimage.percentile_filter(np.pad(values, half, mode="symmetric"), percent, size=beats)
-    return found[half : half + len(values)]

@@ -5,16 +5,8 @@ from collections.abc import Callable
 import numpy as np
 
 from ecgexp.arrays import Floats
-from ecgexp.beats.context.series import (
-    QRS,
-    T_WAVE,
-    Series,
-    likeness,
-    neighbour,
-    running_percentile,
-    shifted,
-    size,
-)
+from ecgexp.beats.context.series import QRS, T_WAVE, Series, likeness, neighbour, shifted, size
+from ecgexp.dsp.filters import running_percentile
 
 _BESIDE_QRS = ((-0.31, -0.1), (0.125, 0.336))
 
@@ -47,7 +39,8 @@ def template_features(series: Series) -> dict[str, Floats]:
             for measure in (f"{name}_local_likeness", f"{name}_local_surprise"):
                 features[f"{measure}{step:+}"] = neighbour(features[measure], step)
 
-    width, usual_width = (np.log(size(it["qrs"]) / size(it["slope"])) for it in (own, local))
+    width = np.log(size(own["qrs"]) / size(own["slope"]))
+    usual_width = np.log(size(local["qrs"]) / size(local["slope"]))
     slopes = np.hstack([np.diff(series.part(series.aligned, span)) for span in _BESIDE_QRS])
     noise = np.log(size((slopes * (series.fs / 128)).clip(-0.2, 0.2)) + 0.002)
     return features | {

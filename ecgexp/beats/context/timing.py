@@ -3,16 +3,17 @@
 import numpy as np
 
 from ecgexp.arrays import Floats
-from ecgexp.beats.context.series import neighbour, rr_intervals, running_mean, running_percentile
+from ecgexp.beats.context.series import neighbour, rr_intervals, running_mean
+from ecgexp.dsp.filters import running_percentile
 
-_RECALLED = 12
+_COMPARED = 12
 """An interval is compared with this many on either side."""
 
 
 def interval_channels(times_s: Floats) -> Floats:
     """Return each beat's interval by itself, over the usual one and over the last; shape (beats, 3)."""
     own, local = _logs(times_s)
-    return np.column_stack([2 * own + 0.5, _squeezed(own - local), _squeezed(own - neighbour(own, -1))])
+    return np.column_stack([2 * own + 0.5, _compressed(own - local), _compressed(own - neighbour(own, -1))])
 
 
 def timing_features(times_s: Floats) -> dict[str, Floats]:
@@ -25,16 +26,14 @@ def timing_features(times_s: Floats) -> dict[str, Floats]:
     features = {}
     for name, values in _traits(own, local).items():
         short, long = running_mean(values, 11), running_mean(values, 41)
-        features[f"{name}_near"], features[f"{name}_wide"] = (
-            running_mean(values, 7),
-            running_mean(values, 121),
-        )
+        features[f"{name}_near"] = running_mean(values, 7)
+        features[f"{name}_wide"] = running_mean(values, 121)
         for side, step in (("past", -1), ("future", 1)):
             features[f"{name}_{side}_11"] = neighbour(short, 6 * step)
             features[f"{name}_{side}_41"] = neighbour(long, 20 * step)
     # A median follows a run of premature beats; upper percentiles do not.
     for beats, percent in ((31, 20), (31, 80), (121, 50), (301, 85)):
-        features[f"over_{percent}_of_{beats}"] = _squeezed(own - running_percentile(own, beats, percent))
+        features[f"over_{percent}_of_{beats}"] = _compressed(own - running_percentile(own, beats, percent))
     return features
 
 
@@ -47,12 +46,11 @@ def _logs(times_s: Floats) -> tuple[Floats, Floats]:
 def _traits(own: Floats, local: Floats) -> dict[str, Floats]:
     last, following = neighbour(own, -1), neighbour(own, 1)
     change, next_change = own - last, following - own
-    lags = [*range(-_RECALLED, 0), *range(1, _RECALLED + 1)]
+    lags = [*range(-_COMPARED, 0), *range(1, _COMPARED + 1)]
     # Mirrored, since a repeated last interval would pass for a regular rhythm.
-    padded = np.pad(own, _RECALLED + 1, mode="reflect")
-    apart = np.abs(
-        np.stack([padded[_RECALLED + lag :][: len(own) + 2] for lag in lags]) - padded[_RECALLED:-_RECALLED]
-    )
+    padded = np.pad(own, _COMPARED + 1, mode="reflect")
+    others = np.stack([padded[_COMPARED + lag :][: len(own) + 2] for lag in lags])
+    apart = np.abs(others - padded[_COMPARED:-_COMPARED])
     pairs = np.maximum(apart[:, :-1], apart[:, 1:])
     return {
         "interval": 3 * own + 0.7,
@@ -72,7 +70,7 @@ def _traits(own: Floats, local: Floats) -> dict[str, Floats]:
     }
 
 
-def _squeezed(log_ratio: Floats) -> Floats:
+def _compressed(log_ratio: Floats) -> Floats:
     return np.asarray(0.7 * np.arcsinh(10 * log_ratio))
 
 

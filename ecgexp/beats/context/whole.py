@@ -23,24 +23,24 @@ _USUAL_BEAT_S = np.arange(-0.34, 0.44, 0.016)
 
 def whole_features(series: Series) -> Floats:
     """Return shape (features,): how each trait is spread over the beats, and the usual beat."""
-    each = rhythm_features(series) | template_features(series) | peak_features(series)
-    spread = np.percentile([each[name] for name in _SPREAD], _PERCENTS, axis=1)
-    unrest = [
-        values.mean() for name, values in timing_features(series.times_s).items() if name.endswith("_near")
-    ]
+    per_beat = rhythm_features(series) | template_features(series) | peak_features(series)
+    spread = np.percentile([per_beat[name] for name in _SPREAD], _PERCENTS, axis=1)
+    timing = timing_features(series.times_s)
+    irregularity = [values.mean() for name, values in timing.items() if name.endswith("_near")]
     # An early beat counts only if it, and the beats beside it, are not noise.
-    clean = (
-        np.minimum.reduce([each[f"contrast{step}"] for step in ("-1", "", "+1")])
-        > np.median(each["contrast"]) - 0.7
-    )
-    early, odd = each["over_local"] < -0.55, each["qrs_overall_likeness"] < 0.3
-    counts = [(clean & kind).sum() for kind in (early, early & odd, early & ~odd, each["over_local"] > 0.9)]
-    doubts = [
-        np.min(each[name], where=clean, initial=3)
+    least_contrast = np.minimum.reduce([per_beat["contrast-1"], per_beat["contrast"], per_beat["contrast+1"]])
+    clean = least_contrast > np.median(per_beat["contrast"]) - 0.7
+    early, odd = per_beat["over_local"] < -0.55, per_beat["qrs_overall_likeness"] < 0.3
+    counts = [
+        (clean & kind).sum() for kind in (early, early & odd, early & ~odd, per_beat["over_local"] > 0.9)
+    ]
+    extremes = [
+        np.min(per_beat[name], where=clean, initial=3)
         for name in ("over_local", "over_next", "qrs_overall_likeness")
     ]
     complexes = series.part(series.template, QRS)
     upright = series.template * np.sign(complexes.max() + complexes.min())
     usual = np.interp(series.before + _USUAL_BEAT_S * series.fs, np.arange(len(upright)), upright)
-    others = [np.log(len(clean)), 3 * clean.mean(), each["usual_p_size"].mean()]
-    return np.concatenate([spread.ravel(), unrest, np.log1p(counts), doubts, np.arcsinh(10 * usual), others])
+    others = [np.log(len(clean)), 3 * clean.mean(), per_beat["usual_p_size"].mean()]
+    groups = [spread.ravel(), irregularity, np.log1p(counts), extremes, np.arcsinh(10 * usual), others]
+    return np.concatenate(groups)
