@@ -1,14 +1,12 @@
 """A Butterworth filter as matrix products.
 
-It gives what SciPy's `sosfiltfilt` gives, in less time, and without `scipy.signal`, which takes longer to
-import than a watch's strip takes to label.
+It gives what SciPy's `sosfiltfilt` gives, in half the time, and without the second that `scipy.signal` takes
+to import. With that function and `resample_poly`, labelling a day takes a seventh longer.
 """
 
 import cmath
 import math
-from collections.abc import Iterator
-from functools import lru_cache, reduce
-from itertools import accumulate
+from functools import lru_cache
 from typing import NamedTuple
 
 import numpy as np
@@ -16,7 +14,17 @@ import numpy as np
 from ecgexp.arrays import Floats
 from ecgexp.errors import EcgexpError
 
-_BLOCK = 24
+_BLOCK = 48
+"""Samples that one matrix product filters."""
+
+
+class _System(NamedTuple):
+    """For a state s and an input x, the output is c·s + d·x, and the next state is a·s + b·x."""
+
+    a: Floats
+    b: Floats
+    c: Floats
+    d: float
 
 
 class Band:
@@ -32,47 +40,55 @@ class Band:
                 f"A high-pass at {highpass:g} Hz and a low-pass at {lowpass:g} Hz let nothing through. "
                 "Set the high-pass below the low-pass."
             )
-        cutoffs = [(hz / fs, zero) for hz, zero in ((highpass, 1), (lowpass, -1)) if hz and hz < fs / 2]
-        roots = [(pole, zero) for cutoff, zero in cutoffs for pole in _poles(cutoff, order)]
-        self.memory = math.ceil(math.log(1e-10) / math.log(max([0.5, *(abs(pole) for pole, _ in roots)])))
+        system, slowest_pole = _System(np.empty((0, 0)), np.empty(0), np.empty(0), 1), 0.5
+        for hz, zero in ((highpass, 1), (lowpass, -1)):
+            if hz and hz < fs / 2:
+                for pole in _poles(hz / fs, order):
+                    system = _in_series(system, _section(pole, zero))
+                    slowest_pole = max(slowest_pole, abs(pole))
+        self.memory = math.ceil(math.log(1e-10) / math.log(slowest_pole))
         """Samples after which the impulse response has died away."""
 
-        unchanged = _System(np.empty((0, 0)), np.empty(0), np.empty(0), 1)
-        a, b, c, d = reduce(_in_series, (_section(*root) for root in roots), unchanged)
-        powers = np.array([*accumulate([a] * _BLOCK, np.matmul, initial=np.eye(len(a)))])
-        self._steady, self._over_block = np.linalg.solve(powers[0] - a, b), powers[-1].T
-        to_states, from_states = (powers[:-1] @ b)[::-1].copy(), (c @ powers[:-1]).T
-        response, steps = np.append(d, b @ from_states), np.arange(_BLOCK)
-        from_input = np.triu(response[np.abs(steps - steps[:, None])])
-        # The way back has the same matrices in reverse, and the way forth's output for its input.
-        forth = np.vstack([from_input, from_states])
-        self._to_states, self._to_last = to_states, forth[:, -1]
-        self._to_states_back = forth @ to_states[::-1]
-        self._to_output = np.vstack([forth @ from_input.T, from_states[:, ::-1]])
+        # Each matrix takes a row of inputs or states, on its left, across one block.
+        a, b, c, d = system
+        powers = np.array([np.linalg.matrix_power(a, n) for n in range(_BLOCK + 1)])
+        self._steady_state = np.linalg.solve(powers[0] - a, b)
+        self._state_to_state = powers[-1].T
+        self._input_to_state = (powers[:-1] @ b)[::-1].copy()
+        state_to_output = (c @ powers[:-1]).T
+        impulse_response, steps = np.append(d, b @ state_to_output), np.arange(_BLOCK)
+        input_to_output = np.triu(impulse_response[np.abs(steps - steps[:, None])])
+        self._to_forward_output = np.vstack([input_to_output, state_to_output])
+        # The backward pass has the same matrices in reverse, and the forward output for its input.
+        self._to_backward_state = self._to_forward_output @ self._input_to_state[::-1]
+        self._to_output = np.vstack([self._to_forward_output @ input_to_output.T, state_to_output[:, ::-1]])
 
     def __call__(self, signal: Floats) -> Floats:
-        if not len(self._steady):
+        if not len(self._steady_state):
             return np.asarray(signal, dtype=np.float64)
         # An odd extension would shift the baseline when the signal starts or ends on an R peak.
         padding = min(self.memory, len(signal) - 1)
         # The filter starts as if its first input had always been there, so more of that changes nothing.
         spare = np.full(-(len(signal) + 2 * padding) % _BLOCK, signal[padding])
         padded = np.concatenate([spare, signal[padding:0:-1], signal, signal[-2 : -padding - 2 : -1]])
-        blocks, middle = padded.reshape(-1, _BLOCK), len(self._to_last)
-        rows = np.empty((len(blocks), len(self._to_output)))
-        rows[:, :_BLOCK] = blocks
-        rows[:, _BLOCK:middle] = self._states(rows[0, 0], rows[:, :_BLOCK] @ self._to_states)
-        last = rows[-1, :middle] @ self._to_last
-        rows[::-1, middle:] = self._states(last, (rows[:, :middle] @ self._to_states_back)[::-1])
-        start = len(spare) + padding
+
+        # A block's row holds its input, its forward state and its backward state.
+        rows = np.empty((len(padded) // _BLOCK, len(self._to_output)))
+        forward, backward_states = np.hsplit(rows, [len(self._to_forward_output)])
+        inputs, forward_states = np.hsplit(forward, [_BLOCK])
+        inputs[:] = padded.reshape(-1, _BLOCK)
+        forward_states[:] = self._states(inputs[0, 0], inputs @ self._input_to_state)
+        last_output = forward[-1] @ self._to_forward_output[:, -1]
+        backward_states[::-1] = self._states(last_output, (forward @ self._to_backward_state)[::-1])
         filtered: Floats = rows @ self._to_output
+        start = len(spare) + padding
         return filtered.ravel()[start : start + len(signal)]
 
     def _states(self, first_input: float, added: Floats) -> Floats:
         """Return the states at the start of each block, from what each block adds to them."""
-        states = np.vstack([first_input * self._steady, added[:-1]])
+        states = np.vstack([first_input * self._steady_state, added[:-1]])
         # Each round doubles the number of earlier blocks that a state has taken in.
-        reach, decay = 1, self._over_block
+        reach, decay = 1, self._state_to_state
         while reach < min(len(states), 2 * self.memory / _BLOCK):
             decay = np.where(np.abs(decay) < 1e-100, 0, decay)  # Subnormal numbers are slow.
             states[reach:] += states[:-reach] @ decay
@@ -86,20 +102,11 @@ def band_filter(fs: float, highpass: float | None, lowpass: float | None, order:
     return Band(fs, highpass, lowpass, order)
 
 
-class _System(NamedTuple):
-    """For a state s and an input x, the output is c·s + d·x, and the next state is a·s + b·x."""
-
-    a: Floats
-    b: Floats
-    c: Floats
-    d: float
-
-
-def _poles(cutoff: float, order: int) -> Iterator[complex]:
-    """Yield one of each conjugate pair, for a cut-off in cycles per sample."""
-    for angle in range(order - 1, -1, -2):
-        analogue = -math.tan(math.pi * cutoff) * cmath.exp(0.5j * math.pi * angle / order)
-        yield (1 + analogue) / (1 - analogue)
+def _poles(cutoff: float, order: int) -> list[complex]:
+    """Return one of each conjugate pair, by the bilinear transform, for a cut-off in cycles per sample."""
+    radius = math.tan(math.pi * cutoff)
+    analogue = [-radius * cmath.exp(0.5j * math.pi * step / order) for step in range(order - 1, -1, -2)]
+    return [(1 + pole) / (1 - pole) for pole in analogue]
 
 
 def _section(pole: complex, zero: int) -> _System:
@@ -108,14 +115,13 @@ def _section(pole: complex, zero: int) -> _System:
     if not y:
         return _System(np.array([[x]]), np.ones(1), np.array([gain * (x - zero)]), gain)
     residue = gain**2 * (pole - zero) ** 2 / (1j * y)
-    return _System(
-        np.array([[x, -y], [y, x]]), np.eye(2)[0], np.array([residue.real, -residue.imag]), gain**2
-    )
+    rotation = np.array([[x, -y], [y, x]])
+    return _System(rotation, np.array([1.0, 0.0]), np.array([residue.real, -residue.imag]), gain**2)
 
 
 def _in_series(first: _System, second: _System) -> _System:
-    a = np.block(
-        [[first.a, np.zeros((len(first.a), len(second.a)))], [np.outer(second.b, first.c), second.a]]
-    )
-    b, c = np.append(first.b, second.b * first.d), np.append(second.d * first.c, second.c)
+    no_feedback = np.zeros((len(first.a), len(second.a)))
+    a = np.block([[first.a, no_feedback], [np.outer(second.b, first.c), second.a]])
+    b = np.append(first.b, second.b * first.d)
+    c = np.append(second.d * first.c, second.c)
     return _System(a, b, c, first.d * second.d)

@@ -18,7 +18,7 @@ def test_butterworth_is_scipys_zero_phase_filter():
     np.testing.assert_allclose(butterworth(NOISE, 360, None, 40, 4)[200:-200], expected[200:-200], atol=1e-6)
 
 
-@pytest.mark.parametrize("length", [1, 2, 25, 700, 40_000])
+@pytest.mark.parametrize("length", [1, 2, 25, 49, 700, 40_000])
 @pytest.mark.parametrize(
     ("fs", "highpass", "lowpass", "order"),
     [

@@ -4,6 +4,7 @@ An ectopic focus fires again and again with the same shape, and mostly early. A 
 on time, and an artefact has no look-alikes at all.
 """
 
+import math
 from typing import NamedTuple
 
 import numpy as np
@@ -28,12 +29,14 @@ def lookalike_features(series: Series) -> dict[str, Floats]:
     features = {}
     for name, waves in (("qrs", series.part(series.aligned, _QRS_AND_ST)), ("p", p_waves)):
         energy = np.square(waves).sum(axis=1)
+        # The column of ones counts a family's members.
         summed = np.column_stack([np.ones(len(table), np.float32), table]) if name == "qrs" else None
         nearest, found, totals = _compare_all(waves, energy, summed)
         if totals is not None:
             members = totals[0].clip(1)
             features["family_share"] = np.log(members / len(waves) + 0.002) / 2 + 1
-            features |= {f"family_{k}": v for k, v in zip(traits, totals[1:] / members, strict=True)}
+            for trait, total in zip(traits, totals[1:], strict=True):
+                features[f"family_{trait}"] = total / members
         found = found.clip(1e-6)
         weights = np.exp(-found / found.min(axis=1, keepdims=True))
         weights /= weights.sum(axis=1, keepdims=True)
@@ -70,15 +73,19 @@ class _Compared(NamedTuple):
 
 
 def _compare_all(waves: Floats, energy: Floats, table: Floats | None) -> _Compared:
-    """Compare every beat with every other, a few at a time, whose distances fit the CPU's cache."""
-    beats, count = len(waves), max(min(_NEAREST, len(waves) - 1), 1)
-    groups = -(-beats // _GROUP)
+    """Compare every beat with every other, a few at a time, whose distances fit the CPU's cache.
+
+    scikit-learn's `NearestNeighbors` takes twice as long, and would need a second pass for the families.
+    """
+    beats = len(waves)
+    count = max(min(_NEAREST, beats - 1), 1)
+    groups = math.ceil(beats / _GROUP)
     # Beat g * _GROUP + m gets column m * groups + g, so that the groups' minima are those of long rows.
     columns = np.arange(beats) % _GROUP * groups + np.arange(beats) // _GROUP
     # One product gives -2ab + b² + a². A column without a beat is further away than any beat.
     ones = np.ones_like(energy)
-    own, others = np.column_stack([waves, ones, energy]), np.column_stack([-2 * waves, energy, ones])
-    others = _spread(others, columns, groups * _GROUP)
+    own = np.column_stack([waves, ones, energy])
+    others = _spread(np.column_stack([-2 * waves, energy, ones]), columns, groups * _GROUP)
     others[others[:, -1] == 0, -2] = np.finfo(others.dtype).max
     others = np.ascontiguousarray(others.T)
     table = None if table is None else _spread(table, columns, groups * _GROUP)
@@ -120,7 +127,7 @@ def _shortlist(distances: Floats, count: int) -> tuple[Indices, Floats]:
 
 
 def _smallest(values: Floats, count: int) -> tuple[Indices, Floats]:
-    """Return the places and values of each row's smallest, in rising order. `values` is spoilt."""
+    """Return the places and values of each row's smallest, in rising order. `values` is overwritten."""
     rows = np.arange(len(values))
     places, found = np.empty((len(values), count), np.intp), np.empty((len(values), count), values.dtype)
     for rank in range(count):  # Faster than argpartition, and it settles ties by place.
