@@ -42,5 +42,5 @@ def whole_features(series: Series) -> Floats:
     upright = series.template * np.sign(complexes.max() + complexes.min())
     usual = np.interp(series.before + _USUAL_BEAT_S * series.fs, np.arange(len(upright)), upright)
     others = [np.log(len(clean)), 3 * clean.mean(), per_beat["usual_p_size"].mean()]
-    groups = [spread.ravel(), irregularity, np.log1p(counts), extremes, np.arcsinh(10 * usual), others]
-    return np.concatenate(groups)
+    shape = np.arcsinh(10 * usual)
+    return np.concatenate([spread.ravel(), irregularity, np.log1p(counts), extremes, shape, others])
