@@ -1,10 +1,13 @@
+import base64
 import hashlib
 import threading
 import time
 import warnings
 from http.server import BaseHTTPRequestHandler, ThreadingHTTPServer
+from types import SimpleNamespace
 
 import numpy as np
+import pooch
 import pytest
 
 from ecgexp.recordings.databases import download
@@ -14,15 +17,14 @@ from ecgexp.recordings.databases.synthesis import FS, simulate
 class Handler(BaseHTTPRequestHandler):
     def do_GET(self):
         server, name = self.server, self.path.removeprefix("/files/db/1.0.0/")
-        server.requests.append((name, self.headers["Range"]))
+        server.requests.append(name)
         fault = server.faults[name].pop(0) if server.faults.get(name) else None
         if fault == "stall":
             return time.sleep(1)
         if isinstance(fault, int) or name not in server.files:
             return self.send_error(fault or 404)
-        start = int(self.headers["Range"][6:-1]) if self.headers["Range"] else 0
-        body = server.files[name][start:]
-        self.send_response(206 if start else 200)
+        body = server.files[name]
+        self.send_response(200)
         if fault != "cut silently":
             self.send_header("Content-Length", str(len(body)))
         self.end_headers()
@@ -49,7 +51,7 @@ class MirrorServer(ThreadingHTTPServer):
 @pytest.fixture
 def mirror(monkeypatch):
     monkeypatch.setenv("no_proxy", "127.0.0.1")
-    monkeypatch.setattr(download, "PAUSES_S", (0, 0, 0))
+    monkeypatch.setattr(pooch.core, "time", SimpleNamespace(sleep=lambda seconds: None))
     with MirrorServer() as server:
         threading.Thread(target=server.serve_forever, args=(0.01,), daemon=True).start()
         yield server
@@ -78,7 +80,7 @@ def heart():
 
 
 # Each takes a path without its extension, and microvolts by lead at 250 Hz, and returns the file to read.
-# All but that of HL7 aECG leave the writing to another library.
+# All but those of XML leave the writing to another library.
 
 
 def write_wfdb(stem, leads):
@@ -214,6 +216,28 @@ def write_aecg(stem, leads):
     return stem.with_suffix(".xml")
 
 
+def write_muse(stem, leads):
+    def waveform(kind, length):
+        data = "".join(
+            f"<LeadData><LeadSampleCountTotal>{len(values[:length])}</LeadSampleCountTotal>"
+            "<LeadAmplitudeUnitsPerBit>0,5</LeadAmplitudeUnitsPerBit>"
+            f"<LeadAmplitudeUnits>MICROVOLTS</LeadAmplitudeUnits><LeadID>{name}</LeadID><WaveFormData>\n"
+            f"{base64.encodebytes((2 * values[:length]).astype('<i2').tobytes()).decode()}"
+            "</WaveFormData></LeadData>"
+            for name, values in leads.items()
+        )
+        rate = "<SampleBase>25</SampleBase><SampleExponent>1</SampleExponent>"
+        return f"<Waveform><WaveformType>{kind}</WaveformType>{rate}{data}</Waveform>"
+
+    stem.with_suffix(".xml").write_text(
+        '<?xml version="1.0" encoding="Windows-1252"?>\n<!DOCTYPE RestingECG SYSTEM "restecg.dtd">\n'
+        "<RestingECG><PatientDemographics><PatientLastName>Šmíd</PatientLastName></PatientDemographics>"
+        f"{waveform('Median', 200)}{waveform('Rhythm', None)}</RestingECG>",
+        "cp1252",
+    )
+    return stem.with_suffix(".xml")
+
+
 WRITERS = {
     "WFDB": write_wfdb,
     "EDF": write_edf,
@@ -221,6 +245,7 @@ WRITERS = {
     "ISHNE": write_ishne,
     "DICOM": write_dicom,
     "HL7 aECG": write_aecg,
+    "GE MUSE": write_muse,
     "Excel": write_excel,
     "Parquet": write_parquet,
     "NumPy": write_numpy,

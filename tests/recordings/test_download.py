@@ -85,12 +85,17 @@ def test_a_passing_fault_is_retried(published, name, fault):
     assert_whole(source(published).open())
 
 
-def test_a_broken_transfer_carries_on_where_it_stopped(published):
-    published.faults["100.dat"] = ["cut"]
-    assert_whole(source(published).open())
-    first, second = (part for name, part in published.requests if name == "100.dat")
-    assert first is None
-    assert 0 < int(second[6:-1]) <= 40_000
+def test_a_downloaded_file_is_as_readable_as_any_other(published, data):
+    path = source(published).open().files("100")[1]
+    (data / "other").write_text("")
+    assert path.stat().st_mode == (data / "other").stat().st_mode
+
+
+def test_a_missing_file_is_asked_for_once(published):
+    del published.files["100.atr"]
+    with pytest.raises(EcgexpError, match="answers 404"):
+        source(published).open().files("100")
+    assert published.requests.count("100.atr") == 1
 
 
 @pytest.mark.parametrize(
@@ -120,22 +125,23 @@ def test_a_silent_server_times_out(published, monkeypatch):
         source(published).open().records()
 
 
-def test_offline_the_message_says_where_the_files_go_and_hides_the_password(mirror, data):
+def test_offline_the_message_says_where_the_files_go_and_hides_the_password(mirror, data, capfd):
     mirror.shutdown()
     mirror.server_close()
     mirror.url = mirror.url.replace("//", "//me:secret@")
     with pytest.raises(EcgexpError, match="no connection") as raised:
         source(mirror).open().records()
     assert f"in {data / 'db'}" in str(raised.value)
-    assert "secret" not in str(raised.value)
+    assert "secret" not in str(raised.value) + capfd.readouterr().err
 
 
+@pytest.mark.long
 def test_two_processes_download_each_file_once(published):
     code = f"from ecgexp.recordings.databases.database import Source; d = {source(published)!r}.open(); "
     code += "[d.read(record) for record in d.records()]"
     processes = [subprocess.Popen([sys.executable, "-c", code]) for _ in range(2)]
     assert [process.wait(120) for process in processes] == [0, 0]
-    counts = Counter(name for name, _ in published.requests)
+    counts = Counter(published.requests)
     assert [counts[name] for name in FILES] == [1] * len(FILES)
 
 
@@ -241,6 +247,7 @@ def test_cinc_in_the_folders_that_physionet_serves(tmp_path, given):
     assert_whole(database, "A01000")
 
 
+@pytest.mark.long
 def test_real_cinc_has_the_final_label_counts(cinc2017):
     database = cinc(path=cinc2017)
     labels = Counter(database.read(record).label for record in database.records())

@@ -32,7 +32,7 @@ def vitaldb(mirror=None, path=None):
 def test_beat_times_fetch_no_signal(mirror):
     mirror.publish(FILES)
     assert source(mirror).open().beat_times("100").annotations.samples.tolist() == [100]
-    assert {name for name, _ in mirror.requests} == {"RECORDS", "SHA256SUMS.txt", "100.hea", "100.atr"}
+    assert set(mirror.requests) == {"RECORDS", "SHA256SUMS.txt", "100.hea", "100.atr"}
 
 
 def test_incart_has_twelve_leads_and_names_its_patients(tmp_path, heart, recipe_of):

@@ -4,6 +4,8 @@ import hashlib
 import re
 from pathlib import Path
 
+import pooch
+
 from ecgexp.errors import EcgexpError
 
 LIST = "SHA256SUMS.txt"
@@ -15,13 +17,8 @@ def read_list(path: Path) -> dict[str, str]:
     return {name: digest for digest, name in re.findall(r"^([0-9a-f]{64}) [ *]?(.+)$", text, re.MULTILINE)}
 
 
-def sha256(path: Path) -> str:
-    with path.open("rb") as file:
-        return hashlib.file_digest(file, "sha256").hexdigest()
-
-
 def verify(path: Path, expected: str) -> None:
-    if sha256(path) == expected:
+    if pooch.file_hash(path) == expected:
         return
     if path.suffix == ".hea":  # Git and editors change line ends, which changes nothing that is read.
         lines = path.read_bytes().splitlines()

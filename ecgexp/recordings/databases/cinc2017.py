@@ -7,11 +7,10 @@ from pathlib import Path
 
 from ecgexp.errors import EcgexpError
 from ecgexp.recordings.databases.archives import find_folder, given_path, is_whole_zip, unpacked
-from ecgexp.recordings.databases.database import Source
+from ecgexp.recordings.databases.database import Database, Source
 from ecgexp.recordings.databases.download import Mirror
 from ecgexp.recordings.databases.location import data_folder
-from ecgexp.recordings.databases.wfdb_records import WfdbDatabase
-from ecgexp.recordings.formats.reading import read_recording
+from ecgexp.recordings.formats.reading import read_recording, recording_leads
 from ecgexp.recordings.recording import Recording
 
 _TRAINING = "training2017"
@@ -20,15 +19,13 @@ _HEADERS = "A0*.hea"
 _LABELS = "REFERENCE-v3.csv"  # The final labels. The zip file's own REFERENCE.csv is older.
 
 
-class Cinc2017(WfdbDatabase):
+class Cinc2017(Database):
     """Its options are these.
 
     `remote`: the challenge's folder on the mirror.
     `as_beats`: from labels to symbols. Only recordings with those labels are kept, and every peak that is
     detected in one has its symbol.
     """
-
-    labels_recordings = True
 
     def __init__(self, source: Source) -> None:
         super().__init__(source)
@@ -48,7 +45,9 @@ class Cinc2017(WfdbDatabase):
             "*/" * depth + name for depth in range(5) for name in (f"{_TRAINING}.zip", "training/A00")
         )
         found = next((path for pattern in patterns for path in root.glob(pattern)), None)
-        return root if not found else found.parent if found.is_file() else found.parent.parent
+        if not found:
+            return root
+        return found.parent if found.is_file() else found.parent.parent
 
     @cached_property
     def _folder(self) -> Path:
@@ -108,8 +107,8 @@ class Cinc2017(WfdbDatabase):
                 raise EcgexpError(f"{path} is missing. Copy it from {_TRAINING}.zip.")
         return [*paths, self._label_file]
 
-    def patient(self, record: str) -> str:
-        return f"{self.source.name}/{record}"
+    def leads(self, record: str) -> list[str]:
+        return recording_leads(self.files(record)[0])
 
     def read(self, record: str, lead: str | None = None) -> Recording:
         recording = read_recording(self.files(record)[0], lead=lead)

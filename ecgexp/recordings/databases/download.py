@@ -1,17 +1,12 @@
-"""Downloads from PhysioNet or a mirror of it. A file gets its name only once it is known to be whole.
-
-Not left to pooch, which starts a broken transfer from the beginning, and lets every worker of a study
-fetch the same file at once.
-"""
+"""Downloads from PhysioNet or a mirror of it. A file gets its name only once it is known to be whole."""
 
 import logging
-import time
+import sys
 from collections.abc import Callable
 from pathlib import Path
 
+import pooch
 import requests
-from rich.console import Console
-from rich.progress import BarColumn, DownloadColumn, Progress, TimeRemainingColumn, TransferSpeedColumn
 
 from ecgexp.errors import EcgexpError
 from ecgexp.passwords import hide_passwords
@@ -22,16 +17,15 @@ from ecgexp.writing import replacing
 
 DEFAULT_MIRROR = "https://physionet.org/files"
 TIMEOUT_S = 30.0
-PAUSES_S = (0.5, 2.0, 5.0)
-_PASSING = (408, 416, 429)  # Refusals that the next try may not meet.
+_RETRIES = 3
+_MISSING = (403, 404)  # Amazon S3 answers 403 for a missing file.
 
 log = logging.getLogger("ecgexp")
+pooch.get_logger().setLevel(logging.WARNING)  # It would print each address, with the mirror's password.
 
 
-class _DownloadError(Exception):
-    def __init__(self, cause: str, status: int = 0) -> None:
-        super().__init__(cause)
-        self.status = status
+class _MissingError(Exception):
+    """The mirror lacks the file. Pooch does not try again after an error of this class."""
 
 
 class Mirror:
@@ -44,106 +38,68 @@ class Mirror:
         if not remote:
             raise EcgexpError(f"{source.name} has no dataset.options.remote to download from. {self._remedy}")
         self._url = f"{(source.mirror or DEFAULT_MIRROR).rstrip('/')}/{remote}"
-        self._session = requests.Session()
-        # Lengths and ranges must count the file's own bytes.
-        self._session.headers["Accept-Encoding"] = "identity"
         self._sums: dict[str, str] | None = None
 
     def fetch(self, name: str, is_whole: Callable[[Path], bool] | None = None) -> Path:
         """Download a file unless it is there. `is_whole` judges it if the SHA-256 list cannot."""
-        target = self._folder / name
-        with locked(self._folder):
-            if target.is_file():
-                return target
-            wanted = name
-            try:
+        with locked(self._folder):  # Pooch would let every worker of a study fetch the same file.
+            if not (self._folder / name).is_file():
                 if self._sums is None:
-                    wanted = checksums.LIST
                     self._sums = self._fetch_sums(optional=is_whole is not None)
-                wanted, expected = name, self._sums.get(name)
-                if expected:
-                    self._fetch(target, lambda part: checksums.sha256(part) == expected)
-                elif is_whole:
-                    self._fetch(target, is_whole)
-                else:
-                    raise _DownloadError(f"the mirror's {checksums.LIST} does not list it")
-            except _DownloadError as error:
-                message = f"Cannot download {self._url}/{wanted}: {error}.\n{self._remedy}"
-                raise EcgexpError(hide_passwords(message)) from None
-        return target
+                if name not in self._sums and not is_whole:
+                    raise self._error(name, f"the mirror's {checksums.LIST} does not list it")
+                try:
+                    self._download(name, self._sums.get(name), is_whole)
+                except _MissingError as error:
+                    raise self._error(name, str(error)) from None
+        return self._folder / name
 
     def _fetch_sums(self, optional: bool) -> dict[str, str]:
         # Always the mirror's own list: a copy left by an earlier run could be the broken part.
         log.info("Downloading from %s to %s", hide_passwords(self._url), self._folder)
-        target = self._folder / checksums.LIST
-        _partial(target).unlink(missing_ok=True)
         try:
-            self._fetch(target, lambda part: bool(checksums.read_list(part)))
-        except _DownloadError as error:
-            if optional and error.status in (403, 404):  # Amazon S3 answers 403 for a missing file.
+            self._download(checksums.LIST, None, lambda path: bool(checksums.read_list(path)))
+        except _MissingError as error:
+            if optional:
                 return {}
-            raise
-        return checksums.read_list(target)
+            raise self._error(checksums.LIST, str(error)) from None
+        return checksums.read_list(self._folder / checksums.LIST)
 
-    def _fetch(self, target: Path, is_whole: Callable[[Path], bool]) -> None:
-        part = _partial(target)
-        for pause in (*PAUSES_S, None):
+    def _download(self, name: str, sha256: str | None, is_whole: Callable[[Path], bool] | None) -> None:
+        def transfer(url: str, part: str, store: pooch.Pooch) -> None:
+            Path(part).unlink()  # Pooch made it for its owner alone, and data folders are shared.
             try:
-                self._transfer(
-                    f"{self._url}/{target.relative_to(self._folder).as_posix()}", part, target.name
-                )
-                if not is_whole(part):
-                    part.unlink()
-                    raise _DownloadError("what arrived is damaged")
-            except _DownloadError as error:
-                if pause is None or (400 <= error.status < 500 and error.status not in _PASSING):
-                    raise
-                log.info("%s: %s; trying again.", target.name, error)
-                time.sleep(pause)
-            else:
-                with replacing(target) as scratch:
-                    part.replace(scratch)
-                return
+                pooch.HTTPDownloader(sys.stderr.isatty(), 2**16, timeout=TIMEOUT_S)(url, part, store)
+            except requests.HTTPError as error:
+                if error.response.status_code in _MISSING:
+                    raise _MissingError(_cause(error)) from None
+                raise
+            if not sha256 and is_whole and not is_whole(Path(part)):
+                raise ValueError  # As pooch does for a sum that differs.
 
-    def _transfer(self, url: str, part: Path, title: str) -> None:
-        """Carry on from what an earlier try, or an earlier run, left in `part`."""
-        held = part.stat().st_size if part.is_file() else 0
-        headers = {"Range": f"bytes={held}-"} if held else {}
-        try:
-            with self._session.get(url, headers=headers, stream=True, timeout=TIMEOUT_S) as answer:
-                if answer.status_code != 206 and answer.status_code < 500:
-                    part.unlink(missing_ok=True)
-                    held = 0
-                if not answer.ok:
-                    raise _DownloadError(f"the server answers {answer.status_code}", answer.status_code)
-                length = answer.headers.get("Content-Length", "")
-                total = held + int(length) if length.isdecimal() else None
-                part.parent.mkdir(parents=True, exist_ok=True)
-                with part.open("ab") as file, _progress() as progress:
-                    task = progress.add_task(title, total=total, completed=held)
-                    for block in answer.iter_content(2**14):
-                        progress.advance(task, file.write(block))
-        except requests.RequestException as error:
-            if isinstance(error, ValueError):
-                raise _DownloadError("that is not an http or https address", 400) from None
-            raise _DownloadError(_cause(error)) from None
+        url = f"{self._url}/{name}"
+        if not url.lower().startswith(("http://", "https://")):
+            raise self._error(name, "that is not an http or https address")
+        with replacing(self._folder / name) as scratch:
+            store = pooch.Pooch(scratch.parent, "", {scratch.name: sha256}, {scratch.name: url}, _RETRIES)
+            try:
+                store.fetch(scratch.name, downloader=transfer)
+            except (requests.RequestException, ValueError) as error:
+                raise self._error(name, _cause(error)) from None
+
+    def _error(self, name: str, cause: str) -> EcgexpError:
+        return EcgexpError(hide_passwords(f"Cannot download {self._url}/{name}: {cause}.\n{self._remedy}"))
 
 
-def _partial(target: Path) -> Path:
-    return target.with_name(f".{target.name}.part")
-
-
-def _cause(error: requests.RequestException) -> str:
+def _cause(error: Exception) -> str:
+    if not isinstance(error, requests.RequestException):
+        return "what arrived is damaged"
+    if isinstance(error, ValueError):
+        return "that is not a valid address"
+    if isinstance(error, requests.HTTPError):
+        return f"the server answers {error.response.status_code}"
     if isinstance(error, requests.Timeout) or "timed out" in str(error):
         return f"no answer in {TIMEOUT_S:g} s"
     if isinstance(error, requests.exceptions.SSLError):
         return "the server's certificate is not trusted"
     return "no connection" if isinstance(error, requests.ConnectionError) else "the connection broke"
-
-
-def _progress() -> Progress:
-    console = Console(stderr=True)
-    columns = (BarColumn(), DownloadColumn(), TransferSpeedColumn(), TimeRemainingColumn())
-    return Progress(
-        "{task.description}", *columns, console=console, transient=True, disable=not console.is_terminal
-    )

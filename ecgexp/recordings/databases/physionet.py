@@ -9,12 +9,11 @@ from pathlib import Path
 from ecgexp.errors import EcgexpError
 from ecgexp.recordings.databases import checksums
 from ecgexp.recordings.databases.archives import find_folder, given_path
-from ecgexp.recordings.databases.database import NoSignalError
+from ecgexp.recordings.databases.database import Database, NoSignalError
 from ecgexp.recordings.databases.download import Mirror
 from ecgexp.recordings.databases.location import data_folder
-from ecgexp.recordings.databases.wfdb_records import WfdbDatabase
 from ecgexp.recordings.formats.annotations import read_annotations
-from ecgexp.recordings.formats.reading import read_recording
+from ecgexp.recordings.formats.reading import read_recording, recording_leads
 from ecgexp.recordings.formats.wfdb.header import read_header
 from ecgexp.recordings.recording import Annotations, Recording, without_signal
 
@@ -23,7 +22,7 @@ _RECORDS = "RECORDS"
 log = logging.getLogger("ecgexp")
 
 
-class PhysioNetDatabase(WfdbDatabase):
+class PhysioNetDatabase(Database):
     """Its options are these.
 
     `remote`: the database's folder on the mirror.
@@ -67,7 +66,8 @@ class PhysioNetDatabase(WfdbDatabase):
     def files(self, record: str) -> list[Path]:
         header, *annotations = self.beat_time_files(record)
         missing = f"The signal of {self.source.name} record {record} is not here"
-        if not (signal := self._folder / f"{record}.dat").is_file() and not read_header(header).signals:
+        signal = self._folder / f"{record}.dat"
+        if not signal.is_file() and not read_header(header).signals:
             raise NoSignalError.because(
                 f"{missing}: its header lists none.", "Leave it out with dataset.exclude."
             )
@@ -101,11 +101,15 @@ class PhysioNetDatabase(WfdbDatabase):
         if words := self.source.options.get("patient_comment"):
             (header,) = self._fetched(record, "hea")
             pattern = rf"^#\s*{re.escape(str(words))}\s*(\d+)"
-            if not (found := re.search(pattern, header.read_text(errors="replace"), re.MULTILINE)):
+            found = re.search(pattern, header.read_text(errors="replace"), re.MULTILINE)
+            if not found:
                 raise EcgexpError(f"{header} has no comment `# {words} NUMBER`. Copy the header again.")
             return f"{self.source.name}/{found[1]}"
         same = {str(key): value for key, value in (self.source.options.get("same_patient") or {}).items()}
         return f"{self.source.name}/{same.get(record, record)}"
+
+    def leads(self, record: str) -> list[str]:
+        return recording_leads(self.files(record)[0])
 
     def read(self, record: str, lead: str | None = None) -> Recording:
         files = self.files(record)

@@ -1,23 +1,25 @@
 """A seeded cohort of simulated patients, kept as WFDB records and read like real ones."""
 
+from dataclasses import replace
 from functools import cached_property
 from pathlib import Path
 
 import numpy as np
 
 from ecgexp.errors import EcgexpError
-from ecgexp.recordings.databases.database import Source
+from ecgexp.recordings.databases.database import Database, Source
 from ecgexp.recordings.databases.location import data_folder
 from ecgexp.recordings.databases.synthesis import FS, LEADS, simulate
-from ecgexp.recordings.databases.wfdb_records import WfdbDatabase
-from ecgexp.recordings.formats.annotations import write_annotations
+from ecgexp.recordings.formats.annotations import read_annotations, write_annotations
+from ecgexp.recordings.formats.reading import read_recording, recording_leads
+from ecgexp.recordings.recording import Recording
 from ecgexp.writing import replacing
 
 _VERSION = 1  # Raise it when `simulate` changes, so that records on disk are made again.
 _GAIN = 1000
 
 
-class SimulatedCohort(WfdbDatabase):
+class SimulatedCohort(Database):
     """Options: `patients`, `minutes` and `seed`."""
 
     simulated = True
@@ -54,6 +56,15 @@ class SimulatedCohort(WfdbDatabase):
 
     def patient(self, record: str) -> str:
         return f"simulated/{record}" + (f"-seed{self._seed}" if self._seed else "")
+
+    def leads(self, record: str) -> list[str]:
+        return recording_leads(self.files(record)[0])
+
+    def read(self, record: str, lead: str | None = None) -> Recording:
+        header, _, beats = self.files(record)
+        recording = read_recording(header, lead=lead)
+        annotations = read_annotations(beats, recording.fs)
+        return replace(recording, name=record, patient=self.patient(record), annotations=annotations)
 
     def _write(self, record: str, header: Path, samples: Path, beats: Path) -> None:
         """Processes that race here write the same bytes, and each file appears whole."""
