@@ -7,11 +7,31 @@ from typing import NamedTuple
 
 from ecgexp.errors import EcgexpError
 
-_ECG = re.compile(r"(?<![a-z])(ecg|ekg)|электрокардио|экг|екг|ηκγ|心电|心電|심전도|ele[ck]tro[ck]ardio")
+LIMB_LEADS = {"III": (-1, 1), "aVR": (-0.5, -0.5), "aVL": (1, -0.5), "aVF": (-0.5, 1)}
+"""The weights of I and II in the leads that follow from them."""
+
+_FOREIGN_WORDS = {
+    "cp1251": ("электрокардио", "ЭКГ", "ЕКГ"),
+    "cp1253": ("ΗΚΓ",),
+    "gb18030": ("心电",),
+    "cp950": ("心電",),
+    "cp932": ("心電",),
+    "cp949": ("심전도",),
+}
+# Each also as it comes out of a file in that code page, which is read as Windows-1252 unless the user says.
+_FOREIGN = "|".join(
+    re.escape(spelling.casefold())
+    for code_page, words in _FOREIGN_WORDS.items()
+    for word in words
+    for spelling in (word, word.encode(code_page).decode("cp1252", "replace"))
+)
+_ECG = re.compile(rf"(?<![a-z])(ecg|ekg)|ele[ck]tro[ck]ardio|{_FOREIGN}")
 _LEAD_WORD = r"(lead|ableitung|d[eé]rivation|derivaci[oó]n|derivazione|deriva[cç][aã]o|afleiding)"
 _STANDARD = re.compile(r"(ml|d)?i{1,3}|av[rlf]|m?v[1-9]?r?|mcl[1-6]?|c[cms][1-6]|d[1-3]|v[xyz]")
 # These also name EEG electrodes, digital inputs, voltages and velocities.
 _DOUBTFUL = re.compile(r"di?[1-3]?|i|m?v[xyz]?|c[cms][1-6]")
+# Holter leads of the QT and European ST-T databases: D3, V1-V2, ML5, mod.V1. Taken where there is no other.
+_HOLTER = re.compile(r"d[1-3]|v[1-9]v[1-9]|ml[1-6]|modv[1-6]")
 _LEAD_II = re.compile(r"(ml|d)?ii")
 _ELECTRODES_OF_II = re.compile(r"(?<![a-z])ll[\W_]?ra(?![a-z])")
 _DERIVED = re.compile(
@@ -82,18 +102,26 @@ def choose_lead(
     `unlikely` has the positions whose unit, rate or values are not those of a lead.
     """
     listed = ", ".join(name[:40] for name in names[:20]) + (", ..." if len(names) > 20 else "")
+    hint = (
+        ""
+        if listed.isascii()
+        else " If the names are garbled, give the file's encoding with --encoding NAME."
+    )
     if wanted is not None:
         position = find_lead(names, str(wanted))
         if position is None:
-            raise EcgexpError(f"{where} has no lead {wanted}. Choose one of {listed}.")
+            raise EcgexpError(f"{where} has no lead {wanted}. Choose one of {listed}.{hint}")
         return Choice(position, f"lead {names[position]}, as asked")
     if len(names) == 1:
         return Choice(0, f"lead {names[0]}, the only signal")
     leads = _ecg_positions(names)
     # A standard lead that is off at first is a lead all the same.
     leads = [n for n in leads if n not in unlikely or _STANDARD.fullmatch(_bare(names[n]))] or leads
+    leads = leads or [n for n, name in enumerate(names) if _HOLTER.fullmatch(_bare(name))]
     if not leads:
-        raise EcgexpError(f"{where}: cannot tell which of {listed} is an ECG. Name one with --lead NAME.")
+        raise EcgexpError(
+            f"{where}: cannot tell which of {listed} is an ECG. Name one with --lead NAME.{hint}"
+        )
     second = [
         position
         for position in leads
@@ -101,7 +129,9 @@ def choose_lead(
     ]
     position = (second or leads)[0]
     name = names[position]
-    reason = "the only ECG lead" if len(leads) == 1 else "preferred" if second else "the first ECG lead"
+    reason = "preferred" if second else "the first ECG lead"
+    if len(leads) == 1:
+        reason = "the only ECG lead"
     plain = re.fullmatch(rf"({_STANDARD.pattern})?\d*", _bare(name)) and not _is_doubtful(name)
     guess = f"{name} was taken for the ECG among {listed}. Name the right one with --lead NAME."
     return Choice(position, f"lead {name}, {reason} among {listed}", () if plain else (guess,))

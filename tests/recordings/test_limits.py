@@ -22,6 +22,7 @@ def outcome(path):
     except EcgexpError as error:
         return str(error)
 
+import wfdb
 outcome(sys.argv[1])  # Libraries load, and reserve their memory, before the cap.
 cap = psutil.Process().memory_info().data + 300 * 2**20
 resource.setrlimit(resource.RLIMIT_DATA, (cap, cap))
@@ -73,6 +74,7 @@ def test_files_past_the_limits_are_refused(tmp_path):
         assert cases[name][2] in str(outcome), name
 
 
+@pytest.mark.long
 def test_a_day_of_a_file_with_many_channels_needs_memory_for_one_lead(tmp_path):
     signals = "".join(f"day.dat 16 200 16 0 0 0 0 V{number}\n" for number in range(1, 5))
     files = {

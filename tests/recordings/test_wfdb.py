@@ -7,8 +7,9 @@ from hypothesis import strategies as st
 
 from ecgexp.errors import EcgexpError
 from ecgexp.recordings.databases.database import Source
-from ecgexp.recordings.formats.reading import read_recording
+from ecgexp.recordings.formats.reading import open_recording, read_recording
 from ecgexp.recordings.formats.wfdb import signal as wfdb_signal
+from ecgexp.recordings.formats.wfdb.header import read_header
 
 DIGITAL = np.random.default_rng(0).integers(-120, 120, (1001, 3))
 
@@ -91,6 +92,75 @@ def test_annotations_count_frames_unless_they_state_a_rate_in_training_too(tmp_p
             assert (recording.annotations.samples / recording.fs).tolist() == [0.8, 2.8]
 
 
+@pytest.mark.parametrize("encoding", ["utf-8", "utf-8-sig", "utf-16", "cp1252"])
+@pytest.mark.parametrize("fmt", ["16", "24"])
+def test_a_header_may_have_any_letters_and_a_record_any_name(tmp_path, encoding, fmt):
+    folder = tmp_path / "ward [2]"
+    folder.mkdir()
+    header = write(folder, fmt=fmt, unit="uV")
+    (folder / "rec.dat").rename(folder / "müller.1.dat")
+    header.write_text(header.read_text().replace("rec", "müller.1").replace("uV", "µV"), encoding)
+    np.testing.assert_allclose(read_recording(header).signal, (DIGITAL[:, 2] - 7) / 100_000, atol=1e-9)
+
+
+def test_a_path_that_wfdb_would_take_for_a_chain_of_addresses_is_refused(tmp_path):
+    header = write(tmp_path)
+    (tmp_path / "rec.dat").rename(tmp_path / "a::b.dat")
+    header.write_text(header.read_text().replace("rec.dat", "a::b.dat"))
+    with pytest.raises(EcgexpError, match="`::` in it"):
+        read_recording(header)
+
+
+def test_samples_past_the_headers_count_are_left_with_a_warning(tmp_path, caplog):
+    header = write(tmp_path)
+    header.write_text(header.read_text().replace(" 1001", " 500"))
+    assert len(read_recording(header).signal) == 500
+    assert "holds 1,001 samples a signal, but only the 500" in caplog.text
+
+
+def test_a_skewed_signal_is_moved_back(tmp_path):
+    (tmp_path / "rec.dat").write_bytes(DIGITAL[:, :2].astype("<i2").tobytes())
+    (tmp_path / "rec.hea").write_text("rec 2 250\nrec.dat 16 1 16 0 0 0 0 V1\nrec.dat 16:3 1 16 0 0 0 0 II")
+    np.testing.assert_array_equal(read_recording(tmp_path / "rec").signal, [*DIGITAL[3:, 1], *[np.nan] * 3])
+
+
+def test_differences_are_summed_from_the_first_value(tmp_path):
+    (tmp_path / "rec.dat").write_bytes(DIGITAL[:, 0].astype("i1").tobytes())
+    (tmp_path / "rec.hea").write_text("rec 1 250 1001\nrec.dat 8 1 12 0 40 0 0 II")
+    signal = open_recording(tmp_path / "rec").signal
+    np.testing.assert_array_equal(signal[500:], 40 + np.cumsum(DIGITAL[:, 0])[500:])
+
+
+def test_several_leads_are_read_in_one_pass(tmp_path):
+    leads = wfdb_signal.read_frames(read_header(write(tmp_path)), [2, 0], 10, 500)
+    np.testing.assert_allclose(np.transpose(leads), (DIGITAL[10:500, [2, 0]] - 7) / 100)
+
+
+@pytest.mark.parametrize(
+    ("leads", "taken"),
+    [
+        (("D3", "D4"), "D3"),
+        (("D4", "D3"), "D3"),
+        (("V1-V2", "V4-V5"), "V1-V2"),
+        (("V4-V5", "D3"), "D3"),
+        (("V2-V3", "V5"), "V5"),
+        (("CM5", "CC5"), "CM5"),
+        (("ML5", "CM5"), "CM5"),
+        (("ML5", "mod.V1"), "ML5"),
+        (("mod.V1", "V2"), "V2"),
+        (("D3", "V4"), "D3"),
+    ],
+)
+def test_the_lead_names_of_the_qt_database(tmp_path, leads, taken):
+    assert read_recording(write(tmp_path, digital=DIGITAL[:, :2], leads=leads)).lead == taken
+
+
+def test_the_samples_of_wfdb_faults(faulty):
+    assert read_recording(faulty / "lead_names.hea").lead == "D3"
+    with pytest.raises(EcgexpError, match="skews a signal"):
+        open_recording(faulty / "limits/hskew.hea")
+
+
 def test_a_record_backed_by_a_matlab_file(tmp_path):
     scipy.io.savemat(tmp_path / "A1.mat", {"val": DIGITAL[:, :2].T.astype(np.int16)}, format="4")
     lines = ["A1 2 300 1001", *(f"A1.mat 16+24 1000/mV 16 0 0 0 0 {lead}" for lead in ("I", "II"))]
@@ -107,6 +177,7 @@ def test_a_record_backed_by_a_matlab_file(tmp_path):
         (".dat 16", ".dat 17", "unknown WFDB format 17"),
         pytest.param("rec.dat", "r" * 300, "not a complete WFDB header", id="long name"),
         (" 250 ", " 0 ", "--fs"),
+        (".dat 16", ".dat 16:1900000000", "skews a signal by 1,900,000,000"),
     ],
 )
 def test_a_damaged_record_is_named(tmp_path, old, new, message):

@@ -1,4 +1,8 @@
-"""The MIT annotation format. `wfdb.rdann` takes longer than the signal, and `wrann` needs a beat."""
+"""The MIT annotation format.
+
+Kept here because `wfdb.rdann` takes 13 times as long, 0.5 s for a day's beats, and `wfdb.wrann` refuses a
+recording without beats and names with dots or spaces.
+"""
 
 import re
 import struct

@@ -1,4 +1,8 @@
-"""WFDB header files. Parsed here because importing and calling `wfdb` costs more than reading a record."""
+"""WFDB header files.
+
+Parsed here because `wfdb.rdheader` drops letters outside ASCII, so that it reads `µV` as `V`, and refuses a
+record with a dot in its name. It also takes 7 ms for twelve leads, ten times as long as reading one of them.
+"""
 
 import re
 from contextlib import suppress
@@ -7,6 +11,7 @@ from pathlib import Path
 
 from ecgexp.errors import EcgexpError
 from ecgexp.recordings import limits
+from ecgexp.recordings.formats.text.encoding import decode
 from ecgexp.recordings.units import parse_unit
 
 _FORMAT = re.compile(r"(\d+)(?:x(\d+))?(?::(\d+))?(?:\+(\d+))?")
@@ -18,12 +23,13 @@ _DEFAULT_GAIN = 200.0
 @dataclass(frozen=True)
 class SignalLine:
     file: str
-    format: int
+    format: str
     per_frame: int
     skew: int
     offset: int
     gain: float
     baseline: int
+    first_value: int
     unit: str | None
     name: str
 
@@ -72,10 +78,7 @@ def read_header(path: Path) -> Header:
         raise EcgexpError(f"The header {path} is missing. Copy all of the record's files into one folder.")
     limits.check_size(path, limits.MAX_HEADER_BYTES)
     content = path.read_bytes()
-    try:
-        text = content.decode("utf-16" if content[:2] in (b"\xff\xfe", b"\xfe\xff") else "utf-8-sig")
-    except UnicodeDecodeError:
-        text = content.decode("latin-1")
+    text = content.decode() if content.isascii() else decode(content)
     lines = [line for line in map(str.strip, text.splitlines()) if line and not line.startswith("#")]
     try:
         return _parse(path, lines)
@@ -121,7 +124,7 @@ def _parse(path: Path, lines: list[str]) -> Header:
 
 def _signal(line: str, number: int) -> SignalLine:
     fields = line.split(maxsplit=8)
-    file, layout, scale, _, zero, *_, name = fields + ["0"] * (8 - len(fields)) + [""] * (len(fields) < 9)
+    file, layout, scale, _, zero, first_value, *_ = fields + ["0"] * 5
     storage, calibration = _FORMAT.fullmatch(layout), _GAIN.fullmatch(scale)
     if not storage or not calibration:
         raise ValueError
@@ -130,12 +133,13 @@ def _signal(line: str, number: int) -> SignalLine:
         raise ValueError
     return SignalLine(
         file=file,
-        format=int(storage[1]),
+        format=str(int(storage[1])),
         per_frame=max(int(storage[2] or 1), 1),
         skew=int(storage[3] or 0),
         offset=int(storage[4] or 0),
         gain=gain or _DEFAULT_GAIN,
         baseline=int(float(calibration[2] or zero)),
+        first_value=int(first_value) if storage[1] == "8" else 0,  # Only differences need it.
         unit=parse_unit(calibration[3] or "mV"),
-        name=name or f"signal {number}",
+        name=fields[8] if len(fields) > 8 else f"signal {number}",
     )

@@ -1,9 +1,12 @@
-"""One lead of a WFDB record.
+"""One lead of a WFDB record, whose samples `wfdb` decodes.
 
-The two formats that nearly all records use are decoded here, because `wfdb` takes longer to import, with
-pandas and SciPy, than a strip takes to label. It reads the other formats.
+It is called below `rdrecord`, which would parse the header again for every stretch: see `header` for why not.
 """
 
+import logging
+import math
+import warnings
+from dataclasses import replace
 from functools import cache
 from pathlib import Path
 
@@ -13,14 +16,18 @@ from ecgexp.arrays import Floats, Indices
 from ecgexp.errors import EcgexpError
 from ecgexp.recordings import limits
 from ecgexp.recordings.formats.channel import Channel, Samples, header_rate
+from ecgexp.recordings.formats.containers import reading_as
 from ecgexp.recordings.formats.wfdb.header import Header, SignalLine, read_header, whole_record
 from ecgexp.recordings.leads import choose_lead
 from ecgexp.recordings.units import MILLIVOLTS
 
-_PIECE = 2**21  # Samples decoded at a time, in all channels together.
-_BYTES = {8: 1, 16: 2, 24: 3, 32: 4, 61: 2, 80: 1, 160: 2, 212: 1.5, 310: 4 / 3, 311: 4 / 3}
-_FLAC = (508, 516, 524)
-_MISSING_VALUE = {16: -(2**15), 212: -(2**11)}
+with warnings.catch_warnings(action="ignore"):  # Its import calls pandas in a way that is deprecated.
+    from wfdb.io._signal import BYTES_PER_SAMPLE, INVALID_SAMPLE_VALUE, _rd_segment
+
+_PIECE = 2**19  # Samples decoded at a time, in all channels together.
+_MAX_SKEW = 2**20  # Samples by which a signal file is read ahead, in all channels together.
+
+log = logging.getLogger("ecgexp")
 
 
 def leads(path: Path) -> list[str]:
@@ -80,76 +87,84 @@ def _frames(header: Header, line: SignalLine, claimed: int) -> int:
     file = header.path.parent / line.file
     if not file.is_file():
         raise EcgexpError(f"{file} is missing; {header.path.name} needs it. Copy it beside the header.")
-    if line.format in _FLAC:
-        held = claimed
-    elif line.format in _BYTES:
-        width = sum(other.per_frame for other in header.signals if other.file == line.file)
-        held = max(int((file.stat().st_size - line.offset) / _BYTES[line.format] + 1e-6) // width, 0)
-    else:
+    if line.format not in BYTES_PER_SAMPLE:
         raise EcgexpError(f"{header.path} names the unknown WFDB format {line.format}. Convert it to 16.")
+    shared = [other for other in header.signals if other.file == line.file]
+    width = sum(other.per_frame for other in shared)
+    held = claimed
+    if BYTES_PER_SAMPLE[line.format]:  # FLAC's samples have no fixed size.
+        held = max(
+            int((file.stat().st_size - line.offset) / BYTES_PER_SAMPLE[line.format] + 1e-6) // width, 0
+        )
     if held < claimed:
         raise EcgexpError(
             f"{file} is truncated: it holds {held:,} of the {claimed:,} samples that {header.path.name} "
             "claims. Copy or download the record again."
+        )
+    if claimed and held > claimed + header.fs:
+        log.warning(
+            f"{file} holds {held:,} samples a signal, but only the {claimed:,} that {header.path.name} "
+            "counts are read. If that count is stale, correct it in the header's first line."
+        )
+    skew, most = max(other.skew for other in shared), min(held, _MAX_SKEW // width)
+    if skew > most:
+        raise EcgexpError(
+            f"{header.path} skews a signal by {skew:,} samples; the limit for this record is {most:,}. "
+            "Correct the number after the colon in its format."
         )
     limits.check_samples(header.path, (claimed or held) * line.per_frame)
     return claimed or held
 
 
 def _samples(header: Header, line: SignalLine, frames: int) -> Samples:
-    decode = _decode if line.format in _MISSING_VALUE and not line.skew else _decode_with_wfdb
+    header = replace(header, frames=frames)
+    position = next(index for index, other in enumerate(header.signals) if other is line)
+    if line.format == "8":  # It stores differences, so it can be read only from the start.
+        whole = cache(lambda: read_frames(header, [position], 0, frames)[0].astype(np.float32))
+        return Samples(frames * line.per_frame, lambda start, stop: whole()[start:stop])
     step = max(_PIECE // sum(other.per_frame for other in header.signals), 1)
-    # Format 8 stores differences, and without a length `wfdb` cannot stop early: both need one pass.
-    one_pass = decode is _decode_with_wfdb and (line.format == 8 or not header.frames)
-    whole = cache(lambda: decode(header, line, 0, frames).astype(np.float32))
 
     def physical(start: int, stop: int) -> Floats:
-        if one_pass:
-            return whole()[start:stop]
-        (first, skipped), last = divmod(start, line.per_frame), -(-stop // line.per_frame)
-        pieces = [decode(header, line, frame, min(frame + step, last)) for frame in range(first, last, step)]
+        first, skipped = divmod(start, line.per_frame)
+        last = math.ceil(stop / line.per_frame)
+        pieces = [
+            read_frames(header, [position], frame, min(frame + step, last))[0].astype(np.float32)
+            for frame in range(first, last, step)
+        ]
         return np.concatenate(pieces)[skipped : skipped + stop - start]
 
     return Samples(frames * line.per_frame, physical)
 
 
-def _decode(header: Header, line: SignalLine, first: int, stop: int) -> Floats:
-    """Return the lead's samples in the frames `first` to `stop`."""
-    shared = [other for other in header.signals if other.file == line.file]
-    width = sum(other.per_frame for other in shared)
-    position = next(index for index, other in enumerate(shared) if other is line)
-    column = sum(other.per_frame for other in shared[:position])
-    count = (stop - first) * width
-    with (header.path.parent / line.file).open("rb") as file:
-        if line.format == 16:
-            file.seek(line.offset + 2 * first * width)
-            digital: Indices = np.frombuffer(file.read(2 * count), "<i2")
-        else:
-            pair, odd = divmod(first * width, 2)
-            file.seek(line.offset + 3 * pair)
-            digital = _unpack_212(file.read((odd + count + 1) // 2 * 3))[odd : odd + count]
-    digital = digital.reshape(-1, width)[:, column : column + line.per_frame].ravel()
-    values = (digital - float(line.baseline)) / line.gain
-    values[digital == _MISSING_VALUE[line.format]] = np.nan
+def read_frames(header: Header, positions: list[int], first: int, stop: int) -> list[Floats]:
+    """Return the frames `first` to `stop` of the signals at `positions`, in their units, in one pass."""
+    lines = header.signals
+    files = [str((header.path.parent / line.file).absolute()) for line in lines]
+    if any("::" in file for file in files):  # `wfdb` would take what follows for an address, and fetch it.
+        raise EcgexpError(f"{header.path}: the path of a signal file has `::` in it. Rename it.")
+    with reading_as("a WFDB record", header.path):
+        digital = _rd_segment(
+            file_name=files,
+            dir_name="",
+            pn_dir=None,
+            fmt=[line.format for line in lines],
+            n_sig=len(lines),
+            sig_len=header.frames,
+            byte_offset=[line.offset for line in lines],
+            samps_per_frame=[line.per_frame for line in lines],
+            skew=[line.skew for line in lines],
+            init_value=[line.first_value for line in lines],
+            sampfrom=first,
+            sampto=stop,
+            channels=positions,
+            ignore_skew=False,
+        )
+    return [_physical(values, lines[position]) for position, values in zip(positions, digital, strict=True)]
+
+
+def _physical(digital: Indices, line: SignalLine) -> Floats:
+    values: Floats = digital - float(line.baseline)
+    values /= line.gain
+    if INVALID_SAMPLE_VALUE[line.format] is not None:
+        values[digital == INVALID_SAMPLE_VALUE[line.format]] = np.nan
     return values
-
-
-def _unpack_212(content: bytes) -> Indices:
-    triples = np.frombuffer(content + bytes(-len(content) % 3), np.uint8).reshape(-1, 3).astype(np.int16)
-    pairs = np.empty((len(triples), 2), np.int16)
-    pairs[:, 0] = triples[:, 0] | (triples[:, 1] & 0x0F) << 8
-    pairs[:, 1] = triples[:, 2] | (triples[:, 1] & 0xF0) << 4
-    return pairs.ravel() << 4 >> 4  # Extends the sign of twelve bits.
-
-
-def _decode_with_wfdb(header: Header, line: SignalLine, first: int, stop: int) -> Floats:
-    import wfdb
-
-    record = str(header.path.resolve().with_suffix(""))
-    channel = next(index for index, other in enumerate(header.signals) if other is line)
-    count = (stop - first) * line.per_frame
-    try:
-        read = wfdb.rdrecord(record, first, stop if header.frames else None, [channel], smooth_frames=False)
-        return np.reshape(read.e_p_signal[0][:count], count)
-    except Exception as error:  # wfdb raises plain Exception, among others, for a damaged file.
-        raise EcgexpError(f"{header.path} cannot be read ({error}). Copy the record again.") from None
