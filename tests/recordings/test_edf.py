@@ -1,3 +1,5 @@
+from datetime import time
+
 import edfio
 import numpy as np
 import pytest
@@ -6,6 +8,7 @@ from hypothesis import strategies as st
 
 from ecgexp.errors import EcgexpError
 from ecgexp.recordings.formats import edf
+from ecgexp.recordings.formats.annotations import holds_own_beats, read_annotations
 from ecgexp.recordings.formats.reading import read_recording
 
 SIGNAL = np.random.default_rng(0).uniform(-2, 3, 4000)
@@ -72,7 +75,7 @@ def test_no_channel_that_names_an_ecg_asks_for_the_lead(tmp_path):
     assert read_recording(path, lead="x1").fs == 200
 
 
-@pytest.mark.parametrize(("kept", "message"), [(-1, "holds 3 of the 4"), (600, "header"), (0, "header")])
+@pytest.mark.parametrize(("kept", "message"), [(-700, "holds 2 of the 4"), (600, "header"), (0, "header")])
 def test_a_truncated_file_is_named(tmp_path, kept, message):
     path = write(tmp_path / "a.edf")
     path.write_bytes(path.read_bytes()[:kept])
@@ -80,6 +83,45 @@ def test_a_truncated_file_is_named(tmp_path, kept, message):
         read_recording(path)
 
 
+@pytest.mark.parametrize(("name", "seconds"), [("edf_stale_count.edf", 30), ("edf_last_record_cut.edf", 29)])
+def test_every_whole_data_record_is_read_and_a_wrong_count_is_told(faulty, caplog, name, seconds):
+    whole = read_recording(faulty / "annotations_in_edf/a.edf").signal
+    assert not caplog.records
+    np.testing.assert_allclose(read_recording(faulty / name).signal, whole[: seconds * 360], atol=1e-3)
+    assert [record.levelname for record in caplog.records] == ["WARNING"]
+    assert f"{seconds} whole data records" in caplog.text
+
+
+def test_a_label_in_another_code_page_is_known_for_an_ecg_and_spelled_on_request(tmp_path):
+    path = change(write(tmp_path / "a.edf", label="XYZ"), (b"XYZ", "ЭКГ".encode("cp1251")))
+    assert read_recording(path).fs == 200
+    assert read_recording(path, encoding="cp1251").lead == "ЭКГ"
+    with pytest.raises(EcgexpError, match="cp125l is not an encoding"):
+        read_recording(path, encoding="cp125l")
+
+
+@pytest.mark.parametrize("bdf", [False, True])
+@pytest.mark.parametrize("labels", [["N", "PVC", "N"], ["Normal beat", "Ventricular beat", "Normal beat"]])
+def test_annotations_count_from_the_first_sample_and_stretches_are_no_beats(tmp_path, bdf, labels):
+    marks = [(0, 30, "W"), (0.25, 3, "(AFIB"), *zip((0.5, 1.25, 3), [None] * 3, labels, strict=True)]
+    options = {
+        "annotations": [edfio.EdfAnnotation(*mark) for mark in marks],
+        "starttime": time(8, 0, 0, 500_000),
+    }
+    path = write(tmp_path / "a.edf", bdf=bdf, **options)
+    found = read_annotations(path, 200)
+    assert (found.samples.tolist(), found.symbols.tolist()) == ([50, 100, 250, 600], ["(AFIB", *labels])
+    assert holds_own_beats(path)
+
+
+def test_remarks_are_no_beats(tmp_path):
+    marks = [edfio.EdfAnnotation(*mark) for mark in [(0, None, "Lights off"), (1, None, "N"), (2, None, "V")]]
+    assert read_annotations(write(tmp_path / "a.edf", annotations=marks), 200).symbols.tolist() == ["N", "V"]
+    marks = [edfio.EdfAnnotation(0, None, "Lights off"), edfio.EdfAnnotation(3.9, None, "Lights on")]
+    assert not holds_own_beats(write(tmp_path / "b.edf", annotations=marks))
+
+
+@pytest.mark.long
 @pytest.mark.filterwarnings("error")
 def test_a_damaged_header_gives_a_signal_or_a_clear_error(tmp_path):
     whole = change(write(tmp_path / "a.edf", annotations=[]), (b"EDF+C", b"EDF+D")).read_bytes()

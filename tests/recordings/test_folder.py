@@ -99,6 +99,32 @@ def test_the_annotator_chooses_the_files_and_the_rest_are_reported(folder, caplo
     assert database.read("holter").annotations.symbols.tolist() == ["A"]
 
 
+@pytest.mark.parametrize("name", ["annotations_duration", "annotations_lead", "annotations_in_edf"])
+def test_annotations_with_further_columns_or_inside_the_recording(faulty, name):
+    database = opened(faulty / name)
+    symbols = database.read("a").annotations.beats().symbols.tolist()
+    assert (database.records(), len(symbols), symbols.count("V")) == (["a"], 32, 8)
+
+
+def test_annotations_without_a_recording_are_named(folder, caplog):
+    opened(folder).records()
+    assert not caplog.records
+    (folder / "lost.labels.csv").write_text("time_s,label\n1.5,N\n")
+    assert opened(folder).records() == RECORDS
+    assert "lost.labels.csv" in caplog.text
+
+
+def test_files_that_are_passed_over_are_named(faulty, folder, caplog):
+    assert [path.name for path in find_recordings(faulty / "mixed_folder")] == ["a.csv"]
+    assert "b.ECG" in caplog.text
+    for name in ("cart.scp", "alone.dat", "holter.ecg", "holter.xws", "README"):
+        (folder / name).write_bytes(bytes(100))
+    caplog.clear()
+    with caplog.at_level(logging.INFO, "ecgexp"):
+        assert len(find_recordings(folder)) == 3
+    assert [message.rpartition(": ")[2] for message in caplog.messages] == ["alone.dat, cart.scp."]
+
+
 def test_mistakes_are_named(folder):
     with pytest.raises(EcgexpError, match=r"needs dataset\.path"):
         opened(None)

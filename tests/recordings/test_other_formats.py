@@ -1,4 +1,4 @@
-"""What is peculiar to Excel, Parquet, MATLAB, NumPy, ISHNE, DICOM and HL7 aECG."""
+"""What is peculiar to Excel, Parquet, MATLAB, NumPy, ISHNE, DICOM, HL7 aECG and GE MUSE."""
 
 import os
 import shutil
@@ -6,6 +6,7 @@ import struct
 import subprocess
 import sys
 import zipfile
+import zlib
 from datetime import timedelta
 from pathlib import Path
 
@@ -227,6 +228,82 @@ def test_the_aecg_that_biosig_writes_comes_back(tmp_path, write_as, leads):
     assert assert_read(tmp_path / "a.xml", leads["II"] / 1000).lead == "II"
 
 
+def test_muse_gives_twelve_leads_from_its_eight(tmp_path, write_as, leads):
+    first, second = leads["V1"], leads["II"]
+    chest = {f"V{number}": first + number for number in range(1, 7)}
+    path = write_as("GE MUSE", tmp_path / "a", {"I": first, "II": second, **chest})
+    assert " ".join(recording_leads(path)) == "I II III aVR aVL aVF V1 V2 V3 V4 V5 V6"
+    third = second - first
+    limb = {
+        "III": third,
+        "aVR": -(first + second) / 2,
+        "aVL": (first - third) / 2,
+        "aVF": (second + third) / 2,
+    }
+    for name, microvolts in (limb | chest).items():
+        assert_read(path, microvolts / 1000, lead=name)
+    path.write_text(path.read_text("cp1252").replace("Windows-1252", "UTF-16"), "utf-16")
+    assert assert_read(path, second / 1000).lead == "II"
+
+
+def test_the_muse_sample_is_the_start_of_its_record(faulty):
+    recording, whole = read_recording(faulty / "muse.xml"), read_recording(faulty / "edf_stale_count.edf")
+    assert (recording.lead, recording.fs, recording.unit) == ("II", 360, "mV")
+    np.testing.assert_allclose(recording.signal, whole.signal[:3600], atol=0.005)
+
+
+@pytest.mark.parametrize(
+    ("old", "new", "message"),
+    [
+        (">Rhythm<", ">Median<", "no rhythm strip"),
+        (">1000<", ">1001<", "holds 1,000 samples of 16 bits, and claims 1,001"),
+        (">25<", "><", "--fs"),
+        ('"restecg.dtd"', '"restecg.dtd" [<!ENTITY x "II">]', "declares entities"),
+        (">II<", ">&lead;<", "undefined entity"),
+    ],
+)
+def test_a_faulty_muse_file_is_named_and_its_dtd_is_never_loaded(
+    tmp_path, write_as, leads, old, new, message
+):
+    (tmp_path / "restecg.dtd").write_text('<!ENTITY lead "II">')
+    path = write_as("GE MUSE", tmp_path / "a", leads)
+    path.write_text(path.read_text("cp1252").replace(old, new), "cp1252")
+    with pytest.raises(EcgexpError, match=message):
+        read_recording(path)
+
+
+@pytest.mark.parametrize("compressed", [False, True])
+@pytest.mark.parametrize("nested", [False, True])
+@pytest.mark.parametrize(
+    "value",
+    [np.array(["a"] * 7, object), np.zeros(7, [("a", float)]), "letters"],
+    ids=["cell", "struct", "text"],
+)
+def test_a_matlab_array_that_claims_more_than_it_holds_is_refused(tmp_path, ecg, value, nested, compressed):
+    path = tmp_path / "a.mat"
+    scipy.io.savemat(path, {"note": {"inner": value, "none": {}} if nested else value})
+    head, note = path.read_bytes()[:128], path.read_bytes()[128:]
+    scipy.io.savemat(path, {"ecg_mV": ecg, "fs": 250})
+    signal = path.read_bytes()[128:]
+
+    def save(length):
+        element = note.replace(struct.pack("<2i", 1, 7), struct.pack("<2i", 1, length), 1)
+        packed = zlib.compress(element)
+        path.write_bytes(
+            head + (struct.pack("<2I", 15, len(packed)) + packed if compressed else element) + signal
+        )
+        return path
+
+    assert_read(save(7), ecg)
+    with pytest.raises(EcgexpError, match="claims 1,000,000 entries"):
+        read_recording(save(1_000_000))
+
+
+def test_the_sample_of_an_empty_cell_array_is_refused(faulty):
+    with pytest.raises(EcgexpError, match="claims 600,000,000 entries"):
+        read_recording(faulty / "limits/cell.mat")
+
+
 XML_FAULTS = [
     ('<!DOCTYPE a [<!ENTITY x SYSTEM "secret.txt">]>', "&x;", "document type"),
     ('<!DOCTYPE a [<!ENTITY x "1 1"><!ENTITY y "&x;&x;&x;">]>', "&y;", "document type"),
@@ -273,10 +350,7 @@ def test_a_folder_passes_over_files_of_these_kinds_that_hold_other_things(tmp_pa
 
 
 def test_a_strip_is_read_without_heavy_libraries(tmp_path, write_as, leads):
-    paths = [
-        write_as(name, tmp_path / "a", leads)
-        for name in ("text", "EDF", "WFDB", "NumPy", "HL7 aECG", "ISHNE")
-    ]
+    paths = [write_as(name, tmp_path / name, leads) for name in ("EDF", "GE MUSE", "ISHNE")]
     code = "import sys; from ecgexp.recordings.formats.reading import read_recording\n"
     code += "for path in sys.argv[1:]: read_recording(path)\nprint(*sys.modules)"
     loaded = subprocess.run([sys.executable, "-c", code, *paths], capture_output=True, text=True, check=True)

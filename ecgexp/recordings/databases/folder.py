@@ -2,7 +2,7 @@
 
 import logging
 import re
-from collections.abc import Iterable
+from collections.abc import Container, Iterable
 from dataclasses import replace
 from functools import cached_property
 from pathlib import Path
@@ -11,16 +11,18 @@ from ecgexp.errors import EcgexpError
 from ecgexp.recordings.databases.archives import given_path, unpacked
 from ecgexp.recordings.databases.database import Database, Source
 from ecgexp.recordings.databases.patients import read_patients
-from ecgexp.recordings.formats.annotations import read_annotations
+from ecgexp.recordings.formats.annotations import holds_own_beats, read_annotations
 from ecgexp.recordings.formats.reading import (
     find_recordings,
     open_recording,
     recording_files,
     recording_leads,
+    visible_files,
 )
 from ecgexp.recordings.recording import Recording
+from ecgexp.wording import listed
 
-_ANNOTATORS = ("atr", "annotations.txt", "annotations.csv", "labels.txt", "labels.csv", "csv", "txt")
+_ENDINGS = ("atr", "annotations.txt", "annotations.csv", "labels.txt", "labels.csv")
 _KEYS = {
     "--fs": "dataset.options.fs",
     "--unit": "dataset.options.unit",
@@ -64,16 +66,25 @@ class Folder(Database):
         """Each record's recording and annotation file."""
         paths = find_recordings(self._folder, encoding=self._encoding)
         annotator = self.source.options.get("annotator")
-        endings = [str(annotator).removeprefix(".")] if annotator else _ANNOTATORS
-        # Where the user names the ending, a file that has it is annotations whatever it looks like.
-        recordings = set() if annotator else set(paths)
-        found = {path: _annotation_file(path, endings, recordings) for path in paths}
+        endings = (str(annotator).removeprefix("."),) if annotator else _ENDINGS
+        # A file with such an ending is annotations whatever it looks like.
+        found = {path: _annotation_file(path, endings) for path in paths}
+        if not annotator:
+            for path in paths:
+                found[path] = found[path] or self._plain_annotations(path, found)
         others = {*found.values(), self._table}
         pairs: dict[str, tuple[Path, Path]] = {}
         for path, labels in found.items():
             name = path.relative_to(self._folder).with_suffix("").as_posix()
-            if labels and path not in others and pairs.setdefault(name, (path, labels))[0] != path:
+            if (
+                labels
+                and (path == labels or path not in others)
+                and pairs.setdefault(name, (path, labels))[0] != path
+            ):
                 raise EcgexpError(f"{pairs[name][0]} and {path.name} are both record {name}. Keep one.")
+        named = [path for path in visible_files(self._folder) if path.name.endswith(endings)]
+        if unused := [path.name for path in named if path not in others and path not in found]:
+            log.warning("Not used, as no recording takes its annotations from them: %s.", listed(unused, 8))
         if not pairs:
             wanted = f"NAME.{endings[0]}" if annotator else "NAME.atr, NAMEannotations.txt or NAME.labels.csv"
             remedy = f"Put {wanted} beside each, or set dataset.options.annotator to your files' ending."
@@ -82,8 +93,13 @@ class Folder(Database):
             )
             raise EcgexpError(f"{self.source.path} holds {lacking}")
         if bare := [path.name for path, labels in found.items() if not labels and path not in others]:
-            log.warning("Left out, as they have no annotation file: %s.", _listed(bare))
+            log.warning("Left out, as they have no annotation file: %s.", listed(bare, 8))
         return pairs
+
+    def _plain_annotations(self, recording: Path, recordings: Container[Path]) -> Path | None:
+        """Return `NAME.csv` or `NAME.txt` if it is no recording, else the recording if it holds beats."""
+        table = _annotation_file(recording, ("csv", "txt"), recordings)
+        return table or (recording if holds_own_beats(recording, self._encoding) else None)
 
     @cached_property
     def _patients(self) -> dict[str, str]:
@@ -105,7 +121,7 @@ class Folder(Database):
         files = recording_files(recording)
         if missing := [path for path in files if not path.is_file()]:
             raise EcgexpError(f"{missing[0]} is missing; {recording.name} needs it. Copy it there.")
-        return [*files, labels, *filter(None, [self._table])]
+        return [*files, *([] if labels == recording else [labels]), *filter(None, [self._table])]
 
     def patient(self, record: str) -> str:
         return f"{self.source.name}/{self._patients[record]}"
@@ -136,13 +152,9 @@ def _with_settings(message: str) -> str:
     return re.sub(f"({'|'.join(_KEYS)}) ", lambda flag: f"{_KEYS[flag[1]]}=", message)
 
 
-def _annotation_file(recording: Path, endings: Iterable[str], recordings: set[Path]) -> Path | None:
+def _annotation_file(recording: Path, endings: Iterable[str], excluded: Container[Path] = ()) -> Path | None:
     names = (f"{recording.stem}{joint}{ending}" for ending in endings for joint in (".", "", "_", "-"))
     paths = map(recording.with_name, names)
     return next(
-        (path for path in paths if path != recording and path not in recordings and path.is_file()), None
+        (path for path in paths if path != recording and path not in excluded and path.is_file()), None
     )
-
-
-def _listed(names: list[str]) -> str:
-    return ", ".join(names[:8]) + (f" and {len(names) - 8} more" if len(names) > 8 else "")

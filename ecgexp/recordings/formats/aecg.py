@@ -3,7 +3,6 @@
 import re
 from pathlib import Path
 from typing import NamedTuple
-from xml.etree import ElementTree
 from xml.etree.ElementTree import Element
 
 import numpy as np
@@ -11,7 +10,7 @@ import numpy as np
 from ecgexp.errors import EcgexpError
 from ecgexp.recordings import limits
 from ecgexp.recordings.formats.channel import Channel, NoRecordingError, Samples, header_rate
-from ecgexp.recordings.formats.containers import check_xml, reading_as
+from ecgexp.recordings.formats.containers import read_xml, reading_as
 from ecgexp.recordings.formats.text.vocabulary import rate_of_period
 from ecgexp.recordings.leads import choose_lead, distinct_names
 from ecgexp.recordings.units import MILLIVOLTS, parse_unit
@@ -32,7 +31,7 @@ def leads(path: Path) -> list[str]:
 def open_lead(path: Path, lead: str | None, fs: float | None) -> Channel:
     with reading_as("HL7 aECG", path):
         found = _read(path)
-        names = distinct_names([one.name for one in found])
+        names = distinct_names([candidate.name for candidate in found])
         choice = choose_lead(names, lead, path)
         _, sequence, increment = found[choice.position]
         (scale, unit), (origin, origin_unit) = (_quantity(sequence, name) for name in ("scale", "origin"))
@@ -49,12 +48,12 @@ def open_lead(path: Path, lead: str | None, fs: float | None) -> Channel:
 
 def _read(path: Path) -> list[_Lead]:
     """Return the recorded leads, the longest first, without the averaged beats that are derived from them."""
-    limits.check_size(path, limits.MAX_XML_BYTES)
-    with path.open("rb") as file:
-        check_xml(file, path, limits.MAX_XML_ELEMENTS)
-    root = ElementTree.parse(path).getroot()
-    if (kind := root.tag.rpartition("}")[2]) != "AnnotatedECG":
-        raise NoRecordingError(f"{path} is XML of the kind {kind[:60]}, and not HL7 aECG. Export it as that.")
+    root = read_xml(path)
+    kind = root.tag.rpartition("}")[2]
+    if kind != "AnnotatedECG":
+        raise NoRecordingError(
+            f"{path} is XML of the kind {kind[:60]}, and neither HL7 aECG nor GE MUSE. Export it as EDF."
+        )
     found = []
     for group in root.iterfind("{*}component/{*}series/{*}component/{*}sequenceSet"):
         increment = group.find(".//{*}increment")

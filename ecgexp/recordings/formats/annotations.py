@@ -7,7 +7,8 @@ import numpy as np
 
 from ecgexp.errors import EcgexpError
 from ecgexp.recordings import limits
-from ecgexp.recordings.formats.catalog import TEXT
+from ecgexp.recordings.formats import edf
+from ecgexp.recordings.formats.catalog import EDF, TEXT, named_format
 from ecgexp.recordings.formats.wfdb import annotations as wfdb_annotations
 from ecgexp.recordings.formats.wfdb.header import read_header
 from ecgexp.recordings.leads import ecg_leads
@@ -18,7 +19,7 @@ from ecgexp.writing import replacing
 def read_annotations(
     path: Path | str, fs: float, header: Path | None = None, *, encoding: str | None = None
 ) -> Annotations:
-    """Return a WFDB or text file's annotations in time order.
+    """Return a WFDB, EDF+ or text file's annotations in time order.
 
     Args:
         path: The annotation file.
@@ -29,19 +30,41 @@ def read_annotations(
     path = Path(path)
     if not path.is_file():
         raise EcgexpError(f"There is no annotation file {path}. Check its name and extension.")
-    limits.check_size(path, limits.MAX_ANNOTATION_BYTES)
-    if _is_text(path):
-        from ecgexp.recordings.formats.text.annotations import parse
+    if named_format(path) is EDF:
+        found, in_frames = edf.read_annotations(path, fs, encoding), False
+    elif _is_text(path):
+        from ecgexp.recordings.formats.text.annotations import parse  # Its libraries are slow to load.
 
-        (found, in_frames), rate = parse(path, fs, encoding), None
+        limits.check_size(path, limits.MAX_ANNOTATION_BYTES)
+        found, in_frames = parse(path, fs, encoding)
     else:
-        found, rate = wfdb_annotations.decode(path.read_bytes(), path)
-        in_frames = rate is None
-    samples = found.samples if rate in (None, fs) else np.rint(found.samples * (fs / rate)).astype(np.int64)
-    if in_frames and (header := header or _header_beside(path)) and header.is_file():
+        found, in_frames = _read_wfdb(path, fs)
+    samples = found.samples
+    header = header or _header_beside(path)
+    if in_frames and header and header.is_file():
         samples = samples * _samples_per_frame(header, fs, int(samples.max(initial=0)))
     order = np.argsort(samples, kind="stable")
     return Annotations(samples[order], found.symbols[order])
+
+
+def holds_own_beats(recording: Path, encoding: str | None = None) -> bool:
+    """Whether a recording has annotations inside it that come as often as a heart beats."""
+    if named_format(recording) is not EDF:
+        return False
+    try:
+        milliseconds = read_annotations(recording, 1000, encoding=encoding).beats().samples
+    except EcgexpError:
+        return False
+    return len(milliseconds) > 1 and bool(200 <= np.median(np.diff(milliseconds)) <= 3000)
+
+
+def _read_wfdb(path: Path, fs: float) -> tuple[Annotations, bool]:
+    """Return the annotations, and whether they count frames, as they do unless the file states a rate."""
+    limits.check_size(path, limits.MAX_ANNOTATION_BYTES)
+    found, rate = wfdb_annotations.decode(path.read_bytes(), path)
+    if rate in (None, fs):
+        return found, rate is None
+    return Annotations(np.rint(found.samples * (fs / rate)).astype(np.int64), found.symbols), False
 
 
 def _header_beside(path: Path) -> Path | None:

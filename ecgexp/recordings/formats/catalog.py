@@ -1,5 +1,6 @@
 """The table of formats. To add one, write a module with the functions of `Reader`, and list it here."""
 
+import codecs
 import re
 from dataclasses import dataclass
 from importlib import import_module
@@ -47,21 +48,20 @@ class Format:
         return cast(Reader, import_module(f"ecgexp.recordings.formats.{self.module}"))
 
 
+_XML = rb"(\xef\xbb\xbf)?\s*(<[?!].*)?<"  # Up to the name of the root.
 WFDB = Format("WFDB", "wfdb.signal", (".hea",))
+EDF = Format(
+    "EDF", "edf", (".edf", ".bdf"), rb"(0       |\xffBIOSEMI).{160}(\d\d\D\d\d\D\w\w){2}", takes_encoding=True
+)
 TEXT = Format("text", "text.signal", (".csv", ".tsv", ".txt"), takes_encoding=True)
 FORMATS = (
     WFDB,
-    Format(
-        "EDF",
-        "edf",
-        (".edf", ".bdf"),
-        rb"(0       |\xffBIOSEMI).{160}(\d\d\D\d\d\D\w\w){2}",
-        takes_encoding=True,
-    ),
+    EDF,
     TEXT,
     Format("ISHNE", "ishne", (".ecg",), rb"ISHNE1\.0", general=True, shared_suffix=True),
     Format("DICOM", "dicom", (".dcm", ".dicom"), rb".{128}DICM\x02\x00", general=True),
-    Format("HL7 aECG", "aecg", (".xml",), rb"(\xef\xbb\xbf)?\s*(<[?!].*)?<(\w+:)?AnnotatedECG", general=True),
+    Format("HL7 aECG", "aecg", (".xml",), _XML + rb"(\w+:)?AnnotatedECG", general=True),
+    Format("GE MUSE", "muse", (".xml",), _XML + rb"RestingECG[\s>]", general=True),
     Format(
         "Excel",
         "excel",
@@ -88,6 +88,8 @@ def format_of(path: Path) -> Format:
         start = file.read(4096)
     if path.suffix.lower() in _NOT_READ:
         raise EcgexpError(f"{path}: {path.suffix} files are not read. Export the recording as CSV or EDF.")
+    if start.startswith((codecs.BOM_UTF16_LE, codecs.BOM_UTF16_BE)):  # As Windows saves XML.
+        start = start.decode("utf-16", "replace").encode()
     for format_ in FORMATS:
         if format_.start and re.match(format_.start, start, re.DOTALL):
             return format_

@@ -3,7 +3,7 @@
 import math
 import threading
 import weakref
-from collections.abc import Callable, Iterator
+from collections.abc import Callable
 from dataclasses import dataclass, replace
 from pathlib import Path
 from tempfile import SpooledTemporaryFile
@@ -16,6 +16,7 @@ from ecgexp.arrays import Floats, Indices, Signal
 from ecgexp.errors import EcgexpError
 from ecgexp.recordings.recording import Recording
 from ecgexp.recordings.units import MILLIVOLTS, parse_unit
+from ecgexp.wording import counted
 
 PIECE = 2**20
 """Samples decoded at a time."""
@@ -63,11 +64,6 @@ class Samples:
                 values[first - start : last - start] = self.decode(first, last)
         values[np.isinf(values)] = np.nan
         return values
-
-    def pieces(self) -> Iterator[Floats]:
-        """Yield the whole signal in order."""
-        for start in range(0, self.length, PIECE):
-            yield self[start : start + PIECE]
 
     def scaled(self, factor: float) -> "Samples":
         if factor == 1:
@@ -184,5 +180,4 @@ def gap_notes(gaps: Floats | Indices, fs: float) -> list[str]:
     gaps = gaps[gaps > 0]
     if not len(gaps):
         return []
-    count = "1 gap" if len(gaps) == 1 else f"{len(gaps):,} gaps"
-    return [f"{count} in time, {gaps.sum() / fs:g} s in all"]
+    return [f"{counted(len(gaps), 'gap')} in time, {gaps.sum() / fs:g} s in all"]

@@ -6,6 +6,7 @@ from collections.abc import Iterator
 from contextlib import contextmanager
 from pathlib import Path
 from typing import IO
+from xml.etree import ElementTree
 from xml.parsers import expat
 
 from ecgexp.errors import EcgexpError
@@ -53,8 +54,16 @@ def inflated_size(content: bytes | memoryview, window: int = zlib.MAX_WBITS) -> 
     return size
 
 
+def read_xml(path: Path) -> ElementTree.Element:
+    """Return the root of a document that is within the limits."""
+    limits.check_size(path, limits.MAX_XML_BYTES)
+    with path.open("rb") as file:
+        check_xml(file, path, limits.MAX_XML_ELEMENTS)
+    return ElementTree.parse(path).getroot()
+
+
 def check_xml(file: IO[bytes], path: Path, most_elements: float = float("inf")) -> None:
-    """Refuse deep nesting, and any document type: only that can declare entities, external or swelling."""
+    """Refuse deep nesting, and declarations that add text. A DTD that is only named is never loaded."""
     depth = elements = 0
 
     def enter(name: str, attributes: object) -> None:
@@ -75,12 +84,13 @@ def check_xml(file: IO[bytes], path: Path, most_elements: float = float("inf")) 
 
     def refuse(*declaration: object) -> None:
         raise EcgexpError(
-            f"{path} has an XML document type, which could load other files. Remove its DOCTYPE."
+            f"{path} has an XML document type that declares entities or attributes, which could load "
+            "other files or swell it. Remove its DOCTYPE."
         )
 
     parser = expat.ParserCreate()
     parser.StartElementHandler, parser.EndElementHandler = enter, leave
-    parser.StartDoctypeDeclHandler = refuse
+    parser.EntityDeclHandler = parser.AttlistDeclHandler = refuse
     while content := file.read(2**20):
         parser.Parse(content)
     parser.Parse(b"", True)

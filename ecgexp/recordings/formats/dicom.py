@@ -52,11 +52,7 @@ def open_lead(path: Path, lead: str | None, fs: float | None) -> Channel:
         values = digital * gain + float(definition.get("ChannelBaseline") or 0)
         if padding := group.get("WaveformPaddingValue"):
             values[digital == np.frombuffer(padding, digital.dtype, 1)[0]] = np.nan
-        units = (
-            definition.get("ChannelSensitivityUnitsSequence")
-            if definition.get("ChannelSensitivity")
-            else None
-        )
+        units = definition.get("ChannelSensitivity") and definition.get("ChannelSensitivityUnitsSequence")
         unit = parse_unit(str(units[0].get("CodeValue", ""))) if units else None
         rate, rate_note = header_rate(float(group.get("SamplingFrequency") or 0), fs, path)
     notes = (choice.note, rate_note)

@@ -1,9 +1,10 @@
-"""One signal of an EDF, EDF+ or BDF file.
+"""One signal, or the annotations, of an EDF, EDF+ or BDF file.
 
 Read here because edfio maps the file, so that every channel's pages count as memory, loads a BDF file whole,
 and does not place the data records of an interrupted recording at their times. The tests compare the two.
 """
 
+import logging
 import math
 import re
 from collections.abc import Iterator
@@ -18,14 +19,19 @@ from ecgexp.recordings import limits
 from ecgexp.recordings.formats.channel import Channel, Samples, gap_notes, header_rate
 from ecgexp.recordings.formats.text.encoding import decode
 from ecgexp.recordings.leads import choose_lead
+from ecgexp.recordings.recording import Annotations
 from ecgexp.recordings.units import parse_unit
+from ecgexp.wording import listed
 
 _SAMPLE_BYTES = {b"0       ": 2, b"\xffBIOSEMI": 3}
 _BLOCK = 256
 _FIELDS = (16, 80, 8, 8, 8, 8, 8, 80, 8)  # Widths in a signal's header, from the label to the sample count.
 _PIECE = 2**22
 _SLOWEST_HZ = 50  # Below it a channel holds something computed from an ECG.
-_ONSET = re.compile(rb"[+-]\d{1,12}(\.\d*)?(?=[\x14\x15])")
+_TIMED_TEXTS = re.compile(rb"([+-]\d{1,12}(?:\.\d*)?)(?:\x15(\d{1,12}(?:\.\d*)?))?\x14([^\0]*)")
+_LONGEST_BEAT_S = 2
+
+log = logging.getLogger("ecgexp")
 
 
 @dataclass(frozen=True)
@@ -46,10 +52,14 @@ class _Header:
     sample_bytes: int
     record_bytes: int
     records: int
+    """The whole data records in the file."""
+    claimed: int
+    """Those that the header counts. A recorder that was cut off leaves -1, or an earlier count."""
     duration: float
     signals: list[_Signal]
-    clock: _Signal | None
-    """The annotation signal of an EDF+D file, which says when each data record starts."""
+    annotations: list[_Signal]
+    """The first also says when each data record starts."""
+    interrupted: bool
 
 
 def leads(path: Path, encoding: str | None = None) -> list[str]:
@@ -58,6 +68,8 @@ def leads(path: Path, encoding: str | None = None) -> list[str]:
 
 def open_lead(path: Path, lead: str | None, fs: float | None, encoding: str | None = None) -> Channel:
     header = _read_header(path, encoding)
+    if not header.signals or not header.records:
+        raise EcgexpError(f"{path} holds no samples. Give the file that has the signals.")
     slow = [n for n, signal in enumerate(header.signals) if signal.samples < _SLOWEST_HZ * header.duration]
     choice = choose_lead([signal.name for signal in header.signals], lead, path, slow)
     signal = header.signals[choice.position]
@@ -68,17 +80,51 @@ def open_lead(path: Path, lead: str | None, fs: float | None, encoding: str | No
 
     def physical(start: int, stop: int) -> Floats:
         first, skipped = divmod(start, signal.samples)
-        pieces = _pieces(header, signal, first, -(-stop // signal.samples))
+        pieces = _pieces(header, signal, first, math.ceil(stop / signal.samples))
         digital = np.concatenate([_digital(piece, header.sample_bytes).ravel() for piece in pieces])
         return np.asarray(digital[skipped : skipped + stop - start] * gain + offset)
 
     samples, notes = Samples(header.records * signal.samples, physical), [choice.note, rate_note]
-    if (starts := _record_starts(header, signal.samples, stated)) is not None:
+    if 0 < header.claimed != header.records:
+        notes.append(f"{header.records:,} whole data records, where the header counts {header.claimed:,}")
+        log.warning("%s has %s. They are all read: %g s.", path, notes[-1], len(samples) / rate)
+    if header.interrupted and header.annotations:
+        starts = _record_starts(header, signal.samples, stated)
         gaps = np.diff(starts) - signal.samples
         resumed = np.append(0, np.flatnonzero(gaps) + 1)
         samples = samples.with_gaps(resumed * signal.samples, starts[resumed])
         notes += gap_notes(gaps, rate)
     return Channel(samples, signal.name, rate, parse_unit(signal.unit), tuple(notes), choice.guesses)
+
+
+def read_annotations(path: Path, fs: float, encoding: str | None = None) -> Annotations:
+    """Return the annotations of an EDF+ file, without stretches and remarks such as `Lights off`."""
+    header = _read_header(path, encoding)
+    blocks = (
+        piece.tobytes()
+        for signal in header.annotations
+        for piece in _pieces(header, signal, 0, header.records)
+    )
+    entries = [entry for block in blocks for entry in _TIMED_TEXTS.findall(block)]
+    marks = [
+        (float(onset) - float(entries[0][0]), float(duration or 0), _text(text, encoding))
+        for onset, duration, texts in entries
+        for text in texts.split(b"\x14")
+        if text.strip()
+    ]
+    # A phrase among symbols is a remark. Where most labels are phrases, such as `Normal beat`, it is a label.
+    has_phrases = sum(" " in text for _, _, text in marks) > len(marks) / 2
+    samples, symbols, remarks = [], [], set()
+    for onset, duration, text in marks:
+        is_beat = duration <= _LONGEST_BEAT_S and (has_phrases or " " not in text)
+        if onset >= 0 and (is_beat or text.startswith("(")):
+            samples.append(round(onset * fs))
+            symbols.append(text[:40])
+        else:
+            remarks.add(text[:40])
+    if remarks:
+        log.info("%s: these annotations are not taken for beats: %s.", path, listed(sorted(remarks)))
+    return Annotations(np.array(samples, np.int64), np.array(symbols, str))
 
 
 def _read_header(path: Path, encoding: str | None) -> _Header:
@@ -88,14 +134,12 @@ def _read_header(path: Path, encoding: str | None) -> _Header:
         raise
     except (ValueError, KeyError, ZeroDivisionError):
         raise EcgexpError(f"{path} does not start with a whole EDF header. Export it again.") from None
-    held = (path.stat().st_size - header.size) // header.record_bytes
-    if held < header.records:
+    # A recorder may stop within its last data record. If more is missing, the copy is incomplete.
+    if header.records < header.claimed - 1:
         raise EcgexpError(
-            f"{path} is truncated: it holds {held:,} of the {header.records:,} data records that its "
-            "header claims. Copy or export it again."
+            f"{path} is truncated: it holds {header.records:,} of the {header.claimed:,} data records that "
+            "its header claims. Copy or export it again."
         )
-    if not header.signals or not header.records:
-        raise EcgexpError(f"{path} holds no samples. Give the file that has the signals.")
     return header
 
 
@@ -119,17 +163,18 @@ def _parse(path: Path, encoding: str | None) -> _Header:
         signals.append(_Signal(name, _text(unit, encoding), tuple(map(_text, scale)), record_bytes, length))
         record_bytes += length * sample_bytes
     size = _BLOCK * (count + 1)
-    held, records = (path.stat().st_size - size) // record_bytes, int(_text(general[236:244]))
-    notes = [signal for signal in signals if signal.name[1:] == "DF Annotations"]
+    annotations = [signal for signal in signals if signal.name[1:] == "DF Annotations"]
     return _Header(
         path,
         size,
         sample_bytes,
         record_bytes,
-        records if records > 0 else held,  # A recorder that was cut off leaves -1.
-        _number(_text(general[244:252])),
-        [signal for signal in signals if signal.samples and signal not in notes],
-        notes[0] if notes and general[193:197] == b"DF+D" else None,
+        records=(path.stat().st_size - size) // record_bytes,
+        claimed=int(_text(general[236:244])),
+        duration=_number(_text(general[244:252])),
+        signals=[signal for signal in signals if signal.samples and signal not in annotations],
+        annotations=annotations,
+        interrupted=general[193:197] == b"DF+D",
     )
 
 
@@ -137,7 +182,10 @@ def _text(field: bytes, encoding: str | None = None) -> str:
     """The standard asks for ASCII, but recorders write labels and units in their own code page."""
     if field.isascii():
         return field.decode().strip(" \0")
-    return (field.decode(encoding, "replace") if encoding else decode(field)).strip(" \0")
+    try:
+        return (field.decode(encoding, "replace") if encoding else decode(field)).strip(" \0")
+    except LookupError:
+        raise EcgexpError(f"--encoding {encoding} is not an encoding. Give one such as cp1251.") from None
 
 
 def _number(text: str) -> float:
@@ -177,13 +225,11 @@ def _digital(piece: Indices, sample_bytes: int) -> Indices:
     return digital
 
 
-def _record_starts(header: _Header, samples: int, fs: float) -> Indices | None:
-    """Return the sample at which each data record starts, unless they simply follow each other."""
-    if header.clock is None:
-        return None
-    pieces = _pieces(header, header.clock, 0, header.records)
-    matches = (_ONSET.match(row.tobytes()) for piece in pieces for row in piece)
-    onsets: Floats = np.fromiter((float(match[0]) if match else np.nan for match in matches), float)
+def _record_starts(header: _Header, samples: int, fs: float) -> Indices:
+    """Return the sample at which each data record starts."""
+    pieces = _pieces(header, header.annotations[0], 0, header.records)
+    matches = (_TIMED_TEXTS.match(row.tobytes()) for piece in pieces for row in piece)
+    onsets: Floats = np.fromiter((float(match[1]) if match else np.nan for match in matches), float)
     starts = np.rint((onsets - onsets[0]) * fs)
     if np.isnan(starts).any() or (np.diff(starts) < samples - 1).any():
         raise EcgexpError(f"{header.path}: its data records overlap or lack start times. Export it again.")

@@ -15,27 +15,8 @@ from ecgexp.recordings.leads import choose_lead, distinct_names
 _HEADER_BYTES = 522
 _MOST_LEADS = 12
 _LEAD_FAULT = -(2**15)
-# By their code, from 2.
-_NAMES = (
-    "Lead X",
-    "Lead Y",
-    "Lead Z",
-    "I",
-    "II",
-    "III",
-    "aVR",
-    "aVL",
-    "aVF",
-    "V1",
-    "V2",
-    "V3",
-    "V4",
-    "V5",
-    "V6",
-    "Lead ES",
-    "Lead AS",
-    "Lead AI",
-)
+_LIMB, _CHEST = ("I", "II", "III", "aVR", "aVL", "aVF"), ("V1", "V2", "V3", "V4", "V5", "V6")
+_NAMES = dict(enumerate(("Lead X", "Lead Y", "Lead Z", *_LIMB, *_CHEST, "Lead ES", "Lead AS", "Lead AI"), 2))
 
 
 @dataclass(frozen=True)
@@ -85,9 +66,6 @@ def _read_header(path: Path) -> _Header:
             "Copy or export it again."
         )
     limits.check_samples(path, length)
-    names = [
-        _NAMES[code - 2] if 2 <= code < 2 + len(_NAMES) else f"ECG {number}"
-        for number, code in enumerate(codes[:count], 1)
-    ]
+    names = [_NAMES.get(code, f"ECG {number}") for number, code in enumerate(codes[:count], 1)]
     [fs], nanovolts = struct.unpack_from("<h", content, 272), struct.unpack_from("<12h", content, 206)
     return _Header(start, length, fs, distinct_names(names), nanovolts)

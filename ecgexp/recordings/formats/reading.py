@@ -14,6 +14,7 @@ from ecgexp.recordings.formats.channel import RATE_REMEDY, Channel, NoRecordingE
 from ecgexp.recordings.formats.wfdb.header import read_header
 from ecgexp.recordings.leads import ecg_leads
 from ecgexp.recordings.recording import Recording
+from ecgexp.wording import listed
 
 _NOT_RECORDINGS = re.compile(
     r"(readme|licen[cs]e|sha256sums|md5sums|reference|patients|labels)\b.*|.*annotations?"
@@ -88,57 +89,77 @@ def recording_files(path: Path) -> list[Path]:
 
 
 def find_recordings(folder: Path | str, *, encoding: str | None = None) -> list[Path]:
-    """Return the recordings in a folder and its subfolders, sorted.
+    """Return the recordings in a folder and its subfolders, sorted, and log the files that are passed over.
 
-    Left out are the parts of WFDB records, hidden files, annotations and tables of labels.
+    The parts of WFDB records, hidden files, annotations and tables of labels are left out in silence.
     """
-    folder = Path(folder).expanduser()
-    paths = [
-        path
-        for path in sorted(folder.rglob("*"))
-        if named_format(path)
-        and path.is_file()
-        and not any(
-            part.startswith((".", "~$")) or part == "mlruns" for part in path.relative_to(folder).parts
-        )
-    ]
+    files = visible_files(Path(folder).expanduser())
     parts: set[Path] = set()
-    for path in paths:
+    for path in files:
         with suppress(EcgexpError):  # Whoever reads it will be told what is wrong.
             parts.update(recording_files(path)[1:])
-    paths = [path for path in paths if path not in parts]
-    plain = [path for path in paths if not _is_general(path) and not _holds_other_things(path, encoding)]
-    # A workbook or an array beside a recording of its name is a copy of it, or what was made from it.
-    stems = {path.with_suffix("") for path in plain}
-    general = [path for path in paths if _is_general(path) and path.with_suffix("") not in stems]
-    return sorted([*plain, *(path for path in general if not _holds_other_things(path, encoding))])
+    recordings: list[Path] = []
+    others: list[Path] = []
+    for path in files:
+        if path in parts or _is_description(path, encoding):
+            continue
+        format_ = named_format(path)
+        (recordings if format_ and not format_.general else others).append(path)
+    stems = {path.with_suffix("") for path in recordings}
+    unknown = []
+    for path in others:
+        if path.with_suffix("") in stems:  # Such as `100.atr`, or an array that was made from the recording.
+            continue
+        if not named_format(path):
+            unknown.append(path)
+        elif reason := _why_no_recording(path):
+            log.warning("Passed over: %s", reason)
+        else:
+            recordings.append(path)
+    stems = {path.with_suffix("") for path in recordings}
+    names = [path.name for path in unknown if path.with_name(path.name.partition(".")[0]) not in stems]
+    if names:
+        log.info("Passed over, as their extensions are not those of recordings: %s.", listed(names))
+    return sorted(recordings)
 
 
-def _is_general(path: Path) -> bool:
+def visible_files(folder: Path) -> list[Path]:
+    """Return the files in a folder and its subfolders, sorted, without hidden ones and MLflow's."""
+    return [
+        path
+        for path in sorted(folder.rglob("*"))
+        if not any(
+            part.startswith((".", "~$")) or part == "mlruns" for part in path.relative_to(folder).parts
+        )
+        and path.is_file()
+    ]
+
+
+def _is_description(path: Path, encoding: str | None) -> bool:
+    """Whether it tells of recordings, as annotations or a README do."""
     format_ = named_format(path)
-    return bool(format_ and format_.general)
-
-
-def _holds_other_things(path: Path, encoding: str | None) -> bool:
-    format_ = named_format(path)
-    if format_ is None or not (format_.general or format_ is TEXT):
+    if format_ and not format_.general and format_ is not TEXT:
         return False
     if _NOT_RECORDINGS.fullmatch(path.stem.lower()):
         return True
-    if format_ is TEXT:
-        from ecgexp.recordings.formats.text.annotations import holds_labels
+    if format_ is not TEXT:
+        return False
+    from ecgexp.recordings.formats.text.annotations import holds_labels  # Its libraries are slow to load.
 
-        return holds_labels(path, encoding)
+    return holds_labels(path, encoding)
+
+
+def _why_no_recording(path: Path) -> str | None:
+    """Look into a file of a general format, such as XML."""
     try:
-        if format_of(path) is TEXT:  # Such as the annotations that WFDB records keep in `.ecg`.
-            return True
+        if format_of(path) is TEXT:
+            return f"{path} is not in the format that its extension stands for. If it is text, name it .csv."
         recording_leads(path)
     except NoRecordingError as error:
-        log.info("Passed over: %s", error)
-        return True
+        return str(error)
     except (EcgexpError, OSError, MemoryError):
         pass  # Whoever reads it will be told what is wrong.
-    return False
+    return None
 
 
 def _rate(fs: object) -> float | None:
