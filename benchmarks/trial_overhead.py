@@ -56,10 +56,11 @@ class Replay:
     def __init__(self):
         self.result, self.points, self.steps, self.calls = None, [], [], []
 
-    def __call__(self, recipe, task, observer):
+    def __call__(self, recipe, task, observer, _checkpoint):
         if self.result is None:
             listener = Observer(
-                measured=lambda *it: self.points.append(it), reached=lambda *it: self.steps.append(it[:2])
+                measured=lambda *point: self.points.append(point),
+                reached=lambda *step: self.steps.append(step[:2]),
             )
             self.result = cross_validate(recipe, task, listener)
         self.calls.append(time.process_time())
@@ -70,9 +71,9 @@ class Replay:
         return self.result
 
 
-def in_thread(assignment):
+def in_thread(spec):
     """A launcher that runs the worker in this process, whose CPU time then covers everything."""
-    return SimpleNamespace(launch=lambda *_, **__: [SimpleNamespace(return_value=assignment())])
+    return SimpleNamespace(launch=lambda *_, **__: [SimpleNamespace(return_value=spec())])
 
 
 def run_until(trials):

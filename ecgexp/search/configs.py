@@ -60,6 +60,27 @@ class Configs:
         return updated(self.bases[point_key(files)][1], values)
 
 
+def configs_by_name(arguments: Sequence[str]) -> list[Configs]:
+    """Return a study for each name that the searched values give, as `name=${model.name}` does."""
+    now = datetime.now()
+    whole = read_configs(arguments, now)
+    naming = _naming(whole)
+    if not naming:
+        return [_named(whole)]
+    if intervals := [dimension.key for dimension in naming if dimension.values is None]:
+        raise EcgexpError(f"The name depends on {intervals[0]}, so each trial would be a study. Change it.")
+    values: dict[str, dict[str, list[Any]]] = {}
+    for point in grid(naming, {}):
+        for key, value in point.items():
+            known = values.setdefault(as_text(_name(whole, point)), {}).setdefault(key, [])
+            if value not in known:
+                known.append(value)
+    parts = [read_configs(arguments, now, only) for only in values.values()]
+    if not parts or any(map(_naming, parts)):
+        raise EcgexpError("The name does not divide the search into studies. Give one name=.")
+    return [_named(part) for part in parts]
+
+
 def read_configs(
     arguments: Sequence[str], now: datetime | None = None, only: Mapping[str, Sequence[Any]] | None = None
 ) -> Configs:
@@ -75,17 +96,25 @@ def read_configs(
         os.environ.setdefault("ECGEXP_STORAGE", search.storage)
     # The command line has the last word on a key.
     given = {override.key_or_group for override in parse(arguments)}
-    filed = [it for it in from_file(search.space or {}, folders=folders) if it.key not in given]
+    filed = [
+        dimension
+        for dimension in from_file(search.space or {}, folders=folders)
+        if dimension.key not in given
+    ]
     dimensions = []
     for dimension in (*filed, *(from_override(override, (), folders) for override in sweeps)):
         narrowed = dimension.key in only or dimension.listed
         values = only.get(dimension.key) or dimension.values or ()
         dimensions.append(dimension.listing(resolvers.applied(list(values))) if narrowed else dimension)
-    groups = {*GROUPS, *(it.key for it in dimensions if catalog.options(f"conf/{it.key}", folders))}
-    dimensions.sort(key=lambda it: (it.key not in groups, len(it.when)))
+    groups = {
+        *GROUPS,
+        *(dimension.key for dimension in dimensions if catalog.options(f"conf/{dimension.key}", folders)),
+    }
+    dimensions.sort(key=lambda dimension: (dimension.key not in groups, len(dimension.when)))
 
-    choosing = [it for it in dimensions if it.key in groups and not it.when]
-    if alone := next((it for it in choosing if len(only.get(it.key, ())) == 1), None):
+    choosing = [dimension for dimension in dimensions if dimension.key in groups and not dimension.when]
+    alone = next((dimension for dimension in choosing if len(only.get(dimension.key, ())) == 1), None)
+    if alone:
         # As if it had been typed so: the study then also resumes with that one value.
         lists = {override.input_line for override in sweeps if override.key_or_group == alone.key}
         others = [text for text in arguments if text not in lists]
@@ -104,7 +133,7 @@ def read_configs(
             for key, (files, config) in _holders(dimension, bases).items():
                 bases[key] = (files, updated(config, {dimension.key: values[0]}))
         elif placed := _with_conditions(dimension, searched, bases):
-            if any(placed.overlaps(it) for it in searched):
+            if any(placed.overlaps(other) for other in searched):
                 raise EcgexpError(
                     f"{placed.key} is searched twice. Give it once, or under conditions that exclude "
                     "each other."
@@ -119,7 +148,9 @@ def read_configs(
             )
         # Every trial sets these, and the base has to be whole without them.
         flat = flatten(config)
-        lacking = {it.key: it.probes()[0] for it in searched if flat.get(it.key) == "???"}
+        lacking = {
+            dimension.key: dimension.probes()[0] for dimension in searched if flat.get(dimension.key) == "???"
+        }
         bases[key] = (files, updated(config, lacking))
     asked = tuple(text for text in arguments if "search.storage" not in text)
     return Configs(bases, tuple(searched), replace(search, storage=None), bool(filed), asked)
@@ -151,7 +182,8 @@ def _with_conditions(
     for key, allowed in dimension.when:
         for name in allowed if key in GROUPS else ():
             catalog.find(f"conf/{key}", name, key, extra_folders(config))
-        if drawn := [as_text(value) for it in earlier if it.key == key for value in it.values or ()]:
+        drawn = [as_text(value) for other in earlier if other.key == key for value in other.values or ()]
+        if drawn:
             when.append((key, allowed))
         elif key in GROUPS or key in flatten(config):
             drawn = [as_text(config[key].get("name") if key in GROUPS else flatten(config)[key])]
@@ -169,3 +201,29 @@ def _with_conditions(
         # An estimator would be fitted again for every value, with the same result.
         when.append(("model", tuple(dict.fromkeys(as_text(files["model"]) for files in networks))))
     return replace(dimension, when=tuple(dict.fromkeys(when)))
+
+
+def _naming(configs: Configs) -> list[Dimension]:
+    """Return the dimensions on which the name depends."""
+    written = {str(config["name"]) for _, config in configs.bases.values()}
+    if len(written) == 1 and "${" not in written.pop():
+        return []
+    return [
+        dimension
+        for dimension in configs.dimensions
+        if len({as_text(_name(configs, {dimension.key: value})) for value in dimension.probes()}) > 1
+    ]
+
+
+def _name(configs: Configs, point: Point) -> Any:
+    first: Point = {}
+    for dimension in configs.dimensions:
+        if dimension.applies(first):
+            first[dimension.key] = point.get(dimension.key, dimension.probes()[0])
+    return resolved(configs.unresolved(first | point), "name")
+
+
+def _named(configs: Configs) -> Configs:
+    name = _name(configs, {})
+    bases = {key: (files, {**config, "name": name}) for key, (files, config) in configs.bases.items()}
+    return replace(configs, bases=bases)

@@ -29,8 +29,18 @@ _SHOWN = 8
 
 def definition(configs: Configs, dividing: Sequence[Dimension]) -> dict[str, str]:
     """Return each key's value or range. Those that make tasks are left open, so that tasks can be added."""
-    free = [*_FREE, *(it.key for it in configs.dimensions if not it.when and it.key not in GROUPS)]
-    fixed = {it.name: "one task per value" if it in dividing else it.text for it in configs.dimensions}
+    free = [
+        *_FREE,
+        *(
+            dimension.key
+            for dimension in configs.dimensions
+            if not dimension.when and dimension.key not in GROUPS
+        ),
+    ]
+    fixed = {
+        dimension.name: "one task per value" if dimension in dividing else dimension.text
+        for dimension in configs.dimensions
+    }
     for files, config in configs.bases.values():
         flat = flatten({key: value for key, value in complete(config).items() if key != "definitions"})
         # A group of the user's own, such as experiment, can set any key.
@@ -39,31 +49,33 @@ def definition(configs: Configs, dividing: Sequence[Dimension]) -> dict[str, str
             group = key.partition(".")[0]
             if key in ADDED and value == ADDED[key]:
                 continue  # Left out, so that a study from before the key keeps its definition and its name.
-            if key.startswith(_OBJECTIVES) or not any(f"{key}.".startswith(f"{it}.") for it in free):
+            if key.startswith(_OBJECTIVES) or not any(f"{key}.".startswith(f"{prefix}.") for prefix in free):
                 label = f"{key} [{group}={files[group]}]" if group in files else key
                 fixed.setdefault(label + own, first_path(as_text(value)))
-    searched = ", ".join(sorted(it.name for it in configs.dimensions)) or "nothing"
+    searched = ", ".join(sorted(dimension.name for dimension in configs.dimensions)) or "nothing"
     caps = as_text(configs.first["dataset"]["caps"])
     return {
-        key: hide_passwords(it) for key, it in {"searched": searched, **fixed, "dataset.caps": caps}.items()
+        key: hide_passwords(text)
+        for key, text in {"searched": searched, **fixed, "dataset.caps": caps}.items()
     }
 
 
 def require_same(name: str, stored: Mapping[str, str], given: Mapping[str, str]) -> None:
     """A key on one side alone is a change only where users can add keys. Others come with a new task."""
-    added = {key: as_text(ADDED[bare]) for key in (*stored, *given) if (bare := key.split()[0]) in ADDED}
+    added = {key: as_text(ADDED[key.split()[0]]) for key in (*stored, *given) if key.split()[0] in ADDED}
     stored, given = (
         {in_any_order(key): in_any_order(value) for key, value in {**added, **side}.items()}
         for side in (stored, given)
     )
     files = {key.partition(" ")[2] for key in stored} & {key.partition(" ")[2] for key in given}
-    changes = [
-        f"  {key} has changed" if key.startswith("the ") else f"  {key}: {old} -> {new}"
-        for key in {**stored, **given}
-        if (key in stored and key in given) or (key.startswith(_OPEN) and key.partition(" ")[2] in files)
-        if (old := stored.get(key, "unset")) != (new := given.get(key, "unset"))
-    ]
+    changes = []
+    for key in {**stored, **given}:
+        old, new = stored.get(key, "unset"), given.get(key, "unset")
+        is_open = key.startswith(_OPEN) and key.partition(" ")[2] in files
+        if old != new and (is_open or (key in stored and key in given)):
+            changes.append(f"  {key} has changed" if key.startswith("the ") else f"  {key}: {old} -> {new}")
+    if len(changes) > _SHOWN:
+        changes[_SHOWN:] = [f"  and {len(changes) - _SHOWN} more"]
     if changes:
-        more = [f"  and {len(changes) - _SHOWN} more"] * (len(changes) > _SHOWN)
         heading = f"The study {name} was run with other settings. Restore them, or choose a new name=."
-        raise EcgexpError("\n".join([heading, *changes[:_SHOWN], *more]))
+        raise EcgexpError("\n".join([heading, *changes]))

@@ -35,7 +35,8 @@ def importances(params: Sequence[Mapping[str, Any]], values: Sequence[float | No
     for trial, value in zip(params, values, strict=True):
         used = {name: space[name] for name in trial if name in space}
         drawn = {
-            k: trial[k] if isinstance(it, FloatDistribution) else str(trial[k]) for k, it in used.items()
+            name: trial[name] if isinstance(used[name], FloatDistribution) else str(trial[name])
+            for name in used
         }
         score = min(scores) - 1 if value is None else value
         study.add_trial(optuna.create_trial(params=drawn, distributions=used, value=score))
@@ -46,13 +47,15 @@ def importances(params: Sequence[Mapping[str, Any]], values: Sequence[float | No
 
 def scale_of(drawn: Sequence[Any]) -> str:
     """Return `category`, `linear` or `log`, whichever suits the values that a parameter took."""
-    if any(isinstance(it, bool) or not isinstance(it, int | float) for it in drawn) or len(set(drawn)) <= 4:
+    numeric = all(isinstance(value, int | float) and not isinstance(value, bool) for value in drawn)
+    if not numeric or len(set(drawn)) <= 4:
         return "category"
     # An even spread that happens to come close to zero is wide too, but not bunched at its low end.
     return "log" if 0 < 20 * min(drawn) <= max(drawn) and 4 * median(drawn) < max(drawn) else "linear"
 
 
 def _distribution(drawn: Sequence[Any]) -> BaseDistribution:
-    if (scale := scale_of(drawn)) == "category":
+    scale = scale_of(drawn)
+    if scale == "category":
         return CategoricalDistribution(sorted(set(map(str, drawn))))
     return FloatDistribution(min(drawn), max(drawn), log=scale == "log")

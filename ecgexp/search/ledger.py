@@ -1,194 +1,235 @@
-"""A study's record in Optuna: one Optuna study per task, changed only under the study's lock."""
+"""A task's record in Optuna, which alone says where its trials stand. Stores depend on the names here."""
 
-from collections.abc import Callable, Mapping
-from dataclasses import dataclass
+import json
+import time
+from collections.abc import Sequence
+from contextlib import suppress
+from dataclasses import asdict, dataclass, replace
 from datetime import datetime
-from typing import Any, TypedDict, TypeVar
+from typing import Any
 
 import optuna
+from optuna.exceptions import UpdateFinishedTrialError
 from optuna.trial import FrozenTrial, TrialState
 
-from ecgexp.errors import EcgexpError
-from ecgexp.search.definition import require_same
-from ecgexp.search.leaders import Proposal
+from ecgexp.evaluation.ranking import oriented
+from ecgexp.search.history import Cost, Ending, Heartbeat, History, Job, Kind, Owner, Refit, Status, Trial
+from ecgexp.search.older_studies import with_later_attributes
 from ecgexp.search.optuna_db import Storage
-from ecgexp.search.optuna_private import storage_id
-from ecgexp.search.plan import TaskPlan
-from ecgexp.search.sampling import sample
-from ecgexp.search.space import Point, as_stored, point_key
-from ecgexp.search.starts import in_range
-from ecgexp.search.status import Command, TaskStatus
-from ecgexp.search.stored import NOTE, task_notes
-from ecgexp.search.workers.processes import Process
-from ecgexp.tracking.outages import patiently
-from ecgexp.tracking.tags import FORMAT
+from ecgexp.search.plan import Plan, TaskPlan
+from ecgexp.search.sampling import next_point
+from ecgexp.search.schedule import Explore, FollowUp, Proposal, RefitWinner, Rules, Step, Stop, next_step
+from ecgexp.search.space import as_stored, point_key
+from ecgexp.tracking.outages import with_retries
 
-T = TypeVar("T")
-
-
-class Owner(TypedDict):
-    """Who works on a trial or a refit."""
-
-    token: str
-    command: str
-    worker: Process
-    supervisor: Process
-    since: float
+_STATES = {Status.COMPLETE: TrialState.COMPLETE, Status.PRUNED: TrialState.PRUNED}
 
 
 @dataclass(frozen=True)
-class Job:
+class Command:
+    """One `ecgexp train -m`. Moments are in seconds since the epoch."""
+
+    id: str
+    plan: Plan
+    experiment: str
+    prefix: str
+    """Of the names of the study's Optuna studies."""
+    line: str
+    started: float
+    deadline: float | None
+
+
+@dataclass(frozen=True)
+class TaskStatus:
     task: TaskPlan
-    trial: FrozenTrial | None = None
-    """None for the refit of the task's winner."""
-    source_run: str = ""
+    rules: Rules
+    history: History
+    step: Step
+
+    @property
+    def open_trials(self) -> int:
+        return self.step.trials if isinstance(self.step, Explore | FollowUp) else 0
+
+    @property
+    def open_jobs(self) -> int:
+        """How many jobs workers could take right now."""
+        return 1 if isinstance(self.step, RefitWinner) else self.open_trials
+
+    @property
+    def is_open(self) -> bool:
+        return not isinstance(self.step, Stop)
+
+    @property
+    def problem(self) -> str | None:
+        return self.step.problem if isinstance(self.step, Stop) else None
 
 
 class Ledger:
-    def __init__(self, storage: Storage, command: Command) -> None:
-        self._storage, self._optuna, self.command = storage, storage.optuna, command
-        self._ids: dict[str, int] = {}
+    """`ask`, `tell` and `takes_baselines` need the study's lock: call them through `storage.atomically`."""
 
-    def atomically(self, change: Callable[[], T]) -> T:
-        def locked() -> T:
-            with self._storage.locked():
-                return change()
+    def __init__(self, storage: Storage, command: Command, task: TaskPlan) -> None:
+        self.storage, self.command, self.task = storage, command, task
+        plan = command.plan
+        self.rules = Rules(
+            plan.search,
+            plan.space(task),
+            plan.length_of,
+            seed=plan.configs.first["seed"],
+            tests=bool(plan.configs.first["protocol"]["test"]),
+            started=command.started,
+            deadline=command.deadline,
+            place=plan.tasks.index(task),
+            tasks=len(plan.tasks),
+        )
+        self._optuna = storage.optuna
+        self._id = self._optuna.get_study_id_from_name(f"{command.prefix}/{task.id}")
+        self._ended: dict[int, Trial] = {}
 
-        return patiently(locked)
+    def history(self) -> History:
+        notes, refit = self.notes(), None
+        if "refit" in notes:
+            refit = Refit(**notes["refit"] | {"heartbeat": notes.get("refit_pulse")})
+        return History(self.command.id, self._trials(), refit, frozenset(notes.get("deleted", [])))
 
-    def register(self, home: Mapping[str, Any]) -> None:
-        """Create the Optuna studies that are missing, unless the name stands for something else."""
-        plan = self.command.plan
-        for name, stored in task_notes(self._storage).items():
-            if name != f"{self.command.prefix}/{stored['task']}":
-                continue
-            if stored["format"] > FORMAT:
-                raise EcgexpError(
-                    f"The study {plan.name} is from a newer ecgexp. Upgrade ecgexp to resume it."
-                )
-            require_same(plan.name, stored["definition"], plan.definition)
-            if any(stored["label"] == it.label and stored["task"] != it.id for it in plan.tasks):
-                raise EcgexpError(
-                    f"The study {plan.name} was run on other beats, labels or folds: its data or its scheme "
-                    "has changed. Restore them, or choose a new name=."
-                )
-        for task in plan.tasks:
-            study = optuna.create_study(
-                storage=self._optuna,
-                study_name=self._name(task),
-                directions=list(plan.search.objectives.values()),
-                load_if_exists=True,
-            )
-            facts = {"name": plan.name, "task": task.id, "label": task.label, **home}
-            identity = {"content": task.content, "definition": plan.definition}
-            study.set_user_attr(NOTE, {"format": FORMAT, **facts, **identity})
+    def status(self) -> TaskStatus:
+        history = self.history()
+        return TaskStatus(self.task, self.rules, history, next_step(history, self.rules, time.time()))
 
-    def status(self, task: TaskPlan) -> TaskStatus:
-        notes = self._optuna.get_study_user_attrs(self._id(task))
-        refit, pulse, deleted = notes.get("refit", {}), notes.get("refit_pulse"), notes.get("deleted", [])
-        return TaskStatus(self.command, task, self.trials(task), refit, pulse, frozenset(deleted))
-
-    def trials(self, task: TaskPlan) -> list[FrozenTrial]:
-        return self._optuna.get_all_trials(self._id(task), deepcopy=False)
-
-    def claim(self, owner: Owner) -> Job | None:
-        """Take the next job. Call it through `atomically`."""
-        for task in self.command.plan.tasks:
-            status = self.status(task)
-            # An outage can hide that an earlier call went through.
-            for trial in status.running:
-                if _same(trial.user_attrs["owner"], owner):
-                    return Job(task, trial)
-            if status.refitting and _same(status.refit["owner"], owner):
-                return Job(task, source_run=status.refit["source"])
-            if status.agenda.follow_ups:
-                return Job(task, self._add_trial(task, status.agenda.follow_ups[0], owner))
-            if status.agenda.new and (point := self._next_point(status)) is not None:
-                return Job(task, self._add_trial(task, Proposal(point), owner))
-            if status.open_jobs and not status.open_trials and status.winner:
-                source = status.winner.user_attrs["run_id"]
-                deaths = status.refit.get("deaths", 0) if status.refit.get("source") == source else 0
-                self.set_note(
-                    task, "refit", {"state": "running", "source": source, "owner": owner, "deaths": deaths}
-                )
-                return Job(task, source_run=source)
+    def ask(self, owner: Owner) -> Job | None:
+        """Begin the task's next job, if it has one now."""
+        history = self.history()
+        # An outage can hide that an earlier call went through.
+        for job in history.jobs:
+            if _is_same_worker(job.owner, owner):
+                return job
+        match next_step(history, self.rules, time.time()):
+            case Explore():
+                return self._add_trial(Proposal(next_point(history, self.rules)), history, owner)
+            case FollowUp(proposals):
+                return self._add_trial(proposals[0], history, owner)
+            case RefitWinner(winner):
+                earlier = history.refit
+                deaths = earlier.deaths if earlier and earlier.source == winner.run_id else 0
+                refit = Refit(winner.run_id, owner, deaths=deaths)
+                self.set_refit(refit)
+                return refit
         return None
 
-    def holds(self, trial: FrozenTrial) -> bool:
-        """False once the trial has ended, which another process may have seen to."""
-        return not self._optuna.get_trial(storage_id(trial)).state.is_finished()
+    def tell(self, job: Job, ending: Ending) -> None:
+        """Record how a job ended, unless another process has taken its worker for dead and done so."""
+        if isinstance(job, Trial):
+            self._end_trial(job, ending)
+            return
+        refit = self.history().refit
+        if refit and refit.state == Status.RUNNING and refit.owner["token"] == job.owner["token"]:
+            refit = replace(refit, state=ending.status, reason=ending.reason, tested=ending.tested)
+            if ending.status == Status.DIED:
+                refit = replace(refit, state=Status.INTERRUPTED, deaths=refit.deaths + 1)
+            self.set_refit(refit)
 
-    def annotate(self, trial: FrozenTrial, attrs: Mapping[str, Any]) -> None:
-        for key, value in attrs.items():
-            self._optuna.set_trial_user_attr(storage_id(trial), key, value)
+    def report(self, trial: Trial, step: int, value: float) -> Sequence[Trial]:
+        """Record the objective so far, and return all the trials."""
+        with suppress(UpdateFinishedTrialError):
+            with_retries(lambda: self._optuna.set_trial_intermediate_value(self._id_of(trial), step, value))
+        return with_retries(self._trials)
 
-    def report(self, trial: FrozenTrial, step: int, value: float) -> None:
-        self._optuna.set_trial_intermediate_value(storage_id(trial), step, value)
+    def beat(self, job: Job, heartbeat: Heartbeat) -> None:
+        if isinstance(job, Trial):
+            self._optuna.set_trial_user_attr(self._id_of(job), "pulse", heartbeat)
+        else:
+            self.set_note("refit_pulse", heartbeat)
 
-    def end(self, trial: FrozenTrial, state: TrialState, values: list[float] | None, **attrs: Any) -> None:
-        self.annotate(trial, attrs)
-        self._optuna.set_trial_state_values(storage_id(trial), state, values)
+    def takes_baselines(self, trial: Trial) -> bool:
+        """They are the same for all of a task's trials, so the first to come this far scores them."""
+        holder = self.notes().get("baselines")
+        if holder is not None and self._trials()[holder].status in (Status.RUNNING, *_STATES):
+            return bool(holder == trial.number)
+        self.set_note("baselines", trial.number)
+        return True
 
-    def note(self, task: TaskPlan, key: str) -> Any:
-        return self._optuna.get_study_user_attrs(self._id(task)).get(key)
+    def notes(self) -> dict[str, Any]:
+        return self._optuna.get_study_user_attrs(self._id)
 
-    def set_note(self, task: TaskPlan, key: str, value: Any) -> None:
-        self._optuna.set_study_user_attr(self._id(task), key, value)
+    def set_note(self, key: str, value: Any) -> None:
+        self._optuna.set_study_user_attr(self._id, key, value)
+
+    def set_refit(self, refit: Refit) -> None:
+        self.set_note("refit", {key: value for key, value in asdict(refit).items() if key != "heartbeat"})
 
     def mark_stopped(self) -> None:
-        """Tell this command's workers to stop, wherever they run."""
-        task = self.command.plan.tasks[0]
-        self.set_note(task, "stopped", [*(self.note(task, "stopped") or []), self.command.id])
+        """Tell this command's workers to stop, wherever they run. They look at its first task."""
+        self.set_note("stopped", [*self.notes().get("stopped", []), self.command.id])
 
     def is_stopped(self) -> bool:
-        return self.command.id in (self.note(self.command.plan.tasks[0], "stopped") or [])
+        return self.command.id in self.notes().get("stopped", [])
 
-    def _next_point(self, status: TaskStatus) -> Point | None:
-        plan = self.command.plan
-        if status.retries:
-            return status.retries[0]
-        for start in plan.space(status.task).starts:
-            if point_key(start) not in status.taken:
-                return start
-        if plan.search.sampler != "grid":
-            if (point := sample(plan, status.task, status.trials, status.taken)) is not None:
-                return point
-            if not plan.is_finite(status.task):
-                raise EcgexpError(
-                    "The search space has no new points left. Widen it, or lower search.trials."
-                )
-        return next(iter(status.untried(1)), None)
-
-    def _add_trial(self, task: TaskPlan, proposal: Proposal, owner: Owner) -> FrozenTrial:
+    def _add_trial(self, proposal: Proposal, history: History, owner: Owner) -> Trial:
         """One transaction, so that no trial is ever without its point and its owner."""
-        point, dimensions = proposal.point, as_stored(self.command.plan.dimensions, self.trials(task))
+        point = proposal.point
         drawn = [
-            it for it in dimensions if it.key in point and it.applies(point) and in_range(it, point[it.key])
+            dimension
+            for dimension in as_stored(self.command.plan.dimensions, history.distributions)
+            if dimension.key in point and dimension.applies(point) and dimension.holds(point[dimension.key])
         ]
+        attrs = {"point": point_key(point), "owner": owner, "kind": proposal.kind, "stage": proposal.stage}
         template = optuna.create_trial(
             state=TrialState.RUNNING,
-            params={it.name: it.to_optuna(point[it.key]) for it in drawn},
-            distributions={it.name: it.distribution for it in drawn},
-            user_attrs={
-                "point": point_key(point),
-                "owner": owner,
-                "kind": proposal.kind,
-                "stage": proposal.stage,
-            },
+            params={dimension.name: dimension.to_optuna(point[dimension.key]) for dimension in drawn},
+            distributions={dimension.name: dimension.distribution for dimension in drawn},
+            user_attrs=attrs,
         )
         template.datetime_start = datetime.now()
-        return self._optuna.get_trial(self._optuna.create_new_trial(self._id(task), template))
+        return self._read(self._optuna.get_trial(self._optuna.create_new_trial(self._id, template)))
 
-    def _name(self, task: TaskPlan) -> str:
-        return f"{self.command.prefix}/{task.id}"
+    def _end_trial(self, trial: Trial, ending: Ending) -> None:
+        attrs = {
+            "run_id": ending.run_id,
+            "ending": None if ending.status in _STATES else ending.status,
+            "reason": ending.reason,
+            "cost": ending.cost,
+            "needs_minutes": ending.needs_minutes,
+        }
+        trial_id, state = self._id_of(trial), _STATES.get(ending.status, TrialState.FAIL)
+        with suppress(UpdateFinishedTrialError):
+            for key, value in attrs.items():
+                if value:
+                    self._optuna.set_trial_user_attr(trial_id, key, value)
+            self._optuna.set_trial_state_values(trial_id, state, ending.values)
 
-    def _id(self, task: TaskPlan) -> int:
-        if task.id not in self._ids:
-            self._ids[task.id] = self._optuna.get_study_id_from_name(self._name(task))
-        return self._ids[task.id]
+    def _id_of(self, trial: Trial) -> int:
+        return self._optuna.get_trial_id_from_study_id_trial_number(self._id, trial.number)
+
+    def _trials(self) -> list[Trial]:
+        stored = self._optuna.get_all_trials(self._id, deepcopy=False)
+        trials = [self._ended.get(trial.number) or self._read(trial) for trial in stored]
+        self._ended = {trial.number: trial for trial in trials if trial.status != Status.RUNNING}
+        return trials
+
+    def _read(self, stored: FrozenTrial) -> Trial:
+        attrs, failed = with_later_attributes(stored), stored.state == TrialState.FAIL
+        return Trial(
+            stored.number,
+            # The task may have gone by other values when the trial ran, such as the path of moved data.
+            json.loads(attrs["point"]) | self.task.point,
+            attrs["owner"],
+            Status(attrs.get("ending", Status.INTERRUPTED) if failed else stored.state.name.lower()),
+            Kind(attrs["kind"]),
+            attrs["stage"],
+            values=stored.values,
+            score=oriented(stored.values[0], self.rules.search.direction) if stored.values else 0,
+            cost=Cost(*attrs["cost"]),
+            run_id=attrs.get("run_id") or "",
+            reason=attrs.get("reason", ""),
+            needs_minutes=attrs.get("needs_minutes", 0),
+            heartbeat=attrs.get("pulse"),
+            reported=stored.intermediate_values,
+            params=stored.params,
+            distributions=stored.distributions,
+            pools_seeds=attrs["pools_seeds"],
+        )
 
 
-def _same(one: Owner, other: Owner) -> bool:
+def _is_same_worker(one: Owner, other: Owner) -> bool:
     """A job that Slurm queues again keeps its token."""
-    processes = {(it["token"], it["worker"]["host"], it["worker"]["pid"]) for it in (one, other)}
-    return len(processes) == 1
+    workers = {(owner["token"], owner["worker"]["host"], owner["worker"]["pid"]) for owner in (one, other)}
+    return len(workers) == 1

@@ -2,9 +2,10 @@
 
 import os
 import zlib
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 from pathlib import Path
+from typing import TypeVar
 
 import optuna
 from filelock import FileLock
@@ -14,9 +15,11 @@ from sqlalchemy.exc import ArgumentError, DatabaseError
 from ecgexp.errors import EcgexpError, is_disk_full
 from ecgexp.passwords import hide_passwords
 from ecgexp.tracking.local import sqlite_url
+from ecgexp.tracking.outages import with_retries
 from ecgexp.tracking.store import Store
 from ecgexp.writing import replacing
 
+T = TypeVar("T")
 VARIABLE = "ECGEXP_STORAGE"
 # By default each side would wait two hours for a machine that has lost power, and its lock with it.
 _POSTGRESQL = {"connect_timeout": 10, "keepalives_idle": 20, "keepalives_interval": 5}
@@ -59,7 +62,7 @@ class Storage:
                 "PostgreSQL needs a driver. In ecgexp's folder, run: pip install '.[cluster]'"
             ) from None
         # Processes that make the tables at once crash, and a process killed half-way would leave them broken.
-        with self._locked(key=0):
+        with self.locked(key=0):
             if self._file and not self._file.exists():
                 with replacing(self._file) as scratch:
                     optuna.storages.RDBStorage(sqlite_url(scratch)).engine.dispose()
@@ -78,17 +81,21 @@ class Storage:
             shown = hide_passwords(make_url(url).render_as_string())
             raise EcgexpError(f"Cannot open {shown}: {cause}\nCheck search.storage.") from error
 
-    @contextmanager
-    def locked(self) -> Iterator[None]:
-        with self._locked(self._key):
-            yield
+    def atomically(self, change: Callable[[], T]) -> T:
+        """Call it under the study's lock, and again after an outage."""
+
+        def attempt() -> T:
+            with self.locked():
+                return change()
+
+        return with_retries(attempt)
 
     @contextmanager
-    def _locked(self, key: int) -> Iterator[None]:
+    def locked(self, key: int | None = None) -> Iterator[None]:
         if self._file_lock:
             with self._file_lock:
                 yield
         else:
             with self._engine.begin() as connection:
-                connection.execute(text(_LOCK), {"key": key})
+                connection.execute(text(_LOCK), {"key": self._key if key is None else key})
                 yield

@@ -3,8 +3,8 @@
 import logging
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, field, replace
-from itertools import chain, islice
-from typing import NamedTuple
+from itertools import chain, islice, product
+from typing import Any
 
 from ecgexp.config.keys import as_text, describe_params
 from ecgexp.config.translate import WindowTooShortError
@@ -16,7 +16,7 @@ from ecgexp.extensions.snapshots import FrozenCode
 from ecgexp.search.configs import Configs
 from ecgexp.search.definition import definition
 from ecgexp.search.settings import COSTS, Search
-from ecgexp.search.space import Dimension, Point, grid, point_key
+from ecgexp.search.space import Dimension, Point, Space, grid, point_key
 from ecgexp.search.starts import starting_points, suited
 from ecgexp.search.task_ids import TaskPlan as TaskPlan
 from ecgexp.search.task_ids import content_of, with_ids
@@ -29,13 +29,6 @@ from ecgexp.training.task import load_task
 DEFAULT_TRIALS = 20
 _CHECKED_POINTS = 300
 log = logging.getLogger(__name__)
-
-
-class Space(NamedTuple):
-    """What one task's data can take."""
-
-    dimensions: tuple[Dimension, ...]
-    starts: list[Point]
 
 
 @dataclass(frozen=True)
@@ -58,25 +51,18 @@ class Plan:
 
     def length_of(self, point: Point) -> tuple[str, int] | None:
         """Return the key that sets how long this point trains, and its value. An estimator has none."""
-        if (known := point_key(point)) not in self._lengths:
+        known = point_key(point)
+        if known not in self._lengths:
             recipe = recipe_of(self.configs.at(point))
             steps, epochs = recipe.trainer.steps_per_epoch, recipe.trainer.epochs
             length = ("trainer.steps_per_epoch", steps) if steps else ("trainer.epochs", epochs)
             self._lengths[known] = None if recipe.architecture.estimator else length
         return self._lengths[known]
 
-    @property
-    def tests(self) -> bool:
-        """Whether winners are scored on the test set."""
-        return bool(self.configs.first["protocol"]["test"])
-
-    def is_finite(self, task: TaskPlan) -> bool:
-        return all(it.values is not None or it.is_ruled_out(task.point) for it in self.dimensions)
-
 
 def make_plan(configs: Configs) -> Plan:
     dividing = _task_dimensions(configs)
-    within = tuple(it for it in configs.dimensions if it not in dividing)
+    within = tuple(dimension for dimension in configs.dimensions if dimension not in dividing)
     search = _settle(configs, within)
     tasks: dict[str, TaskPlan] = {}
     checked: list[Recipe] = []
@@ -84,20 +70,19 @@ def make_plan(configs: Configs) -> Plan:
     for point in grid(dividing, {}):
         own = suited(configs, within, point)
         starts = starting_points(configs, own, point)
-        spaces[point_key(point)] = Space(own, starts)
         points = chain(starts, grid(own, point) if search.sampler == "grid" else _probes(own, point))
         recipes, impossible = _check(configs, search, list(islice(points, _CHECKED_POINTS)))
         if next(points, None):  # A large grid's first points need not show every part.
-            recipes += _check(configs, search, list(_probes(own, point)))[0]
+            recipes += _check(configs, search, _probes(own, point))[0]
         checked += recipes
-        task = load_task(recipe := recipes[0])
-        source, failing = recipe.data.selections[0].source, impossible if search.sampler == "grid" else 0
+        spaces[point_key(point)] = Space(own, point, starts, impossible if search.sampler == "grid" else 0)
+        recipe = recipes[0]
+        task, source = load_task(recipe), recipe.data.selections[0].source
         place = {"dataset.path": source.path, "dataset.mirror": source.mirror}
-        new = TaskPlan(
-            task.id, point, failing, describe(recipe, task), content_of(recipe, task, point), place
-        )
+        new = TaskPlan(task.id, point, describe(recipe, task), content_of(recipe, task, point), place)
         # Different settings can give one task, such as two caps that no class reaches.
-        if (first := tasks.setdefault(digest(new.id, new.content), new)) is new:
+        first = tasks.setdefault(digest(new.id, new.content), new)
+        if first is new:
             announce(recipe, task)
         else:
             log.warning("%s gives the same beats and folds as %s, so they run once.", new.label, first.label)
@@ -113,10 +98,11 @@ def make_plan(configs: Configs) -> Plan:
 def _settle(configs: Configs, dimensions: Sequence[Dimension]) -> Search:
     search = configs.search
     if search.sampler == "auto":
-        listed = all(it.listed for it in dimensions) and not (configs.from_file and dimensions)
+        listed = all(dimension.listed for dimension in dimensions) and not (configs.from_file and dimensions)
         search = replace(search, sampler="grid" if listed else "tpe")
     is_grid = search.sampler == "grid"
-    if is_grid and (intervals := [it.key for it in dimensions if it.values is None]):
+    intervals = [dimension.key for dimension in dimensions if dimension.values is None]
+    if is_grid and intervals:
         raise EcgexpError(f"A grid cannot cover the interval of {intervals[0]}. List values, or use tpe.")
     if search.pruner == "auto":
         search = replace(search, pruner="none" if is_grid or search.second_objective else "median")
@@ -128,18 +114,23 @@ def _settle(configs: Configs, dimensions: Sequence[Dimension]) -> Search:
 def _task_dimensions(configs: Configs) -> list[Dimension]:
     """Find the dimensions that change the task. One may do so only for some value of another."""
     found: list[Dimension] = []
-    while True:
-        rest = [it for it in configs.dimensions if it not in found]
-        changing = (it for point in grid(found, {}) for it in rest if _changes_task(configs, it, rest, point))
-        if (dimension := next(changing, None)) is None:
-            return found
+    while dimension := _next_to_change_task(configs, found):
         if dimension.values is None:
             raise EcgexpError(
                 f"{dimension.key} decides which beats are scored, so each value is a task of its own. "
                 "List the values in place of an interval."
             )
         needed = {key for key, _ in dimension.when}
-        found = [it for it in configs.dimensions if it in found or it is dimension or it.key in needed]
+        found = [other for other in configs.dimensions if other in (*found, dimension) or other.key in needed]
+    return found
+
+
+def _next_to_change_task(configs: Configs, found: list[Dimension]) -> Dimension | None:
+    rest = [dimension for dimension in configs.dimensions if dimension not in found]
+    for task, dimension in product(grid(found, {}), rest):
+        if _changes_task(configs, dimension, rest, task):
+            return dimension
+    return None
 
 
 def _changes_task(configs: Configs, dimension: Dimension, rest: Sequence[Dimension], task: Point) -> bool:
@@ -158,17 +149,22 @@ def _varying(dimension: Dimension, dimensions: Sequence[Dimension], task: Point)
     """Yield points that differ in `dimension` alone, or in what depends on it."""
     for value in dimension.probes():
         point = dict(task)
-        for it in dimensions:
-            if it.applies(point):
-                wanted = [allowed for key, allowed in dimension.when if key == it.key]
-                suitable = [v for v in it.values or () if wanted and all(as_text(v) in w for w in wanted)]
-                point[it.key] = value if it is dimension else suitable[0] if suitable else it.probes()[-1]
+        for other in dimensions:
+            if other.applies(point):
+                point[other.key] = value if other is dimension else _enabling(other, dimension)
         yield point
 
 
-def _probes(dimensions: Sequence[Dimension], task: Point) -> Iterator[Point]:
-    yield from (point for it in dimensions for point in _varying(it, dimensions, task))
-    yield from [] if dimensions else [task]
+def _enabling(other: Dimension, dimension: Dimension) -> Any:
+    """Return a value of `other` with which `dimension` applies."""
+    conditions = [allowed for key, allowed in dimension.when if key == other.key]
+    values = other.values if conditions and other.values else ()
+    suitable = (value for value in values if all(as_text(value) in allowed for allowed in conditions))
+    return next(suitable, other.probes()[-1])
+
+
+def _probes(dimensions: Sequence[Dimension], task: Point) -> list[Point]:
+    return [point for dimension in dimensions for point in _varying(dimension, dimensions, task)] or [task]
 
 
 def _check(configs: Configs, search: Search, points: list[Point]) -> tuple[list[Recipe], int]:

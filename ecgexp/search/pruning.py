@@ -4,36 +4,62 @@ Optuna's own pruners compare a trial's best value at any step. With folds of dif
 the easiest fold's value and says little.
 """
 
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass
 
 import numpy as np
-from optuna.trial import FrozenTrial, TrialState
 
+from ecgexp.evaluation.ranking import oriented
+from ecgexp.search.history import Kind, Status, Trial
+from ecgexp.search.settings import Search
 from ecgexp.training.observer import END_OF_FOLD
 
 _FEWEST_PEERS = 3
 # The percentile of its peers that a trial has to reach: between epochs, where slow starters deserve a
 # chance, and at the end of a fold.
-_BARS = {"median": (25, 50), "halving": (50, 200 / 3)}
+_PERCENTILES = {"median": (25, 50), "halving": (50, 200 / 3)}
+_PEERS = {"median": [Status.COMPLETE], "halving": [Status.COMPLETE, Status.PRUNED, Status.RUNNING]}
+
+
+class Pruned(Exception):
+    def __init__(self, reason: str, value: float | None = None) -> None:
+        super().__init__(reason)
+        self.value = value
+
+
+@dataclass(frozen=True)
+class Pruner:
+    search: Search
+    trial: Trial
+    epochs: int
+    report: Callable[[int, float], Sequence[Trial]]
+    """Records the trial's value at a step, and returns the task's trials as they stand then."""
+
+    def reached(self, fold: int, epoch: int, value: float) -> None:
+        """Serves as `Observer.reached`."""
+        trials = self.report(step_of(fold, epoch), value)
+        if trials[self.trial.number].status != Status.RUNNING:
+            raise Pruned("Taken for dead.")
+        threshold, direction = self.prune_threshold(trials, fold, epoch), self.search.direction
+        if oriented(value, direction) < threshold:
+            place = f"after fold {fold + 1}" if epoch == END_OF_FOLD else f"in fold {fold + 1}, epoch {epoch}"
+            raise Pruned(f"{value:.3f} was below {oriented(threshold, direction):.3f} {place}.", value)
+
+    def prune_threshold(self, trials: Sequence[Trial], fold: int, epoch: int) -> float:
+        """Return the score below which the trial is pruned here."""
+        pruner, step = self.search.pruner, step_of(fold, epoch)
+        if pruner not in _PEERS or self.trial.kind != Kind.NEW or epoch < self.epochs / 4:
+            return -np.inf
+        peers = [
+            oriented(other.reported[step], self.search.direction)
+            for other in trials
+            if other.number != self.trial.number and other.kind == Kind.NEW
+            if other.status in _PEERS[pruner] and step in other.reported
+        ]
+        if len(peers) < _FEWEST_PEERS:
+            return -np.inf
+        return float(np.percentile(peers, _PERCENTILES[pruner][epoch == END_OF_FOLD]))
 
 
 def step_of(fold: int, epoch: int) -> int:
     return fold * (END_OF_FOLD + 1) + epoch
-
-
-def bar(pruner: str, others: Sequence[FrozenTrial], fold: int, epoch: int, epochs: int) -> float:
-    """Return the score below which a trial is pruned here.
-
-    `median` measures it against complete trials, and `halving` against all that came this far.
-    """
-    step = step_of(fold, epoch)
-    peers = [
-        it.intermediate_values[step]
-        for it in others
-        if step in it.intermediate_values
-        and it.state != TrialState.FAIL
-        and (pruner == "halving" or it.state == TrialState.COMPLETE)
-    ]
-    if len(peers) < _FEWEST_PEERS or epoch < epochs / 4:
-        return -np.inf
-    return float(np.percentile(peers, _BARS[pruner][epoch == END_OF_FOLD]))

@@ -1,7 +1,6 @@
-"""Asks Optuna's sampler for a point that has not been tried."""
+"""Chooses a task's next new point. Like `schedule`, it depends only on the history and the rules."""
 
 import warnings
-from collections.abc import Collection, Sequence
 from typing import Any
 
 import numpy as np
@@ -11,71 +10,90 @@ from optuna.samplers import BaseSampler, RandomSampler, TPESampler
 from optuna.trial import FrozenTrial, TrialState
 
 from ecgexp.config.keys import as_text
-from ecgexp.search.leaders import Kind, kind_of
-from ecgexp.search.plan import Plan, TaskPlan
+from ecgexp.errors import EcgexpError
+from ecgexp.search.history import History, Kind, Status
+from ecgexp.search.schedule import Rules
 from ecgexp.search.space import Dimension, Point, as_stored, point_key
-from ecgexp.search.status import FAILED, STOPPED
 
 # A sampler that has settled on a point keeps returning to it, and chance then has to find a new one.
 _DRAWS = {TPESampler: 6, RandomSampler: 300}
+# Optuna would pass over a failed trial, and so keep drawing near it. Here it counts as the worst.
+_FOR_THE_SAMPLER = {
+    Status.RUNNING: TrialState.RUNNING,
+    Status.COMPLETE: TrialState.COMPLETE,
+    Status.PRUNED: TrialState.PRUNED,
+    Status.FAILED: TrialState.PRUNED,
+    Status.STOPPED: TrialState.PRUNED,
+}
 
 
-def sample(
-    plan: Plan, task: TaskPlan, history: Sequence[FrozenTrial], taken: Collection[str]
-) -> Point | None:
+def next_point(history: History, rules: Rules) -> Point:
+    """Return a point that was cut short, or a starting point, or the sampler's, or the grid's next."""
+    cut_short = history.having(Status.INTERRUPTED, Status.DIED, Status.STOPPED)
+    # The other kinds of trial are proposed again for as long as they are missing.
+    for point in (*(trial.point for trial in cut_short if trial.kind == Kind.NEW), *rules.space.starts):
+        if point_key(point) not in history.taken:
+            return point
+    drawn = None if rules.search.sampler == "grid" else _sample(history, rules)
+    if drawn is not None:
+        return drawn
+    if not rules.space.is_finite:
+        raise EcgexpError("The search space has no new points left. Widen it, or lower search.trials.")
+    return next(rules.space.untried(history.taken))
+
+
+def _sample(history: History, rules: Rules) -> Point | None:
     """Return a new point, or None if the sampler keeps returning to those that are taken.
 
     The sampler works on a copy of the study, so that a repeated draw leaves no trial behind. Its seed
     follows the number of trials, so that a resumed study does not draw its first points again.
     """
-    seed = int(np.random.SeedSequence([plan.configs.first["seed"], len(history)]).generate_state(1)[0])
-    dimensions = as_stored(plan.space(task).dimensions, history)
+    seed = int(np.random.SeedSequence([rules.seed, len(history.trials)]).generate_state(1)[0])
+    dimensions = as_stored(rules.space.dimensions, history.distributions)
+    directions = list(rules.search.objectives.values())
     with warnings.catch_warnings(action="ignore"):
         samplers: list[BaseSampler] = [RandomSampler(seed)]
-        if plan.search.sampler == "tpe":
-            startup = int(np.clip((plan.search.trials or 0) // 3, 4, 10))
+        if rules.search.sampler == "tpe":
+            startup = int(np.clip((rules.search.trials or 0) // 3, 4, 10))
             samplers.insert(0, TPESampler(seed=seed, group=True, n_startup_trials=startup))
         for sampler in samplers:
-            directions = list(plan.search.objectives.values())
             study = optuna.create_study(sampler=sampler, directions=directions)
             if isinstance(sampler, TPESampler):
-                study.add_trials(_lessons(history, len(directions)))
+                study.add_trials(_sampler_history(history, len(directions)))
             for _ in range(_DRAWS[type(sampler)]):
-                trial, point = study.ask(), dict(task.point)
+                trial, point = study.ask(), dict(rules.space.fixed)
                 for dimension in dimensions:
                     if dimension.applies(point):
                         point[dimension.key] = dimension.from_optuna(_suggest(trial, dimension))
-                if point_key(point) not in taken:
+                if point_key(point) not in history.taken:
                     return point
     return None
 
 
-def _lessons(history: Sequence[FrozenTrial], objectives: int) -> list[FrozenTrial]:
-    """Optuna would pass over a failed trial, and so keep drawing near it. Here it counts as the worst."""
-    lessons = []
-    for trial in history:
-        failed = trial.state == TrialState.FAIL
-        if kind_of(trial) == Kind.NEW and (not failed or trial.user_attrs.get("ending") in (FAILED, STOPPED)):
-            # TPE ranks pruned trials by how far they came, but only if there is one objective.
-            last = trial.last_step if trial.state == TrialState.PRUNED and objectives == 1 else None
-            lesson = optuna.create_trial(
-                state=TrialState.PRUNED if failed else trial.state,
-                values=trial.values,
-                params=trial.params,
-                distributions=trial.distributions,
-                intermediate_values={} if last is None else {last: trial.intermediate_values[last]},
-            )
-            lessons.append(lesson)
-    return lessons
+def _sampler_history(history: History, objectives: int) -> list[FrozenTrial]:
+    # TPE ranks pruned trials by how far they came, but only if there is one objective.
+    return [
+        optuna.create_trial(
+            state=_FOR_THE_SAMPLER[trial.status],
+            values=trial.values,
+            params=dict(trial.params),
+            distributions=dict(trial.distributions),
+            intermediate_values=dict(sorted(trial.reported.items())[-1:])
+            if trial.status == Status.PRUNED and objectives == 1
+            else {},
+        )
+        for trial in history.having(*_FOR_THE_SAMPLER)
+        if trial.kind == Kind.NEW
+    ]
 
 
 def _suggest(trial: optuna.Trial, dimension: Dimension) -> Any:
-    it: Any = dimension.distribution
-    if isinstance(it, CategoricalDistribution):
-        drawn = trial.suggest_categorical(dimension.name, it.choices)
+    name, span = dimension.name, dimension.distribution
+    if isinstance(span, CategoricalDistribution):
+        drawn = trial.suggest_categorical(name, span.choices)
         # Optuna keeps the whole list, of which this task's data may take only some.
-        taken = list(map(as_text, dimension.values or ()))
-        return drawn if drawn in taken else taken[0]
-    if isinstance(it, IntDistribution):
-        return trial.suggest_int(dimension.name, it.low, it.high, step=it.step, log=it.log)
-    return trial.suggest_float(dimension.name, it.low, it.high, step=it.step, log=it.log)
+        allowed = list(map(as_text, dimension.values or ()))
+        return drawn if drawn in allowed else allowed[0]
+    if isinstance(span, IntDistribution):
+        return trial.suggest_int(name, span.low, span.high, step=span.step, log=span.log)
+    return trial.suggest_float(name, span.low, span.high, step=span.step, log=span.log)

@@ -1,16 +1,17 @@
 """The `search` section of the config."""
 
 from dataclasses import dataclass
+from functools import cached_property
 from typing import Annotated, Any, Literal
 
 from annotated_types import Ge, Gt, Le
 
 from ecgexp.bounds import Count, Positive
 from ecgexp.evaluation.objective import objective_name
+from ecgexp.evaluation.ranking import Direction
 from ecgexp.extensions.parts import Part
 from ecgexp.tracking.tags import PARAMETERS, TRAINING_SECONDS
 
-Direction = Literal["minimize", "maximize"]
 COSTS = (PARAMETERS, TRAINING_SECONDS)
 
 
@@ -36,5 +37,10 @@ class Search:
     @property
     def objectives(self) -> dict[str, Direction]:
         """Metric keys with their directions."""
-        names = [objective_name(it) for it in (self.objective, self.second_objective) if it]
-        return dict((it, "minimize") if it in COSTS else (f"cv/{it}", "maximize") for it in names)
+        names = [objective_name(part) for part in (self.objective, self.second_objective) if part]
+        return dict((name, "minimize") if name in COSTS else (f"cv/{name}", "maximize") for name in names)
+
+    @cached_property
+    def direction(self) -> Direction:
+        """That of the objective which ranks and prunes the trials."""
+        return next(iter(self.objectives.values()))

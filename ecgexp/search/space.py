@@ -3,13 +3,13 @@
 import json
 import math
 import re
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Collection, Iterator, Mapping, Sequence
 from dataclasses import dataclass, replace
+from itertools import chain
 from typing import Any
 
 from hydra.core.override_parser.types import ChoiceSweep, Glob, IntervalSweep, Override, RangeSweep
-from optuna.distributions import BaseDistribution, CategoricalDistribution, FloatDistribution, IntDistribution
-from optuna.trial import FrozenTrial
+from optuna.distributions import CategoricalDistribution, FloatDistribution, IntDistribution
 
 from ecgexp.config import catalog
 from ecgexp.config.compose import parse
@@ -17,6 +17,7 @@ from ecgexp.config.hydra_private import plain_value
 from ecgexp.config.keys import as_text
 from ecgexp.errors import EcgexpError
 
+Distribution = CategoricalDistribution | FloatDistribution | IntDistribution
 Point = dict[str, Any]
 """Config keys and their values."""
 Condition = tuple[str, tuple[str, ...]]
@@ -26,7 +27,7 @@ Condition = tuple[str, tuple[str, ...]]
 @dataclass(frozen=True)
 class Dimension:
     key: str
-    distribution: BaseDistribution
+    distribution: Distribution
     values: Sequence[Any] | None
     """None for an interval of real numbers."""
     name: str
@@ -41,11 +42,21 @@ class Dimension:
 
     @property
     def text(self) -> str:
-        if self.listed:
+        span = self.distribution
+        if isinstance(span, CategoricalDistribution):
             return ",".join(sorted(map(as_text, self.values or ())))
-        it: Any = self.distribution
-        scale, steps = " on a log scale" * bool(it.log), f" in steps of {it.step}" * bool(it.step)
-        return f"{it.low:g} to {it.high:g}{scale}{steps}"
+        scale = " on a log scale" if span.log else ""
+        steps = f" in steps of {span.step}" if span.step else ""
+        return f"{span.low:g} to {span.high:g}{scale}{steps}"
+
+    def holds(self, value: Any) -> bool:
+        """Tell whether the sampler could have drawn this value."""
+        span = self.distribution
+        if isinstance(span, CategoricalDistribution):
+            return as_text(value) in map(as_text, self.values or ())
+        if not isinstance(value, int | float):
+            return False
+        return span.low <= value <= span.high if self.values is None else value in self.values
 
     def applies(self, point: Mapping[str, Any]) -> bool:
         return all(key in point and as_text(point[key]) in allowed for key, allowed in self.when)
@@ -60,10 +71,12 @@ class Dimension:
 
     def probes(self) -> list[Any]:
         """A few values that stand for all of them."""
+        span = self.distribution
+        if isinstance(span, CategoricalDistribution):
+            return list(self.values or ())
         if self.values is not None:
-            return list(self.values) if self.listed else [self.values[0], self.values[-1]]
-        it: Any = self.distribution
-        return [it.low + share * (it.high - it.low) for share in (math.pi / 1000, 1 - math.pi / 1000)]
+            return [self.values[0], self.values[-1]]
+        return [span.low + share * (span.high - span.low) for share in (math.pi / 1000, 1 - math.pi / 1000)]
 
     def listing(self, values: Sequence[Any]) -> "Dimension":
         """Return the dimension with these values in place of its own."""
@@ -77,8 +90,30 @@ class Dimension:
         if self.values is None or isinstance(self.distribution, IntDistribution):
             return drawn
         if self.listed:
-            return next(it for it in self.values if as_text(it) == drawn)
-        return min(self.values, key=lambda it: abs(it - drawn))
+            return next(value for value in self.values if as_text(value) == drawn)
+        return min(self.values, key=lambda value: abs(value - drawn))
+
+
+@dataclass(frozen=True)
+class Space:
+    """What is searched within one task, as far as its data can take it."""
+
+    dimensions: tuple[Dimension, ...]
+    fixed: Point
+    """The values that make the task."""
+    starts: Sequence[Point] = ()
+    impossible: int = 0
+    """How many points of its grid are known to fail."""
+
+    @property
+    def is_finite(self) -> bool:
+        intervals = [dimension for dimension in self.dimensions if dimension.values is None]
+        return all(interval.is_ruled_out(self.fixed) for interval in intervals)
+
+    def untried(self, taken: Collection[str]) -> Iterator[Point]:
+        """Yield a finite space's points whose keys are not taken: the starting points, and then the grid."""
+        others = (point for point in grid(self.dimensions, dict(self.fixed)) if point not in self.starts)
+        return (point for point in chain(self.starts, others) if point_key(point) not in taken)
 
 
 def point_key(point: Mapping[str, Any]) -> str:
@@ -90,9 +125,8 @@ def in_any_order(names: str) -> str:
     return re.sub(r"(?<= \[)([\w.]+=)(\S*)(?=\])", lambda m: m[1] + ",".join(sorted(m[2].split(","))), names)
 
 
-def as_stored(dimensions: Sequence[Dimension], trials: Sequence[FrozenTrial]) -> list[Dimension]:
+def as_stored(dimensions: Sequence[Dimension], ranges: Mapping[str, Distribution]) -> list[Dimension]:
     """Keep to the order in which earlier trials listed the values. To Optuna, another is another range."""
-    ranges = {name: distribution for trial in trials for name, distribution in trial.distributions.items()}
     names = {in_any_order(name): name for name in ranges}
     stored = []
     for dimension in dimensions:
@@ -144,8 +178,8 @@ def to_file(dimensions: Sequence[Dimension]) -> dict[str, Any]:
 
 
 def _written(dimension: Dimension) -> list[Any] | str:
-    drawn: Any = dimension.distribution
-    if dimension.listed:
+    drawn = dimension.distribution
+    if isinstance(drawn, CategoricalDistribution):
         return list(dimension.values or ())
     if drawn.step and not drawn.log:
         return f"range({drawn.low},{round(drawn.high + drawn.step, 12)},{drawn.step})"
@@ -166,7 +200,7 @@ def from_override(
         elif isinstance(sweep, Glob):
             drawn = _choices(key, sweep.filter(catalog.options(f"conf/{key}", folders)))
         elif isinstance(sweep, ChoiceSweep):
-            drawn = _choices(key, [plain_value(it) for it in sweep.list])
+            drawn = _choices(key, [plain_value(choice) for choice in sweep.list])
         else:
             drawn = _choices(key, [sweep])
     except ValueError as error:
@@ -174,18 +208,18 @@ def from_override(
     return _dimension(key, drawn, when, adds=override.is_add() or override.is_force_add())
 
 
-_Drawn = tuple[BaseDistribution, Sequence[Any] | None]
+_Drawn = tuple[Distribution, Sequence[Any] | None]
 
 
 def _dimension(key: str, drawn: _Drawn, when: tuple[Condition, ...], adds: bool) -> Dimension:
     if key.partition(".")[0] in ("name", "search", "study", "hydra") or key.startswith("hydra/"):
         raise EcgexpError(f"{key} is a setting of the whole study, so it cannot be searched. Give one value.")
-    name = " ".join([key, *(f"[{it}={','.join(allowed)}]" for it, allowed in when)])
+    name = " ".join([key, *(f"[{other}={','.join(allowed)}]" for other, allowed in when)])
     return Dimension(key, *drawn, name, when, adds)
 
 
 def _choices(key: str, values: list[Any]) -> _Drawn:
-    distinct = {as_text(it): it for it in values}
+    distinct = {as_text(value): value for value in values}
     if not distinct:
         raise EcgexpError(f"{key} has no values to search. List some.")
     return CategoricalDistribution(list(distinct)), tuple(distinct.values())
@@ -200,7 +234,7 @@ def _interval(sweep: IntervalSweep) -> _Drawn:
 
 def _range(sweep: RangeSweep) -> _Drawn:
     """A range stops short of its end. Hydra's own rounding lets range(0.1,0.4,0.1) reach 0.4."""
-    values: list[Any] = [round(it, 12) for it in sweep.range() if round(it, 12) != sweep.stop]
+    values: list[Any] = [round(value, 12) for value in sweep.range() if round(value, 12) != sweep.stop]
     if not values:
         raise ValueError("the range is empty.")
     values = sorted(values)

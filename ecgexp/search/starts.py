@@ -17,36 +17,21 @@ from ecgexp.training.suitability import KEYS, unsuited
 log = logging.getLogger(__name__)
 
 
-def in_range(dimension: Dimension, value: Any) -> bool:
-    """Tell whether the sampler could have drawn this value."""
-    if dimension.listed:
-        return as_text(value) in map(as_text, dimension.values or ())
-    if not isinstance(value, int | float):
-        return False
-    interval: Any = dimension.distribution
-    return interval.low <= value <= interval.high if dimension.values is None else value in dimension.values
-
-
 def suited(configs: Configs, dimensions: Sequence[Dimension], task: Point) -> tuple[Dimension, ...]:
     """Drop the listed values that the data cannot take, unless the user typed them or no other is left."""
-    found = []
+    if not configs.search.start:
+        return tuple(dimensions)
+    found, typed = [], _typed(configs)
     for dimension in dimensions:
-        if (
-            configs.search.start
-            and dimension.key in KEYS
-            and dimension.listed
-            and dimension.key not in _typed(configs)
-        ):
-            base, fitting = _filled(configs, dimensions, task, {}), []
+        key, fitting = dimension.key, []
+        if key in KEYS and dimension.listed and key not in typed:
+            base = _filled(configs, dimensions, task, {})
             for value in dimension.values or ():
-                if reason := unsuited(
-                    dimension.key, recipe_of(configs.at(base | {dimension.key: value}), False)
-                ):
-                    log.info("%s=%s is left out. %s", dimension.key, as_text(value), reason)
+                if reason := unsuited(key, recipe_of(configs.at(base | {key: value}), check_window=False)):
+                    log.info("%s=%s is left out. %s", key, as_text(value), reason)
                 else:
                     fitting.append(value)
-            dimension = replace(dimension, values=tuple(fitting) or dimension.values)
-        found.append(dimension)
+        found.append(replace(dimension, values=tuple(fitting) or dimension.values))
     return tuple(found)
 
 
@@ -55,7 +40,8 @@ def starting_points(configs: Configs, dimensions: Sequence[Dimension], task: Poi
     points: dict[str, Point] = {}
     for listed in configs.search.start or ():
         start = flatten(listed)
-        if (wanted := _allowed(configs, dimensions, task, start)) is None:
+        wanted = _allowed(configs, dimensions, task, start)
+        if wanted is None:
             continue
         point = _filled(configs, dimensions, task, wanted)
         if reason := _problem(configs, dimensions, task, point):
@@ -74,7 +60,7 @@ def _allowed(configs: Configs, dimensions: Sequence[Dimension], task: Point, sta
     typed, wanted = _typed(configs), {}
     for key, value in start.items():
         ranges = [dimension for dimension in dimensions if dimension.key == key]
-        inside = any(in_range(dimension, value) for dimension in ranges)
+        inside = any(dimension.holds(value) for dimension in ranges)
         if key in task or (key in configs.groups and not ranges):
             if as_text(value) == as_text(task.get(key, configs.first.get(key, {}).get("name"))):
                 continue
@@ -87,14 +73,10 @@ def _allowed(configs: Configs, dimensions: Sequence[Dimension], task: Point, sta
         if key.partition(".")[0] in ("name", "search"):
             raise EcgexpError(f"search.start: {key} is a setting of the whole study. Take it out.")
         # A listed value that is not among the dimension's may have been dropped for this data.
-        dropped = (
-            not inside
-            and key in KEYS
-            and any(in_range(dimension, value) for dimension in configs.dimensions if dimension.key == key)
-        )
-        if inside or not (
-            dropped or any(f"{key}.".startswith(f"{name}.") for name in typed - configs.groups)
-        ):
+        whole = [dimension for dimension in configs.dimensions if dimension.key == key]
+        dropped = key in KEYS and any(dimension.holds(value) for dimension in whole)
+        overridden = any(f"{key}.".startswith(f"{name}.") for name in typed - configs.groups)
+        if inside or not (dropped or overridden):
             wanted[key] = value
     return wanted
 
@@ -106,12 +88,13 @@ def _filled(
     point = dict(task)
     for dimension in (dimension for dimension in dimensions if dimension.key in configs.groups):
         value = wanted.get(dimension.key, dimension.probes()[0])
-        point[dimension.key] = next(it for it in dimension.values or () if as_text(it) == as_text(value))
+        point[dimension.key] = dimension.from_optuna(as_text(value))
     config = configs.at(point)
     own = flatten(config)
     for dimension in dimensions:
-        if (key := dimension.key) not in point and dimension.applies(point):
-            keeps = key in own and in_range(dimension, own[key])
+        key = dimension.key
+        if key not in point and dimension.applies(point):
+            keeps = key in own and dimension.holds(own[key])
             point[key] = wanted.get(key, own[key] if keeps else dimension.probes()[0])
     for key in wanted.keys() - point.keys():
         if not (has_key(config, key) or key.startswith("dataset.caps.")):

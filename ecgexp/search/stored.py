@@ -1,4 +1,4 @@
-"""Finds what Optuna holds of a study.
+"""Finds what Optuna holds of a study, and makes what is missing.
 
 A study is its MLflow experiment, whatever that is called now. An experiment's id alone would not do, since
 every store gives out the same small numbers, so it is known by its id and the moment that it was made.
@@ -8,9 +8,15 @@ import logging
 from dataclasses import dataclass
 from typing import TYPE_CHECKING, Any
 
+import optuna
+
 from ecgexp.errors import EcgexpError
+from ecgexp.search.definition import require_same
+from ecgexp.search.older_studies import is_home_by_its_runs
 from ecgexp.search.optuna_db import Storage
+from ecgexp.search.plan import Plan
 from ecgexp.tracking.store import Store
+from ecgexp.tracking.tags import FORMAT, Role, Tag
 
 if TYPE_CHECKING:
     from ecgexp.tracking.store import Experiment
@@ -33,7 +39,7 @@ class StoredStudy:
 
 def open_study(storage: Storage, store: Store, name: str) -> StoredStudy:
     """Return the study that goes by this name in MLflow, making its experiment if it is new."""
-    notes = task_notes(storage)
+    notes = _task_notes(storage)
     present = store.client.get_experiment_by_name(name)
     number = present.experiment_id if present else None
     homes = {
@@ -55,22 +61,52 @@ def open_study(storage: Storage, store: Store, name: str) -> StoredStudy:
     return StoredStudy(experiment.experiment_id, prefix, home, [notes[study] for study in own])
 
 
-def task_notes(storage: Storage) -> dict[str, dict[str, Any]]:
+def register_tasks(storage: Storage, store: Store, stored: StoredStudy, plan: Plan) -> None:
+    """Make the Optuna studies that are missing, unless the name stands for something else. Needs the lock."""
+    for name, note in _task_notes(storage).items():
+        if name == f"{stored.prefix}/{note['task']}":
+            _require_same_study(plan, note)
+    directions = list(plan.search.objectives.values())
+    for task in plan.tasks:
+        name = f"{stored.prefix}/{task.id}"
+        study = optuna.create_study(
+            storage=storage.optuna, study_name=name, directions=directions, load_if_exists=True
+        )
+        facts = {"format": FORMAT, "name": plan.name, "task": task.id, "label": task.label, **stored.home}
+        study.set_user_attr(NOTE, facts | {"content": task.content, "definition": plan.definition})
+        # A study that started afresh beside its earlier runs would take them for those of its own trials.
+        trial_runs = {Tag.ROLE: Role.TRIAL, Tag.TASK: task.id}
+        if not study.get_trials(deepcopy=False) and store.runs(stored.experiment, trial_runs):
+            raise EcgexpError(
+                f"MLflow has trials of the study {plan.name}, but Optuna's database has none. "
+                "Set search.storage to the one that it was run with, or choose a new name=."
+            )
+
+
+def _require_same_study(plan: Plan, note: dict[str, Any]) -> None:
+    if note["format"] > FORMAT:
+        raise EcgexpError(f"The study {plan.name} is from a newer ecgexp. Upgrade ecgexp to resume it.")
+    require_same(plan.name, note["definition"], plan.definition)
+    if any(note["label"] == task.label and note["task"] != task.id for task in plan.tasks):
+        raise EcgexpError(
+            f"The study {plan.name} was run on other beats, labels or folds: its data or its scheme "
+            "has changed. Restore them, or choose a new name=."
+        )
+
+
+def _task_notes(storage: Storage) -> dict[str, dict[str, Any]]:
     """Return the note of every task, by the name of its Optuna study."""
     studies = storage.optuna.get_all_studies()
     return {study.study_name: study.user_attrs[NOTE] for study in studies if NOTE in study.user_attrs}
 
 
 def _experiment_of(storage: Storage, store: Store, study: str, note: dict[str, Any]) -> "Experiment | None":
-    if (experiment := store.find_experiment(note["experiment"])) is None:
+    experiment = store.find_experiment(note["experiment"])
+    if experiment is None:
         return None
     if "created" in note:
         return experiment if experiment.creation_time == note["created"] else None
-    # Release 0.1.0 noted only the id, but runs' ids are unique.
-    trials = storage.optuna.get_all_trials(storage.optuna.get_study_id_from_name(study), deepcopy=False)
-    if run_ids := [run_id for trial in trials if (run_id := trial.user_attrs.get("run_id"))]:
-        return experiment if any(map(store.find_run, run_ids)) else None
-    return experiment if experiment.name == note["name"] else None
+    return experiment if is_home_by_its_runs(experiment, note, study, storage.optuna, store) else None
 
 
 def _explain_fresh_start(

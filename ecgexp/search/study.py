@@ -9,8 +9,9 @@ from dataclasses import dataclass
 
 from ecgexp.errors import EcgexpError
 from ecgexp.search.effects import warn_of_unused_settings
+from ecgexp.search.ledger import TaskStatus
 from ecgexp.search.plan import Plan, make_plan
-from ecgexp.search.status import TaskStatus
+from ecgexp.search.schedule import trials_left
 from ecgexp.search.sweep import Sweep
 from ecgexp.search.workers.supervisor import Supervisor
 from ecgexp.tracking.store import Store
@@ -28,7 +29,7 @@ class Outcome:
 
     @property
     def has_winner(self) -> bool:
-        return any(task.winner for task in self.tasks)
+        return any(status.history.winner for status in self.tasks)
 
     def require_results(self) -> None:
         for status in self.tasks:
@@ -47,8 +48,10 @@ def run_study(sweep: Sweep, show: Show) -> Outcome:
         log.info("Finished trials are kept. Run the same command to carry on.")
         raise
     planned = plan.search.trials or plan.search.sampler == "grid"
-    if plan.search.total_minutes and planned and (left := sum(it.room for it in statuses if it.winner)):
-        log.info("The time did not allow for every trial (%d left). The same command carries on.", left)
+    if plan.search.total_minutes and planned:
+        left = sum(trials_left(status.history, status.rules) for status in statuses if status.history.winner)
+        if left:
+            log.info("The time did not allow for every trial (%d left). The same command carries on.", left)
     return Outcome(supervisor.store, plan.name, statuses)
 
 

@@ -51,14 +51,14 @@ def read_sweep(overrides: Sequence[str]) -> Sweep:
 def read_sweeps(overrides: Sequence[str]) -> list[Sweep]:
     """Return a sweep for each name, which is one unless `name` depends on what is searched."""
     started = time.time()
-    if any(it.startswith("hydra/launcher=submitit") for it in overrides):
+    if any(text.startswith("hydra/launcher=submitit") for text in overrides):
         _require_submitit()
     overrides = with_own_sweeper(overrides)
     own = [override.input_line or "" for override in parse(overrides) if override.is_hydra_override()]
     flags = [text for text in overrides if text.startswith(FLAGS)]
 
     def receive(handed: Any) -> list[Sweep]:
-        from ecgexp.search.names import configs_by_name
+        from ecgexp.search.configs import configs_by_name
 
         arguments, settings, launcher, on_slurm = handed
         arguments = [*flags, *own, *_params(settings, arguments), *arguments]

@@ -6,7 +6,7 @@ so which is which has to be read from the stored study.
 """
 
 import re
-from collections.abc import Callable, Iterable, Mapping, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, replace
 from typing import Any, TypedDict
 
@@ -40,8 +40,6 @@ class TaskPlan:
     id: str
     point: Point
     """The searched values that make this task."""
-    impossible: int
-    """How many points of its grid are known to fail."""
     tags: dict[str, str]
     """For a trial that fails before it can describe itself."""
     content: Content
@@ -81,10 +79,11 @@ def with_ids(
             for number, task in enumerate(tasks)
             if number not in found and folds_id(task.id) == folds_id(earlier["task"])
         }
-        if (number := _match(earlier, candidates, fingerprint)) is not None:
-            content = tasks[number].content.copy()
+        match = _match(earlier, candidates, fingerprint)
+        if match is not None:
+            content = tasks[match].content.copy()
             content["tested"] = content["tested"] or earlier.get("content", {}).get("tested")
-            found[number] = replace(tasks[number], id=earlier["task"], content=content)
+            found[match] = replace(tasks[match], id=earlier["task"], content=content)
     taken = {earlier["task"] for earlier in stored}
     for number, task in enumerate(tasks):
         if number not in found:
@@ -102,13 +101,7 @@ def _match(
     if content := earlier.get("content"):
         fitting = [number for number, task in tasks.items() if _agree(content, task.content)]
     else:
-        # Without a record of its content, the label has to do, less a path that may have changed.
-        label = _without_path(earlier["label"])
-        fitting = [number for number, task in tasks.items() if _without_path(task.label) == label]
-        fitting = fitting or [number for number, task in tasks.items() if not _tells_apart(task.point)]
-        if len(fitting) > 1:
-            data = fingerprint(earlier["task"])
-            fitting.sort(key=lambda number: tasks[number].tags[Tag.DATA] != data)
+        fitting = _fitting_by_label(earlier, tasks, fingerprint)
     labelled = (number for number in fitting if tasks[number].label == earlier["label"])
     return next(labelled, fitting[0] if fitting else None)
 
@@ -118,9 +111,19 @@ def _agree(one: Content, other: Content) -> bool:
     return one["learned"] == other["learned"] and len(tested) < 2
 
 
-def _tells_apart(keys: Iterable[str]) -> bool:
-    return any(_BEYOND_FOLDS.fullmatch(key) for key in keys)
+def _fitting_by_label(
+    earlier: Stored, tasks: Mapping[int, TaskPlan], fingerprint: Callable[[str], str | None]
+) -> list[int]:
+    """Release 0.1.0 stored no content, so the label has to do, less a path that may have changed."""
 
+    def without_path(label: str) -> str:
+        return re.sub(r"dataset\.path=.*?(?= [\w.]+=|$)", "", label)
 
-def _without_path(label: str) -> str:
-    return re.sub(r"dataset\.path=.*?(?= [\w.]+=|$)", "", label)
+    label = without_path(earlier["label"])
+    fitting = [number for number, task in tasks.items() if without_path(task.label) == label]
+    plain = [number for number, task in tasks.items() if not any(map(_BEYOND_FOLDS.fullmatch, task.point))]
+    fitting = fitting or plain
+    if len(fitting) > 1:
+        data = fingerprint(earlier["task"])
+        fitting.sort(key=lambda number: tasks[number].tags[Tag.DATA] != data)
+    return fitting

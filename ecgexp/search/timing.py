@@ -2,14 +2,11 @@
 
 import math
 import time
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 from statistics import median
-from typing import NamedTuple
 
-from optuna.trial import FrozenTrial
-
-from ecgexp.search.leaders import Kind, kind_of
+from ecgexp.search.history import Cost, Kind, Trial
 from ecgexp.search.settings import Search
 from ecgexp.training.observer import Position
 
@@ -20,21 +17,7 @@ _ONE_TRIALS_SHARE = 0.2
 _ENSEMBLES_SHARE = 0.2
 # A trial's speed is believed after this long, and may then fall short by this share of the time.
 _STEADY_S, _GRACE = 3, 0.03
-
-
-class Cost(NamedTuple):
-    """A trial's, in seconds."""
-
-    whole: float
-    steps: float
-    """The part of `whole` that grows with the length of training."""
-    refit: float
-    slowness: float = 1
-    """Seconds for each second of CPU time, where the machine has other work."""
-
-    def longer(self, factor: float) -> "Cost":
-        whole = self.whole + (factor - 1) * self.steps
-        return Cost(whole, factor * self.steps, self.refit * whole / self.whole, self.slowness)
+_LOOK_S = 1.5
 
 
 class Stopwatch:
@@ -42,7 +25,7 @@ class Stopwatch:
 
     def __init__(self, folds: int, fixed_steps: bool) -> None:
         self._folds, self._fixed_steps = folds, fixed_steps
-        self._started = self._last = time.time()
+        self.started = self._last = time.time()
         self._cpu = time.process_time()
         self._position: Position | None = None
         self._waits: list[float] = []
@@ -60,7 +43,7 @@ class Stopwatch:
 
     @property
     def elapsed(self) -> float:
-        return time.time() - self._started
+        return time.time() - self.started
 
     def projected(self, at_least: bool) -> Cost | None:
         """The first wait includes what is done only once. `at_least` assumes that nothing else is in it."""
@@ -84,44 +67,40 @@ class Stopwatch:
         return Cost(whole, steps, refit, max(self.elapsed / max(time.process_time() - self._cpu, 0.01), 1))
 
 
-def cost_of(trial: FrozenTrial) -> Cost:
-    if stored := trial.user_attrs.get("cost"):
-        return Cost(*stored)
-    whole = max(trial.duration.total_seconds() if trial.duration else 0, 0.01)
-    return Cost(whole, whole, whole / 2)
-
-
 @dataclass(frozen=True)
 class Timetable:
-    """A task's share of the command's time."""
+    """A task's share of the command's time, at one moment. All three are in seconds since the epoch."""
 
     start: float
     end: float
+    now: float
     search: Search
-    ranked: Sequence[FrozenTrial]
+    ranked: Sequence[Trial]
     """The complete trials, best first, without ensembles."""
 
     @property
     def share_gone(self) -> float:
-        return (time.time() - self.start) / (self.end - self.start)
+        return (self.now - self.start) / (self.end - self.start)
 
     @property
     def usual(self) -> Cost:
         """What a new trial costs. One must be complete."""
-        costs = [cost_of(trial) for trial in self.ranked if kind_of(trial) == Kind.NEW]
-        return Cost(*map(median, zip(*(costs or map(cost_of, self.ranked)), strict=True)))
+        costs = [trial.cost for trial in self.ranked if trial.kind == Kind.NEW]
+        costs = costs or [trial.cost for trial in self.ranked]
+        return Cost(*map(median, zip(*costs, strict=True)))
 
     def fits(self, cost: Cost, spent: float = 0) -> bool:
         """Tell whether a trial could end, win and be refitted in time."""
-        rivals = [cost, *map(cost_of, self.ranked[: self._members])]
+        rivals = [cost, *(trial.cost for trial in self.ranked[: self._members])]
         dearest = sorted(rivals, key=lambda rival: rival.refit)[-self._members :]
         # An ensemble may not be kept, and can do with fewer members, so only so much is held back for it.
         for_ensemble = min(self.ending(dearest), _ENSEMBLES_SHARE * (self.end - self.start))
-        return time.time() + cost.whole - spent + max(self.ending(dearest[-1:]), for_ensemble) <= self.end
+        return self.now + cost.whole - spent + max(self.ending(dearest[-1:]), for_ensemble) <= self.end
 
     def stops(self, watch: Stopwatch, is_new: bool) -> bool:
         """Tell whether a running trial has to be given up."""
-        if (cost := watch.projected(at_least=True)) is None:
+        cost = watch.projected(at_least=True)
+        if cost is None:
             return False
         if watch.stepping < _STEADY_S:
             cost = Cost(watch.elapsed, 0, 0)
@@ -133,7 +112,7 @@ class Timetable:
         return cost.whole > max(_ONE_TRIALS_SHARE * (self.end - self.start), 2 * self.usual.whole)
 
     def can_refit(self, costs: Sequence[Cost]) -> bool:
-        return time.time() + self.ending(costs) <= self.end
+        return self.now + self.ending(costs) <= self.end
 
     def ending(self, members: Sequence[Cost]) -> float:
         """Return the seconds from the last trial to the command's end, if these are refitted."""
@@ -144,3 +123,31 @@ class Timetable:
     @property
     def _members(self) -> int:
         return self.search.ensemble or 1
+
+
+class OutOfTime(Exception):
+    def __init__(self, began: float, cost: Cost, ending: float) -> None:
+        super().__init__(
+            f"It would take about {cost.whole:.0f} s, which search.total_minutes does not allow."
+        )
+        self.began, self.seconds = began, cost.whole + ending
+
+
+@dataclass
+class TimeLimit:
+    """Stops a running trial that no longer fits."""
+
+    watch: Stopwatch
+    timetable: Callable[[], Timetable | None]
+    is_new: bool
+    _due: float = 0
+
+    def moved(self, position: Position) -> None:
+        """Serves as `Observer.moved`."""
+        self.watch.moved(position)
+        if not self.watch.stepping or time.monotonic() <= self._due:
+            return
+        self._due, table = time.monotonic() + _LOOK_S, self.timetable()
+        if table and table.stops(self.watch, self.is_new):
+            cost = self.watch.projected(at_least=False) or self.watch.total(0)
+            raise OutOfTime(self.watch.started, cost, table.ending([cost]))

@@ -128,7 +128,8 @@ def _schemas() -> list[str]:
 
 def _upgrade(database: Path) -> None:
     """MLflow's migrations are no transaction, so they are run on a copy."""
-    if (schema := _schema(database)) in (None, _schemas()[0]):
+    schema = _schema(database)
+    if schema in (None, _schemas()[0]):
         return
     installed = f"MLflow {version('mlflow')}"
     if schema not in _schemas():

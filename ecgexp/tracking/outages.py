@@ -22,7 +22,7 @@ class OutageError(EcgexpError):
     """The store stayed away for longer than a worker waits."""
 
 
-def patiently(call: Callable[[], T]) -> T:
+def with_retries(call: Callable[[], T]) -> T:
     """Return what `call` returns, trying again through an outage. It has to be safe to repeat."""
     started, pause = time.monotonic(), 0.25
     while True:
@@ -45,7 +45,10 @@ def patiently(call: Callable[[], T]) -> T:
 
 def is_outage(error: Exception) -> bool:
     # MLflow passes a server's database error on as text, so the text is all there is to go by.
-    text = " ".join(f"{type(it).__name__} {it}" for it in (error, error.__cause__) if it)
+    text = " ".join(f"{type(link).__name__} {link}" for link in (error, error.__cause__) if link)
     if isinstance(error, EcgexpError) or is_disk_full(error):
         return False
     return bool(_TRANSIENT.search(text)) and ("sqlite3." not in text or "is locked" in text)
+
+
+patiently = with_retries

@@ -45,18 +45,13 @@ class Presentation:
                 show_result(parent, task)
         experiment = self.store.find_experiment(self.experiment)
         for run in self.runs:
-            run_log, tags = RunLog(self.store, run.id), {}
             with suppress(RunDeletedError):
                 if experiment and Tag.TEST_SET in run.tags and LOOK + run.id not in experiment.tags:
-                    run_log.note_look(run.tags[Tag.TEST_SET])
-                if Tag.DATA in run.tags and Tag.DATASET not in run.tags:
-                    _modernise(run, present)
-                    tags[Tag.DATASET.value] = dataset_name(run.tags)
-                is_orphan = run.role in _NESTED and run.tags.get(PARENT) not in present
-                if is_orphan and run.tags.get(Tag.TASK) in parents:
-                    tags[PARENT] = parents[run.tags[Tag.TASK]].id
-                if tags:
-                    run_log.write(tags=tags)
+                    RunLog(self.store, run.id).note_look(run.tags[Tag.TEST_SET])
+                _add_what_release_lacked(run, present)
+                parent_run = parents.get(run.tags.get(Tag.TASK, ""))
+                if parent_run and run.role in _NESTED and run.tags.get(PARENT) not in present:
+                    RunLog(self.store, run.id).write(tags={PARENT: parent_run.id})
 
     @property
     def _searches(self) -> list[TaskResults]:
@@ -89,9 +84,11 @@ def unless_refused() -> Iterator[None]:
         log.warning("The study's views in MLflow cannot be updated: %s", error.message.partition("\n")[0])
 
 
-def _modernise(run: Run, present: dict[str, Run]) -> None:
-    """Add what release 0.1.0 did not log."""
+def _add_what_release_lacked(run: Run, present: dict[str, Run]) -> None:
+    """Release 0.1.0 logged no dataset, and no `cv/` scores on a refit."""
+    if Tag.DATA not in run.tags or Tag.DATASET in run.tags:
+        return
+    trial = present.get(run.tags[Tag.SOURCE_RUN]) if run.role in (Role.FINAL, Role.REFIT) else None
     run_log = RunLog(run.store, run.id)
     run_log.name_dataset(run.tags)
-    if run.role in (Role.FINAL, Role.REFIT) and (trial := present.get(run.tags[Tag.SOURCE_RUN])):
-        run_log.write(cv_scores(trial.metrics))
+    run_log.write(cv_scores(trial.metrics) if trial else {}, tags={Tag.DATASET: dataset_name(run.tags)})

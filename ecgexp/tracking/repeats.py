@@ -10,10 +10,11 @@ from typing import Any
 import numpy as np
 
 from ecgexp.arrays import Floats
+from ecgexp.evaluation.ranking import SEED as SEED
+from ecgexp.evaluation.ranking import ScoredTrial, best_first, oriented
+from ecgexp.evaluation.ranking import without_seed as without_seed
 from ecgexp.tracking.runs import Run
 from ecgexp.tracking.tags import Tag
-
-SEED = "seed"
 
 
 @dataclass(frozen=True, eq=False)
@@ -46,35 +47,19 @@ class Setting:
 
 
 def rank_settings(trials: Sequence[Run]) -> list[Setting]:
-    """Return the settings that have a score, best first; of equal ones, the earlier.
-
-    An ensemble is complete only if it has beaten the choice of one trial, so it leads until another trial
-    completes. Its score may still be the lower, since it has had no luck in being chosen.
-    """
-    scored = [trial for trial in trials if trial.value is not None]
-    # A study of release 0.1 keeps the winner that it tested, until it gets another trial.
-    pooled = any(SEED in trial.params for trial in scored) and any(
-        Tag.HALVES in trial.tags for trial in scored
-    )
-    groups: dict[str, list[Run]] = {}
-    for trial in scored:
-        key = (
-            json.dumps(without_seed(trial.params), sort_keys=True)
-            if pooled and not is_ensemble(trial)
-            else trial.id
-        )
-        groups.setdefault(key, []).append(trial)
-    leader = scored[-1] if scored and is_ensemble(scored[-1]) else None
-    settings = map(Setting, groups.values())
-    return sorted(settings, key=lambda setting: (setting.trials[0] is not leader, -setting.mean))
+    """Return the settings that have a score, best first."""
+    scored = []
+    for trial in trials:
+        if trial.value is not None:
+            direction = json.loads(trial.tags.get(Tag.OBJECTIVES, "{}")).get(f"cv/{trial.objective}")
+            score = oriented(trial.value, direction or "maximize")
+            pools_seeds = Tag.HALVES in trial.tags  # Release 0.1.0 had neither.
+            scored.append(ScoredTrial(trial, trial.params, score, is_ensemble(trial), pools_seeds))
+    return [Setting(seeds) for seeds in best_first(scored)]
 
 
 def is_ensemble(trial: Run) -> bool:
     return Tag.ENSEMBLE in trial.tags
-
-
-def without_seed(params: dict[str, Any]) -> dict[str, Any]:
-    return {key: value for key, value in params.items() if key != SEED}
 
 
 def halves_tag(scores: Floats) -> dict[str, str]:

@@ -9,7 +9,7 @@ from pathlib import Path
 from ecgexp.errors import EcgexpError, explain, is_disk_full
 from ecgexp.passwords import hide_passwords
 from ecgexp.tracking.datasets import dataset_input, dataset_name
-from ecgexp.tracking.outages import OutageError, patiently
+from ecgexp.tracking.outages import OutageError, with_retries
 from ecgexp.tracking.provenance import provenance
 from ecgexp.tracking.store import Store, require_writable
 from ecgexp.tracking.tags import LOOK, State, Tag
@@ -47,7 +47,7 @@ class RunLog:
         if Tag.DATA in tags:
             texts[Tag.DATASET.value] = dataset_name(tags)
         try:
-            run = patiently(
+            run = with_retries(
                 lambda: store.client.create_run(experiment, tags=texts, run_name=hide_passwords(name)[:240])
             )
         except MlflowException:
@@ -77,8 +77,8 @@ class RunLog:
 
         # A server may keep this user from tagging the experiment. The run's own tag still counts.
         with suppress(MlflowException):
-            experiment = patiently(lambda: self.store.client.get_run(self.id)).info.experiment_id
-            patiently(lambda: self.store.client.set_experiment_tag(experiment, LOOK + self.id, test_set))
+            experiment = with_retries(lambda: self.store.client.get_run(self.id)).info.experiment_id
+            with_retries(lambda: self.store.client.set_experiment_tag(experiment, LOOK + self.id, test_set))
 
     def point(self, key: str, step: int, value: float) -> None:
         self._points.append((key, value, int(time.time() * 1000), step))
@@ -115,7 +115,7 @@ class RunLog:
             self._send(lambda: self.store.client.log_artifacts(self.id, folder))
 
     def close(self, state: State, reason: str = "") -> None:
-        """Once the state tag is written, the run counts as having ended so."""
+        """Readers go by the state tag, so it is written first."""
         self.write(tags={Tag.STATE: state, **({Tag.REASON: reason} if reason else {})})
         self._send(lambda: self.store.client.set_terminated(self.id, _STATUS[state]))
 
@@ -129,17 +129,14 @@ class RunLog:
         try:
             yield self
         except BaseException as error:
-            # What went wrong first is what the user has to hear.
+            failed = isinstance(error, Exception)
+            state, reason = (State.FAILED, explain(error)) if failed else (State.KILLED, "Interrupted.")
             try:
-                failed = isinstance(error, Exception)
-                self.close(
-                    State.FAILED if failed else State.KILLED, explain(error) if failed else "Interrupted."
-                )
-            except RunDeletedError:
-                if failed:
+                self.close(state, reason)
+            except Exception as later:
+                # What went wrong first is what the user has to hear, unless the deletion caused it.
+                if failed and isinstance(later, RunDeletedError):
                     raise
-            except Exception:
-                pass
             raise
         self.close(State.COMPLETE)
 
@@ -147,7 +144,7 @@ class RunLog:
         from mlflow.exceptions import MlflowException
 
         try:
-            patiently(call)
+            with_retries(call)
         except MlflowException as error:
             # The message tells of a run that has been restored since.
             if "must be in the 'active' state" in error.message or self.store.is_deleted(self.id):
@@ -159,7 +156,8 @@ class RunLog:
 
 def require_experiment(store: Store, experiment: str) -> None:
     """Say so if the experiment with this id has been deleted under a running command."""
-    if (found := store.find_experiment(experiment)) is None:
+    found = store.find_experiment(experiment)
+    if found is None:
         raise EcgexpError(
             "The experiment was deleted for good in MLflow. Run the same command to start anew."
         )

@@ -14,7 +14,7 @@ from ecgexp.passwords import hide_passwords
 from ecgexp.runtime import keep_libraries_quiet
 from ecgexp.tracking import local
 from ecgexp.tracking.addresses import database_of, require_server, resolve
-from ecgexp.tracking.outages import patiently
+from ecgexp.tracking.outages import with_retries
 from ecgexp.tracking.tags import FORMAT, LOOK, USED, Tag
 
 if TYPE_CHECKING:
@@ -104,7 +104,7 @@ class Store:
         from mlflow.exceptions import MlflowException
 
         try:
-            return int(patiently(lambda: self.client.get_experiment("0")).creation_time or 0)
+            return int(with_retries(lambda: self.client.get_experiment("0")).creation_time or 0)
         except MlflowException:
             return None
 
@@ -124,7 +124,7 @@ class Store:
             os.environ.update({name: value} if value else {})
         # MLflow remembers where a run's files lie by its id alone, which a moved or copied store shares.
         getattr(mlflow.tracking._tracking_service.utils, "_artifact_repos_cache", {}).clear()
-        # MLflow's own pauses grow to minutes. `patiently` notices sooner that a server is back.
+        # MLflow's own pauses grow to minutes. `with_retries` notices sooner that a server is back.
         os.environ.setdefault("MLFLOW_HTTP_REQUEST_MAX_RETRIES", "2")
 
     def experiment(self, name: str) -> str:
@@ -132,14 +132,16 @@ class Store:
         from mlflow.exceptions import MlflowException
 
         now = str(int(time.time() * 1000))
-        if (found := self.client.get_experiment_by_name(name)) is None:
+        found = self.client.get_experiment_by_name(name)
+        if found is None:
             location = None if self.is_server else (self.folder / "artifacts").as_uri()
             # The first tag makes the UI open in its model-training view.
             tags = {"mlflow.experimentKind": "custom_model_development", Tag.FORMAT.value: str(FORMAT)}
             try:
                 return str(self.client.create_experiment(name, location, tags | {USED: now}))
             except MlflowException as error:
-                if (found := self.client.get_experiment_by_name(name)) is None:
+                found = self.client.get_experiment_by_name(name)
+                if found is None:
                     raise EcgexpError(
                         f"MLflow does not take {name} as an experiment: {error.message}\n"
                         "Choose another name=."
@@ -241,7 +243,8 @@ def pages(search: Callable[..., Any]) -> Iterator[Any]:
     while True:
         page = search(max_results=1000, page_token=token)
         yield from page
-        if not (token := page.token):
+        token = page.token
+        if not token:
             return
 
 
@@ -250,7 +253,7 @@ def unless_missing(get: Callable[[], Any]) -> Any:
     from mlflow.exceptions import MlflowException
 
     try:
-        return patiently(get)
+        return with_retries(get)
     except MlflowException as error:
         if error.error_code in ("RESOURCE_DOES_NOT_EXIST", "NOT_FOUND"):
             return None

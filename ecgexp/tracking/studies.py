@@ -8,7 +8,7 @@ from functools import cached_property
 from typing import TYPE_CHECKING, Any
 
 from ecgexp.errors import EcgexpError
-from ecgexp.tracking.outages import patiently
+from ecgexp.tracking.outages import with_retries
 from ecgexp.tracking.repeats import Setting, rank_settings
 from ecgexp.tracking.runs import Run, find_run, read_runs
 from ecgexp.tracking.store import Store
@@ -52,7 +52,7 @@ class TaskResults:
         if self.ranked:
             return self.ranked[0]
         # Without folds there is nothing to choose on: choosing on the test set would spoil it.
-        complete = [it for it in self.trials if it.state == State.COMPLETE and it.role == Role.SINGLE]
+        complete = [run for run in self.trials if run.state == State.COMPLETE and run.role == Role.SINGLE]
         return complete[0] if len(complete) == 1 else None
 
     @property
@@ -61,20 +61,17 @@ class TaskResults:
         return self.refits.get(self.winner.id) if self.winner else None
 
     def matches(self, text: str) -> bool:
-        known = {
-            *self.label.split(),
-            *(f"{key}={value}" for key, value in self.example.task_settings.items()),
-        }
-        known |= {word.split("=", 1)[-1] for word in self.label.split()} | {
-            it.partition(".")[2] for it in known
-        }
+        words = self.label.split()
+        known = {*words, *(f"{key}={value}" for key, value in self.example.task_settings.items())}
+        known |= {setting.partition(".")[2] for setting in known} | {word.split("=", 1)[-1] for word in words}
         return text in (self.id, self.label) or set(re.split(r"[ ,]+", text)) <= known
 
 
 def read_study(store: Store, study: str, task: str | None = None) -> list[TaskResults]:
     """Return the study's tasks, or those that match `task`. Without trials, its single runs stand in."""
     runs = read_runs(store, find_study(store, study).experiment_id)
-    if not (tasks := tasks_of(study, runs)):
+    tasks = tasks_of(study, runs)
+    if not tasks:
         raise EcgexpError(f"The study {study} has no trials yet. Start or resume it with `ecgexp train`.")
     if {Role.TRIAL, Role.SINGLE} <= {run.role for run in runs}:
         log.info("Single runs named %s are not ranked with its trials.", study)
@@ -82,7 +79,8 @@ def read_study(store: Store, study: str, task: str | None = None) -> list[TaskRe
 
 
 def matching(tasks: list[TaskResults], task: str | None) -> list[TaskResults]:
-    if not (chosen := [it for it in tasks if task is None or it.matches(task)]):
+    chosen = [results for results in tasks if task is None or results.matches(task)]
+    if not chosen:
         raise EcgexpError(f"The study {tasks[0].study} has no task {task}. {_choices(tasks)}")
     return chosen
 
@@ -91,26 +89,28 @@ def tasks_of(study: str, runs: list[Run]) -> list[TaskResults]:
     """Divide an experiment's runs into its tasks."""
     parents = {run.tags.get(Tag.TASK): run for run in reversed(runs) if run.role == Role.TASK}
     runs = [run for run in runs if run.state != State.KILLED]
-    with_classifier = [it for it in runs if it.state == State.COMPLETE and Tag.CLASSIFIER in it.tags]
-    refits = {it.id if it.role == Role.SINGLE else it.tags[Tag.SOURCE_RUN]: it for it in with_classifier}
-    trials = [it for it in runs if it.role == Role.TRIAL]
-    singles = [it for it in runs if it.role == Role.SINGLE]
+    with_classifier = [run for run in runs if run.state == State.COMPLETE and Tag.CLASSIFIER in run.tags]
+    refits = {run.id if run.role == Role.SINGLE else run.tags[Tag.SOURCE_RUN]: run for run in with_classifier}
+    trials = [run for run in runs if run.role == Role.TRIAL]
+    singles = [run for run in runs if run.role == Role.SINGLE]
     groups: dict[str, list[Run]] = {}
     for run in trials or singles:
         groups.setdefault(run.tags.get(Tag.TASK, ""), []).append(run)
     if singles and not trials:
         store, experiment = singles[0].store, singles[0].experiment
-        settings = {it.info.run_id: it.data.params for it in store.runs(experiment, {Tag.ROLE: Role.SINGLE})}
+        settings = {
+            run.info.run_id: run.data.params for run in store.runs(experiment, {Tag.ROLE: Role.SINGLE})
+        }
         groups = {key: _as_trials(members, settings) for key, members in groups.items()}
     labels = _labels([members[0] for members in groups.values()])
     return [
-        TaskResults(study, key, label, sorted(members, key=lambda it: it.number), refits, parents.get(key))
+        TaskResults(study, key, label, sorted(members, key=lambda run: run.number), refits, parents.get(key))
         for (key, members), label in zip(groups.items(), labels, strict=True)
     ]
 
 
 def find_study(store: Store, name: str) -> "Experiment":
-    experiment: Experiment | None = patiently(lambda: store.client.get_experiment_by_name(name))
+    experiment: Experiment | None = with_retries(lambda: store.client.get_experiment_by_name(name))
     if experiment is None:
         raise EcgexpError(f"There is no study {name}. {_studies(store)}")
     if experiment.lifecycle_stage == "deleted":
@@ -123,8 +123,9 @@ def find_study(store: Store, name: str) -> "Experiment":
 
 def studies(store: Store) -> list["Experiment"]:
     """Return the experiments that ecgexp has made, the one that it last worked on first."""
-    ours = [it for it in store.experiments() if it.lifecycle_stage == "active" and _is_ours(it)]
-    return sorted(ours, key=lambda it: -int(it.tags.get(USED, it.creation_time or 0)))
+    active = [experiment for experiment in store.experiments() if experiment.lifecycle_stage == "active"]
+    ours = [experiment for experiment in active if Tag.FORMAT in experiment.tags or USED in experiment.tags]
+    return sorted(ours, key=lambda experiment: -int(experiment.tags.get(USED, experiment.creation_time or 0)))
 
 
 def is_study(store: Store, name: str) -> bool:
@@ -135,7 +136,8 @@ def is_study(store: Store, name: str) -> bool:
 def find_result(store: Store, text: str, task: str | None = None) -> Run:
     """Return a study's winner, or the run with this id. A task's run stands for its winner."""
     if store.client.get_experiment_by_name(text) is None:
-        if (run := find_run(store, text)) is None:
+        run = find_run(store, text)
+        if run is None:
             raise EcgexpError(f"There is no study or run {text}. {_studies(store)}")
         if run.role != Role.TASK:
             return run
@@ -143,19 +145,20 @@ def find_result(store: Store, text: str, task: str | None = None) -> Run:
     tasks = read_study(store, text, task)
     if len(tasks) > 1:
         raise EcgexpError(f"The study {text} has a winner for each of {len(tasks)} tasks. {_choices(tasks)}")
-    if (winner := tasks[0].winner) is None:
+    winner = tasks[0].winner
+    if winner is None:
         raise EcgexpError(
             f"The study {text} has no winner: no trial has a cross-validated score. Name a run id."
         )
-    if any(it.state == State.RUNNING for it in tasks[0].trials):
+    if any(run.state == State.RUNNING for run in tasks[0].trials):
         log.warning("The study %s has not ended. Taking its best trial so far.", text)
     return winner
 
 
 def differing(settings: Sequence[Mapping[str, Any]]) -> list[str]:
     """Return the keys whose values are not the same wherever they occur."""
-    keys = dict.fromkeys(key for it in settings for key in it)
-    return [key for key in keys if len({str(it[key]) for it in settings if key in it}) > 1]
+    keys = dict.fromkeys(key for setting in settings for key in setting)
+    return [key for key in keys if len({str(setting[key]) for setting in settings if key in setting}) > 1]
 
 
 def setting_text(value: Any) -> str:
@@ -163,7 +166,7 @@ def setting_text(value: Any) -> str:
 
 
 def _as_trials(singles: list[Run], settings: Mapping[str, Mapping[str, str]]) -> list[Run]:
-    varied = differing([settings[it.id] for it in singles])
+    varied = differing([settings[run.id] for run in singles])
     # Another model brings other defaults, which nobody chose.
     varied = [key for key in varied if not ("model" in varied and key.startswith("model."))]
     return [
@@ -173,26 +176,22 @@ def _as_trials(singles: list[Run], settings: Mapping[str, Mapping[str, str]]) ->
 
 
 def _labels(examples: list[Run]) -> list[str]:
-    labels = [it.tags.get(Tag.TASK_LABEL, "") for it in examples]
+    labels = [run.tags.get(Tag.TASK_LABEL, "") for run in examples]
     if len(set(labels)) < len(labels):
-        keys = differing([it.task_settings for it in examples])
+        keys = differing([run.task_settings for run in examples])
         labels = [
-            " ".join(f"{key}={setting_text(it.task_settings.get(key))}" for key in keys) for it in examples
+            " ".join(f"{key}={setting_text(run.task_settings.get(key))}" for key in keys) for run in examples
         ]
     # The same settings on files that have changed.
-    return labels if len(set(labels)) == len(labels) else [it.tags.get(Tag.TASK, "") for it in examples]
+    return labels if len(set(labels)) == len(labels) else [run.tags.get(Tag.TASK, "") for run in examples]
 
 
 def _choices(tasks: list[TaskResults]) -> str:
     if len(tasks) == 1:
         return "Leave --task out."
-    return f"Choose one with --task: {', '.join(repr(it.label) for it in tasks)}."
+    return f"Choose one with --task: {', '.join(repr(task.label) for task in tasks)}."
 
 
 def _studies(store: Store) -> str:
     names = [experiment.name for experiment in studies(store)]
     return f"The latest studies are {', '.join(names[:8])}." if names else "Run `ecgexp train` first."
-
-
-def _is_ours(experiment: "Experiment") -> bool:
-    return Tag.FORMAT in experiment.tags or USED in experiment.tags

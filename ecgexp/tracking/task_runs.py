@@ -6,7 +6,7 @@ from collections import Counter
 from collections.abc import Mapping
 
 from ecgexp.config.keys import as_text
-from ecgexp.tracking.outages import patiently
+from ecgexp.tracking.outages import with_retries
 from ecgexp.tracking.run_log import RunLog
 from ecgexp.tracking.runs import Run
 from ecgexp.tracking.store import Store
@@ -30,7 +30,7 @@ _REPORT_NOTE = f"The artifact {REPORT} is written when the study ends, and in fu
 
 
 def find_task_run(store: Store, experiment: str, task: str) -> Run | None:
-    found = patiently(lambda: store.runs(experiment, {Tag.ROLE: Role.TASK, Tag.TASK: task}))
+    found = with_retries(lambda: store.runs(experiment, {Tag.ROLE: Role.TASK, Tag.TASK: task}))
     return Run.of(store, found[0]) if found else None
 
 
@@ -73,7 +73,7 @@ def _best_scores(task: TaskResults) -> dict[str, float]:
 
 
 def _show_progress(log: RunLog, task: TaskResults) -> None:
-    history = patiently(lambda: log.store.client.get_metric_history(log.id, SEARCH_SCORE))
+    history = with_retries(lambda: log.store.client.get_metric_history(log.id, SEARCH_SCORE))
     shown, best = {point.step for point in history}, -math.inf
     for trial in task.trials:
         if trial.state == State.RUNNING:
@@ -88,7 +88,8 @@ def _show_progress(log: RunLog, task: TaskResults) -> None:
 
 def _result(task: TaskResults) -> str:
     """Return the run's description, in Markdown."""
-    if (winner := task.winner) is None:
+    winner = task.winner
+    if winner is None:
         return "No trial is complete."
     key, pages = winner.objective, f"#/experiments/{winner.experiment}/runs"
     settings = ", ".join(f"`{name}={as_text(value)}`" for name, value in winner.params.items())

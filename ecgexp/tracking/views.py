@@ -4,9 +4,10 @@ import base64
 import json
 import zlib
 from collections.abc import Iterable, Sequence
+from functools import partial
 from typing import TYPE_CHECKING, Any
 
-from ecgexp.tracking.outages import patiently
+from ecgexp.tracking.outages import with_retries
 from ecgexp.tracking.runs import Run
 from ecgexp.tracking.store import Store
 from ecgexp.tracking.studies import TaskResults
@@ -48,14 +49,14 @@ def save_views(store: Store, experiment: "Experiment", tasks: Sequence[TaskResul
     if nested:
         views[TASKS] = ("Tasks, with their trials", _overview(tasks))
     for key, (name, state) in views.items():
-        made = experiment.creation_time or 0
-        tag, text = _PREFIX + key, _envelope(name, made, state)
-        if (stored := experiment.tags.get(tag)) != text and not _is_edited(stored):
-            _set_tag(store, experiment.experiment_id, tag, text)
-
-
-def _set_tag(store: Store, experiment: str, tag: str, text: str) -> None:
-    patiently(lambda: store.client.set_experiment_tag(experiment, tag, text))
+        stored, text = (
+            experiment.tags.get(_PREFIX + key),
+            _envelope(name, experiment.creation_time or 0, state),
+        )
+        if stored != text and not _is_edited(stored):
+            with_retries(
+                partial(store.client.set_experiment_tag, experiment.experiment_id, _PREFIX + key, text)
+            )
 
 
 def _ranking(tasks: Sequence[TaskResults], nested: bool) -> Json:

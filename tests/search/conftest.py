@@ -2,6 +2,7 @@ import shutil
 import subprocess
 import sys
 import threading
+from functools import partial
 
 import psutil
 import pytest
@@ -10,7 +11,7 @@ from ecgexp.cli.main import dispatch
 from ecgexp.search.workers import launching, supervisor, worker
 from ecgexp.search.workers.processes import this_process
 from ecgexp.tracking.store import Store
-from tests.search.harness import TINY, add_probe
+from tests.search.harness import TINY, add_probe, add_quick
 
 
 @pytest.fixture(scope="session")
@@ -23,9 +24,10 @@ def empty_store(tmp_path_factory):
 
 @pytest.fixture
 def folder(tmp_path, monkeypatch, empty_store):
-    """The working directory, with a store and `model=probe`."""
+    """The working directory, with a store, `model=probe` and `model=quick`."""
     shutil.copytree(empty_store, tmp_path / "mlruns")
     add_probe(tmp_path)
+    add_quick(tmp_path)
     monkeypatch.chdir(tmp_path)
     monkeypatch.setattr(sys, "path", [*sys.path, str(tmp_path)])
     # Set, so that whatever a command leaves in it is undone.
@@ -33,10 +35,10 @@ def folder(tmp_path, monkeypatch, empty_store):
     return tmp_path
 
 
-class ThreadSlot:
-    def __init__(self, assignment, _place, _workers):
+class ThreadWorker:
+    def __init__(self, spec, _place, _workers):
         self._exit = None
-        self._thread = threading.Thread(target=lambda: setattr(self, "_exit", assignment()))
+        self._thread = threading.Thread(target=lambda: setattr(self, "_exit", spec()))
         self._thread.start()
 
     def exit(self):
@@ -49,18 +51,28 @@ class ThreadSlot:
         self._thread.join()
 
 
+ThreadSlot = ThreadWorker
+
+
 @pytest.fixture
 def study(folder, monkeypatch):
     """Run `ecgexp train -m` with its worker in a thread, which saves importing TensorFlow each time."""
-    monkeypatch.setattr(launching, "LocalSlot", ThreadSlot)
+    monkeypatch.setattr(launching, "LocalWorker", ThreadWorker)
+    monkeypatch.setattr(supervisor, "_POLL_S", 0.1)
 
-    def run(*arguments):
+    def run(*arguments, model="probe"):
         # Each command goes by a process of its own, which ends with it.
         with subprocess.Popen(["cat"], stdin=subprocess.PIPE) as stand_in, monkeypatch.context() as patch:
             started = psutil.Process(stand_in.pid).create_time() - psutil.boot_time()
             process = this_process() | {"pid": stand_in.pid, "started": started}
             for module in (supervisor, worker):
                 patch.setattr(module, "this_process", lambda: process)
-            dispatch(["train", "-m", *TINY, "model=probe", "search.workers=1", *arguments])
+            dispatch(["train", "-m", *TINY, f"model={model}", "search.workers=1", *arguments])
 
     return run
+
+
+@pytest.fixture
+def quick_study(study):
+    """The same with an estimator, where the network is not the point."""
+    return partial(study, model="quick")

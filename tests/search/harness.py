@@ -28,7 +28,7 @@ from keras import layers
 
 def build(beat, context, units, fault):
     callers = {it.name for it in traceback.extract_stack()}
-    if "rehearse" in callers:  # Its faults are those that only training brings out.
+    if callers & {"rehearse", "dry_run"}:  # Its faults are those that only training brings out.
         return layers.Dense(units)(layers.Flatten()(beat))
     stage = "trial" if "cross_validate" in callers else "refit"
     while pathlib.Path(f"hold-{stage}").exists():
@@ -42,6 +42,30 @@ def build(beat, context, units, fault):
         beat = layers.Conv1D(1, 1000)(beat)
     return layers.Dense(units)(layers.Flatten()(beat))
 """
+# An estimator needs no TensorFlow, whose start is most of what a small study costs.
+QUICK = """
+import os, pathlib, time, traceback
+from sklearn.linear_model import LogisticRegression
+
+class Quick(LogisticRegression):
+    def fit(self, rows, labels):
+        callers = {frame.name for frame in traceback.extract_stack()}
+        stage = "trial" if "cross_validate" in callers else "refit"
+        if not callers & {"rehearse", "dry_run"}:
+            while pathlib.Path(f"hold-{stage}").exists():
+                pathlib.Path(f"held-{os.getpid()}").touch()
+                time.sleep(0.1)
+            if pathlib.Path(f"break-{stage}").exists():
+                raise RuntimeError(pathlib.Path(f"break-{stage}").read_text())
+        return super().fit(rows, labels)
+"""
+
+
+def add_quick(folder):
+    """Give the folder `model=quick`, which is held and broken by the same files as `model=probe`."""
+    settings = "defaults: [estimator, _self_]\nname: quick\nestimator: quick.Quick\nC: 1.0\nmax_iter: 1000\n"
+    (folder / "conf/model/quick.yaml").write_text(settings)
+    (folder / "quick.py").write_text(QUICK)
 
 
 def add_probe(folder):

@@ -72,9 +72,9 @@ def test_one_that_gains_wins_and_is_tested_promoted_and_used(study, monkeypatch,
     assert "both/1 is now champion" in capsys.readouterr().out
 
 
-def test_one_that_does_not_gain_leaves_the_best_trial_the_winner(study, monkeypatch, capsys):
+def test_one_that_does_not_gain_leaves_the_best_trial_the_winner(quick_study, monkeypatch, capsys):
     deciding(monkeypatch, -0.01)
-    study("name=s", "trainer.lr=0.01,0.02", "search.ensemble=2", "search.refit=false")
+    quick_study("name=s", "model.C=1,2", "search.ensemble=2", "search.refit=false")
     assert "No ensemble was kept: it gained -0.0100" in capsys.readouterr().out
     assert states(runs_of("s")) == ["complete", "complete", "pruned"]
 
@@ -113,6 +113,7 @@ def test_a_refit_that_is_cut_short_in_its_second_member_ends_as_an_unbroken_one(
     assert np.array_equal(resumed.classifier.apply(inputs), unbroken.classifier.apply(inputs))
 
 
+@pytest.mark.long
 def test_it_knows_the_patients_of_its_members_ancestors(folder):
     others = Setup.of(
         complete(compose([*TINY, "model=linear", "protocol.seed=1", "dataset.options.patients=9"]))

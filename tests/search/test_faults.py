@@ -41,6 +41,7 @@ def is_gone(pid):
         return True
 
 
+@pytest.mark.long
 def test_ctrl_c_in_a_trial_and_a_kill_in_the_refit_lose_nothing(folder, study):
     arguments = [*STUDY, "model.units=2,3", "search.trials=1"]
     (folder / "hold-trial").touch()

@@ -23,7 +23,7 @@ def test_three_workers_divide_seven_cores_and_the_gpus(monkeypatch, gpus, expect
     monkeypatch.setenv("CUDA_VISIBLE_DEVICES", gpus)
     monkeypatch.setattr(devices, "_tensorflow_gpus", lambda: 2)
     monkeypatch.delenv("TF_NUM_INTRAOP_THREADS", raising=False)
-    said = [wait_for(launching.LocalSlot(None, place, 3).exit).fatal for place in range(3)]
+    said = [wait_for(launching.LocalWorker(None, place, 3).exit).fatal for place in range(3)]
     assert [ast.literal_eval(it.strip()) for it in said] == expected
 
 
@@ -40,12 +40,12 @@ def card(tmp_path, monkeypatch):
     monkeypatch.setattr(launching, "_WORKER_BYTES", 1)
 
 
-def test_a_card_that_tensorflow_cannot_use_leaves_a_worker_per_core_and_is_named(card, study, caplog):
+def test_a_card_that_tensorflow_cannot_use_leaves_a_worker_per_core_and_is_named(card, quick_study, caplog):
     if devices._tensorflow_gpus():
         pytest.skip("TensorFlow has a GPU here")
     assert launching.local_workers() == 3
     caplog.set_level(logging.INFO, "ecgexp")
-    study("name=cpu", "search.refit=false")
+    quick_study("name=cpu", "search.refit=false")
     audit("cpu", 1, refit=False)
     assert "Training on the CPU, with one worker." in caplog.messages
     assert "pip install '.[gpu]'" in caplog.text

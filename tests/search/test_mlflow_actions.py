@@ -21,7 +21,7 @@ from tests.search.harness import held, optuna_studies, params, runs_of, states, 
 from tests.tracking.actions import client, collect_garbage
 
 GRID = "trainer.lr=1e-9,3e-2,1e-2,1e-3,3e-3,1e-4"
-ONE_TRIAL = [GRID, "search.trials=1", "search.refit=false"]
+ONE_TRIAL = ["model.C=1,2,3", "search.trials=1", "search.refit=false"]
 
 
 @pytest.fixture
@@ -56,8 +56,8 @@ def assert_sound(name):
 
 
 @pytest.mark.parametrize("from_release", [False, pytest.param(True, marks=pytest.mark.long)])
-def test_a_renamed_study_resumes_under_its_new_name_and_frees_the_old(study, said, from_release):
-    study("name=old", *ONE_TRIAL)
+def test_a_renamed_study_resumes_under_its_new_name_and_frees_the_old(quick_study, said, from_release):
+    quick_study("name=old", *ONE_TRIAL)
     before = ids(runs_of("old"))
     if from_release:
         (task,) = optuna_studies("old")
@@ -65,33 +65,35 @@ def test_a_renamed_study_resumes_under_its_new_name_and_frees_the_old(study, sai
         task.set_user_attr("ecgexp", {key: note[key] for key in note.keys() - {"created", "store"}})
     client().rename_experiment(experiment("old"), "new")
 
-    study("name=old", "seed=1,2", "search.trials=1", "search.refit=false")
+    quick_study("name=old", "seed=1,2", "search.trials=1", "search.refit=false")
     assert said == [
         "The study old was renamed in MLflow, so this starts a new one. To resume it, give name=new."
     ]
-    study("name=new", *ONE_TRIAL, "search.trials=2")
+    quick_study("name=new", *ONE_TRIAL, "search.trials=2")
     assert ids(runs_of("new"))[:1] == before
-    assert [params(run)["trainer.lr"] for run in runs_of("new")] == [1e-9, 3e-2]
+    assert [params(run)["model.C"] for run in runs_of("new")] == [1, 2]
     assert [params(run) for run in runs_of("old")] == [{"seed": 1}]
 
 
-def test_another_store_is_told_from_an_experiment_that_was_deleted_for_good(study, folder, said, monkeypatch):
+def test_another_store_is_told_from_an_experiment_that_was_deleted_for_good(
+    quick_study, folder, said, monkeypatch
+):
     other = shutil.copytree(folder / "mlruns", folder / "other")
     with closing(sqlite3.connect(other / "mlflow.db")) as database, database:
         database.execute("UPDATE experiments SET creation_time = 1")  # As if it had been made on its own.
-    study("name=s", *ONE_TRIAL)
+    quick_study("name=s", *ONE_TRIAL)
     number = experiment("s")
     with monkeypatch.context() as patch:
         patch.setenv("MLFLOW_TRACKING_URI", str(other))
         assert Store.open().experiment("s") == number
         with pytest.raises(EcgexpError, match="not in this MLflow store"):
-            study("name=s", *ONE_TRIAL, f"search.storage=sqlite:///{folder}/mlruns/optuna.db")
+            quick_study("name=s", *ONE_TRIAL, f"search.storage=sqlite:///{folder}/mlruns/optuna.db")
 
     client().delete_experiment(number)
     with pytest.raises(EcgexpError, match=f"mlflow experiments restore -x {number}"):
-        study("name=s", *ONE_TRIAL)
+        quick_study("name=s", *ONE_TRIAL)
     collect_garbage()
-    study("name=s", *ONE_TRIAL)
+    quick_study("name=s", *ONE_TRIAL)
     assert said == ["The study s was deleted for good in MLflow, so this starts a new one."]
     assert states(runs_of("s")) == ["complete"]
 
@@ -113,9 +115,8 @@ def meanwhile(folder, stage, action, command):
     return done.result()
 
 
-@pytest.mark.parametrize(
-    ("stage", "role"), [("trial", "trial"), pytest.param("refit", "final", marks=pytest.mark.long)]
-)
+@pytest.mark.long
+@pytest.mark.parametrize(("stage", "role"), [("trial", "trial"), ("refit", "final")])
 def test_a_run_that_is_deleted_while_it_runs_is_run_again(study, folder, stage, role):
     def delete():
         (running,) = ids(runs_of("s", role))
@@ -131,19 +132,20 @@ def test_a_run_that_is_deleted_while_it_runs_is_run_again(study, folder, stage, 
     assert_sound("s")
 
 
-def test_a_study_that_is_deleted_while_it_runs_says_how_to_go_on(study, folder):
+def test_a_study_that_is_deleted_while_it_runs_says_how_to_go_on(quick_study, folder):
     with pytest.raises(EcgexpError, match=r"in MLflow's bin\. Restore it"):
         meanwhile(
             folder,
             "trial",
             lambda: client().delete_experiment(experiment("s")),
-            lambda: study("name=s", *ONE_TRIAL),
+            lambda: quick_study("name=s", *ONE_TRIAL),
         )
     client().restore_experiment(experiment("s"))
-    study("name=s", *ONE_TRIAL)
+    quick_study("name=s", *ONE_TRIAL)
     assert states(runs_of("s")) == ["killed", "complete"]
 
 
+@pytest.mark.long
 def test_without_the_winner_and_its_refit_the_best_that_is_left_is_tested(study):
     command = ["name=s", GRID, "search.trials=2"]
     study(*command)

@@ -153,3 +153,15 @@ def test_a_study_may_go_further_but_not_change():
         require_same("s", first.definition, changed.definition)
     assert str(raised.value).splitlines()[1:] == ["  seed: 1,2 -> 1,2,3", "  model.kernel: 5 -> 3"]
     assert changed.name != first.name
+
+
+@pytest.mark.parametrize(
+    ("setting", "length"),
+    [
+        ("trainer.steps_per_epoch=10", ("trainer.steps_per_epoch", 10)),
+        ("trainer.epochs=3", ("trainer.epochs", 3)),
+        ("model=svm", None),
+    ],
+)
+def test_longer_training_multiplies_the_steps_or_else_the_epochs(setting, length):
+    assert plan("seed=1,2", setting).length_of({"seed": 1}) == length

@@ -14,7 +14,8 @@ from ecgexp.search.plan import make_plan
 from ecgexp.search.sweep import _deferred
 from ecgexp.search.task_ids import with_ids
 from ecgexp.training.task import load_task
-from tests.search.harness import TINY, add_study, optuna_studies, params, runs_of
+from tests.search.harness import TINY, add_study, optuna_studies, runs_of
+from tests.search.test_ledger import search
 
 OWN = ["dataset=folder", "dataset.scheme=2", "protocol.folds=2", "trainer.epochs=1"]
 NAMED = "protocol.train_records=[p0,p1,p2,p3]"
@@ -109,11 +110,11 @@ def test_moved_data_resumes_and_another_signal_does_not(own_study, data):
 
 
 @pytest.mark.parametrize("sampler", ["grid", "tpe"])
-def test_values_may_come_in_another_order(study, folder, sampler):
-    shared = ["study=s", f"search.sampler={sampler}", "search.refit=false", "search.pruner=none"]
-    for values, trials in [("2,3", 1), ("3,2", 2)]:
+def test_values_may_come_in_another_order(folder, sampler):
+    trials = []
+    for values, budget in [("2,3", 1), ("3,2", 2)]:
         add_study(folder, "s", f"search: {{space: {{'seed={values}': {{trainer.batch_size: '{values}'}}}}}}")
-        study(*shared, f"seed={values}", f"search.trials={trials}")
-    assert len({str(params(run)) for run in runs_of("s")}) == 2
+        trials += search("study=s", f"search.sampler={sampler}", f"seed={values}", f"search.trials={budget}")
+    assert len({trial.key for trial in trials}) == 2
     names = {name for trial in optuna_studies("s")[0].trials for name in trial.params}
     assert names == {"seed", "trainer.batch_size [seed=2,3]"}

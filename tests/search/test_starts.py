@@ -4,7 +4,7 @@ from ecgexp.errors import EcgexpError
 from ecgexp.search.configs import read_configs
 from ecgexp.search.plan import make_plan
 from tests.search.harness import TINY, add_study
-from tests.search.test_leaders import search
+from tests.search.test_ledger import search
 
 STUDY = """
 search:
@@ -32,8 +32,8 @@ def starts(folder, *arguments, study=STUDY):
 def test_they_come_first_once_and_those_that_the_data_cannot_take_are_left_out(folder, caplog):
     caplog.set_level("INFO", "ecgexp")
     add_study(folder, "s", STUDY)
-    assert search("study=s", "search.trials=1", score=lambda _: 0.5)[0] == [LINEAR]
-    points, _ = search("study=s", score=lambda point: point["trainer.lr"])
+    assert [trial.point for trial in search("study=s", "search.trials=1")] == [LINEAR]
+    points = [trial.point for trial in search("study=s", score=lambda point: [point["trainer.lr"]])]
     assert points[0] == RESNET
     assert len(points) == 11
     assert all(point.keys() == LINEAR.keys() and point["trainer.lr"] <= 1e-2 for point in points[1:])
@@ -45,7 +45,7 @@ def test_a_value_that_the_scheme_cannot_take_is_neither_started_from_nor_drawn(f
     (folder / "conf/scheme").mkdir()
     (folder / "conf/scheme/nv.yaml").write_text("classes: {N: [N], V: [V]}")
     add_study(folder, "s", STUDY)
-    points, _ = search("study=s", "dataset.scheme=nv", score=lambda _: 0.5)
+    points = [trial.point for trial in search("study=s", "dataset.scheme=nv")]
     assert points[1] == RESNET | {"trainer.augment.rhythms": 0}
     assert {point["trainer.augment.rhythms"] for point in points} == {0}
 

@@ -22,6 +22,7 @@ def reasons(runs):
     return [it.data.tags.get("ecgexp.reason", "") for it in runs]
 
 
+@pytest.mark.long
 def test_a_study_is_resumed_extended_moved_and_repeated(study, folder, monkeypatch, capsys):
     study("name=s", RATES, "search.trials=1", NO_REFIT)
     (first,) = runs_of("s")
@@ -65,6 +66,7 @@ def test_repeat_names_what_it_cannot_repeat(folder, run, message):
         dispatch(["repeat", run])
 
 
+@pytest.mark.long
 def test_bad_trials_fail_alone_with_their_reason(study):
     study("name=s", "model.fault=impossible,none", "trainer.lr=1e30,1e-2", NO_REFIT)
     runs = runs_of("s")
@@ -76,24 +78,40 @@ def test_bad_trials_fail_alone_with_their_reason(study):
     assert len(runs_of("s")) == 4
 
 
-def test_repeated_failures_end_a_study_until_their_cause_is_mended(study, folder):
+def test_repeated_failures_end_a_study_until_their_cause_is_mended(quick_study, folder):
     grid = ["name=s", "seed=1,2,3", "search.max_failures=2", "search.trials=2"]
     (folder / "break-trial").write_text("no route to https://ann:s3cret@127.0.0.1/weights")
     with pytest.raises(EcgexpError, match=r"2 trials failed.*no route to https://ann:\*\*\*@"):
-        study(*grid)
+        quick_study(*grid)
     assert not [it for it in (folder / "mlruns").rglob("*") if it.is_file() and b"s3cret" in it.read_bytes()]
 
     (folder / "break-trial").rename(folder / "break-refit")
     with pytest.raises(EcgexpError, match="winner could not be refitted"):
-        study(*grid)
+        quick_study(*grid)
     assert [params(it)["seed"] for it in runs_of("s")] == [1, 2, 1, 2]
 
     (folder / "break-refit").unlink()
-    study(*grid)
+    quick_study(*grid)
     assert states(runs_of("s", "final")) == ["failed", "complete"]
     audit("s", 2)
 
 
+def test_the_setting_with_the_best_mean_is_refitted_and_reported(study, capsys):
+    study("name=s", "trainer.lr=1e-9,1e-2", "search.repeats=2")
+    assert "seeds" in capsys.readouterr().out
+    dispatch(["report", "s", "--json"])
+    report, by_rate = json.loads(capsys.readouterr().out), {}
+    for run in runs_of("s"):
+        by_rate.setdefault(params(run)["trainer.lr"], []).append(run.data.metrics["cv/macro_f1"])
+    best, (final,) = max(by_rate, key=lambda rate: sum(by_rate[rate])), runs_of("s", "final")
+    assert [len(set(values)) for values in by_rate.values()] == [2, 2]
+    assert params(final) == report["trials"][0]["params"] == {"trainer.lr": best}
+    assert report["tasks"][0]["final_run_id"] == final.info.run_id
+    assert report["trials"][0]["mean"] == pytest.approx(sum(by_rate[best]) / 2)
+    assert sum("baseline/linear" in run.data.metrics for run in runs_of("s")) == 1
+
+
+@pytest.mark.long
 def test_pruned_trials_count_but_are_not_ranked(study, capsys):
     # The last two learn nothing, and the second of them is beyond the budget.
     rates = "trainer.lr=0.03,0.04,0.05,1e-9,2e-9"
@@ -109,6 +127,7 @@ def test_pruned_trials_count_but_are_not_ranked(study, capsys):
     assert (trials[3]["state"], trials[3]["value"]) == ("pruned", None)
 
 
+@pytest.mark.long
 def test_each_task_has_its_own_budget_and_a_second_objective_is_recorded(study, folder):
     space = "{protocol.seed: '0,1', model.units: 'int(interval(1,9))'}"
     add_study(folder, "s", f"search: {{trials: 1, second_objective: parameters, space: {space}}}")
@@ -164,6 +183,7 @@ def small_disk(folder):
     subprocess.run(["umount", "--lazy", disk], check=True)
 
 
+@pytest.mark.long
 def test_a_full_disk_is_named_and_loses_nothing(study, folder, small_disk, monkeypatch):
     monkeypatch.setenv("MLFLOW_TRACKING_URI", str(shutil.copytree(folder / "mlruns", small_disk / "mlruns")))
     study("name=s", RATES, "search.trials=1", NO_REFIT)

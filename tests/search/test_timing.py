@@ -1,75 +1,66 @@
 """A study against a clock that the test moves. Real timings belong in benchmarks."""
 
-import json
+from dataclasses import replace
 from types import SimpleNamespace
 
 import pytest
-from optuna.trial import TrialState
 
 from ecgexp.errors import EcgexpError
 from ecgexp.search import timing
-from ecgexp.search.timing import Cost, Stopwatch
+from ecgexp.search.history import Cost, Kind, Status
+from ecgexp.search.schedule import Explore, next_step, timetable
+from ecgexp.search.timing import OutOfTime, Stopwatch, TimeLimit
 from ecgexp.training.observer import Position
 from tests.search.harness import audit, runs_of, states
-from tests.search.test_ledger import RATES, claim, open_ledger
+from tests.search.simulation import RATES, history_of, rules_of, simulate, trial
 
 
 @pytest.fixture
 def clock(monkeypatch):
     clock = SimpleNamespace(now=0.0)
-    monkeypatch.setattr(
-        timing, "time", SimpleNamespace(time=lambda: clock.now, process_time=lambda: clock.now)
-    )
+    readings = dict.fromkeys(["time", "process_time", "monotonic"], lambda: clock.now)
+    monkeypatch.setattr(timing, "time", SimpleNamespace(**readings))
     return clock
 
 
-def run_by(clock, *arguments):
-    """Trials take 10 s and 1 s a step, and a refit half of that. Return each job's kind and end."""
-    ledger, ended = open_ledger(RATES, "trainer.steps_per_epoch=10", "search.refit=true", *arguments), []
-    clock.now = ledger.command.started
-    while job := claim(ledger):
-        trial = job.trial or ledger.status(job.task).winner
-        point = json.loads(trial.user_attrs["point"])
-        steps = point.get("trainer.steps_per_epoch", 10)
-        cost = Cost(10 + steps, steps, (10 + steps) / 2)
-        clock.now += cost.whole if job.trial else cost.refit + 11
-        if job.trial:
-            ledger.end(
-                trial, TrialState.COMPLETE, [steps + point["trainer.lr"]], cost=cost, run_id=str(trial.number)
-            )
-        ended.append((job.task.label, steps if job.trial else "refit", clock.now - ledger.command.started))
-    return ended
+def timed(minutes, **search):
+    return rules_of(RATES, sampler="random", refit=True, total_minutes=minutes, **search)
 
 
-def test_trials_fill_the_time_and_leave_room_for_the_refit(folder, clock):
-    *trials, (_, last, end) = run_by(clock, "search.total_minutes=10")
-    assert (len(trials), last) == ((600 - 21) // 20, "refit")
+def test_trials_fill_the_time_and_leave_room_for_the_refit():
+    history, end = simulate(timed(10))
+    assert (len(history.trials), history.refit.state) == ((600 - 21) // 20, "complete")
     assert 580 <= end <= 600
 
 
-def test_the_leaders_get_their_longer_training_in_time(folder, clock):
-    jobs = run_by(clock, "search.total_minutes=10", "search.longer=[3,3]")
-    assert [steps for _, steps, _ in jobs[:15]] == [10] * 10 + [30] * 4 + [90]
-    assert jobs[-1][1] == "refit"
-    assert 570 <= jobs[-1][2] <= 600
+def test_the_leaders_get_their_longer_training_in_time():
+    history, end = simulate(timed(10, longer=(3, 3)), lambda point: point.get("steps", 10) + point["lr"])
+    assert [ended.point.get("steps", 10) for ended in history.trials[:15]] == [10] * 10 + [30] * 4 + [90]
+    assert history.refit.state == "complete"
+    assert 570 <= end <= 600
 
 
-def test_at_most_a_fifth_of_the_time_is_held_back_for_an_ensemble(folder, clock):
-    ledger = open_ledger(RATES, "search.refit=true", "search.total_minutes=10", "search.ensemble=5")
-    clock.now, cost = ledger.command.started, Cost(100, 90, 50)
-    while "among" not in (trial := claim(ledger).trial).user_attrs["point"]:
-        clock.now += cost.whole
-        ledger.end(trial, TrialState.COMPLETE, [0.5], cost=cost)
-    table = ledger.status(ledger.command.plan.tasks[0]).timetable
-    assert trial.number == (600 - 120) // 100
+def test_at_most_a_fifth_of_the_time_is_held_back_for_an_ensemble():
+    rules, cost = timed(10, ensemble=5), Cost(100, 90, 50)
+    history, _ = simulate(rules, cost=lambda _: cost)
+    assert [ended.kind for ended in history.trials] == [Kind.NEW] * ((600 - 120) // 100) + [Kind.ENSEMBLE]
+    table = timetable(history, rules, now=400)
     assert (table.can_refit([cost] * 3), table.can_refit([cost] * 4)) == (True, False)
 
 
-def test_tasks_share_the_time(folder, clock):
-    jobs = run_by(clock, "search.total_minutes=4", "protocol.seed=0,1")
-    first, second = (end for _, steps, end in jobs if steps == "refit")
+def test_tasks_share_the_time():
+    _, first = simulate(replace(timed(4), tasks=2))
+    _, second = simulate(replace(timed(4), tasks=2, place=1), now=first)
     assert 100 <= first <= 120
     assert 220 <= second <= 240
+
+
+def test_a_first_trial_that_did_not_fit_ends_the_command_and_the_next_tries_again():
+    history = history_of(trial(0, {"lr": 0.1}, Status.STOPPED, needs_minutes=2.2))
+    assert next_step(history, timed(1), 5).problem == (
+        "search.total_minutes=1 is too little for one trial and its refit. Give it 3 or more, or train less."
+    )
+    assert isinstance(next_step(replace(history, command="next"), timed(3), 5), Explore)
 
 
 def test_the_whole_cost_is_told_from_the_first_steps(clock):
@@ -78,6 +69,22 @@ def test_the_whole_cost_is_told_from_the_first_steps(clock):
         watch.moved(Position("fold 1/4", 1, 1, done))
     assert watch.projected(at_least=True).whole == pytest.approx(9 + 95)
     assert watch.projected(at_least=False)[:3] == pytest.approx((9 + 95 + 15, 100, 25 + 19 / 3))
+
+
+def test_a_new_trial_may_not_take_over_a_fifth_of_the_time_but_a_leader_may(clock):
+    history = history_of(trial(0, {"lr": 0.1}, cost=Cost(20, 10, 10)))
+
+    def train_for_200_s(is_new):
+        clock.now = 0
+        watch = Stopwatch(folds=2, fixed_steps=True)
+        limit = TimeLimit(watch, lambda: timetable(history, timed(10), clock.now), is_new)
+        for clock.now in range(201):
+            limit.moved(Position("fold 1/2", 1, 1, clock.now / 200))
+
+    train_for_200_s(is_new=False)
+    with pytest.raises(OutOfTime, match="about 200 s"):
+        train_for_200_s(is_new=True)
+    assert clock.now == 3
 
 
 @pytest.mark.long

@@ -104,8 +104,8 @@ def test_an_outage_is_waited_out_but_not_for_ever(monkeypatch):
     with monkeypatch.context() as patch:
         patch.setattr(outages, "PATIENCE_S", 0)
         with pytest.raises(outages.OutageError, match=r"ann:\*\*\*@host"):
-            outages.patiently(call)
-    assert outages.patiently(call) == "done"
+            outages.with_retries(call)
+    assert outages.with_retries(call) == "done"
 
 
 @pytest.mark.parametrize(
@@ -133,6 +133,7 @@ def test_databricks_is_a_server(monkeypatch, uri):
     assert (store.uri, store.is_server, store.database) == (uri, True, None)
 
 
+@pytest.mark.long
 def test_databricks_is_asked_and_its_refusal_is_passed_on(ecgexp, tmp_path):
     asked = []
 
@@ -162,6 +163,7 @@ def test_databricks_is_asked_and_its_refusal_is_passed_on(ecgexp, tmp_path):
     assert not (tmp_path / "databricks").exists()
 
 
+@pytest.mark.long
 def test_a_store_of_an_older_mlflow_is_backed_up_and_upgraded(original, copy):
     from alembic import command
     from mlflow.store.db.utils import _get_alembic_config

@@ -17,7 +17,7 @@ import psutil
 from ecgexp.devices import usable_gpus
 from ecgexp.passwords import hide_passwords
 from ecgexp.runtime import available_cores
-from ecgexp.search.workers.worker import FATAL, Assignment, Exit
+from ecgexp.search.workers.worker import FATAL, Exit, WorkerSpec
 
 _WORKER_BYTES = 2e9
 # Each of glibc's per-thread arenas would keep memory of its own. Huge pages speed up large layers.
@@ -26,11 +26,11 @@ _START = (
     "from ecgexp.runtime import keep_libraries_quiet; keep_libraries_quiet(); "
     "from ecgexp.search.workers.worker import main; main()"
 )
-Launcher = Callable[[Assignment], Any]
-"""Makes a Hydra launcher whose jobs run the assignment."""
+Launcher = Callable[[WorkerSpec], Any]
+"""Makes a Hydra launcher whose jobs are this worker."""
 
 
-class Slot(Protocol):
+class WorkerHandle(Protocol):
     def exit(self) -> Exit | None:
         """Return None while the worker runs or waits in a queue."""
 
@@ -46,8 +46,8 @@ def local_workers() -> int:
     return max(min(len(usable_gpus()) or available_cores(), by_memory), 1)
 
 
-class LocalSlot:
-    def __init__(self, assignment: Assignment, place: int, workers: int) -> None:
+class LocalWorker:
+    def __init__(self, spec: WorkerSpec, place: int, workers: int) -> None:
         """The worker gets the share of the cores, or the GPU, that goes with `place` among `workers`."""
         cores = available_cores()
         threads = str(max(cores // workers + (place < cores % workers), 1))
@@ -63,20 +63,21 @@ class LocalSlot:
         )
         # In memory, since a worker's last words may be that the disk is full.
         self._output: deque[bytes] = deque(maxlen=20)
-        self._talk = threading.Thread(target=self._converse, args=[pickle.dumps(assignment)], daemon=True)
+        self._talk = threading.Thread(target=self._converse, args=[pickle.dumps(spec)], daemon=True)
         self._talk.start()
 
-    def _converse(self, assignment: bytes) -> None:
+    def _converse(self, spec: bytes) -> None:
         assert self._process.stdin is not None
         assert self._process.stdout is not None
         with suppress(OSError), self._process.stdout, self._process.stdin:
             with suppress(OSError):
-                self._process.stdin.write(assignment)
+                self._process.stdin.write(spec)
                 self._process.stdin.flush()
             self._output.extend(self._process.stdout)
 
     def exit(self) -> Exit | None:
-        if (status := self._process.poll()) is None:
+        status = self._process.poll()
+        if status is None:
             return None
         self._talk.join(5)
         output = hide_passwords(b"".join(self._output).decode(errors="replace")).strip()
@@ -97,13 +98,13 @@ class LocalSlot:
             self._process.wait()
 
 
-class LaunchedSlot:
+class LaunchedWorker:
     """One launcher call per worker: a call returns only when all its jobs have ended."""
 
-    def __init__(self, assignment: Assignment, launcher: Launcher, number: int) -> None:
+    def __init__(self, spec: WorkerSpec, launcher: Launcher, number: int) -> None:
         os.environ.update(_ALLOCATOR | dict(os.environ))
         self._exit: Exit | None = None
-        self._thread = threading.Thread(target=self._launch, args=[launcher(assignment), number], daemon=True)
+        self._thread = threading.Thread(target=self._launch, args=[launcher(spec), number], daemon=True)
         self._thread.start()
 
     def _launch(self, launcher: Any, number: int) -> None:
@@ -123,3 +124,6 @@ class LaunchedSlot:
 
     def wait(self, seconds: float) -> None:
         self._thread.join(seconds)
+
+
+LocalSlot = LocalWorker

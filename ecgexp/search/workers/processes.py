@@ -3,16 +3,10 @@
 import os
 import socket
 from pathlib import Path
-from typing import TypedDict
 
 import psutil
 
-
-class Process(TypedDict):
-    host: str
-    pid: int
-    started: float
-    """Tells the process from a later one with the same pid."""
+from ecgexp.search.history import Process
 
 
 def this_process() -> Process:

@@ -39,7 +39,7 @@ class Queue(SlurmInfoWatcher):
                 with suppress(subprocess.SubprocessError):
                     listed = _slurm("squeue", "--me", "--all", "--states=all", "--noheader", "--format=%i %T")
                     states = dict(line.partition(" ")[::2] for line in listed.splitlines())
-                    self._states |= {it: states.get(it, _GONE) for it in self._open()}
+                    self._states |= {job: states.get(job, _GONE) for job in self._open()}
                 self._asked = time.monotonic()
             return self._states.get(job_id, "PENDING")
 

@@ -12,26 +12,24 @@ from functools import cached_property, partial
 
 from ecgexp.config.effects import is_estimator
 from ecgexp.errors import explain
-from ecgexp.experiments.refit import refit_trial
 from ecgexp.passwords import hide_passwords
 from ecgexp.runtime import allow_local_modules, keep_libraries_quiet, load_tensorflow
-from ecgexp.search.ledger import Job, Ledger, Owner
+from ecgexp.search.history import Job, Kind, Owner, Process, Refit
+from ecgexp.search.ledger import Command, Ledger
+from ecgexp.search.mlflow_log import close_runs
 from ecgexp.search.optuna_db import Storage, storage_url
-from ecgexp.search.status import Command
-from ecgexp.search.workers.processes import Process, this_process
-from ecgexp.search.workers.recovery import note_deletions, settle_refit, settle_trial
-from ecgexp.search.workers.trial import Trial
-from ecgexp.tracking.outages import patiently
-from ecgexp.tracking.run_log import RunDeletedError, is_from_outside
+from ecgexp.search.workers.jobs import run_job
+from ecgexp.search.workers.processes import this_process
+from ecgexp.search.workers.recovery import give_back
+from ecgexp.tracking.outages import with_retries
 from ecgexp.tracking.store import Store
-from ecgexp.tracking.tags import Role
 from ecgexp.training.observer import Observer, Position
 
 FATAL = "ecgexp cannot go on: "
-_PULSE_S = 2
+_HEARTBEAT_S = 2
 _LAST_BATCH_S = 4
 # Slurm announces a job's time limit with SIGUSR2, and its cancellation with SIGTERM.
-_SIGNALS = [getattr(signal, it) for it in ("SIGINT", "SIGTERM", "SIGUSR2") if hasattr(signal, it)]
+_SIGNALS = [getattr(signal, name) for name in ("SIGINT", "SIGTERM", "SIGUSR2") if hasattr(signal, name)]
 
 
 @dataclass(frozen=True)
@@ -43,11 +41,10 @@ class Exit:
 
 
 @dataclass(frozen=True)
-class Assignment:
+class WorkerSpec:
     """All that a worker needs. It is written to disk on a cluster, so it holds no URL."""
 
     command: Command
-    experiment: str
     token: str
     supervisor: Process
 
@@ -66,19 +63,22 @@ class Assignment:
 class _Worker:
     """A signal only sets a flag. An exception raised from it could be swallowed, or leave a lock held."""
 
-    def __init__(self, assignment: Assignment) -> None:
-        self._assignment, self._experiment = assignment, assignment.experiment
-        self._store = Store.locate()
-        self._job: Job | None = None
+    def __init__(self, spec: WorkerSpec) -> None:
+        self._spec, self._store = spec, Store.locate()
+        self._current: tuple[Ledger, Job] | None = None
         self._position: Position | None = None
         self._stopped_by: str | None = None
         self._jobs_done = 0
         self._over = threading.Event()
 
     @cached_property
-    def _ledger(self) -> Ledger:
-        command = self._assignment.command
-        return Ledger(patiently(lambda: Storage(storage_url(self._store), command.prefix)), command)
+    def _storage(self) -> Storage:
+        return with_retries(lambda: Storage(storage_url(self._store), self._spec.command.prefix))
+
+    @cached_property
+    def _ledgers(self) -> list[Ledger]:
+        command = self._spec.command
+        return with_retries(lambda: [Ledger(self._storage, command, task) for task in command.plan.tasks])
 
     @property
     def _death(self) -> str | None:
@@ -91,76 +91,67 @@ class _Worker:
                 signal.signal(number, self._on_signal)
             threading.Thread(target=self._enforce_stop, daemon=True).start()
         try:
-            if not patiently(self._ledger.is_stopped):
-                self._take_jobs()
+            if not with_retries(self._ledgers[0].is_stopped):
+                self._get_ready()
+                while self._run_next_job():
+                    self._current, self._jobs_done = None, self._jobs_done + 1
         except KeyboardInterrupt:
             self._give_back()
         finally:
             self._over.set()
         return Exit(death=self._death)
 
-    def _take_jobs(self) -> None:
+    def _get_ready(self) -> None:
         self._store.connect()
-        bases = self._assignment.command.plan.configs.bases.values()
+        bases = self._spec.command.plan.configs.bases.values()
         if not all(is_estimator(config) for _, config in bases):
             load_tensorflow()  # Now, or it would count as the first trial's cost.
-        threading.Thread(target=self._pulse, daemon=True).start()
-        while job := self._ledger.atomically(self._claim):
-            self._job, self._position = job, None
-            self._run(job)
-            self._job, self._jobs_done = None, self._jobs_done + 1
+        threading.Thread(target=self._beat, daemon=True).start()
 
-    def _claim(self) -> Job | None:
-        it = self._assignment
+    def _run_next_job(self) -> bool:
+        """Ask, run and tell. Return False if there was nothing to do."""
+        self._current, self._position = self._storage.atomically(self._ask), None
+        if self._current is None:
+            return False
+        ledger, job = self._current
+        ending = run_job(ledger, self._store, job, Observer(moved=self._moved))
+
+        def tell() -> None:
+            ledger.tell(job, ending)
+            close_runs(ledger, self._store)
+
+        self._storage.atomically(tell)
+        return True
+
+    def _ask(self) -> tuple[Ledger, Job] | None:
+        if self._stopped_by or self._ledgers[0].is_stopped():
+            return None
         owner = Owner(
-            token=it.token,
-            command=it.command.id,
+            token=self._spec.token,
+            command=self._spec.command.id,
             worker=this_process(),
-            supervisor=it.supervisor,
+            supervisor=self._spec.supervisor,
             since=time.time(),
         )
-        return None if self._stopped_by or self._ledger.is_stopped() else self._ledger.claim(owner)
-
-    def _run(self, job: Job) -> None:
-        observer = Observer(moved=self._moved)
-        where = self._ledger, self._store, self._experiment, job.task
-        if job.trial:
-            try:
-                Trial(*where, job.trial).run(observer)
-            except RunDeletedError:
-                self._ledger.atomically(partial(settle_trial, *where, job.trial, None, deleted=True))
-            return
-        failure = None
-        try:
-            tests = self._ledger.command.plan.tests
-            refit_trial(self._store, job.source_run, observer, Role.FINAL, tests, job.task.place)
-        except Exception as error:
-            if is_from_outside(error) and not isinstance(error, RunDeletedError):
-                raise
-            # After a deletion the job is given back, for this winner or the next best.
-            if isinstance(error, RunDeletedError) or self._store.is_deleted(job.source_run):
-                self._ledger.atomically(lambda: note_deletions(self._ledger, self._store, self._experiment))
-            else:
-                failure = hide_passwords(explain(error))
-        self._release(job, None, failure)
+        for ledger in self._ledgers:
+            if job := ledger.ask(owner):
+                if isinstance(job, Refit) or job.kind == Kind.ENSEMBLE:
+                    # These read other trials' runs, whose workers may have died before they closed them.
+                    close_runs(ledger, self._store)
+                return ledger, job
+        return None
 
     def _moved(self, position: Position) -> None:
         self._position = position
         if self._stopped_by:
             raise KeyboardInterrupt
 
-    def _release(self, job: Job, death: str | None, failure: str | None = None) -> None:
-        where = self._ledger, self._store, self._experiment, job.task
-        if trial := job.trial:
-            self._ledger.atomically(lambda: settle_trial(*where, trial, death))
-        else:
-            self._ledger.atomically(lambda: settle_refit(*where, self._assignment.token, death, failure))
-
     def _give_back(self) -> None:
         # If this fails too, the supervisor or the next command does it.
         with suppress(Exception):
-            if job := self._job:
-                self._release(job, self._death)
+            if current := self._current:
+                ledger, job = current
+                self._storage.atomically(partial(give_back, ledger, self._store, job, self._death))
 
     def _on_signal(self, number: int, _frame: object) -> None:
         self._stopped_by = self._stopped_by or signal.Signals(number).name
@@ -172,30 +163,28 @@ class _Worker:
                 self._give_back()
                 os._exit(0)
 
-    def _pulse(self) -> None:
+    def _beat(self) -> None:
         """Show other machines that this worker lives, and the supervisor how far it is."""
-        while not self._over.wait(_PULSE_S):
-            # A pulse that is lost to an outage, or comes after its trial's end, does not matter.
+        while not self._over.wait(_HEARTBEAT_S):
+            # A heartbeat that is lost to an outage, or comes after its trial's end, does not matter.
             with suppress(Exception):
-                if self._ledger.is_stopped():
+                if self._ledgers[0].is_stopped():
                     self._stopped_by = self._stopped_by or "its command"
-                job, pulse = self._job, {"time": time.time(), "position": self._position}
-                if job and job.trial:
-                    self._ledger.annotate(job.trial, {"pulse": pulse})
-                elif job:
-                    self._ledger.set_note(job.task, "refit_pulse", pulse)
+                if current := self._current:
+                    ledger, job = current
+                    ledger.beat(job, {"time": time.time(), "position": self._position})
 
 
 def main() -> None:
     """Work as a local process, for as long as the supervisor holds standard input open."""
-    assignment = pickle.load(sys.stdin.buffer)
+    spec = pickle.load(sys.stdin.buffer)
 
     def follow_supervisor() -> None:
         os.read(0, 1)
         os.kill(os.getpid(), signal.SIGTERM)
 
     threading.Thread(target=follow_supervisor, daemon=True).start()
-    if fatal := assignment().fatal:
+    if fatal := spec().fatal:
         print(f"\n{FATAL}{fatal}", file=sys.stderr, flush=True)
     # Unloading TensorFlow takes seconds and saves nothing.
     os._exit(0)

@@ -1,0 +1,40 @@
+"""What a study needs only if an earlier release began it."""
+
+from collections.abc import Iterable, Mapping, Sequence
+from typing import TYPE_CHECKING, Any
+
+from optuna.storages import BaseStorage
+from optuna.trial import FrozenTrial
+
+from ecgexp.search.history import Ending, Kind, Status
+from ecgexp.tracking.store import Store
+from ecgexp.tracking.tags import State, Tag
+
+if TYPE_CHECKING:
+    from ecgexp.tracking.store import Experiment, Run
+
+
+def with_later_attributes(trial: FrozenTrial) -> dict[str, Any]:
+    """Release 0.1.0 stored no kind, stage or cost, and ranked every seed on its own."""
+    seconds = max(trial.duration.total_seconds() if trial.duration else 0, 0.01)
+    later = {"kind": Kind.NEW, "stage": 0, "cost": (seconds, seconds, seconds / 2)}
+    return later | {"pools_seeds": "kind" in trial.user_attrs} | trial.user_attrs
+
+
+def ending_logged_first(runs: Sequence["Run"], objectives: Iterable[str]) -> Ending | None:
+    """Both releases told MLflow of a trial's end before Optuna, and could be killed in between."""
+    for run in runs:
+        state = run.data.tags[Tag.STATE]
+        if state in (State.COMPLETE, State.PRUNED, State.FAILED):
+            values = [run.data.metrics[key] for key in objectives] if state == State.COMPLETE else None
+            return Ending(Status(state), run.data.tags.get(Tag.REASON, ""), values, run.info.run_id)
+    return None
+
+
+def is_home_by_its_runs(
+    experiment: "Experiment", note: Mapping[str, Any], study: str, storage: BaseStorage, store: Store
+) -> bool:
+    """Release 0.1.0 noted only its experiment's id, which other stores give out too. Runs' ids are unique."""
+    trials = storage.get_all_trials(storage.get_study_id_from_name(study), deepcopy=False)
+    run_ids = [trial.user_attrs["run_id"] for trial in trials if trial.user_attrs.get("run_id")]
+    return any(map(store.find_run, run_ids)) if run_ids else bool(experiment.name == note["name"])

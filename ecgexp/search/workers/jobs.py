@@ -1,0 +1,171 @@
+"""Runs one job, a trial or a refit, and says how it ended. Only trouble with the store or disk gets out."""
+
+import json
+import math
+import time
+import traceback
+from collections.abc import Sequence
+from dataclasses import replace
+from functools import partial
+
+from ecgexp.config.catalog import Config
+from ecgexp.config.keys import describe_params
+from ecgexp.config.members import ENSEMBLE
+from ecgexp.errors import EcgexpError, explain
+from ecgexp.experiments.baselines import baseline_metrics
+from ecgexp.experiments.ensemble import assemble, ensemble_tags
+from ecgexp.experiments.refit import refit_trial
+from ecgexp.experiments.setup import Setup
+from ecgexp.experiments.train import TrainingRun
+from ecgexp.passwords import hide_passwords
+from ecgexp.search.history import Cost, Ending, Job, Kind, Refit, Status, Trial
+from ecgexp.search.ledger import Ledger
+from ecgexp.search.mlflow_log import INTERRUPTED, task_tags
+from ecgexp.search.pruning import Pruned, Pruner
+from ecgexp.search.schedule import timetable
+from ecgexp.search.timing import OutOfTime, Stopwatch, TimeLimit, Timetable
+from ecgexp.search.workers.recovery import note_deletions, saved_refit
+from ecgexp.tracking.contents import log_config
+from ecgexp.tracking.outages import with_retries
+from ecgexp.tracking.run_log import RunDeletedError, RunLog, is_from_outside
+from ecgexp.tracking.store import Store
+from ecgexp.tracking.tags import PARENT, TRAINING_SECONDS, Role, Tag, folds_id
+from ecgexp.training.observer import Observer, Position
+
+# Beats may have to be prepared for the linear baseline.
+_BASELINES_S = 30
+
+
+def run_job(ledger: Ledger, store: Store, job: Job, observer: Observer) -> Ending:
+    if isinstance(job, Refit):
+        return _run_refit(ledger, store, job, observer)
+    run = _TrialRun(ledger, store, job)
+    try:
+        ending = run.run(observer)
+    except RunDeletedError:
+        ending = Ending(Status.INTERRUPTED, "Its run was deleted in MLflow while it ran; it is tried again.")
+    return replace(ending, run_id=run.log.id if run.log else None)
+
+
+def _run_refit(ledger: Ledger, store: Store, refit: Refit, observer: Observer) -> Ending:
+    ending = Ending(Status.INTERRUPTED, INTERRUPTED)
+    try:
+        refit_trial(store, refit.source, observer, Role.FINAL, ledger.rules.tests, ledger.task.place)
+    except Exception as error:
+        if is_from_outside(error) and not isinstance(error, RunDeletedError):
+            raise
+        # After a deletion the job is given back, for this winner or the next best.
+        if isinstance(error, RunDeletedError) or store.is_deleted(refit.source):
+            ledger.storage.atomically(partial(note_deletions, [ledger], store))
+        else:
+            ending = Ending(Status.FAILED, hide_passwords(explain(error)))
+    return saved_refit(ledger, store, refit) or ending
+
+
+class _TrialRun:
+    def __init__(self, ledger: Ledger, store: Store, trial: Trial) -> None:
+        self._ledger, self._store, self._trial = ledger, store, trial
+        self._search, self._configs = ledger.rules.search, ledger.command.plan.configs
+        self.log: RunLog | None = None
+        point = trial.point
+        if trial.kind == Kind.ENSEMBLE:
+            params = {**ledger.task.point, "model": ENSEMBLE}
+        else:
+            searched = [dimension.key for dimension in self._configs.dimensions if dimension.applies(point)]
+            params = {key: point[key] for key in searched} | point
+        self._name = f"trial {trial.number} {describe_params(params)}".strip()
+        self._tags = task_tags(ledger.command, ledger.task)
+        self._tags |= {Tag.ROLE: Role.TRIAL, Tag.TRIAL: str(trial.number), Tag.PARAMS: json.dumps(params)}
+        if parent := with_retries(ledger.notes).get("run"):
+            self._tags[PARENT] = parent
+
+    def run(self, observer: Observer) -> Ending:
+        """Whatever is wrong with the trial fails it."""
+        config = None if self._trial.kind == Kind.ENSEMBLE else self._configs.at(self._trial.point)
+        metrics: dict[str, float] = {}
+        try:
+            return self._train(config, observer) if config else self._assemble()
+        except Pruned as pruned:
+            ending = Ending(Status.PRUNED, str(pruned))
+            if pruned.value is not None:
+                metrics["pruned_at_value"] = pruned.value
+        except OutOfTime as late:
+            rules = self._ledger.rules
+            needed = late.began - rules.started + rules.tasks * late.seconds
+            ending = Ending(Status.STOPPED, str(late), needs_minutes=needed / 60)
+        except Exception as error:
+            if is_from_outside(error):
+                raise
+            ending = Ending(Status.FAILED, hide_passwords(explain(error).partition("\n")[0]))
+            self._opened(config).attach({"error.txt": hide_passwords(traceback.format_exc()).encode()})
+        # This also sends the curves that are waiting, and notices if the run has been deleted.
+        self._opened(config).write(metrics, tags={Tag.REASON: ending.reason})
+        return ending
+
+    def _train(self, config: Config, observer: Observer) -> Ending:
+        setup, ledger, trial = Setup.of(config), self._ledger, self._trial
+        recipe = setup.recipe
+        fixed_steps = bool(recipe.trainer.steps_per_epoch and not recipe.architecture.estimator)
+        watch = Stopwatch(recipe.protocol.folds, fixed_steps)
+        limit = TimeLimit(watch, self._timetable, is_new=trial.kind == Kind.NEW)
+        pruner = Pruner(self._search, trial, recipe.trainer.epochs, partial(ledger.report, trial))
+
+        def moved(position: Position) -> None:
+            observer.moved(position)
+            limit.moved(position)
+
+        run = self._start(setup)
+        if run.task.id != folds_id(ledger.task.id):
+            raise EcgexpError("This trial would be scored on other beats or folds than the rest of its task.")
+        with run.checkpoints.until_ended():
+            _, metrics = run.validate(replace(observer, moved=moved, reached=pruner.reached))
+        cost, table = watch.total(metrics[TRAINING_SECONDS]), self._timetable()
+        has_time = table is None or table.fits(cost, cost.whole - _BASELINES_S)
+        if has_time and ledger.storage.atomically(partial(ledger.takes_baselines, trial)):
+            run.log.write(baseline_metrics(setup))
+        return self._complete(metrics, cost)
+
+    def _assemble(self) -> Ending:
+        trials = {trial.run_id: trial for trial in with_retries(self._ledger.history).ranked}
+
+        def can_refit(run_ids: Sequence[str]) -> bool:
+            table = self._timetable()
+            return table is None or table.can_refit([trials[run_id].cost for run_id in run_ids])
+
+        found = assemble(
+            self._store,
+            list(trials),
+            lambda run_id: self._configs.at(trials[run_id].point),
+            self._search.ensemble or 1,
+            can_refit,
+        )
+        self._tags |= ensemble_tags(found)
+        if not (found and found.choice.pays):
+            raise Pruned("No ensemble gains on patients left out of its choice.")
+        return self._complete(self._start(found.setup).log_validation(found.validation))
+
+    def _complete(self, metrics: dict[str, float], cost: Cost | None = None) -> Ending:
+        for key in self._search.objectives:
+            if math.isnan(metrics.get(key, math.nan)):
+                raise EcgexpError(f"The objective {key} is undefined for this trial.")
+        return Ending(Status.COMPLETE, values=[metrics[key] for key in self._search.objectives], cost=cost)
+
+    def _start(self, setup: Setup) -> TrainingRun:
+        experiment = self._ledger.command.experiment
+        run = TrainingRun.start(self._store, experiment, self._name, Role.TRIAL, setup, self._tags)
+        self.log = run.log
+        return run
+
+    def _opened(self, config: Config | None) -> RunLog:
+        """Return the trial's run. One that ends before it trains has yet to get it."""
+        if self.log is None:
+            tags = self._ledger.task.tags | self._tags
+            self.log = RunLog.start(self._store, self._ledger.command.experiment, self._name, tags)
+            if config:
+                log_config(self.log, config)
+        return self.log
+
+    def _timetable(self) -> Timetable | None:
+        if not self._search.total_minutes:
+            return None
+        return timetable(with_retries(self._ledger.history), self._ledger.rules, time.time())
