@@ -96,20 +96,15 @@ def read_configs(
         os.environ.setdefault("ECGEXP_STORAGE", search.storage)
     # The command line has the last word on a key.
     given = {override.key_or_group for override in parse(arguments)}
-    filed = [
-        dimension
-        for dimension in from_file(search.space or {}, folders=folders)
-        if dimension.key not in given
-    ]
+    space = from_file(search.space or {}, folders=folders)
+    filed = [dimension for dimension in space if dimension.key not in given]
     dimensions = []
     for dimension in (*filed, *(from_override(override, (), folders) for override in sweeps)):
         narrowed = dimension.key in only or dimension.listed
         values = only.get(dimension.key) or dimension.values or ()
         dimensions.append(dimension.listing(resolvers.applied(list(values))) if narrowed else dimension)
-    groups = {
-        *GROUPS,
-        *(dimension.key for dimension in dimensions if catalog.options(f"conf/{dimension.key}", folders)),
-    }
+    keys = {dimension.key for dimension in dimensions}
+    groups = {*GROUPS, *(key for key in keys if catalog.options(f"conf/{key}", folders))}
     dimensions.sort(key=lambda dimension: (dimension.key not in groups, len(dimension.when)))
 
     choosing = [dimension for dimension in dimensions if dimension.key in groups and not dimension.when]
@@ -148,10 +143,8 @@ def read_configs(
             )
         # Every trial sets these, and the base has to be whole without them.
         flat = flatten(config)
-        lacking = {
-            dimension.key: dimension.probes()[0] for dimension in searched if flat.get(dimension.key) == "???"
-        }
-        bases[key] = (files, updated(config, lacking))
+        lacking = [dimension for dimension in searched if flat.get(dimension.key) == "???"]
+        bases[key] = (files, updated(config, {dimension.key: dimension.probes()[0] for dimension in lacking}))
     asked = tuple(text for text in arguments if "search.storage" not in text)
     return Configs(bases, tuple(searched), replace(search, storage=None), bool(filed), asked)
 

@@ -29,18 +29,11 @@ _SHOWN = 8
 
 def definition(configs: Configs, dividing: Sequence[Dimension]) -> dict[str, str]:
     """Return each key's value or range. Those that make tasks are left open, so that tasks can be added."""
-    free = [
-        *_FREE,
-        *(
-            dimension.key
-            for dimension in configs.dimensions
-            if not dimension.when and dimension.key not in GROUPS
-        ),
-    ]
-    fixed = {
-        dimension.name: "one task per value" if dimension in dividing else dimension.text
-        for dimension in configs.dimensions
-    }
+    free, fixed = list(_FREE), {}
+    for dimension in configs.dimensions:
+        fixed[dimension.name] = "one task per value" if dimension in dividing else dimension.text
+        if not dimension.when and dimension.key not in GROUPS:
+            free.append(dimension.key)
     for files, config in configs.bases.values():
         flat = flatten({key: value for key, value in complete(config).items() if key != "definitions"})
         # A group of the user's own, such as experiment, can set any key.
@@ -54,10 +47,8 @@ def definition(configs: Configs, dividing: Sequence[Dimension]) -> dict[str, str
                 fixed.setdefault(label + own, first_path(as_text(value)))
     searched = ", ".join(sorted(dimension.name for dimension in configs.dimensions)) or "nothing"
     caps = as_text(configs.first["dataset"]["caps"])
-    return {
-        key: hide_passwords(text)
-        for key, text in {"searched": searched, **fixed, "dataset.caps": caps}.items()
-    }
+    facts = {"searched": searched, **fixed, "dataset.caps": caps}
+    return {key: hide_passwords(text) for key, text in facts.items()}
 
 
 def require_same(name: str, stored: Mapping[str, str], given: Mapping[str, str]) -> None:

@@ -43,7 +43,7 @@ PartitionName=all Nodes=node1,node2 Default=YES State=UP
 
 class Service:
     def __init__(self, log, command, ready, user=None, stop_with=signal.SIGTERM):
-        self._log, self._command, self._ready = log, [str(it) for it in command], ready
+        self._log, self._command, self._ready = log, [str(word) for word in command], ready
         self._user, self._stop_with = user, stop_with
 
     def __enter__(self):
@@ -80,7 +80,7 @@ class Service:
 def free_ports(count):
     with ExitStack() as stack:
         servers = [stack.enter_context(socket.create_server(("127.0.0.1", 0))) for _ in range(count)]
-        return [it.getsockname()[1] for it in servers]
+        return [server.getsockname()[1] for server in servers]
 
 
 def listens(port, address="127.0.0.1"):
@@ -115,7 +115,7 @@ def slurm(services, monkeypatch):
     (services / "munge.key").write_bytes(os.urandom(128))
     (services / "munge.key").chmod(0o600)
     munged = ["munged", "--foreground", "--force", f"--socket={services}/munge.socket"]
-    munged += [f"--{it}-file={services}/munge.{it}" for it in ("key", "pid", "seed")]
+    munged += [f"--{kind}-file={services}/munge.{kind}" for kind in ("key", "pid", "seed")]
     daemons = {
         "munged": (munged, (services / "munge.socket").exists),
         "slurmctld": (["slurmctld", "-D"], lambda: listens(ports[0], address)),
@@ -133,7 +133,7 @@ def slurm(services, monkeypatch):
 
 @pytest.fixture
 def postgresql(services):
-    programs = max(Path("/usr/lib/postgresql").glob("*/bin"), key=lambda it: float(it.parent.name))
+    programs = max(Path("/usr/lib/postgresql").glob("*/bin"), key=lambda folder: float(folder.parent.name))
     data, (port,) = services / "postgresql", free_ports(1)
     data.mkdir()
     shutil.chown(data, "postgres")

@@ -41,7 +41,7 @@ def test_a_study_survives_a_cancelled_job_a_time_limit_and_an_outage(
     with Running(tmp_path, [*arguments, "hydra.launcher.signal_delay_s=600"]) as command:
         command.wait_for(lambda: len(held(tmp_path)) == 2)
         running = slurm("squeue", "--noheader", "--states=RUNNING", "--format=%N %i").splitlines()
-        jobs = dict(it.split() for it in running)
+        jobs = dict(line.split() for line in running)
         assert sorted(jobs) == ["node1", "node2"]
         slurm("scancel", jobs["node1"])
         # Slurm warns a job that is within the signal's delay of its limit.
@@ -50,7 +50,7 @@ def test_a_study_survives_a_cancelled_job_a_time_limit_and_an_outage(
         assert states(runs_of("nodes")) == ["killed", "killed", "running", "running"]
 
         # Both trials are trained while there is nowhere to put their results.
-        caught = {it.info.run_id for it in runs_of("nodes")[2:]}
+        caught = {run.info.run_id for run in runs_of("nodes")[2:]}
         mlflow_server.service.stop()
         postgresql.service.stop()
         (tmp_path / "hold-trial").unlink()
@@ -61,9 +61,9 @@ def test_a_study_survives_a_cancelled_job_a_time_limit_and_an_outage(
 
     audit("nodes", 5, storage)
     runs, (final,) = runs_of("nodes"), runs_of("nodes", "final")
-    assert states(it for it in runs if it.info.run_id in caught) == ["complete", "complete"]
-    reasons = sorted(it.data.tags["ecgexp.reason"] for it in runs if it.info.status == "KILLED")
-    assert [it.partition(";")[0] for it in reasons] == [
+    assert states(run for run in runs if run.info.run_id in caught) == ["complete", "complete"]
+    reasons = sorted(run.data.tags["ecgexp.reason"] for run in runs if run.info.status == "KILLED")
+    assert [reason.partition(";")[0] for reason in reasons] == [
         "Interrupted",
         "Its worker died at its job's time limit",
     ]
@@ -78,6 +78,8 @@ def test_a_study_survives_a_cancelled_job_a_time_limit_and_an_outage(
         *(tmp_path / "mlruns").rglob("*"),
         *mlflow_server.artifacts.rglob("*"),
     ]
-    assert any(it.name.endswith("submitted.pkl") for it in written)
-    assert not [it for it in written if it.is_file() and postgresql.password.encode() in it.read_bytes()]
-    assert postgresql.password not in str([it.to_dictionary() for it in (*runs, final)])
+    assert any(path.name.endswith("submitted.pkl") for path in written)
+    assert not [
+        path for path in written if path.is_file() and postgresql.password.encode() in path.read_bytes()
+    ]
+    assert postgresql.password not in str([run.to_dictionary() for run in (*runs, final)])

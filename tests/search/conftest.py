@@ -51,9 +51,6 @@ class ThreadWorker:
         self._thread.join()
 
 
-ThreadSlot = ThreadWorker
-
-
 @pytest.fixture
 def study(folder, monkeypatch):
     """Run `ecgexp train -m` with its worker in a thread, which saves importing TensorFlow each time."""

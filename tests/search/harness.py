@@ -27,7 +27,7 @@ import os, pathlib, signal, time, traceback
 from keras import layers
 
 def build(beat, context, units, fault):
-    callers = {it.name for it in traceback.extract_stack()}
+    callers = {frame.name for frame in traceback.extract_stack()}
     if callers & {"rehearse", "dry_run"}:  # Its faults are those that only training brings out.
         return layers.Dense(units)(layers.Flatten()(beat))
     stage = "trial" if "cross_validate" in callers else "refit"
@@ -133,17 +133,17 @@ class Running:
 
 def held(folder):
     """Return the process ids of the workers that a `hold-` file keeps waiting."""
-    return sorted(int(it.name.removeprefix("held-")) for it in folder.glob("held-*"))
+    return sorted(int(path.name.removeprefix("held-")) for path in folder.glob("held-*"))
 
 
 def runs_of(name, role="trial"):
     store = Store.open()
     runs = store.client.search_runs([store.experiment(name)], order_by=["attributes.start_time"])
-    return [it for it in runs if it.data.tags["ecgexp.role"] == role]
+    return [run for run in runs if run.data.tags["ecgexp.role"] == role]
 
 
 def states(runs):
-    return [it.data.tags["ecgexp.state"] for it in runs]
+    return [run.data.tags["ecgexp.state"] for run in runs]
 
 
 def params(run):
@@ -152,31 +152,34 @@ def params(run):
 
 def optuna_studies(name, storage=None):
     storage = storage or f"sqlite:///{Store.locate().folder}/optuna.db"
-    names = [it for it in optuna.get_all_study_names(storage) if it.startswith(f"{name}/")]
-    return [optuna.load_study(study_name=it, storage=storage) for it in names]
+    names = [study for study in optuna.get_all_study_names(storage) if study.startswith(f"{name}/")]
+    return [optuna.load_study(study_name=study, storage=storage) for study in names]
 
 
 def audit(name, budget, storage=None, refit=True):
     """Check, with Optuna's and MLflow's own clients, a study of one task that has ended."""
     (study,), runs, finals = optuna_studies(name, storage), runs_of(name), runs_of(name, "final")
-    assert all(it.state.is_finished() for it in study.trials)
-    assert all(it.info.status != "RUNNING" for it in runs + finals)
+    assert all(trial.state.is_finished() for trial in study.trials)
+    assert all(run.info.status != "RUNNING" for run in runs + finals)
     assert "running" not in states(runs + finals)
-    finished = [it for it in study.trials if it.state.name in ("COMPLETE", "PRUNED")]
-    assert len(finished) == len({str(sorted(it.params.items())) for it in finished}) == budget
-    in_optuna = {(it.number, it.user_attrs["run_id"], it.state.name.lower(), it.value) for it in finished}
+    finished = [trial for trial in study.trials if trial.state.name in ("COMPLETE", "PRUNED")]
+    assert len(finished) == len({str(sorted(trial.params.items())) for trial in finished}) == budget
+    in_optuna = {
+        (trial.number, trial.user_attrs["run_id"], trial.state.name.lower(), trial.value)
+        for trial in finished
+    }
     in_mlflow = {
-        (int(it.data.tags["ecgexp.trial"]), it.info.run_id, state, it.data.metrics.get("cv/macro_f1"))
-        for it, state in zip(runs, states(runs), strict=True)
+        (int(run.data.tags["ecgexp.trial"]), run.info.run_id, state, run.data.metrics.get("cv/macro_f1"))
+        for run, state in zip(runs, states(runs), strict=True)
         if state in ("complete", "pruned")
     }
     assert in_optuna == in_mlflow
-    refitted = [it for it in finals if it.data.tags["ecgexp.state"] == "complete"]
+    refitted = [run for run in finals if run.data.tags["ecgexp.state"] == "complete"]
     if refit:
         settings = {}
-        for trial in (it for it in finished if it.value is not None):
+        for trial in study.get_trials(states=[optuna.trial.TrialState.COMPLETE]):
             settings.setdefault(str(sorted({**trial.params, "seed": 0}.items())), []).append(trial)
-        best = max(settings.values(), key=lambda seeds: fmean(it.value for it in seeds))[0]
+        best = max(settings.values(), key=lambda seeds: fmean(trial.value for trial in seeds))[0]
         assert refitted[-1].data.tags["ecgexp.source_run"] == best.user_attrs["run_id"]
         assert "test/accuracy" in refitted[-1].data.metrics
-    assert len({it.data.tags["ecgexp.source_run"] for it in refitted}) == len(refitted)
+    assert len({run.data.tags["ecgexp.source_run"] for run in refitted}) == len(refitted)

@@ -53,8 +53,11 @@ def simulate(rules, score=lambda _: 0.5, history=None, now=0, cost=cost_of):
         if proposal.kind == Kind.ENSEMBLE:
             ended = trial(number, point, Status.PRUNED, kind=Kind.ENSEMBLE)
         else:
-            drawn = [each for each in rules.space.dimensions if each.applies(point) and each.key in point]
-            drawn = [each for each in drawn if each.holds(point[each.key])]
+            drawn = [
+                dimension
+                for dimension in rules.space.dimensions
+                if dimension.applies(point) and dimension.holds(point[dimension.key])
+            ]
             value = score(point)
             ended = trial(
                 number,
@@ -64,8 +67,8 @@ def simulate(rules, score=lambda _: 0.5, history=None, now=0, cost=cost_of):
                 kind=proposal.kind,
                 stage=proposal.stage,
                 cost=cost(point),
-                params={each.name: each.to_optuna(point[each.key]) for each in drawn},
-                distributions={each.name: each.distribution for each in drawn},
+                params={dimension.name: dimension.to_optuna(point[dimension.key]) for dimension in drawn},
+                distributions={dimension.name: dimension.distribution for dimension in drawn},
             )
             now += ended.cost.whole
         history = replace(history, trials=[*history.trials, ended])

@@ -61,7 +61,7 @@ def test_one_that_gains_wins_and_is_tested_promoted_and_used(study, monkeypatch,
     task, trials, (final,) = report(capsys), runs_of("s"), runs_of("s", "final")
     assert (states(trials), task["winner"]) == (["complete"] * 3, 2)
     assert {member["run_id"] for member in task["ensemble"]["members"]} == {
-        it.info.run_id for it in trials[:2]
+        run.info.run_id for run in trials[:2]
     }
     assert task["expected"]["value"] == pytest.approx(trials[2].data.metrics["cv/macro_f1"])
     assert final.data.metrics["parameters"] == 2 * trials[0].data.metrics["parameters"]

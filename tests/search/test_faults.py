@@ -51,7 +51,7 @@ def test_ctrl_c_in_a_trial_and_a_kill_in_the_refit_lose_nothing(folder, study):
         assert command.status() == 130
         assert "Run the same command to carry on" in command.output
         assert is_gone(worker)
-    assert [it.info.status for it in runs_of("s")] == ["KILLED"]
+    assert [run.info.status for run in runs_of("s")] == ["KILLED"]
 
     (folder / "hold-trial").rename(folder / "hold-refit")
     with Running(folder, arguments) as command:
@@ -61,11 +61,11 @@ def test_ctrl_c_in_a_trial_and_a_kill_in_the_refit_lose_nothing(folder, study):
 
     (folder / "hold-refit").unlink()
     study(*arguments)
-    assert [(it.info.status, params(it)["model.units"]) for it in runs_of("s")] == [
+    assert [(run.info.status, params(run)["model.units"]) for run in runs_of("s")] == [
         ("KILLED", 2),
         ("FINISHED", 2),
     ]
-    assert [it.info.status for it in runs_of("s", "final")] == ["KILLED", "FINISHED"]
+    assert [run.info.status for run in runs_of("s", "final")] == ["KILLED", "FINISHED"]
     audit("s", 1)
 
 
@@ -105,7 +105,7 @@ def kill_at_random(command, victim, rng):
         command.process.kill()
     else:
         command.signal_all(signal.SIGKILL)
-    wait_for(lambda: all(is_gone(it.pid) for it in workers))
+    wait_for(lambda: all(is_gone(worker.pid) for worker in workers))
 
 
 @pytest.mark.long
@@ -122,7 +122,7 @@ def test_random_kills_leave_exactly_the_budget(folder):
             for victim in next(rounds):
                 kill_at_random(command, victim, random.Random(kills := kills + 1))
         runs = runs_of("s")
-        now = {it.info.run_id for it in runs if it.data.tags["ecgexp.state"] in ("complete", "pruned")}
+        now = {run.info.run_id for run in runs if run.data.tags["ecgexp.state"] in ("complete", "pruned")}
         assert now >= finished
         finished = now
         print(f"Kill {kills}, of {victim}: {dict(Counter(states(runs)))}")
@@ -137,5 +137,5 @@ def test_random_kills_leave_exactly_the_budget(folder):
     audit("s", budget)
     runs = runs_of("s")
     assert "killed" in states(runs)
-    kept = [params(it) for it in runs if it.info.status != "KILLED"]
-    assert all(params(it) in kept for it in runs)
+    kept = [params(run) for run in runs if run.info.status != "KILLED"]
+    assert all(params(run) in kept for run in runs)

@@ -9,7 +9,7 @@ def test_the_parameter_that_sets_the_score_comes_first():
     trials = [{"lr": 10 ** rng.uniform(-5, -1), "noise": rng.random(), "fixed": 1} for _ in range(40)]
     for trial in trials[::2]:
         trial["depth"] = str(rng.choice(["deep", "shallow"]))
-    shares = importances(trials, [-abs(np.log10(it["lr"]) + 3) for it in trials])
+    shares = importances(trials, [-abs(np.log10(trial["lr"]) + 3) for trial in trials])
     assert next(iter(shares)) == "lr"
     assert set(shares) == {"lr", "noise", "depth"}
     assert sum(shares.values()) == pytest.approx(1)
@@ -23,7 +23,7 @@ def test_few_trials_or_equal_scores_give_no_importance():
 def test_pruned_trials_show_what_to_avoid():
     rng = np.random.default_rng(0)
     trials = [{"model": "abc"[number % 3], "noise": rng.random()} for number in range(30)]
-    shares = importances(trials, [rng.random() if it["model"] == "a" else None for it in trials])
+    shares = importances(trials, [rng.random() if trial["model"] == "a" else None for trial in trials])
     assert next(iter(shares)) == "model"
 
 

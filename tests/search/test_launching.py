@@ -24,7 +24,7 @@ def test_three_workers_divide_seven_cores_and_the_gpus(monkeypatch, gpus, expect
     monkeypatch.setattr(devices, "_tensorflow_gpus", lambda: 2)
     monkeypatch.delenv("TF_NUM_INTRAOP_THREADS", raising=False)
     said = [wait_for(launching.LocalWorker(None, place, 3).exit).fatal for place in range(3)]
-    assert [ast.literal_eval(it.strip()) for it in said] == expected
+    assert [ast.literal_eval(text.strip()) for text in said] == expected
 
 
 @pytest.fixture

@@ -234,7 +234,7 @@ class User:
     def roll_back(self):
         store = Store.open()
         present = self.champions[-1].number if self.champions else None
-        usable = [it.number != present and it.has_files(store) for it in self.champions]
+        usable = [version.number != present and version.has_files(store) for version in self.champions]
         if not any(usable):
             with pytest.raises(EcgexpError, match=r"no earlier champion|There is no model"):
                 dispatch(["rollback", "beats"])

@@ -24,11 +24,11 @@ search:
 
 
 def plan(*arguments):
-    return make_plan(read_configs([_deferred(it) for it in (*TINY, *arguments)]))
+    return make_plan(read_configs([_deferred(argument) for argument in (*TINY, *arguments)]))
 
 
 def points(*arguments):
-    return list(grid(read_configs([_deferred(it) for it in arguments]).dimensions, {}))
+    return list(grid(read_configs([_deferred(argument) for argument in arguments]).dimensions, {}))
 
 
 @pytest.mark.parametrize(
@@ -71,7 +71,7 @@ def test_the_command_line_narrows_a_study_file(folder):
 
 def test_a_key_that_one_model_has_is_swept_for_that_model_alone(folder):
     found = points("model=probe,cnn1d", "model.units=1,2")
-    assert [list(it.values()) for it in found] == [["probe", 1], ["probe", 2], ["cnn1d"]]
+    assert [list(point.values()) for point in found] == [["probe", 1], ["probe", 2], ["cnn1d"]]
 
 
 @pytest.mark.parametrize(

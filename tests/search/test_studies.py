@@ -19,7 +19,7 @@ NO_REFIT = "search.refit=false"
 
 
 def reasons(runs):
-    return [it.data.tags.get("ecgexp.reason", "") for it in runs]
+    return [run.data.tags.get("ecgexp.reason", "") for run in runs]
 
 
 @pytest.mark.long
@@ -28,9 +28,9 @@ def test_a_study_is_resumed_extended_moved_and_repeated(study, folder, monkeypat
     (first,) = runs_of("s")
     study("name=s", RATES, "search.trials=2")
     study("name=s", RATES, "search.trials=2")
-    assert [it.info.run_id for it in runs_of("s")][:-1] == [first.info.run_id]
+    assert [run.info.run_id for run in runs_of("s")][:-1] == [first.info.run_id]
     assert len(runs_of("s", "final")) == 1
-    assert not any(key.startswith("test/") for it in runs_of("s") for key in it.data.metrics)
+    assert not any(key.startswith("test/") for run in runs_of("s") for key in run.data.metrics)
     audit("s", 2)
 
     with pytest.raises(EcgexpError, match=r"other settings(.|\n)*  trainer.batch_size: 64 -> 32$"):
@@ -71,7 +71,7 @@ def test_bad_trials_fail_alone_with_their_reason(study):
     study("name=s", "model.fault=impossible,none", "trainer.lr=1e30,1e-2", NO_REFIT)
     runs = runs_of("s")
     assert states(runs) == ["failed", "failed", "failed", "complete"]
-    assert [it.info.status for it in runs] == ["FAILED"] * 3 + ["FINISHED"]
+    assert [run.info.status for run in runs] == ["FAILED"] * 3 + ["FINISHED"]
     assert "model=probe cannot be built" in reasons(runs)[0]
     assert "NaN" in reasons(runs)[2]
     study("name=s", "model.fault=impossible,none", "trainer.lr=1e30,1e-2", NO_REFIT)
@@ -83,12 +83,14 @@ def test_repeated_failures_end_a_study_until_their_cause_is_mended(quick_study, 
     (folder / "break-trial").write_text("no route to https://ann:s3cret@127.0.0.1/weights")
     with pytest.raises(EcgexpError, match=r"2 trials failed.*no route to https://ann:\*\*\*@"):
         quick_study(*grid)
-    assert not [it for it in (folder / "mlruns").rglob("*") if it.is_file() and b"s3cret" in it.read_bytes()]
+    assert not [
+        path for path in (folder / "mlruns").rglob("*") if path.is_file() and b"s3cret" in path.read_bytes()
+    ]
 
     (folder / "break-trial").rename(folder / "break-refit")
     with pytest.raises(EcgexpError, match="winner could not be refitted"):
         quick_study(*grid)
-    assert [params(it)["seed"] for it in runs_of("s")] == [1, 2, 1, 2]
+    assert [params(run)["seed"] for run in runs_of("s")] == [1, 2, 1, 2]
 
     (folder / "break-refit").unlink()
     quick_study(*grid)
@@ -123,7 +125,7 @@ def test_pruned_trials_count_but_are_not_ranked(study, capsys):
     audit("s", 4, refit=False)
     capsys.readouterr()
     dispatch(["report", "s", "--json"])
-    trials = {it["number"]: it for it in json.loads(capsys.readouterr().out)["trials"]}
+    trials = {trial["number"]: trial for trial in json.loads(capsys.readouterr().out)["trials"]}
     assert (trials[3]["state"], trials[3]["value"]) == ("pruned", None)
 
 
@@ -133,11 +135,11 @@ def test_each_task_has_its_own_budget_and_a_second_objective_is_recorded(study, 
     add_study(folder, "s", f"search: {{trials: 1, second_objective: parameters, space: {space}}}")
     study("study=s", NO_REFIT)
     tasks = optuna_studies("s")
-    assert [len(it.trials) for it in tasks] == [1, 1]
+    assert [len(task.trials) for task in tasks] == [1, 1]
     for task in tasks:
         (best,) = task.best_trials
         units = best.params["model.units"]
-        assert [it.name for it in task.directions] == ["MAXIMIZE", "MINIMIZE"]
+        assert [direction.name for direction in task.directions] == ["MAXIMIZE", "MINIMIZE"]
         assert best.values[1] == (128 + 1) * units + (units + 1) * 2
 
 

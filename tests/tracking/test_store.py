@@ -44,8 +44,8 @@ def test_a_copy_reads_and_writes_its_own_files(original, copy, tmp_path):
     RunLog(store, original.id).attach({"more.txt": b"new"})
     RunLog.start(store, store.experiment("s"), "two", {}).attach({"other.txt": b"new"})
     assert Path(store.client.download_artifacts(original.id, "note.txt", tmp_path)).read_text() == "kept"
-    assert sorted(it.name for it in copy.rglob("*.txt")) == ["more.txt", "note.txt", "other.txt"]
-    assert [it.name for it in original.store.folder.rglob("*.txt")] == ["note.txt"]
+    assert sorted(path.name for path in copy.rglob("*.txt")) == ["more.txt", "note.txt", "other.txt"]
+    assert [path.name for path in original.store.folder.rglob("*.txt")] == ["note.txt"]
 
 
 @pytest.mark.parametrize("uri", ["{}", "file://{}", "sqlite:///{}/mlflow.db"])

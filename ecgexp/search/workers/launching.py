@@ -124,6 +124,3 @@ class LaunchedWorker:
 
     def wait(self, seconds: float) -> None:
         self._thread.join(seconds)
-
-
-LocalSlot = LocalWorker
