@@ -78,6 +78,7 @@ def test_bad_trials_fail_alone_with_their_reason(study):
     assert len(runs_of("s")) == 4
 
 
+@pytest.mark.long
 def test_repeated_failures_end_a_study_until_their_cause_is_mended(quick_study, folder):
     grid = ["name=s", "seed=1,2,3", "search.max_failures=2", "search.trials=2"]
     (folder / "break-trial").write_text("no route to https://ann:s3cret@127.0.0.1/weights")
@@ -98,6 +99,7 @@ def test_repeated_failures_end_a_study_until_their_cause_is_mended(quick_study, 
     audit("s", 2)
 
 
+@pytest.mark.long
 def test_the_setting_with_the_best_mean_is_refitted_and_reported(study, capsys):
     study("name=s", "trainer.lr=1e-9,1e-2", "search.repeats=2")
     assert "seeds" in capsys.readouterr().out
