@@ -3,6 +3,8 @@
 import re
 import unicodedata
 
+from ecgexp.recordings.code_pages import respelled
+
 MILLIVOLTS = {"V": 1e3, "mV": 1.0, "µV": 1e-3, "nV": 1e-6}
 _SPELLINGS = {
     "V": r"v|volts?",
@@ -15,5 +17,5 @@ _SPELLINGS = {
 
 def parse_unit(text: str) -> str | None:
     """Return a key of `MILLIVOLTS` or `counts`, or None when the text names neither."""
-    folded = unicodedata.normalize("NFKC", text).casefold().strip(" ()[]'\"*")
+    folded = unicodedata.normalize("NFKC", respelled(text)).casefold().strip(" ()[]'\"*")
     return next((unit for unit, pattern in _SPELLINGS.items() if re.fullmatch(pattern, folded)), None)

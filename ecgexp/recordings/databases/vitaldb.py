@@ -1,7 +1,5 @@
 """The VitalDB Arrhythmia Database: a table of beats and rhythms for each case, and no signals."""
 
-import csv
-import io
 import logging
 import math
 from dataclasses import replace
@@ -15,7 +13,7 @@ from ecgexp.recordings.databases.archives import find_folder, given_path
 from ecgexp.recordings.databases.database import Database, NoSignalError
 from ecgexp.recordings.databases.download import Mirror
 from ecgexp.recordings.databases.location import data_folder
-from ecgexp.recordings.formats.text.encoding import text_pieces
+from ecgexp.recordings.formats.text.named_columns import read_columns
 from ecgexp.recordings.recording import Annotations, Recording, without_signal
 
 _FS = 500.0
@@ -98,15 +96,18 @@ def _annotations(path: Path) -> Annotations:
     rhythm, latest = "", -1
     for seconds, row in timed:
         sample, label = round((seconds - timed[0][0]) * _FS), row["rhythm_label"]
-        if label and (name := _RHYTHMS.get(label, f"({label[:15]}")) != rhythm:
-            marks.append((sample, rhythm := name))
+        name = _RHYTHMS.get(label, f"({label[:15]}")
+        if label and name != rhythm:
+            rhythm = name
+            marks.append((sample, name))
         # In a stretch of noise, peaks have no type. The rows that mark its ends are no peaks.
         is_peak = row["beat_type"] or not row.get("bad_signal_quality_label")
         if is_peak and sample > latest:
-            symbol = _SYMBOLS.get(row["beat_type"], "Q")
+            latest, symbol = sample, _SYMBOLS.get(row["beat_type"], "Q")
             # It calls the beats of fibrillation S, and every other database N.
-            marks.append((latest := sample, "N" if (symbol, rhythm) == ("S", _FIBRILLATION) else symbol))
-    return Annotations(np.array([at for at, _ in marks], np.int64), np.array([it for _, it in marks], str))
+            marks.append((sample, "N" if (symbol, rhythm) == ("S", _FIBRILLATION) else symbol))
+    samples, symbols = [sample for sample, _ in marks], [symbol for _, symbol in marks]
+    return Annotations(np.array(samples, np.int64), np.array(symbols, str))
 
 
 def _seconds(text: str, path: Path) -> float:
@@ -119,14 +120,8 @@ def _seconds(text: str, path: Path) -> float:
     return seconds
 
 
-def _rows(path: Path, *columns: str) -> list[dict[str, str]]:
-    try:
-        cells = [
-            row for row in csv.reader(io.StringIO("\n".join(text_pieces(path)))) if any(map(str.strip, row))
-        ]
-    except csv.Error:
-        cells = []
-    titles = [title.strip() for title in cells[0]] if cells else []
-    if len(cells) < 2 or not set(columns) <= set(titles) or any(len(row) != len(titles) for row in cells):
-        raise EcgexpError(f"{path} is not a whole table with {', '.join(columns)}. Copy it again.")
-    return [dict(zip(titles, map(str.strip, row), strict=True)) for row in cells[1:]]
+def _rows(path: Path, *required: str) -> list[dict[str, str]]:
+    table = read_columns(path, required)
+    if not table.lines:
+        raise EcgexpError(f"{path} has no rows. Copy it again.")
+    return [dict(zip(table.columns, row, strict=True)) for row in zip(*table.columns.values(), strict=True)]

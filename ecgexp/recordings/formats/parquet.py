@@ -12,11 +12,11 @@ import pyarrow.parquet as pq
 from ecgexp.recordings import limits
 from ecgexp.recordings.formats.channel import PIECE, Channel, NoRecordingError
 from ecgexp.recordings.formats.containers import check_loaded, reading_as
-from ecgexp.recordings.formats.text.arrow import as_text, matches, to_arrow, to_numpy
-from ecgexp.recordings.formats.text.cells import CLOCK, NUMBER
 from ecgexp.recordings.formats.text.layout import Column, Layout
 from ecgexp.recordings.formats.text.signal import open_table, table_leads
+from ecgexp.recordings.formats.text.splitting import as_text, matches
 from ecgexp.recordings.formats.text.table import Block, Table
+from ecgexp.recordings.formats.text.values import CLOCK, NUMBER
 from ecgexp.recordings.formats.text.vocabulary import split_unit, unit_of
 
 _TICKS = {"s": 1, "ms": 1e3, "us": 1e6, "ns": 1e9}
@@ -69,7 +69,7 @@ def _cells(values: pa.Array) -> pa.Array:
     kind = values.type
     if pa.types.is_temporal(kind):
         ticks = values.view(pa.int64() if kind.bit_width == 64 else pa.int32())
-        return to_arrow(to_numpy(ticks, np.float64) / _TICKS[kind.unit])
+        return pa.array(np.array(ticks, np.float64) / _TICKS[kind.unit])
     if pa.types.is_integer(kind) or pa.types.is_floating(kind):
         return values
     return as_text(values)

@@ -10,8 +10,10 @@ import numpy as np
 
 from ecgexp.arrays import Floats
 from ecgexp.errors import EcgexpError
+from ecgexp.recordings.formats.text.encoding import encoding_advice
 from ecgexp.recordings.tables.cells import SHORTEST, Cells, NoTableError
 from ecgexp.recordings.tables.layout import Layout
+from ecgexp.wording import listed
 
 # Titles in lower case and without marks, the likeliest first.
 _LABELS = ("label", "labels", "class", "target", "y", "category", "beattype", "type", "symbol", "annotation")
@@ -55,7 +57,7 @@ def labelled_table(cells: Cells, layout: Layout) -> BeatTable:
             doubt = f"columns {titles} could each be it" if titles else "no column holds a few classes"
             raise EcgexpError(
                 f"The label of {cells.name} is unclear: {doubt}. Set dataset.options.label to first, last, "
-                "or a column's title or number."
+                f"or a column's title or number.{encoding_advice(''.join(cells.header or ()))}"
             )
         columns.take_label((varied or candidates)[0])
     return columns.table(need_labels=True)
@@ -124,10 +126,9 @@ class _Columns:
             for name, column in (("label", label), ("patient", patient))
             if column is not None
         ]
-        if unused := [
-            cells.title(column) for column in self.filled if column not in (*self.samples, label, patient)
-        ]:
-            parts.append(f"not used: {', '.join(unused[:8])}{', ...' if len(unused) > 8 else ''}")
+        used = {*self.samples, label, patient}
+        if unused := [cells.title(column) for column in self.filled if column not in used]:
+            parts.append(f"not used: {listed(unused, 8)}")
         patient_title = self.layout.patient or (None if patient is None else cells.title(patient))
         return BeatTable(
             windows,
@@ -150,7 +151,7 @@ class _Columns:
             return int(name) - 1
         raise EcgexpError(
             f"{self.cells.name} has no column {name}. Set dataset.options.{option} to first, last, a title, "
-            f"or a number from 1 to {self.cells.numbers.shape[1]}."
+            f"or a number from 1 to {self.cells.numbers.shape[1]}.{encoding_advice(''.join(header))}"
         )
 
     def _is_beside_label(self, column: int) -> bool:
@@ -197,10 +198,13 @@ class _Columns:
         inner = self.cells.numbers[:: len(self.cells.lines) // 1000 + 1, self.samples[1:-1]]
         for column in self.edges():
             values = self.cells.numbers[:, column]
-            if _is_whole(self.cells, column) and values.max() > 2 * np.abs(inner).max() and (inner % 1).any():
+            may_be_classes = len(values) >= 20 and _could_label(self.cells, column) and np.ptp(values) > 0
+            limit = np.abs(inner).max() * (1 if may_be_classes else 2)
+            if _is_whole(self.cells, column) and values.max() > limit and (inner % 1).any():
                 raise EcgexpError(
                     f"Column {self.cells.title(column)} of {self.cells.name} holds whole numbers up to "
-                    f"{values.max():.0f}, unlike the samples. Name it in dataset.options.patient or .ignore."
+                    f"{values.max():.0f}, unlike the samples. Name it in "
+                    "dataset.options.patient, .label or .ignore."
                 )
 
     def _names(self, column: int, what: str, needed: bool) -> list[str]:

@@ -1,6 +1,7 @@
 """Annotations as text: what `rdann` prints, which Kaggle's MIT-BIH also has, or a table of time and label."""
 
 import re
+from contextlib import suppress
 from pathlib import Path
 
 import numpy as np
@@ -8,15 +9,16 @@ import pyarrow as pa
 
 from ecgexp.arrays import Floats
 from ecgexp.errors import EcgexpError
-from ecgexp.recordings.formats.text.arrow import matches, strings
-from ecgexp.recordings.formats.text.cells import CLOCK, REMARK, Numbers, split_line
-from ecgexp.recordings.formats.text.clock_times import ClockTimes
-from ecgexp.recordings.formats.text.columns import find_clocks, signal_columns
-from ecgexp.recordings.formats.text.encoding import text_pieces
-from ecgexp.recordings.formats.text.layout import Column, Layout, find_layout
+from ecgexp.recordings.formats.text.clock_times import ClockTimes, is_time_of_day
+from ecgexp.recordings.formats.text.column_choice import find_clocks, signal_columns
+from ecgexp.recordings.formats.text.encoding import encoding_advice, first_lines
+from ecgexp.recordings.formats.text.layout import Column, Layout
+from ecgexp.recordings.formats.text.named_columns import read_lines
+from ecgexp.recordings.formats.text.splitting import REMARK, matches, split_line
 from ecgexp.recordings.formats.text.streams import find_streams
-from ecgexp.recordings.formats.text.table import text_table
-from ecgexp.recordings.formats.text.vocabulary import SECONDS, is_counter, is_time
+from ecgexp.recordings.formats.text.table import Table, text_table
+from ecgexp.recordings.formats.text.values import Numbers
+from ecgexp.recordings.formats.text.vocabulary import SECONDS, is_counter, is_time, names_streams
 from ecgexp.recordings.formats.wfdb.annotations import RHYTHM
 from ecgexp.recordings.leads import is_ecg
 from ecgexp.recordings.recording import Annotations
@@ -29,63 +31,78 @@ _EXAMPLE = "Give it the columns time_s and label, or sample and label."
 
 def parse(path: Path, fs: float, encoding: str | None = None) -> tuple[Annotations, bool]:
     """Return the annotations, and whether they count WFDB's frames, as `rdann` does, and not samples."""
-    lines = "\n".join(text_pieces(path, encoding)).split("\n")
-    if not any(lines):
-        raise EcgexpError(f"{path} is empty. Export the annotations again.")
+    lines = read_lines(path, encoding)
     if _is_rdann(lines):
         return _parse_rdann(lines, path), True
-    if not any(re.search(r"[0-9]", line) for line in lines):
+    text = "\n".join(lines)
+    if any(lines) and not re.search(r"[0-9]", text):
         return Annotations(np.empty(0, np.int64), np.empty(0, str)), False
-    layout = find_layout("\n".join(lines), path)
-    label, position = _label_column(layout), _position_column(layout)
+    table = text_table(path, lambda: [text])
+    label, position = _label_column(table.layout), _position_column(table.layout)
     if not label or not position:
-        raise EcgexpError(f"{path} has no column of {'times' if label else 'labels'}. {_EXAMPLE}")
-    rows = [[*split_line(line, layout.separator), *[""] * len(layout.columns)] for line in lines]
-    start = len(layout.preamble)
-    # A first row whose time is mistyped would pass for part of the preamble.
-    if start and rows[start - 1][label.index] in {row[label.index] for row in rows[start:]} - {
-        label.name,
-        "",
-    }:
-        start -= 1
-    kept = [n for n in range(start, len(lines)) if any(rows[n]) and not re.match(REMARK, lines[n])]
-    kept = [n for n in kept if lines[n] not in lines[:start]]
-    places, labels = ([rows[n][column.index] for n in kept] for column in (position, label))
-    samples = _samples(strings(places), position, fs, path)
-    unclear = matches(strings(labels), "^$|[,;]")
-    if (bad := np.flatnonzero(~((samples >= 0) & (samples < 1e15)) | unclear)).size:
-        number = kept[bad[0]] + 1
-        raise EcgexpError(f"{path}, line {number}: {lines[number - 1][:60]!r} is not a time and a label.")
-    return Annotations(np.rint(samples).astype(np.int64), np.array(labels, str)), False
+        advice = encoding_advice("".join(table.layout.preamble))
+        raise EcgexpError(f"{path} has no column of {'times' if label else 'labels'}. {_EXAMPLE}{advice}")
+    blocks = list(table.blocks([position.index, label.index]))
+    places, labels = (pa.concat_arrays([block.cells[n] for block in blocks]) for n in range(2))
+    symbols = np.array(labels.to_pylist(), str)
+    damaged = _rows_in_preamble(table.layout, position, label, set(symbols))
+    if not damaged:
+        samples = _samples(places, position, fs, path)
+        is_unclear = ~((samples >= 0) & (samples < 1e15)) | matches(labels, "^$|[,;]")
+        damaged = np.concatenate([block.numbers for block in blocks])[is_unclear].tolist()
+    if damaged:
+        line = lines[damaged[0] - 1]
+        raise EcgexpError(f"{path}, line {damaged[0]}: {line[:60]!r} is not a time and a label. Correct it.")
+    return Annotations(np.rint(samples).astype(np.int64), symbols), False
 
 
 def holds_labels(path: Path, encoding: str | None = None) -> bool:
     """Tell annotations, and tables that ecgexp wrote, from a recording."""
-    try:
-        head = next(text_pieces(path, encoding), "")[: 2**16]
-        if head.startswith("sample,time_s,label,") or _is_rdann(head.split("\n")):
+    with suppress(EcgexpError):
+        lines = first_lines(path, encoding)
+        if lines[0].startswith("sample,time_s,label,") or _is_rdann(lines):
             return True
-        table = text_table(path, lambda: [head])
-        label = _label_column(table.layout)
-        if not label or table.layout.export or any(is_ecg(column.name) for column in table.layout.columns):
-            return False
-        # Nor is it the empty cell after a last separator, a rare note, a list of samples or a stream's name.
-        if not matches(table.head[label.index], r"^.{1,40}$").sum() > len(table.head[0]) / 2 or find_streams(
-            table
-        ):
-            return False
-        others = [column for column in signal_columns(table, find_clocks(table)) if column != label]
-    except EcgexpError:
+        return _is_of_labels(text_table(path, lambda: ["\n".join(lines)]))
+    return False
+
+
+def _is_of_labels(table: Table) -> bool:
+    label, position = _label_column(table.layout), _position_column(table.layout)
+    # The empty cell after a last separator, a rare note and a list of samples are no labels.
+    if not label or table.layout.export or matches(table.head[label.index], r"^.{1,40}$").mean() <= 0.5:
         return False
-    return not others or others == [_position_column(table.layout)]
+    streams = find_streams(table)
+    if position and not (streams and streams[0] == label) and _are_beats_apart(table, position):
+        return True
+    if any(is_ecg(column.name) for column in table.layout.columns) or streams:
+        return False
+    return set(signal_columns(table, find_clocks(table))) <= {label, position}
+
+
+def _are_beats_apart(table: Table, position: Column) -> bool:
+    """Rows that come at a heart's pace are no samples, whatever else they hold: a duration, a lead."""
+    with suppress(EcgexpError):  # At 200 Hz, 30 samples are 0.15 s.
+        steps = np.diff(_samples(table.head[position.index], position, 200, table.path))
+        return bool(np.count_nonzero(steps > 30) > 0.6 * len(steps))
+    return False
+
+
+def _rows_in_preamble(layout: Layout, position: Column, label: Column, symbols: set[str]) -> list[int]:
+    """Return the lines of first rows whose time is missing or mistyped, so that they passed for a header."""
+    damaged: list[int] = []
+    for number, line in reversed(list(enumerate(layout.preamble, 1))):
+        cells = [*split_line(line, layout.separator), *[""] * len(layout.columns)]
+        if any(cells) and not re.match(REMARK, line):
+            lacks_time = not cells[position.index] and len(cells[label.index]) == 1
+            if not lacks_time and cells[label.index] not in symbols - {""}:
+                break
+            damaged.insert(0, number)
+    return damaged
 
 
 def _is_rdann(lines: list[str]) -> bool:
-    rows = [line for line in lines[:50] if re.search(r"[0-9]", line)]
-    return (
-        sum(bool((row := _RDANN.fullmatch(line)) and not row[2][-1].isdigit()) for line in rows)
-        > len(rows) / 2
-    )
+    rows = [_RDANN.fullmatch(line) for line in lines[:50] if re.search(r"[0-9]", line)]
+    return sum(not row[2][-1].isdigit() for row in rows if row) > len(rows) / 2
 
 
 def _parse_rdann(lines: list[str], path: Path) -> Annotations:
@@ -105,7 +122,8 @@ def _symbol(row: re.Match[str]) -> str:
 
 def _label_column(layout: Layout) -> Column | None:
     named = [column for column in layout.columns if _LABEL.fullmatch(column.name)]
-    words = [column for column in layout.columns if not column.numeric]
+    words = [column for column in layout.columns if not column.numeric and not is_time(column.name)]
+    words.sort(key=lambda column: names_streams(column.name))
     both = [column for column in named if column in words]
     return next(iter(both or named or words), None)
 
@@ -114,21 +132,23 @@ def _position_column(layout: Layout) -> Column | None:
     numeric = [column for column in layout.columns if column.numeric and column != _label_column(layout)]
     samples = [column for column in numeric if "sample" in column.name.lower()]
     times = [column for column in numeric if is_time(column.name) or column.unit in SECONDS]
-    return next(iter(samples or times or numeric[: len(numeric) == 1]), None)
+    only = numeric if len(numeric) == 1 else []
+    return next(iter(samples or times or only), None)
 
 
 def _samples(cells: pa.Array, column: Column, fs: float, path: Path) -> Floats:
-    if matches(cells, f"^{CLOCK}$").any():
+    """Return NaN for a cell that is no time."""
+    if is_time_of_day(cells):
         return ClockTimes()(cells) * fs
     if column.unit in SECONDS:
-        return Numbers()(cells) * (SECONDS[column.unit] * fs)
-    values = Numbers()(cells)
+        return Numbers(path, whole=SECONDS[column.unit] < 1)(cells) * (SECONDS[column.unit] * fs)
     if "sample" in column.name.lower() or is_counter(column.name):
-        return values
+        return Numbers(path, whole=True)(cells)
+    values = Numbers(path)(cells)
     # No heart beats less than once in 20 s, or within 20 ms or samples of its last beat.
     if np.nansum(values % 1) and not np.median(np.abs(np.diff(values, prepend=0))) > 20:
         return values * fs
     raise EcgexpError(
         f"{path}: {column.title} could be seconds, milliseconds or samples. "
-        "Name the column time_s, time_ms or sample."
+        f"Name the column time_s, time_ms or sample.{encoding_advice(column.title)}"
     )

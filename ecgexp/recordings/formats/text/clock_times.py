@@ -8,11 +8,15 @@ import pyarrow as pa
 import pyarrow.compute as pc
 
 from ecgexp.arrays import Floats, Indices
-from ecgexp.recordings.formats.text.arrow import bytes_of, holds, matches, pick, string, strings, to_numpy
-from ecgexp.recordings.formats.text.cells import CLOCK, floats
+from ecgexp.recordings.formats.text.splitting import holds, matches
+from ecgexp.recordings.formats.text.values import CLOCK, floats
 
 _DAY = 86_400
 _CLOCK = re.compile(CLOCK)
+
+
+def is_time_of_day(cells: pa.Array) -> bool:
+    return bool(matches(cells, f"^{CLOCK}$").sum() > matches(cells, "[0-9]").sum() / 2)
 
 
 class ClockTimes:
@@ -26,9 +30,9 @@ class ClockTimes:
 
     def __call__(self, cells: pa.Array) -> Floats:
         times = np.full(len(cells), np.nan)
-        filled = np.diff(bytes_of(cells)[1]) > 0 if len(cells) else np.empty(0, bool)
+        filled = np.array(pc.binary_length(cells)) > 0
         if filled.any():
-            cells = cells if filled.all() else pick(cells, filled)
+            cells = cells if filled.all() else cells.filter(filled)
             quick = self._minute_by_minute(cells)
             times[filled] = self._one_by_one(cells) if quick is None else quick
         return times
@@ -46,37 +50,35 @@ class ClockTimes:
         if holds(seconds, ",:"):
             seconds = pc.replace_substring(pc.replace_substring(seconds, ",", "."), ":", ".")
         try:
-            within = to_numpy(seconds, np.float64)
+            within = np.array(seconds.cast(pa.float64()))
         except (pa.ArrowInvalid, UnicodeDecodeError):
             return None
-        parts = [
-            pc.binary_slice(content, 0, start),
-            *([pc.binary_slice(content, stop, 2**30)] if stop else []),
-        ]
-        changed = [to_numpy(pc.not_equal(part[1:], part[:-1]), bool) for part in parts]
+        spans = [(0, start), (stop, 2**30)] if stop else [(0, start)]
+        parts = [pc.binary_slice(content, *span) for span in spans]
+        changed = [np.array(pc.not_equal(part[1:], part[:-1]), bool) for part in parts]
         rows = np.append(0, np.flatnonzero(np.any(changed, axis=0)) + 1)
-        found = [_CLOCK.fullmatch(cell) for cell in pick(cells, rows).to_pylist()]
+        found = [_CLOCK.fullmatch(cell) for cell in cells.take(rows).to_pylist()]
         alike = all(one and (one.start("s"), one.end("s") - one.end()) == (start, stop) for one in found)
         if not alike or not 0 <= within.min() <= within.max() < 61:
             return None
-        minutes = strings(f"{one[0][:start]}00{one[0][one.end('s') :]}" for one in found if one)
+        minutes = pa.array([f"{one[0][:start]}00{one[0][one.end('s') :]}" for one in found if one])
         return np.asarray(np.repeat(self._one_by_one(minutes), np.diff(rows, append=len(cells))) + within)
 
     def _one_by_one(self, cells: pa.Array) -> Floats:
         seconds = np.full(len(cells), np.nan)
         parts = pc.extract_regex(cells, f"^{CLOCK}$")
-        valid = to_numpy(parts.is_valid(), bool)
+        valid = np.array(parts.is_valid(), bool)
         if not valid.any():
             return seconds
-        before, hour, minute, second, half, after = pick(parts, valid).flatten()
+        before, hour, minute, second, half, after = parts.filter(valid).flatten()
         hours = floats(hour)
         if (twelve := matches(half, ".")).any():
             hours = np.where(twelve, hours % 12 + 12 * matches(half, "^[Pp]"), hours)
         second = pc.replace_substring(pc.replace_substring(second, ",", "."), ":", ".")
         times = np.nan_to_num(hours) * 3600 + floats(minute) * 60 + floats(second)
-        days = pc.binary_join_element_wise(before, after, string("|")).dictionary_encode()
+        days = pc.binary_join_element_wise(before, after, "|").dictionary_encode()
         starts = np.array([self._day_start(*text.split("|")) for text in days.dictionary.to_pylist()])
-        times += starts[to_numpy(days.indices, np.int32)]
+        times += starts[np.array(days.indices)]
         # Without a date the clock turns over: each day, or each hour if it shows minutes alone.
         period = np.where(np.isnan(hours), 3600, _DAY)
         turns: Indices = np.cumsum(period * (np.diff(times, prepend=self._latest) < -period / 2))
@@ -90,9 +92,8 @@ class ClockTimes:
             self._days += _days_between(self._date or numbers, numbers)
             self._date = numbers
         zone = re.fullmatch(r"([+-])(\d\d):?(\d\d)", after)
-        return self._days * _DAY - (
-            int(f"{zone[1]}1") * (int(zone[2]) * 60 + int(zone[3])) * 60 if zone else 0
-        )
+        ahead = int(zone[1] + zone[2]) * 3600 + int(zone[1] + zone[3]) * 60 if zone else 0
+        return self._days * _DAY - ahead
 
 
 def _days_between(first: tuple[int, ...], second: tuple[int, ...]) -> int:

@@ -13,8 +13,8 @@ import pyarrow as pa
 import pyarrow.compute as pc
 
 from ecgexp.errors import EcgexpError
-from ecgexp.recordings.formats.text.arrow import holds, matches
-from ecgexp.recordings.formats.text.cells import is_value, split_line
+from ecgexp.recordings.formats.text.splitting import holds, matches, split_line
+from ecgexp.recordings.formats.text.values import is_value
 from ecgexp.recordings.formats.text.vocabulary import loose_rates, unit_of
 
 _WIDE = 100  # Whole parts that span this much make an error in the fraction negligible.

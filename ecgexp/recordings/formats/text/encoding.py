@@ -1,70 +1,96 @@
-"""Text from files in whatever encoding and line ends they were saved with."""
+"""From bytes to text."""
 
-import codecs
+import io
 import re
 from collections.abc import Iterator
+from contextlib import contextmanager
 from pathlib import Path
+
+import chardet
 
 from ecgexp.errors import EcgexpError
 from ecgexp.recordings import limits
-from ecgexp.recordings.formats.text.vocabulary import known_words
 
-_MARKS = (
-    (codecs.BOM_UTF32_LE, "utf-32"),
-    (codecs.BOM_UTF32_BE, "utf-32"),
-    (codecs.BOM_UTF8, "utf-8-sig"),
-    (codecs.BOM_UTF16_LE, "utf-16"),
-    (codecs.BOM_UTF16_BE, "utf-16"),
-)
-_CODE_PAGES = ("cp1252", "cp1250", "cp1251", "cp1253", "cp932", "gb18030", "cp950", "cp949", "cp850")
+# Our files have a few letters among thousands of digits. Given more to choose from, chardet takes a German
+# header for Korean.
+_DETECTED = "utf-8 utf-8-sig utf-16 utf-16-le utf-16-be utf-32 utf-32-le utf-32-be cp1252"
+# It expects prose: in UTF-16 without a mark it prefers the byte order that turns digits into Chinese.
+_DIGITS_AS_LETTERS = bytes.maketrans(b"0123456789", b"abcdefghij")
+_OPTION = "--encoding, or dataset.options.encoding"
 _HEAD = 2**16
 _PIECE = 2**21
 
 
-def _encoding(head: bytes) -> str:
-    for mark, encoding in _MARKS:
-        if head.startswith(mark):
-            return encoding
-    if head.count(0) > len(head) / 4:  # Digits in UTF-16 or UTF-32 are mostly zero bytes.
-        wide = ("utf-16-le", "utf-16-be", "utf-32-le", "utf-32-be")
-        return max(wide, key=lambda name: len(re.findall(r"[ -~]{2}", head.decode(name, "replace"))))
-    text = codecs.getincrementaldecoder("utf-8")("replace").decode(head, final=len(head) < _HEAD)
-    # Other encodings hardly ever pass for UTF-8, so a stray byte among valid letters is only that.
-    if text.count("\ufffd") * 3 <= len(re.findall(r"[^\0-\x7f]", text)):
-        return "utf-8"
-    # A few letters among thousands of digits are too little for statistics. What matters is that
-    # words such as `µV` come out, so take the code page that yields most of them.
-    foreign = b"\n".join(line for line in head.splitlines() if not line.isascii())[:2000]
-    texts = {name: foreign.decode(name, "replace") for name in _CODE_PAGES}
-    return max(texts, key=lambda name: known_words(texts[name]) - texts[name].count("\ufffd"))
+class NotTextError(EcgexpError):
+    """The file is binary."""
+
+
+def _detected(head: bytes) -> str:
+    """chardet names no encoding for bytes that seem binary, such as those of a file padded with zeros."""
+    found = chardet.detect(head.translate(_DIGITS_AS_LETTERS), include_encodings=_DETECTED.split())
+    return found["encoding"] or "cp1252"
 
 
 def decode(content: bytes) -> str:
-    return content.decode(_encoding(content[:_HEAD]), "replace")
+    return content.decode(_detected(content[:_HEAD]), "replace")
 
 
-def first_lines(path: Path, encoding: str | None = None) -> list[str]:
-    """Return the start of a file, in which the last line may be cut short."""
+def _opened(path: Path, encoding: str | None) -> io.TextIOWrapper:
     with path.open("rb") as file:
-        head = file.read(_HEAD)
-    return head.decode(encoding or _encoding(head), "replace").splitlines()
+        name = encoding or _detected(file.read(_HEAD))
+    try:
+        return path.open(encoding=name, errors="replace")
+    except LookupError:
+        raise EcgexpError(
+            f"{name} is not an encoding. Give a name such as utf-8, cp1251 or shift_jis to {_OPTION}."
+        ) from None
+
+
+def first_lines(path: Path, encoding: str | None) -> list[str]:
+    """Return the start of a file, in which the last line may be cut short."""
+    return _cleaned(next(_pieces(path, encoding, _HEAD, 0), "")).split("\n")
 
 
 def text_pieces(
     path: Path, encoding: str | None = None, longest: int = limits.MAX_LINE_LENGTH
 ) -> Iterator[str]:
     """Yield whole lines, about two million characters at a time, joined by `\\n` and without a last one."""
-    with path.open("rb") as binary:
-        encoding = encoding or _encoding(binary.read(_HEAD))
-    with path.open(encoding=encoding, errors="replace") as file:
-        first = True
-        while piece := file.read(_PIECE):
-            piece += file.readline(longest + 1)
-            if first and len(re.findall(r"[\0-\x08\x0e-\x19]", piece[:1000])) > len(piece[:1000]) / 20:
-                raise EcgexpError(f"{path} is neither text nor a known format. Export it as CSV or EDF.")
-            first = False
-            limits.check_lines(path, piece, longest)
-            # A cut-off recorder leaves zero bytes, DOS an end mark, and joined files a byte-order mark each.
-            for stray in "\0\x1a\ufeff":
-                piece = piece.replace(stray, "") if stray in piece else piece
-            yield piece.removesuffix("\n")
+    for piece in _pieces(path, encoding, _PIECE, longest + 1):
+        limits.check_lines(path, piece, longest)
+        yield _cleaned(piece)
+
+
+def _cleaned(piece: str) -> str:
+    """A cut-off recorder leaves zero bytes, DOS an end mark, and joined files a byte-order mark each."""
+    return piece.replace("\0", "").replace("\x1a", "").replace("\ufeff", "").removesuffix("\n")
+
+
+def _pieces(path: Path, encoding: str | None, size: int, rest_of_line: int) -> Iterator[str]:
+    with _opened(path, encoding) as file:
+        try:
+            piece = file.read(size)
+        except UnicodeError:  # UTF-16 and UTF-32 need their byte order.
+            raise EcgexpError(f"{path} is not in {file.encoding}. Give its encoding to {_OPTION}.") from None
+        if len(re.findall(r"[\0-\x08\x0e-\x19]", piece[:1000])) > len(piece[:1000]) / 20:
+            raise NotTextError(f"{path} is neither text nor a known format. Export it as CSV or EDF.")
+        while piece:
+            yield piece + file.readline(rest_of_line)
+            piece = file.read(size)
+
+
+def encoding_advice(text: str) -> str:
+    """Return a sentence to end the message that a name is not found in `text`, or nothing if it is ASCII."""
+    return (
+        "" if text.isascii() else f" If the file's letters come out wrong, name its encoding with {_OPTION}."
+    )
+
+
+@contextmanager
+def advising_encoding(path: Path) -> Iterator[None]:
+    """Add that sentence to a refusal that quotes letters other than ASCII."""
+    try:
+        yield
+    except EcgexpError as error:
+        if _OPTION not in str(error):
+            error.args = (f"{error}{encoding_advice(str(error).replace(str(path), ''))}",)
+        raise

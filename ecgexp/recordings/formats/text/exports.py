@@ -9,7 +9,8 @@ from collections.abc import Callable
 from contextlib import suppress
 from dataclasses import dataclass
 
-from ecgexp.recordings.formats.text.cells import is_value, split_line
+from ecgexp.recordings.formats.text.splitting import split_line
+from ecgexp.recordings.formats.text.values import is_value
 from ecgexp.recordings.formats.text.vocabulary import rate_of_period, unit_of
 
 Title = tuple[str, str | None]

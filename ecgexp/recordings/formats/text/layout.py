@@ -3,16 +3,19 @@
 import re
 from collections import Counter
 from dataclasses import dataclass
-from itertools import islice
+from itertools import islice, pairwise
 from pathlib import Path
 from statistics import median
+from typing import NamedTuple
 
 from ecgexp.errors import EcgexpError
 from ecgexp.recordings import limits
-from ecgexp.recordings.formats.text.cells import NUMBER, REMARK, SPACES, is_value, split_line
+from ecgexp.recordings.code_pages import respelled
 from ecgexp.recordings.formats.text.decimals import has_decimal_commas, names_above, split_numbers
 from ecgexp.recordings.formats.text.exports import Header, Title, known_header
+from ecgexp.recordings.formats.text.splitting import REMARK, SEPARATORS, SPACES, split_line
 from ecgexp.recordings.formats.text.titles import column_kinds, find_titles
+from ecgexp.recordings.formats.text.values import NUMBER, is_value
 from ecgexp.recordings.formats.text.vocabulary import is_time, known_words, stated_lead
 
 _DATE = re.compile(r"\d{1,4}[-/.]\d\d?[-/.]\d{2,4}|\d:\d\d")
@@ -21,6 +24,7 @@ _SETTING = re.compile(r"(?i)[^\W\d]{2} *[:=]|hz|[^\W\d]/")
 _SAMPLE = re.compile(r"(?<!\w)-[0-9]|[0-9Oo][.,][0-9]{2}")
 _FIGURE = re.compile(r"(?i)[0-9]|nan")
 _SAMPLE_ROWS = 200
+_HEAD_LINES = limits.MAX_PREAMBLE_LINES + 2 * _SAMPLE_ROWS
 _RUN = 5  # Rows of numbers in succession that are taken for the table and not for the preamble.
 
 
@@ -57,36 +61,54 @@ class Layout:
     """True if the header has more or fewer cells than the rows, so that placing its names was a guess."""
 
 
-def find_layout(head: str, path: Path) -> Layout:
-    """Work out the layout from the first lines of a file."""
-    lines = head.split("\n", limits.MAX_PREAMBLE_LINES + 2 * _SAMPLE_ROWS)
-    lines = lines[: limits.MAX_PREAMBLE_LINES + 2 * _SAMPLE_ROWS]
-    export, header = known_header(lines) or ("", None)
+class Body(NamedTuple):
+    """Where a table's numbers lie."""
+
+    separator: str | None
+    """None for a single column."""
+    start: int
+    """The line of the first row, from 0."""
+    numeric: set[int]
+    """The columns that hold numbers or clock times."""
+
+
+def find_body(lines: list[str], header: Header | None = None) -> Body | None:
+    """Find the rows of numbers in the first lines of a file. `header` is that of a known export."""
+    lines = lines[:_HEAD_LINES]
     below = lines[header.lines :] if header else lines
     filled = (line for line in reversed(below) if _FIGURE.search(line) and line[0] != "#")
-    body = list(islice(filled, _SAMPLE_ROWS))[::-1]
-    separator = _separator(body, lines, header)
-    rows = [split_line(line, separator) for line in body]
-    limits.check_channels(path, _usual([len(row) for row in rows]))
-    filled_below = _numeric(rows)
+    sample = list(islice(filled, _SAMPLE_ROWS))[::-1]
+    separator = _separator(sample, lines, header)
+    numeric = _numeric([split_line(line, separator) for line in sample])
     if header:
         start = next((n for n in range(header.lines, len(lines)) if _FIGURE.search(lines[n])), None)
     else:
-        start = _first_row(lines, separator, filled_below)
-    if start is None or not filled_below:
+        start = _first_row(lines, separator, numeric)
+    return Body(separator, start, numeric) if numeric and start is not None else None
+
+
+def find_layout(head: str, path: Path) -> Layout:
+    """Work out the layout from the first lines of a file."""
+    written = head.split("\n", _HEAD_LINES)[:_HEAD_LINES]
+    lines = list(map(respelled, written))
+    export, header = known_header(lines) or ("", None)
+    body = find_body(lines, header)
+    if not body:
         raise EcgexpError(
             f"{path} has no rows of numbers in its first {limits.MAX_PREAMBLE_LINES:,} lines. "
             "Give a table with one row per sample."
         )
+    separator, start = body.separator, body.start
+    limits.check_channels(path, max(body.numeric) + 1)
     # All first rows, as half a second of an ECG may be flat. One column needs no telling apart.
-    count = min(20_000 // len(rows[-1]) + 50, 1000) if separator else _RUN
+    count = min(20_000 // (max(body.numeric) + 1) + 50, 1000) if separator else _RUN
     first_rows = (split_line(line, separator) for line in lines[start : start + count])
-    rows = [row for row in first_rows if any(map(is_value, row))] or rows
+    rows = [row for row in first_rows if any(map(is_value, row))]
     split: list[int] = []
     if separator and not header:
         split = split_numbers(rows, len(names_above(lines, start, separator)), path)
         rows = [_joined(row, split) for row in rows] if split else rows
-    numeric = (_numeric(rows) or {0}) if split else _numeric(rows[:_SAMPLE_ROWS]) | filled_below
+    numeric = (_numeric(rows) or {0}) if split else _numeric(rows[:_SAMPLE_ROWS]) | body.numeric
     width = max(_usual([len(row) for row in rows]), max(numeric) + 1)
     if header:
         titles, exact = _known_titles(header, rows, export, path), True
@@ -102,7 +124,7 @@ def find_layout(head: str, path: Path) -> Layout:
     columns = [Column(n, *title, n in numeric | sparse) for n, title in enumerate(titles)]
     return Layout(
         separator,
-        lines[:start],
+        written[:start],
         columns,
         tuple(split),
         export,
@@ -154,8 +176,7 @@ def _separator(body: list[str], lines: list[str], header: Header | None) -> str 
 
     text, last = "\n".join(lines), "".join(body[-50:])
     whole = digits_read(None)
-    scores = {separator: digits_read(separator) if separator in last else whole for separator in "\t;|,"}
-    scores[SPACES] = digits_read(SPACES)
+    scores = {separator: digits_read(separator) if separator in last else whole for separator in SEPARATORS}
     for separator in "\t;|":
         if scores[separator] >= max(whole, *scores.values()) / 2 and splits(separator):
             return separator
@@ -202,15 +223,22 @@ def _first_row(lines: list[str], separator: str | None, numeric: set[int]) -> in
         start = table[0]
     if _is_dashes(split_line(lines[start], separator)):
         return start + 1
-    # pandas numbers the columns that have no names.
-    cells = split_line(lines[start], separator)
-    if (
-        not start
-        and len(cells) > 1
-        and cells[not cells[0] :] == list(map(str, range(len(cells) - (not cells[0]))))
-    ):
-        return 1 if not cells[0] or len(cells) > 2 else 0
-    return _with_damaged_rows(lines, start, separator, numeric)
+    start = _with_damaged_rows(lines, start, separator, numeric)
+    return start + 1 if _numbers_the_columns(split_line(lines[start], separator), start) else start
+
+
+def _numbers_the_columns(cells: list[str], line: int) -> bool:
+    """pandas numbers columns that have no names, and a beat's samples are often numbered or timed."""
+    counted = cells if cells[0] else cells[1:]
+    if line == 0 and counted == list(map(str, range(len(counted)))):
+        return len(cells) > 2 or not cells[0]
+    numbers = [
+        float(cell.replace(",", "."))
+        for cell in cells
+        if re.fullmatch(r"-?\d+([.,]\d+)?([eE][+-]?\d+)?", cell)
+    ]
+    steps = [later - earlier for earlier, later in pairwise(numbers)]
+    return len(steps) >= 15 and max(steps) < 1.5 * min(steps) and min(steps) > 0
 
 
 def _is_dashes(cells: list[str]) -> bool:

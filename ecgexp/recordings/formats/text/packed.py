@@ -7,9 +7,10 @@ from pathlib import Path
 from ecgexp.errors import EcgexpError
 from ecgexp.recordings import limits
 from ecgexp.recordings.formats.channel import UnknownRateError
-from ecgexp.recordings.formats.text.cells import is_value, split_line
 from ecgexp.recordings.formats.text.encoding import first_lines, text_pieces
+from ecgexp.recordings.formats.text.splitting import SEPARATORS, split_line
 from ecgexp.recordings.formats.text.table import Table, text_table
+from ecgexp.recordings.formats.text.values import is_value
 from ecgexp.recordings.formats.text.vocabulary import is_time, split_unit, stated_rates, stated_unit
 from ecgexp.recordings.leads import choose_lead, find_lead, is_ecg
 
@@ -103,7 +104,7 @@ def find_packed(path: Path, encoding: str | None) -> Packed | None:
     if not first or not re.search(r"[^\W\d]{3}", start[first - 1]):
         return None
     header = start[first - 1]
-    separator = max("\t;|,", key=header.count)
+    separator = max(SEPARATORS[:-1], key=header.count)
     names = split_line(header, separator)
     if (
         re.match(r"\W*#", start[first])

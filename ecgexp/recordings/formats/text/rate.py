@@ -7,8 +7,9 @@ import numpy as np
 
 from ecgexp.arrays import Floats
 from ecgexp.recordings import limits
+from ecgexp.recordings.code_pages import respelled
 from ecgexp.recordings.formats.channel import RATE_REMEDY, Samples, UnknownRateError, gap_notes
-from ecgexp.recordings.formats.text.columns import Clock
+from ecgexp.recordings.formats.text.column_choice import Clock
 from ecgexp.recordings.formats.text.rows import Rows
 from ecgexp.recordings.formats.text.table import Table
 from ecgexp.recordings.formats.text.timing import Timing, UnevenTimesError, find_timing
@@ -53,15 +54,22 @@ def sample_evenly(
         step = 1 / (measured * SECONDS[unit])
         notes += _stray_notes(timing.stray / step / measured, len(rows.values) / measured, bool(asked), path)
     if not rate:
-        rates = " and ".join(f"{one.fs:g}" for one in stated[:5])
-        fault = f"states {rates} Hz" if stated else "has no rate and no times"
-        raise UnknownRateError(f"{path} {fault}. {RATE_REMEDY}")
+        raise UnknownRateError(f"{path} {_why_no_rate(table, stated)}. {RATE_REMEDY}")
     if not timing or len(timing.rows) == 1:
         return rows.values, rate, notes
     gaps = timing.gaps(step)
     limits.check_samples(path, len(rows.values) + gaps.sum())
     places = timing.rows + np.cumsum([0, *gaps]).astype(np.int64)
     return rows.values.with_gaps(timing.rows, places), rate, [*notes, *gap_notes(gaps, rate.fs)]
+
+
+def _why_no_rate(table: Table, stated: list[Rate]) -> str:
+    if stated:
+        return f"states {' and '.join(f'{rate.fs:g}' for rate in stated[:5])} Hz"
+    for column, cells in zip(table.layout.columns, table.head, strict=True):
+        if is_time(column.name) and not column.numeric and len(cells):
+            return f"has no rate, and {cells[0].as_py()[:30]!r} in its column {column.name[:40]} is no time"
+    return "has no rate and no times"
 
 
 def _stated(table: Table, is_timed: bool) -> list[Rate]:
@@ -78,7 +86,7 @@ def _stated(table: Table, is_timed: bool) -> list[Rate]:
     named = stated_rates(layout.preamble) or stated_rates([*layout.remarks, *constants])
     rates = []
     for fs, line in (named or ({} if is_timed else loose_rates(layout.preamble))).items():
-        quoted = " ".join(line.split()).strip("#,; ")
+        quoted = " ".join(respelled(line).split()).strip("#,; ")
         note = f"{fs:g} Hz, from the header" + (f" ({quoted})" if len(quoted) < 60 else "")
         guess = f"the {fs:g} Hz in its header ({quoted[:60]}) may mean something else."
         rates.append(Rate(fs, note, "" if named else guess))
@@ -144,4 +152,4 @@ def _stray_notes(stray_s: float, duration_s: float, asked: bool, path: Path) -> 
             f"{path}: the times stray up to {stray_s:.1f} s from an even rate. "
             "Resample the signal, or give --fs HZ to read it all the same."
         )
-    return [f"the times stray up to {stray_s:.2f} s from an even rate"] * (stray_s > 0.05)
+    return [f"the times stray up to {stray_s:.2f} s from an even rate"] if stray_s > 0.05 else []

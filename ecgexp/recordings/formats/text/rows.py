@@ -9,18 +9,19 @@ from dataclasses import dataclass
 import numpy as np
 import pyarrow as pa
 
-from ecgexp.arrays import Floats, Indices, Mask
+from ecgexp.arrays import Floats, Mask
 from ecgexp.errors import EcgexpError
 from ecgexp.recordings import limits
 from ecgexp.recordings.formats.channel import Samples, Spool
-from ecgexp.recordings.formats.text.arrow import as_text, matches, pick
-from ecgexp.recordings.formats.text.cells import MISSING, Numbers
 from ecgexp.recordings.formats.text.clock_times import ClockTimes
-from ecgexp.recordings.formats.text.columns import Clock
+from ecgexp.recordings.formats.text.column_choice import Clock
 from ecgexp.recordings.formats.text.decimals import lost_digits, with_zeros
 from ecgexp.recordings.formats.text.layout import Column
+from ecgexp.recordings.formats.text.splitting import as_text, matches
 from ecgexp.recordings.formats.text.table import Block, Table
+from ecgexp.recordings.formats.text.values import MISSING, Numbers
 from ecgexp.recordings.formats.text.vocabulary import is_remark
+from ecgexp.wording import counted
 
 _NOTHING = f"^({MISSING}|)$"
 
@@ -36,56 +37,57 @@ class Rows:
 
 
 def read_rows(table: Table, column: Column, clock: Clock | None) -> Rows:
-    read_values, mended = _reader(table, column, is_time=False)
+    numbers = Numbers(table.path)
+    read_values = _reader(numbers, table, column, is_time=False)
     if clock:
-        read_times = ClockTimes() if clock.kind == "time of day" else _reader(table, clock.column, True)[0]
+        is_of_day = clock.kind == "time of day"
+        read_times = ClockTimes() if is_of_day else _reader(Numbers(table.path), table, clock.column, True)
     foreign = _other_streams(table, column, clock)
-    wanted = [column.index, *([clock.column.index] if clock else []), *foreign]
+    wanted = [column.index, clock.column.index] if clock else [column.index]
     values, times = Spool(np.float32), array("d")  # Both grow in place.
-    empty = words = others = numbers = length = 0
+    empty = words = others = readable = length = 0
     first_word = ""
-    for block in _one_ahead(table.blocks(wanted)):
+    for block in _one_ahead(table.blocks([*wanted, *foreign])):
         value = read_values(block.cells[0])
-        time = read_times(block.cells[1]) if clock else np.empty(0)
-        keep, is_word = np.ones(len(value), bool), np.zeros(len(value), bool)
-        if (odd := np.flatnonzero(np.isnan(value) | (np.isnan(time) if clock else False))).size:
-            valueless = np.isnan(value[odd])
-            is_word[odd] = valueless & ~_holds(block.cells[0], odd, _NOTHING)
-            for cells in block.cells[len(wanted) - len(foreign) :]:
-                keep[odd] &= ~valueless | _holds(cells, odd, _NOTHING)
-            others += int((~keep).sum())
-            if clock:  # A row with neither time nor value, or with a word for its time, is no sample.
-                remark = valueless | _holds(block.cells[1], odd, r"^\pL") & ~_holds(
-                    block.cells[1], odd, _NOTHING
-                )
-                is_first = block.numbers[odd] == len(table.layout.preamble) + 1
-                keep[odd] &= ~(np.isnan(time[odd]) & remark & ~is_first)
-            is_word &= keep
-            if is_word.any() and not first_word:
-                row = int(is_word.argmax())
-                first_word = f"{str(block.cells[0][row].as_py())[:30]!r} on line {block.numbers[row]:,}"
-            value, is_word, time = value[keep], is_word[keep], time[keep] if clock else time
-        words, empty = words + int(is_word.sum()), empty + block.empty
-        numbers += int(np.count_nonzero(~np.isnan(value)))
+        is_word = _is_filled(block.cells[0], np.isnan(value))
+        keep = np.ones(len(value), bool)
+        for cells in block.cells[len(wanted) :]:
+            keep &= ~_is_filled(cells, np.isnan(value))
+        others += int(np.count_nonzero(~keep))
+        if clock:
+            time = read_times(block.cells[1])
+            # A row with neither time nor value, or with a word for its time, is no sample, but for the first.
+            is_remark_row = (np.isnan(time) & np.isnan(value)) | _is_filled(
+                block.cells[1], np.isnan(time), r"^\pL"
+            )
+            keep &= ~is_remark_row | (block.numbers == len(table.layout.preamble) + 1)
+            times.frombytes(time[keep].view(np.uint8).data)
+        is_word &= keep
+        if is_word.any() and not first_word:
+            row = int(is_word.argmax())
+            first_word = f"{str(block.cells[0][row].as_py())[:30]!r} on line {block.numbers[row]:,}"
+        value, is_word = value[keep], is_word[keep]
+        words, empty = words + int(np.count_nonzero(is_word)), empty + block.empty
+        readable += int(np.count_nonzero(~np.isnan(value)))
         if not is_word.all():  # Words below the last sample are a footer.
             length = len(values) + len(value) - int(is_word[::-1].argmin())
         values.append(value)
-        times.frombytes(time.view(np.uint8).data)
         limits.check_samples(table.path, len(values))
     # A lead that is off gives words. Many cells such as `(66)` are numbers in a form that is not understood.
-    if words > max(len(values) / (10 if re.match(r"'[^']*[0-9]", first_word) else 2), 1) or not numbers:
+    if words > max(len(values) / (10 if re.match(r"'[^']*[0-9]", first_word) else 2), 1) or not readable:
         found = f"{first_word} is not a number" if words else "it holds no numbers"
         raise EcgexpError(
             f"{table.path}: cannot read {column.title}: {found}. Correct it, or use another --lead NAME."
         )
-    notes = []
-    if (words := words - (len(values) - length)) > 0:
-        notes.append(f"{words:,} values are not numbers and count as gaps, first {first_word}")
+    notes = numbers.notes()
+    gaps = words - (len(values) - length)
+    if gaps > 0:
+        notes.append(f"gaps in place of {counted(gaps, 'cell')} without a number, first {first_word}")
     if others:
         notes.append(f"{others:,} rows of other streams left out")
     if empty > 1 and not clock:
         notes.append(f"{empty:,} empty rows skipped")
-    if mended or table.layout.split:
+    if read_values is not numbers or table.layout.split:
         notes.append("numbers that were split at their decimal comma are joined again")
     samples = Samples(length, lambda start, stop: values[start:stop])
     return Rows(samples, _without_cut_times(np.frombuffer(times)[:length], samples), notes, others > 0)
@@ -101,12 +103,10 @@ def _one_ahead(blocks: Iterator[Block]) -> Iterator[Block]:
             block = coming.result()
 
 
-def _reader(table: Table, column: Column, is_time: bool) -> tuple[Callable[[pa.Array], Floats], bool]:
-    """Return what turns the column's cells into numbers, and whether it has to put zeros back."""
-    numbers, digits = Numbers(), lost_digits(table.head[column.index], is_time, table.path)
-    if not digits:
-        return numbers, False
-    return lambda cells: numbers(with_zeros(cells, digits)), True
+def _reader(numbers: Numbers, table: Table, column: Column, is_time: bool) -> Callable[[pa.Array], Floats]:
+    """Return `numbers`, behind a step that puts zeros back if the column's fractions have lost them."""
+    digits = lost_digits(table.head[column.index], is_time, table.path)
+    return (lambda cells: numbers(with_zeros(cells, digits))) if digits else numbers
 
 
 def _other_streams(table: Table, column: Column, clock: Clock | None) -> list[int]:
@@ -119,15 +119,20 @@ def _other_streams(table: Table, column: Column, clock: Clock | None) -> list[in
             filled = ~matches(cells, _NOTHING)
             if (
                 filled[own].mean() < 0.5
-                and not matches(pick(cells, filled), r"^[A-Za-z]").any()
+                and not matches(cells.filter(filled), r"^[A-Za-z]").any()
                 and not is_remark(other.name)
             ):
                 indices.append(other.index)
     return indices
 
 
-def _holds(cells: pa.Array, rows: Indices, pattern: str) -> Mask:
-    return matches(as_text(pick(cells, rows)), pattern)
+def _is_filled(cells: pa.Array, among: Mask, pattern: str = "") -> Mask:
+    """Return which of the rows `among` hold something, and match the pattern."""
+    filled = among.copy()
+    if among.any():
+        texts = as_text(cells.filter(among))
+        filled[among] = ~matches(texts, _NOTHING) & matches(texts, pattern)
+    return filled
 
 
 def _without_cut_times(times: Floats, values: Samples) -> Floats:

@@ -4,14 +4,15 @@ from dataclasses import replace
 from pathlib import Path
 
 from ecgexp.recordings import limits
+from ecgexp.recordings.code_pages import respelled
 from ecgexp.recordings.formats.channel import RATE_GUESS, RATE_REMEDY, Channel
-from ecgexp.recordings.formats.text.columns import (
+from ecgexp.recordings.formats.text.column_choice import (
     choose_column,
     find_clocks,
     refuse_cut_beats,
     signal_columns,
 )
-from ecgexp.recordings.formats.text.encoding import text_pieces
+from ecgexp.recordings.formats.text.encoding import advising_encoding, text_pieces
 from ecgexp.recordings.formats.text.packed import find_packed
 from ecgexp.recordings.formats.text.rate import sample_evenly
 from ecgexp.recordings.formats.text.rows import read_rows
@@ -27,11 +28,13 @@ def leads(path: Path, encoding: str | None = None) -> list[str]:
 
 
 def open_lead(path: Path, lead: str | None, fs: float | None, encoding: str | None = None) -> Channel:
-    if packed := find_packed(path, encoding):
+    with advising_encoding(path):
+        packed = find_packed(path, encoding)
+        if not packed:
+            return open_table(_table(path, encoding), lead, fs)
         table, note = packed.table(lead, fs)
         channel = _open_column(table, None, fs)
         return replace(channel, notes=(note, *channel.notes[1:]))
-    return open_table(_table(path, encoding), lead, fs)
 
 
 def _table(path: Path, encoding: str | None) -> Table:
@@ -45,7 +48,7 @@ def table_leads(table: Table) -> list[str]:
     if not (streams := find_streams(table)):
         return names
     named = [name for name in names if is_ecg(name) and name != streams[0].title]
-    return named if len(named) > 1 else [split_unit(name)[0] for name in streams[1]]
+    return named if len(named) > 1 else [split_unit(respelled(name))[0] for name in streams[1]]
 
 
 def open_table(table: Table, lead: str | None, fs: float | None) -> Channel:
@@ -53,7 +56,7 @@ def open_table(table: Table, lead: str | None, fs: float | None) -> Channel:
     if not (streams := find_streams(table)):
         return _open_column(table, lead, fs)
     column, names = streams
-    titles = [split_unit(name) for name in names]
+    titles = [split_unit(respelled(name)) for name in names]
     bare = [name for name, _ in titles]
     # `--lead` names a stream, or else the column with the values.
     is_column = lead is not None and find_lead(bare, lead) is None
@@ -98,7 +101,10 @@ def _open_column(table: Table, lead: str | None, fs: float | None, is_shared: bo
     samples, rate, notes = sample_evenly(rows, clock, table, fs)
     stated = stated_unit(table.layout.preamble) or stated_unit(list(table.layout.remarks))
     unit = stated if column.unit in (None, *SECONDS) else column.unit
-    guesses = (*choice.guesses, *([f"{RATE_GUESS} {rate.guess} {RATE_REMEDY}"] if rate.guess else []))
+    guesses, rate_note = choice.guesses, rate.note
+    if rate.guess:  # The signal cannot show a rate that is off by a factor of two, so the user must be told.
+        guesses += (f"{RATE_GUESS} {rate.guess} {RATE_REMEDY}",)
+        rate_note += ", which is a guess (--fs sets the rate)"
     return Channel(
-        samples, column.title, rate.fs, unit, (choice.note, rate.note, *notes, *rows.notes), guesses
+        samples, column.title, rate.fs, unit, (choice.note, rate_note, *notes, *rows.notes), guesses
     )

@@ -4,7 +4,6 @@ import re
 from collections.abc import Callable, Iterable, Iterator, Sequence
 from dataclasses import dataclass
 from functools import cached_property
-from itertools import pairwise
 from pathlib import Path
 
 import numpy as np
@@ -13,18 +12,15 @@ import pyarrow.compute as pc
 
 from ecgexp.arrays import Indices, Mask
 from ecgexp.errors import EcgexpError
-from ecgexp.recordings.formats.text.arrow import (
+from ecgexp.recordings.formats.text.layout import Layout, find_layout
+from ecgexp.recordings.formats.text.splitting import (
+    REMARK,
     as_text,
-    bytes_of,
+    even_columns,
     lines_of,
     matches,
-    pick,
-    string,
-    strings,
-    to_numpy,
+    split_columns,
 )
-from ecgexp.recordings.formats.text.cells import REMARK, split_columns
-from ecgexp.recordings.formats.text.layout import Layout, find_layout
 from ecgexp.recordings.formats.text.vocabulary import stated_rates
 
 _HEAD_ROWS = 2000
@@ -48,9 +44,6 @@ class Block:
     empty: int = 0
     """Empty rows that were left out."""
 
-    def only(self, rows: Mask) -> "Block":
-        return Block(self.numbers[rows], [pick(cells, rows) for cells in self.cells], self.empty)
-
 
 @dataclass(frozen=True, eq=False)
 class Table:
@@ -63,7 +56,7 @@ class Table:
     def head(self) -> list[pa.Array]:
         """The first rows of every column, as text."""
         indices = range(len(self.layout.columns))
-        head = [strings([]) for _ in indices]
+        head = [pa.array([], pa.string()) for _ in indices]
         for block in self.blocks(indices):
             texts = (as_text(cells[:_HEAD_ROWS]) for cells in block.cells)
             head = [pa.concat_arrays(pair)[:_HEAD_ROWS] for pair in zip(head, texts, strict=True)]
@@ -76,45 +69,60 @@ def text_table(path: Path, pieces: Callable[[], Iterable[str]]) -> Table:
     """Return the table in a text, which `pieces` yields in whole lines each time it is called."""
     head = next(iter(pieces()), "")
     if not head.strip():
-        raise EcgexpError(f"{path} is empty. Export the recording again.")
+        raise EcgexpError(f"{path} is empty. Export it again.")
     layout = find_layout(head, path)
 
     def blocks(indices: Sequence[int]) -> Iterator[Block]:
-        done = 0
-        for piece in pieces():
-            lines = lines_of(piece)
-            skipped = min(max(len(layout.preamble) - done, 0), len(lines))
-            numbers = np.arange(done + skipped + 1, done + len(lines) + 1)
-            done += len(lines)
-            # Whoever wants only the first rows does not pay for the whole piece.
-            cuts = [0, _HEAD_ROWS, len(numbers)] if done == len(lines) else [0, len(numbers)]
-            for first, stop in pairwise(cuts):
-                if len(some := lines[skipped + first : skipped + stop]):
-                    rows, empty = _rows(some, numbers[first:stop], layout, path)
-                    kept = some if rows.all() else pick(some, rows)
-                    yield Block(numbers[first:stop][rows], _cells(kept, layout, indices), empty)
+        done = len(layout.preamble)
+        for piece in _below(pieces(), done):
+            block = _plain_block(piece, done, layout, indices) or _block(piece, done, layout, indices, path)
+            done += piece.count("\n") + 1
+            if len(block.numbers):
+                yield block
 
     return Table(path, layout, blocks)
 
 
-def _rows(lines: pa.Array, numbers: Indices, layout: Layout, path: Path) -> tuple[Mask, int]:
-    """Return which lines are rows, and not remarks, repeated headers or empty; and how many are empty."""
-    content, bounds = bytes_of(lines)
-    rows = np.diff(bounds) > 0
-    if len(content):
-        rows &= _STARTS_A_NUMBER[content.take(bounds[:-1], mode="clip")]
-    doubtful = np.flatnonzero(~rows)
-    if not len(doubtful):
-        return rows, 0
-    lines = pick(lines, doubtful)
-    _check_rate(lines, numbers[doubtful], layout, path)
+def _below(pieces: Iterable[str], preamble: int) -> Iterator[str]:
+    """The first rows come apart, so that whoever wants only them does not pay for a whole piece."""
+    rest = iter(pieces)
+    lines = next(rest).split("\n", preamble + _HEAD_ROWS)[preamble:]
+    yield "\n".join(lines[:_HEAD_ROWS])
+    yield from lines[_HEAD_ROWS:]
+    yield from rest
+
+
+def _plain_block(piece: str, done: int, layout: Layout, indices: Sequence[int]) -> Block | None:
+    """Return None unless each line is a row, and all have as many cells."""
+    columns = None if layout.split else even_columns(piece, layout.separator, [0, *indices])
+    if not columns or not _starts_a_number(columns[0]).all():
+        return None
+    return Block(np.arange(done + 1, done + len(columns[0]) + 1), columns[1:])
+
+
+def _block(piece: str, done: int, layout: Layout, indices: Sequence[int], path: Path) -> Block:
+    """Leave out remarks, repeated headers, empty lines and lines such as `HR: 72`."""
+    lines = lines_of(piece)
+    numbers = np.arange(done + 1, done + len(lines) + 1)
+    is_row = _starts_a_number(lines)
+    doubtful = lines.filter(~is_row)
+    _check_rate(doubtful, numbers[~is_row], layout, path)
     patterns = [_EMPTY, REMARK, _SETTING]
     if layout.columns[0].numeric:  # Else the first cell may name the row's stream.
         patterns.append(_ANY_MEASURE if len(layout.columns) == 1 else _OTHER_MEASURE)
-    others = matches(lines, "|".join(f"(?:{pattern})" for pattern in patterns))
-    others |= to_numpy(pc.is_in(lines, strings(layout.preamble)), bool)
-    rows[doubtful] = ~others
-    return rows, int(matches(pick(lines, others), _EMPTY).sum())
+    is_other = matches(doubtful, "|".join(f"(?:{pattern})" for pattern in patterns))
+    is_other |= np.array(pc.is_in(doubtful, pa.array(layout.preamble, pa.string())), bool)
+    is_row[~is_row] = ~is_other
+    empty = int(matches(doubtful.filter(is_other), _EMPTY).sum())
+    return Block(numbers[is_row], _cells(lines.filter(is_row), layout, indices), empty)
+
+
+def _starts_a_number(cells: pa.Array) -> Mask:
+    """Go by the first byte: a pattern would double the time that a long file takes."""
+    _, offsets, content = cells.buffers()
+    bounds = np.frombuffer(offsets, np.int32, len(cells) + 1, 4 * cells.offset)
+    firsts = np.frombuffer(content or b" ", np.uint8).take(bounds[:-1], mode="clip")
+    return np.asarray(_STARTS_A_NUMBER[firsts] & (np.diff(bounds) > 0))
 
 
 def _check_rate(lines: pa.Array, numbers: Indices, layout: Layout, path: Path) -> None:
@@ -122,12 +130,10 @@ def _check_rate(lines: pa.Array, numbers: Indices, layout: Layout, path: Path) -
     intervals = [line for line in layout.preamble if layout.export and "Interval=" in line]
     for stated in [*stated_rates(layout.preamble).values(), *intervals]:
         key = re.split(r"[0-9]", stated)[0]
-        alike = to_numpy(pc.starts_with(lines, key), bool) & (len(key) > 1)
-        for row in np.flatnonzero(alike)[:1000]:
-            line = lines[int(row)].as_py()
-            if (stated in intervals and line != stated) or stated_rates([line]).keys() - stated_rates(
-                [stated]
-            ):
+        for row in np.flatnonzero(pc.starts_with(lines, key))[:1000] if len(key) > 1 else ():
+            line = lines[row].as_py()
+            other_rates = stated_rates([line]).keys() - stated_rates([stated])
+            if other_rates or (stated in intervals and line != stated):
                 raise EcgexpError(f"{path}: the rate changes at line {numbers[row]:,}. Split the file there.")
 
 
@@ -139,6 +145,6 @@ def _cells(lines: pa.Array, layout: Layout, indices: Sequence[int]) -> list[pa.A
     for place in (places[index] for index in indices):
         cells, fractions = split_columns(lines, layout.separator, [place, place + 1])
         if place in layout.split:
-            cells = pc.utf8_rtrim(pc.binary_join_element_wise(cells, fractions, string(",")), ",")
+            cells = pc.utf8_rtrim(pc.binary_join_element_wise(cells, fractions, ","), ",")
         joined.append(cells)
     return joined

@@ -4,8 +4,9 @@ import re
 from collections.abc import Iterator
 from itertools import pairwise
 
-from ecgexp.recordings.formats.text.cells import REMARK, SPACES, is_value, split_line
 from ecgexp.recordings.formats.text.exports import Title
+from ecgexp.recordings.formats.text.splitting import REMARK, SPACES, split_line
+from ecgexp.recordings.formats.text.values import is_value
 from ecgexp.recordings.formats.text.vocabulary import (
     SECONDS,
     is_counter,
@@ -20,6 +21,7 @@ from ecgexp.recordings.leads import is_ecg
 from ecgexp.recordings.units import MILLIVOLTS
 
 _CLASH = 1000
+_NAMES_KEY, _UNITS_KEY = "labels?|leads|channels|columns", "units"
 _PLAIN = re.compile(r"[+-]?[0-9]+([.,][0-9]+)?([eE][+-]?[0-9]+)?")
 
 
@@ -45,6 +47,8 @@ def column_kinds(rows: list[list[str]], width: int, numeric: set[int]) -> list[s
 
 def find_titles(preamble: list[str], separator: str | None, kinds: list[str]) -> tuple[list[Title], bool]:
     """Return each column's name and unit, and whether the header has as many cells as the rows."""
+    names, listed_units = (_listed(preamble, key, kinds) for key in (_NAMES_KEY, _UNITS_KEY))
+    preamble = [line for line in preamble if not re.match(r"\W*\w[^:]*:=", line)]
     rows: list[list[str]] = []
     exact, shift = True, None
     for line in [line for line in preamble if re.search(r"[^\W_]", line)][:-5:-1]:
@@ -70,12 +74,26 @@ def find_titles(preamble: list[str], separator: str | None, kinds: list[str]) ->
             break
     width = max(map(len, rows), default=len(kinds))
     rows = [[*row, *[""] * (width - len(row))] for row in rows]
-    units = next((row for row in rows if _is_unit_row(row)), [""] * width)
+    names, listed_units = ([*row, *[""] * (width - len(row))] for row in (names, listed_units))
+    units = next((row for row in rows if _is_unit_row(row)), listed_units)
     # Some devices write several rows of titles; the one that names an ECG or the time has the names.
     named = [row for row in rows if row is not units]
     telling = [row for row in named if any(is_ecg(cell) or is_time(cell) for cell in row)]
-    split = (split_unit(name.rstrip(",")) for name in [*telling, *named, [""] * width][0])
+    split = (split_unit(name.rstrip(",")) for name in [*telling, *filter(any, [names]), *named, names][0])
     return [(name, unit_of(unit) or own) for (name, own), unit in zip(split, units, strict=True)], exact
+
+
+def _listed(preamble: list[str], key: str, kinds: list[str]) -> list[str]:
+    """Return a cell for each column from a line such as `# Labels:= II V1`, which may leave out the time."""
+    for line in preamble:
+        if setting := re.match(rf"(?i)\W*({key}) *(?::=|[:=])\W*?([^\W\d].*)", line):
+            for joint in (r"\s*[\t,;|]\s*", r"\s+"):
+                cells = re.split(joint, setting[2].replace('"', "").strip("\t,;|[] "))
+                if len(cells) == len(kinds):
+                    return cells
+                if len(cells) == len(kinds) - 1 and kinds[0] in ("rising", "counting"):
+                    return ["", *cells]
+    return []
 
 
 def _readings(line: str, separator: str) -> Iterator[list[str]]:

@@ -3,6 +3,7 @@
 import re
 import unicodedata
 
+from ecgexp.recordings.code_pages import respelled
 from ecgexp.recordings.leads import is_ecg, says_ecg
 from ecgexp.recordings.units import MILLIVOLTS, parse_unit
 
@@ -23,6 +24,10 @@ _COUNTER = re.compile(r"(samples?|index|idx|n|nseq|seq|count(er)?|nr|no|frame)\W
 _REMARK = re.compile(
     r"note|notiz|comment|remark|marker|event|label|annot|status|class|phase|stage|activity|condition|segment"
     r"|file|record|subject|patient"
+)
+_STREAM = re.compile(
+    r"(?i)((data|signal|sensor)\W?_?)?(source|stream|sensor|ch|chan|channel|kanal|lead|signal|modality|variable)"
+    r"\W?_?(id|name|type|no|nr)?"
 )
 _RATE = re.compile(
     r"sampl|abtast|messrate|[eé]chantillon|muestre|amostra|campion|bemonster|próbkow|дискретиз|采样|サンプリング"
@@ -46,7 +51,7 @@ _LAST_WORD = re.compile(
 
 
 def _fold(text: str) -> str:
-    return unicodedata.normalize("NFKC", text).casefold()
+    return unicodedata.normalize("NFKC", respelled(text)).casefold()
 
 
 def unit_of(text: str) -> str | None:
@@ -86,6 +91,11 @@ def is_counter(name: str) -> bool:
 def is_remark(name: str) -> bool:
     """Whether a column of this name says something about a row, or about the whole recording."""
     return bool(_REMARK.search(_fold(name)))
+
+
+def names_streams(name: str) -> bool:
+    """Whether a column of this name says which lead or sensor a row belongs to."""
+    return bool(_STREAM.fullmatch(name))
 
 
 def known_words(text: str) -> int:
@@ -168,7 +178,7 @@ def _value(text: str) -> float:
 def stated_unit(lines: list[str]) -> str | None:
     """Return the unit of amplitude that a preamble states, if it states exactly one."""
     units = set()
-    for line in lines:
+    for line in map(respelled, lines):
         key, unit = split_unit(re.sub(r"[\"'#]", "", re.sub(r"[\t=|]", ",", line)).strip(" ,;."))
         # A figure makes it a gain or a range; and short words such as `V` or `raw` have other meanings.
         plain = unit in ("mV", "µV", "nV") and not re.search(r"\d", key)

@@ -4,15 +4,13 @@ import re
 from dataclasses import dataclass
 
 import numpy as np
-import pyarrow as pa
 
 from ecgexp.errors import EcgexpError
 from ecgexp.recordings.formats.channel import cut_beats_error
-from ecgexp.recordings.formats.text.arrow import matches
-from ecgexp.recordings.formats.text.cells import CLOCK, Numbers
-from ecgexp.recordings.formats.text.clock_times import ClockTimes
+from ecgexp.recordings.formats.text.clock_times import ClockTimes, is_time_of_day
 from ecgexp.recordings.formats.text.layout import Column
 from ecgexp.recordings.formats.text.table import Table
+from ecgexp.recordings.formats.text.values import Numbers
 from ecgexp.recordings.formats.text.vocabulary import SECONDS, is_counter, is_time
 from ecgexp.recordings.leads import Choice, choose_lead, find_lead, is_ecg, says_ecg
 
@@ -35,13 +33,14 @@ def find_clocks(table: Table) -> list[Clock]:
     if sum(column.numeric or bool(column.name) for column in table.layout.columns) == 1:
         return []
     numeric = [column for column in table.layout.columns if column.numeric]
-    clocks = [clock for column in numeric if (clock := _clock(column, table.head[column.index]))]
+    clocks = filter(None, (_clock(column, table) for column in numeric))
     return sorted(clocks, key=lambda clock: (clock.kind == "counter", clock.unevenness))
 
 
-def _clock(column: Column, cells: pa.Array) -> Clock | None:
-    of_day = matches(cells, f"^{CLOCK}$").sum() > matches(cells, "[0-9]").sum() / 2
-    values = ClockTimes()(cells) if of_day else Numbers()(cells)
+def _clock(column: Column, table: Table) -> Clock | None:
+    cells = table.head[column.index]
+    of_day = is_time_of_day(cells)
+    values = ClockTimes()(cells) if of_day else Numbers(table.path)(cells)
     values = values[~np.isnan(values)]
     steps = np.diff(values) if len(values) > 1 else np.zeros(1)
     usual = float(np.median(steps))
@@ -79,7 +78,7 @@ def choose_column(table: Table, clocks: list[Clock], lead: str | None) -> tuple[
     if not columns:
         listed = ", ".join(column.title[:40] for column in every[:12])
         raise EcgexpError(f"{path}: none of {listed} holds a signal. If one does, name it with --lead NAME.")
-    unlikely = [n for n, column in enumerate(columns) if _is_unlike_a_lead(column, table.head[column.index])]
+    unlikely = [n for n, column in enumerate(columns) if _is_unlike_a_lead(column, table)]
     choice = choose_lead([column.title for column in columns], lead, path, unlikely)
     column = columns[choice.position]
     if table.layout.ragged and len(columns) > 1:
@@ -91,13 +90,13 @@ def choose_column(table: Table, clocks: list[Clock], lead: str | None) -> tuple[
     return column, choice
 
 
-def _is_unlike_a_lead(column: Column, cells: pa.Array) -> bool:
+def _is_unlike_a_lead(column: Column, table: Table) -> bool:
     """Intervals and rates have other units, or hold each value until the next beat."""
     if column.unit in SECONDS or not column.numeric:
         return True
     if re.fullmatch(r"(?i)e[ck]g[ _]?\d*", column.name):  # A lead, even if it is off at first.
         return False
-    values = Numbers()(cells)
+    values = Numbers(table.path)(table.head[column.index])
     return len(values) > 200 and int(np.count_nonzero(np.diff(values[~np.isnan(values)]))) < len(values) / 20
 
 
@@ -106,7 +105,7 @@ def refuse_cut_beats(table: Table) -> None:
     numeric = [column for column in table.layout.columns if column.numeric]
     if len(numeric) < _SHORTEST_BEAT:
         return
-    values = np.array([Numbers()(table.head[column.index][:200]) for column in numeric]).T
+    values = np.array([Numbers(table.path)(table.head[column.index][:200]) for column in numeric]).T
     beats = np.nan_to_num(values[:, 2:-2])
     if not len(beats):
         return

@@ -1,0 +1,66 @@
+"""Tables of words, such as those of patients and labels. With no numbers to go by, names show the header."""
+
+import re
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass
+from pathlib import Path
+
+from ecgexp.errors import EcgexpError
+from ecgexp.recordings import limits
+from ecgexp.recordings.formats.text.encoding import encoding_advice, text_pieces
+from ecgexp.recordings.formats.text.splitting import REMARK, SEPARATORS, split_line
+
+
+@dataclass(frozen=True)
+class NamedColumns:
+    columns: dict[str, list[str]]
+    """The text of each row, by the column's name in lower case."""
+    lines: list[int]
+    """Each row's line in the file, from 1."""
+
+
+def read_columns(path: Path, required: Sequence[str], encoding: str | None = None) -> NamedColumns:
+    """Return all named columns of the table whose header has the `required` names, in any letter case."""
+    lines = read_lines(path, encoding)
+    wanted = {name.casefold() for name in required}
+    rows = rows_from(lines, lambda cells: wanted <= {cell.casefold() for cell in cells})
+    if not rows:
+        raise EcgexpError(
+            f"{path} has no header with the columns {', '.join(required)}. Name them in its first row."
+            + encoding_advice("".join(lines))
+        )
+    header = rows.pop(min(rows))
+    names = [name.casefold() for name in header]
+    if repeated := [name for name in names if name and names.count(name) > 1]:
+        raise EcgexpError(f"{path} has two columns called {repeated[0]}. Rename one.")
+    width = max(place for place, name in enumerate(names, 1) if name)
+    table = NamedColumns({name: [] for name in names if name}, [])
+    for line, cells in rows.items():
+        is_whole = len(cells) >= width and not any(cells[width:])
+        if cells == header or (not is_whole and re.match(REMARK, cells[0])):
+            continue
+        if not is_whole:
+            raise EcgexpError(
+                f"{path}, line {line}: {lines[line - 1][:60]!r} does not have the header's {width} cells. "
+                "Correct it, and put quotes around a cell that holds the separator."
+            )
+        table.lines.append(line)
+        for name, cell in zip(names, cells, strict=False):
+            if name:
+                table.columns[name].append(cell)
+    return table
+
+
+def read_lines(path: Path, encoding: str | None) -> list[str]:
+    limits.check_size(path, limits.MAX_ANNOTATION_BYTES)
+    return "\n".join(text_pieces(path, encoding)).split("\n")
+
+
+def rows_from(lines: list[str], is_first: Callable[[list[str]], bool]) -> dict[int, list[str]]:
+    """Return the cells of each filled line, by its number from 1, from the first that `is_first` accepts."""
+    for separator in SEPARATORS:
+        for start, first in enumerate(lines):
+            if is_first(split_line(first, separator)):
+                rows = enumerate((split_line(line, separator) for line in lines[start:]), start + 1)
+                return {number: cells for number, cells in rows if any(cells)}
+    return {}
