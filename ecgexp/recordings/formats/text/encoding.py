@@ -13,12 +13,12 @@ from ecgexp.recordings import limits
 
 # Our files have a few letters among thousands of digits. Given more to choose from, chardet takes a German
 # header for Korean.
-_DETECTED = "utf-8 utf-8-sig utf-16 utf-16-le utf-16-be utf-32 utf-32-le utf-32-be cp1252"
+_DETECTED = "ascii utf-8 utf-8-sig utf-16 utf-16-le utf-16-be utf-32 utf-32-le utf-32-be cp1252"
 # It expects prose: in UTF-16 without a mark it prefers the byte order that turns digits into Chinese.
 _DIGITS_AS_LETTERS = bytes.maketrans(b"0123456789", b"abcdefghij")
 _OPTION = "--encoding, or dataset.options.encoding"
 _HEAD = 2**16
-_PIECE = 2**21
+_PIECE = 2**20
 
 
 class NotTextError(EcgexpError):
@@ -26,9 +26,9 @@ class NotTextError(EcgexpError):
 
 
 def _detected(head: bytes) -> str:
-    """chardet names no encoding for bytes that seem binary, such as those of a file padded with zeros."""
     found = chardet.detect(head.translate(_DIGITS_AS_LETTERS), include_encodings=_DETECTED.split())
-    return found["encoding"] or "cp1252"
+    name = found["encoding"] or "cp1252"  # It names none for a file that is padded with zeros.
+    return "utf-8" if name == "ascii" else name  # Other letters may follow the head.
 
 
 def decode(content: bytes) -> str:
@@ -54,7 +54,7 @@ def first_lines(path: Path, encoding: str | None) -> list[str]:
 def text_pieces(
     path: Path, encoding: str | None = None, longest: int = limits.MAX_LINE_LENGTH
 ) -> Iterator[str]:
-    """Yield whole lines, about two million characters at a time, joined by `\\n` and without a last one."""
+    """Yield whole lines, about a million characters at a time, joined by `\\n` and without a last one."""
     for piece in _pieces(path, encoding, _PIECE, longest + 1):
         limits.check_lines(path, piece, longest)
         yield _cleaned(piece)
@@ -62,7 +62,10 @@ def text_pieces(
 
 def _cleaned(piece: str) -> str:
     """A cut-off recorder leaves zero bytes, DOS an end mark, and joined files a byte-order mark each."""
-    return piece.replace("\0", "").replace("\x1a", "").replace("\ufeff", "").removesuffix("\n")
+    for stray in "\0\x1a\ufeff":
+        if stray in piece:
+            piece = piece.replace(stray, "")
+    return piece.removesuffix("\n")
 
 
 def _pieces(path: Path, encoding: str | None, size: int, rest_of_line: int) -> Iterator[str]:

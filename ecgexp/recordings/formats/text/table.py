@@ -75,8 +75,9 @@ def text_table(path: Path, pieces: Callable[[], Iterable[str]]) -> Table:
     def blocks(indices: Sequence[int]) -> Iterator[Block]:
         done = len(layout.preamble)
         for piece in _below(pieces(), done):
-            block = _plain_block(piece, done, layout, indices) or _block(piece, done, layout, indices, path)
-            done += piece.count("\n") + 1
+            plain = _plain_block(piece, done, layout, indices)
+            block = plain or _block(piece, done, layout, indices, path)
+            done += len(plain.numbers) if plain else piece.count("\n") + 1
             if len(block.numbers):
                 yield block
 

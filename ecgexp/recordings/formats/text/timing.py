@@ -1,10 +1,11 @@
 """From the time of each row to an even sampling rate and the gaps between stretches of rows."""
 
+from collections.abc import Callable
 from dataclasses import dataclass
 
 import numpy as np
 
-from ecgexp.arrays import Floats, Indices
+from ecgexp.arrays import Floats, Indices, Mask
 
 _WINDOW = 256  # Rows that outlast the bursts in which a radio link delivers samples.
 _LOOKED_AT = 100_000
@@ -39,19 +40,30 @@ class Timing:
 def find_timing(times: Floats) -> Timing:
     if len(times) < 2 or not times[-1] > times[0]:
         raise UnevenTimesError("does not advance")
-    steps = np.subtract(times[1:], times[:-1], out=np.empty(len(times) - 1, np.float32), casting="same_kind")
-    usual = float(np.median(steps[:: len(steps) // _LOOKED_AT | 1]))
-    rows = _steady_stretches(steps, usual)
+    stride = len(times) // _LOOKED_AT | 1
+    usual = float(np.median(times[1::stride] - times[:-1:stride]))
+    rows = _steady_stretches(times, usual)
     if rows is None:
-        rows = _scattered_stretches(times, steps)
-    if steps.min() < -_WINDOW * (times[-1] - times[0]) / len(times):
-        raise UnevenTimesError(f"jumps back at row {int(steps.argmin()) + 2:,}")
+        rows = _scattered_stretches(times)
+    far_back = -_WINDOW * (times[-1] - times[0]) / len(times)
+    if len(back := _rows_after(times, lambda steps: steps < far_back)):
+        raise UnevenTimesError(f"jumps back at row {back[0] + 1:,}")
     timing = _fit(times, rows)
-    if timing.step < 0.999 * usual and (extra := _rows_between_steps(steps[:_LOOKED_AT], usual)).size > 2:
+    extra = _rows_between_steps(np.diff(times[:_LOOKED_AT]), usual) if timing.step < 0.999 * usual else []
+    if len(extra) > 2:
         raise UnevenTimesError(
             f"has rows between its even steps, first row {extra[0] + 1:,}, as if from a second stream"
         )
     return timing
+
+
+def _rows_after(times: Floats, is_wanted: Callable[[Floats], Mask]) -> Indices:
+    """Return the rows that follow the wanted steps. A day's steps are not held at once."""
+    starts = range(0, len(times), _LOOKED_AT)
+    steps = (np.diff(times[start : start + _LOOKED_AT + 1]) for start in starts)
+    return np.concatenate(
+        [start + 1 + np.flatnonzero(is_wanted(some)) for start, some in zip(starts, steps, strict=True)]
+    )
 
 
 def _rows_between_steps(steps: Floats, usual: float) -> Indices:
@@ -63,24 +75,25 @@ def _rows_between_steps(steps: Floats, usual: float) -> Indices:
     return np.flatnonzero(between & (even.mean() > 0.5)) + 1
 
 
-def _steady_stretches(steps: Floats, usual: float) -> Indices | None:
+def _steady_stretches(times: Floats, usual: float) -> Indices | None:
     """Where nearly all steps are alike, each longer one is a gap. Return None for other times."""
-    if usual <= 0 or np.count_nonzero(steps < 0.45 * usual) > len(steps) / 1000:
+    if usual <= 0 or len(_rows_after(times, lambda steps: steps < 0.45 * usual)) > len(times) / 1000:
         return None
-    long = np.flatnonzero(steps > 1.55 * usual)
-    if len(long) > max(8, len(steps) / _WINDOW) and np.median(steps[long]) * len(long) > usual * len(steps):
+    long = _rows_after(times, lambda steps: steps > 1.55 * usual)
+    lengths = times[long] - times[long - 1]
+    if len(long) > max(8, len(times) / _WINDOW) and np.median(lengths) * len(long) > usual * len(times):
         return None  # Bursts, with more time between them than in them.
     # At 900 Hz in whole milliseconds every ninth step is double. Lost samples keep no such time.
-    doubles = long[steps[long] < 2.5 * usual]
+    doubles = long[lengths < 2.5 * usual]
     rounded = len(doubles) >= 10 and abs(np.log10(usual) - np.rint(np.log10(usual))) < 0.01
     if rounded and np.ptp(np.percentile(np.diff(doubles), [10, 90])) <= 1:
         long = np.setdiff1d(long, doubles)
-    return np.concatenate([[0], long + 1])
+    return np.concatenate([[0], long])
 
 
-def _scattered_stretches(times: Floats, steps: Floats) -> Indices:
+def _scattered_stretches(times: Floats) -> Indices:
     """Times that come late, in bursts or in whole seconds catch up again; after a gap they never do."""
-    ticks = np.flatnonzero(steps > 0) + 1
+    ticks = _rows_after(times, lambda steps: steps > 0)
     reach = max(min(len(ticks) // 8, 2000), 1)
     if len(ticks) <= reach:
         raise UnevenTimesError("is too coarse to give a rate")
@@ -89,9 +102,9 @@ def _scattered_stretches(times: Floats, steps: Floats) -> Indices:
     window = max(_WINDOW, 2 * int(np.median(np.diff(ticks))))
     rows = [0]
     # Only a window's longest step is examined, which bounds the work.
-    for start in range(0, len(steps), window):
-        row = start + int(steps[start : start + window].argmax()) + 1
-        if steps[row - 1] > 1.5 * step:
+    for start in range(0, len(times) - 1, window):
+        row = start + int(np.diff(times[start : start + window + 1]).argmax()) + 1
+        if times[row] - times[row - 1] > 1.5 * step:
             begin = max(row - window, rows[-1])
             lag = times[begin : row + window] - np.arange(begin, min(row + window, len(times))) * step
             before, after = lag[: row - begin], lag[row - begin :]
