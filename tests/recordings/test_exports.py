@@ -82,3 +82,10 @@ def test_the_public_tables_of_beats_are_called_that(awkward, name):
 
 def test_a_folder_of_awkward_files_loses_none(awkward):
     assert {path.name for path in find_recordings(awkward)} >= set(AWKWARD.split())
+
+
+@pytest.mark.parametrize(("name", "lead"), [("labels_line_ii.txt", "II"), ("labels_line_ecg.txt", "ECG")])
+def test_leads_that_a_line_of_settings_names(faulty, name, lead):
+    recording = read_recording(faulty / name)
+    assert (recording.lead, recording.fs, recording.unit) == (lead, 360, "mV")
+    assert len(pan_tompkins(recording.signal, recording.fs)) == 32

@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 
 from ecgexp.errors import EcgexpError
-from ecgexp.recordings.formats.reading import read_recording
+from ecgexp.recordings.formats.reading import open_recording, read_recording
 from ecgexp.recordings.formats.text import encoding as text_encoding
 
 SIGNAL = np.random.default_rng(0).normal(0, 0.8, 3000).round(3)
@@ -12,9 +12,9 @@ SIGNAL = np.random.default_rng(0).normal(0, 0.8, 3000).round(3)
 
 @pytest.fixture
 def read(tmp_path):
-    def write_and_read(header, rows, encoding="utf-8", **flags):
+    def write_and_read(header, rows, saved_as="utf-8", **flags):
         path = tmp_path / "export.csv"
-        path.write_text("\n".join([*filter(None, [header]), *rows, ""]), encoding)
+        path.write_text("\n".join([*filter(None, [header]), *rows, ""]), saved_as)
         return read_recording(path, **flags)
 
     return write_and_read
@@ -192,6 +192,9 @@ def test_a_column_of_remarks_is_no_obstacle(read):
         ('"sep=\t"\nS1_Timestamp_Unix_CAL\tS1_ECG_LL-RA_CAL\t\nms\tmV\t', "{ms}\t{mv}\t"),
         ("Interval=\t0.004 s\nChannelTitle=\tECG\nUnitName=\tmV\nRange=\t10.000 V", "{t}\t{mv}"),
         ('fs,250\n"ECG (mV)",', '"{mv}",'),
+        ("# Labels:= II\tV1\n# Units:= uV\tmV\n# Sampling Rate (Hz):= 250.00", "{uv}\t{other}"),
+        ("# Sampling Rate (Hz):= 250\n# Units:= mV\n# Labels:= ECG", "{mv}"),
+        ("Channels: Resp, ECG\nUnits: V, uV", "{t},{other},{uv}"),
         ("Unit: uV", "08:00:{t:06.3f} -> {uv}"),
         ("# time ecg(mV)", "{t:.18e} {mv:.18e}"),
         ("Time (s) Lead II (mV)", "{t} {mv}"),
@@ -202,7 +205,10 @@ def test_a_column_of_remarks_is_no_obstacle(read):
     ],
 )
 def test_layouts_of_other_recorders(read, header, row):
-    rows = [row.format(n=n, t=n / 250, ms=4 * n, mv=mv, uv=round(mv * 1000)) for n, mv in enumerate(SIGNAL)]
+    rows = [
+        row.format(n=n, t=n / 250, ms=4 * n, other=n % 7, mv=mv, uv=round(mv * 1000))
+        for n, mv in enumerate(SIGNAL)
+    ]
     recording = read(header, rows)
     assert (recording.fs, recording.unit) == (250, "mV")
     assert_signal(recording)
@@ -253,11 +259,12 @@ def test_flags_override_the_file_and_the_notes_say_so(read):
         ("fs,500\ntime,ecg", timed(np.arange(3000) / 250), "500 Hz but.*250 Hz.*--fs", {"fs": 250}),
         ("time (s),ecg", timed(np.arange(3000) * 4), r"0\.25 Hz.*--fs", {"fs": 250}),
         ("time,ecg", timed(np.arange(3000) % 2000 / 250), "jumps back at row 2,001.*--fs", {"fs": 250}),
+        ("time,ecg", timed(f"{n / 250} s" for n in range(3000)), "'0.0 s' in its column time", {"fs": 250}),
         ("time,ecg", timed([0] * 3000), "does not advance.*--fs", {"fs": 250}),
         ("fs 250\nch1,ch2", timed(SIGNAL[::-1]), "which of ch1, ch2 is an ECG.*--lead", {"lead": "ch2"}),
         ("", timed(SIGNAL[::-1]), "column 1, column 2.*--lead", {"lead": "2", "fs": 250}),
     ],
-    ids=range(9),
+    ids=range(10),
 )
 def test_an_ambiguous_file_names_the_flag_that_settles_it(read, header, rows, message, flags):
     with pytest.raises(EcgexpError, match=message):
@@ -274,10 +281,80 @@ def test_an_ambiguous_file_names_the_flag_that_settles_it(read, header, rows, me
         ("ecg", plain(), {"lead": "V5"}, "no lead V5. Choose one of ecg"),
         ("ecg", plain(), {"fs": -1}, "--fs -1 is not a sampling rate"),
         ("ecg", plain(), {"fs": 250, "unit": "kg"}, "--unit kg is not a unit"),
+        ("ecg", plain(), {"encoding": "klingon"}, "klingon is not an encoding.*--encoding"),
+        ("ecg", plain(), {"encoding": "utf-16"}, "is not in utf-16.*--encoding"),
         ("\1\2\3\4" * 50, [], {}, "neither text"),
     ],
-    ids=range(7),
+    ids=range(9),
 )
 def test_what_cannot_be_read_is_named(read, header, rows, flags, message):
     with pytest.raises(EcgexpError, match=message):
         read(header, rows, **flags)
+
+
+@pytest.mark.parametrize(
+    ("code_page", "header"),
+    [
+        ("cp1251", "Частота дискретизации: 250 Гц\n" + "Дыхание,ЭКГ (мкВ)"),
+        ("cp1251", "Единицы: мкВ\n" + "Время (мс),Дыхание,ЭКГ"),
+        ("cp1253", "Χρόνος (ms),Αναπνοή,ΗΚΓ (μV)"),
+        ("cp932", "サンプリング周波数,250\n呼吸,心電図(μV)"),
+        ("gb18030", "时间(毫秒),呼吸,心电(微伏)"),
+        ("cp950", "時間(毫秒),呼吸,心電(微伏)"),
+        ("cp949", "시간 (ms),호흡,심전도 (μV)"),
+    ],
+)
+def test_another_code_page_gives_the_same_lead_rate_and_unit(read, code_page, header):
+    columns = header.split("\n")[-1].count(",") + 1
+    rows = [",".join(map(str, [4 * n, n % 7, value][-columns:])) for n, value in enumerate(SIGNAL)]
+    recording = read(header, rows, code_page)
+    assert (recording.fs, recording.unit) == (250, "mV")
+    assert_signal(recording, SIGNAL / 1000)
+
+
+def test_other_words_of_another_code_page_need_the_encoding(read):
+    export = ("Грудь,Спина", timed(SIGNAL[::-1]), "cp1251")
+    with pytest.raises(EcgexpError, match=r"no lead Спина.*--encoding.*dataset\.options\.encoding"):
+        read(*export, fs=250, lead="Спина")
+    assert_signal(read(*export, fs=250, lead="Спина", encoding="cp1251"))
+
+
+@pytest.mark.parametrize("encoding", ["utf-16-le", "utf-16-be", "utf-32-be"])
+def test_wide_text_without_a_mark_and_with_windows_line_ends(read, encoding):
+    assert_signal(read("EKG (µV)\r", [f"{row}\r" for row in plain()], encoding, fs=250), SIGNAL / 1000)
+
+
+@pytest.mark.parametrize("damage", [b"\0" * 4000, b"\xff"])
+def test_damage_at_the_end_does_not_cost_the_unit(tmp_path, damage):
+    (tmp_path / "a.csv").write_bytes("\n".join(["EKG (µV)", *plain(), ""]).encode() + damage)
+    assert_signal(read_recording(tmp_path / "a.csv", fs=250), SIGNAL / 1000)
+
+
+@pytest.mark.parametrize(
+    ("cells", "expected"),
+    [
+        (["2,043", "2040", "2,051"], [2043, 2040, 2051]),
+        (["1.002", "998", "1.013"], [1002, 998, 1013]),
+        (["12.043", "12", "11.951"], [12.043, 12, 11.951]),
+    ],
+)
+def test_whole_numbers_show_what_a_mark_before_three_digits_means(read, cells, expected):
+    recording = read("n;ecg", [f"{n};{cell}" for n, cell in enumerate(cells)], fs=250)
+    assert_signal(recording, expected)
+    assert not any("thousands" in note for note in recording.notes)
+
+
+def test_where_nothing_shows_it_the_doubt_is_named(read):
+    rows = [f"{n};1,0{10 + n % 7}" for n in range(3000)]
+    assert "values such as 1,010 are read as fractions" in "".join(read("n;ecg", rows, fs=250).notes)
+    with pytest.raises(EcgexpError, match=r"1,010 could be a fraction.*thousands"):
+        read("n;ecg", [*rows, "3000;998"], fs=250)
+
+
+def test_a_jump_of_the_clock_holds_no_samples(tmp_path):
+    week = 7 * 86_400
+    times = np.arange(3000) / 250 + week * (np.arange(3000) >= 1500)
+    (tmp_path / "a.csv").write_text("\n".join(["time,ecg", *timed(times)]))
+    signal = open_recording(tmp_path / "a.csv").signal
+    assert len(signal) == 3000 + 250 * week
+    np.testing.assert_allclose(signal[len(signal) - 1501 :], [np.nan, *SIGNAL[1500:]], atol=1e-5)

@@ -6,6 +6,7 @@ import re
 from datetime import datetime, timedelta
 
 import numpy as np
+import pytest
 from hypothesis import assume, given, settings
 from hypothesis import strategies as st
 
@@ -61,7 +62,10 @@ def exports(draw):
         timed = (*clock[:2], [clock[2](row / fs) for row in range(len(signal))])
         columns.insert(pick([0, len(columns)]), timed)
     assume(separator != " " or quote("") or not any(" " in name + cells[0] for name, _, cells in columns))
-    rows = [[cell.replace(".", mark) for cell in row] for row in zip(*(it[2] for it in columns), strict=True)]
+    rows = [
+        [cell.replace(".", mark) for cell in row]
+        for row in zip(*(cells for _, _, cells in columns), strict=True)
+    ]
     if clock and maybe():
         start, length = draw(st.integers(40, 60)), draw(st.integers(1, 50))
         del rows[start : start + length]
@@ -81,22 +85,22 @@ def exports(draw):
     return (end.join(preamble + lines) + end * maybe()).encode(encoding), signal, fs
 
 
-@settings(max_examples=200)
-@given(exports())
-def test_a_signal_comes_back_from_any_combination_of_forms(tmp_path_factory, export):
-    content, signal, fs = export
-    path = tmp_path_factory.getbasetemp() / "export.csv"
-    path.write_bytes(content)
-    recording = read_recording(path)
-    assert (recording.fs, recording.unit) == (fs, "mV")
-    np.testing.assert_allclose(recording.signal, signal, atol=1e-5)
+@pytest.mark.parametrize("examples", [30, pytest.param(200, marks=pytest.mark.long)])
+def test_a_signal_comes_back_from_any_combination_of_forms(tmp_path, examples):
+    @settings(max_examples=examples)
+    @given(exports())
+    def check(export):
+        content, signal, fs = export
+        (tmp_path / "export.csv").write_bytes(content)
+        recording = read_recording(tmp_path / "export.csv")
+        assert (recording.fs, recording.unit) == (fs, "mV")
+        np.testing.assert_allclose(recording.signal, signal, atol=1e-5)
+
+    check()
 
 
 def untidy_export(rng, heart):
-    """Return the text of an export with several traps at once, its ECG in µV, and the rate.
-
-    Its unexplained frequency is far from any rate: one within a factor of two would pass, as the docs say.
-    """
+    """Return the text of an export with several traps at once, its ECG in µV, and the rate."""
     fs = rng.choice([125, 200, 250, 360, 500])
     ecg, separator = heart(fs, 6)[:, 0].astype(float), rng.choice(",;\t")
     mark, rows = rng.choice(".,") if separator != "," else ".", range(len(ecg))
@@ -112,7 +116,7 @@ def untidy_export(rng, heart):
     }
     for title in rng.sample(list(decoys), rng.choice([0, 0, 1, 2])):
         columns.insert(rng.randint(0, len(columns)), (title, decoys[title]))
-    clock = rng.choice([None, *CLOCKS])
+    clock = rng.choice([None, None, *CLOCKS])
     if clock:
         columns.insert(
             0, (f"{clock[0]} ({clock[1]})".removesuffix(" ()"), [clock[2](row / fs) for row in rows])
@@ -143,8 +147,10 @@ def untidy_export(rng, heart):
         table = [[str(number), *row] for number, row in enumerate(table, 1)]
     if "word" in traps:
         table[0].append("start")
-    preamble = rng.choice([[], ["Resting ECG, 12 Jan 2024"], ["Filter: 0.05 - 150 Hz"], ["Device 4000 Hz"]])
-    if rng.random() < (0.3 if clock else 0.9):
+    preamble = rng.choice(
+        [[], ["Resting ECG, 12 Jan 2024"], ["Filter: 0.05 - 150 Hz"], ["Device 4000 Hz"], ["Device 400 Hz"]]
+    )
+    if rng.random() < (0.3 if clock else 0.9) and preamble != ["Device 400 Hz"]:
         preamble.append(rng.choice([f"Sample rate{separator}{fs} Hz", f"{1000 / fs:.6g} msec/sample"]))
     return "\n".join([*preamble, *map(separator.join, [header, *table])]), ecg, fs
 
@@ -152,8 +158,9 @@ def untidy_export(rng, heart):
 LAYOUTS = int(os.environ.get("ECGEXP_TEST_LAYOUTS", 100))
 
 
+@pytest.mark.long
 def test_a_known_ecg_in_an_untidy_layout_comes_back_or_is_refused_with_a_remedy(tmp_path, heart):
-    path, right, wrong = tmp_path / "export.csv", 0, {}
+    path, right, doubted, wrong = tmp_path / "export.csv", 0, 0, {}
     for seed in range(LAYOUTS):
         text, ecg, fs = untidy_export(random.Random(seed), heart)
         path.write_text(text)
@@ -168,7 +175,10 @@ def test_a_known_ecg_in_an_untidy_layout_comes_back_or_is_refused_with_a_remedy(
         )
         if same and (recording.fs, recording.unit) == (fs, "mV"):
             right += 1
+        elif same and recording.fs == 400 and re.search(r"Device 400 Hz.*guess.*--fs", recording.notes[1]):
+            doubted += 1  # No signal shows a rate that is off by a factor under two.
         else:
             wrong[seed] = f"{text[:260]}\n{recording.notes}"
     assert not wrong, "\n\n".join(f"{seed}: {fault}" for seed, fault in wrong.items())
     assert right > 0.6 * LAYOUTS  # Refusing everything would be safe too.
+    assert doubted

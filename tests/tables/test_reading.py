@@ -127,3 +127,29 @@ def test_a_label_does_not_stand_in_for_a_missing_sample(beats_of, save):
     windows, labels = beats_of(30)
     with pytest.raises(EcgexpError, match="have 23 samples, and not 24"):
         table_to_label(read_cells(save("short.csv", windows[:, 1:], labels)), 24, Layout("last"), "012")
+
+
+def test_thousands_are_not_read_as_fractions(tmp_path):
+    windows = np.random.default_rng(0).integers(900, 1100, (30, 24))
+    rows = (";".join([*(f"{value:,}" for value in row), "NV"[n % 2]]) for n, row in enumerate(windows))
+    (tmp_path / "beats.csv").write_text("\n".join(rows))
+    assert (read(tmp_path / "beats.csv").windows == windows).all()
+
+
+def test_classes_are_not_taken_for_a_sample_beside_a_column_of_remarks(tmp_path):
+    windows = np.random.default_rng(0).random((30, 24))
+    rows = (
+        ",".join([*map(str, row), str(n % 3), "checked" if n else "new"]) for n, row in enumerate(windows)
+    )
+    (tmp_path / "beats.csv").write_text("\n".join(rows))
+    with pytest.raises(EcgexpError, match=r"Column 25 .* unlike the samples"):
+        read(tmp_path / "beats.csv")
+
+
+def test_a_title_in_another_code_page_needs_the_encoding(beats_of, tmp_path):
+    windows, labels = beats_of(30)
+    frame = pd.DataFrame(windows).add_prefix("x").assign(Класс=np.array(["Норма", "Желуд", "Фиб"])[labels])
+    frame.to_csv(path := tmp_path / "beats.csv", index=False, encoding="cp1251")
+    with pytest.raises(EcgexpError, match=r"no column Класс.*dataset\.options\.encoding"):
+        read(path, label="Класс")
+    assert labelled_table(read_cells(path, "cp1251"), Layout("Класс")).labels == frame["Класс"].tolist()

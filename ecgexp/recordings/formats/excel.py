@@ -41,11 +41,7 @@ def open_lead(path: Path, lead: str | None, fs: float | None) -> Channel:
     if sheet in tables and (mark or len(tables) > 1):
         lead = column or None
     else:
-        with_ecg = (
-            [name for name, table in tables.items() if any(map(is_ecg, _leads_or_none(table)))]
-            if len(tables) > 1
-            else []
-        )
+        with_ecg = [name for name, table in tables.items() if any(map(is_ecg, _leads_or_none(table)))]
         sheet, *others = with_ecg or tables
         if others:
             raise EcgexpError(
@@ -68,11 +64,8 @@ def _tables(path: Path, most_rows: int | None) -> dict[str, Table]:
     with reading_as("an Excel workbook", path), warnings.catch_warnings(action="ignore"):
         sheets = _new_sheets(path) if zipfile.is_zipfile(path) else _old_sheets(path)
         texts = {name: _lines(islice(rows, most_rows), path) for name, rows in sheets}
-    long = {
-        name: lines
-        for name, lines in texts.items()
-        if len(lines) >= min(_FEW_ROWS, max(map(len, texts.values())))
-    }
+    enough = min(_FEW_ROWS, max(map(len, texts.values()), default=0))
+    long = {name: lines for name, lines in texts.items() if len(lines) >= enough}
     remarks = [line for name, lines in texts.items() if name not in long for line in lines]
     unit = stated_unit(remarks)
     preamble = [*stated_rates(remarks).values(), *([f"unit: {unit}"] if unit else [])]
@@ -139,9 +132,8 @@ def _lines(rows: Rows, path: Path) -> list[str]:
     # A sheet of one column has no other way to show a missing sample than an empty row.
     while lines and not lines[-1]:
         lines.pop()
-    numbers = [
-        n for n, line in enumerate(lines[: limits.MAX_PREAMBLE_LINES]) if re.fullmatch(r"-?[0-9.e-]+", line)
-    ]
+    head = lines[: limits.MAX_PREAMBLE_LINES]
+    numbers = [row for row, line in enumerate(head) if re.fullmatch(r"-?[0-9.e-]+", line)]
     if len(numbers) > 5:
         lines[numbers[2] :] = [line or "NaN" for line in lines[numbers[2] :]]
     return lines

@@ -37,18 +37,14 @@ def _table(path: Path) -> Table:
     limits.check_samples(path, file.metadata.num_rows)
     limits.check_channels(path, file.metadata.num_columns)
     fields = [field for field in file.schema_arrow if _is_plain(field.type)]
-    if (
-        not file.metadata.num_rows
-        or any(pa.types.is_nested(field.type) for field in file.schema_arrow)
-        or not fields
-    ):
+    is_nested = any(pa.types.is_nested(field.type) for field in file.schema_arrow)
+    if is_nested or not fields or not file.metadata.num_rows:
         raise NoRecordingError(f"{path} does not hold one sample to a row. Save the recording so.")
 
     def blocks(indices: Sequence[int]) -> Iterator[Block]:
         names, done = [fields[index].name for index in indices], 0
-        for batch in file.iter_batches(
-            max(PIECE // 4 // len(names), 1), columns=list(set(names)), use_threads=False
-        ):
+        size = max(PIECE // 4 // len(names), 1)
+        for batch in file.iter_batches(size, columns=list(set(names)), use_threads=False):
             check_loaded(path, batch.nbytes)
             yield Block(np.arange(done + 1, done + len(batch) + 1), [_cells(batch[name]) for name in names])
             done += len(batch)
@@ -76,16 +72,14 @@ def _cells(values: pa.Array) -> pa.Array:
 
 
 def _column(index: int, field: pa.Field, cells: pa.Array) -> Column:
-    name, unit = split_unit(
-        "" if field.name.startswith("__index_level") or field.name.isdecimal() else field.name
-    )
+    is_unnamed = field.name.startswith("__index_level") or field.name.isdecimal()
+    name, unit = split_unit("" if is_unnamed else field.name)
     if pa.types.is_temporal(field.type):
         return Column(index, name or "time", "s", True)
     described = {key.lower(): value.decode(errors="replace") for key, value in (field.metadata or {}).items()}
     numeric = not pa.types.is_string(cells.type) or matches(cells[:200], f"^({NUMBER}|{CLOCK})$").mean() > 0.5
-    return Column(
-        index, name, unit or unit_of(described.get(b"unit") or described.get(b"units") or ""), bool(numeric)
-    )
+    unit = unit or unit_of(described.get(b"unit") or described.get(b"units") or "")
+    return Column(index, name, unit, bool(numeric))
 
 
 def _remarks(metadata: dict[bytes, bytes]) -> tuple[str, ...]:

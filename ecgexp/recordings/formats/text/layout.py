@@ -16,7 +16,7 @@ from ecgexp.recordings.formats.text.exports import Header, Title, known_header
 from ecgexp.recordings.formats.text.splitting import REMARK, SEPARATORS, SPACES, split_line
 from ecgexp.recordings.formats.text.titles import column_kinds, find_titles
 from ecgexp.recordings.formats.text.values import NUMBER, is_value
-from ecgexp.recordings.formats.text.vocabulary import is_time, known_words, stated_lead
+from ecgexp.recordings.formats.text.vocabulary import has_known_words, is_time, stated_lead
 
 _DATE = re.compile(r"\d{1,4}[-/.]\d\d?[-/.]\d{2,4}|\d:\d\d")
 _FAULT = re.compile(r"(?i)err|invalid|off\b|overflow|ovf|sat|missing|fehler")
@@ -214,12 +214,12 @@ def _first_row(lines: list[str], separator: str | None, numeric: set[int]) -> in
     # A remark among the first rows does not start the table anew, as column names would.
     start = table[0]
     for run in reversed(runs[: runs.index(table)]):
-        if known_words(" ".join(lines[run[-1] + 1 : start])):
+        if has_known_words(" ".join(lines[run[-1] + 1 : start])):
             break
         start = run[0]
-        if known_words(" ".join(lines[max(start - 2, 0) : start])):
+        if has_known_words(" ".join(lines[max(start - 2, 0) : start])):
             break
-    if not known_words(" ".join(lines[max(start - 2, 0) : start])):
+    if not has_known_words(" ".join(lines[max(start - 2, 0) : start])):
         start = table[0]
     if _is_dashes(split_line(lines[start], separator)):
         return start + 1
@@ -251,7 +251,7 @@ def _with_damaged_rows(lines: list[str], start: int, separator: str | None, nume
     above = [number for number in range(start) if lines[number].strip(" \t,;|")][-2 * _RUN :]
     while above:
         before = lines[above[-2]] if above[1:] else ""
-        is_titled = known_words(before) > 0 and sum(map(bool, split_line(before, separator))) >= len(numeric)
+        is_titled = has_known_words(before) and sum(map(bool, split_line(before, separator))) >= len(numeric)
         if not _is_damaged_row(lines[above[-1]], separator, numeric, is_titled):
             break
         start = above.pop()
@@ -271,7 +271,7 @@ def _is_damaged_row(line: str, separator: str | None, numeric: set[int], is_titl
         return False
     if is_titled and _SAMPLE.search(line) and sum(map(str.isalpha, line)) <= 6:
         return True
-    if known_words(line):
+    if has_known_words(line):
         return False
     if re.search(r"[^\W\d]{3}", line):
         return is_titled and (bool(_FAULT.search(line)) or (has_others and len(values) == len(numeric) - 1))

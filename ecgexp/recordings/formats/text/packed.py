@@ -78,19 +78,19 @@ class Packed:
         if self.maker.hint and not fs and not stated_rates(preamble):
             raise UnknownRateError(f"{self.path} has no rate. Give it with --fs HZ.{self.maker.hint}")
         clock = next((name for name in rows[0] if is_time(name) and is_value(rows[0][name])), None)
+        clock = clock if len(rows) > 1 else None
         name = split_unit(column)[0]
         title = name if is_ecg(name) else "ECG"
-        lines = [*preamble, f"{clock}\t{title}" if clock and len(rows) > 1 else title]
+        lines = [*preamble, f"{clock}\t{title}" if clock else title]
         for row in rows:
             samples = re.findall(_SAMPLE, row[column])
-            if clock and len(rows) > 1:  # A packet's time is taken for that of its first sample.
+            if clock:  # A packet's time is taken for that of its first sample.
                 samples = [f"{'' if n else row[clock]}\t{sample}" for n, sample in enumerate(samples)]
             lines += samples
         text = "\n".join(lines)
         source = f"{self.maker.name} export" if self.maker.name else "table"
-        return text_table(
-            self.path, lambda: [text]
-        ), f"lead {title}, from the cell {name}{note} of the {source}"
+        note = f"lead {title}, from the cell {name}{note} of the {source}"
+        return text_table(self.path, lambda: [text]), note
 
     def _has_readings(self) -> bool:
         longest = max(len(re.findall(_SAMPLE, self.rows[0][name])) for name in self.lists)
@@ -106,10 +106,8 @@ def find_packed(path: Path, encoding: str | None) -> Packed | None:
     header = start[first - 1]
     separator = max(SEPARATORS[:-1], key=header.count)
     names = split_line(header, separator)
-    if (
-        re.match(r"\W*#", start[first])
-        or not 0 < len(_cells(_start(start[first]), separator)) <= len(names) + 1
-    ):
+    width = len(_cells(_start(start[first]), separator))
+    if re.match(r"\W*#", start[first]) or not 0 < width <= len(names) + 1:
         return None
     limits.check_size(path, limits.MAX_PACKED_TEXT_BYTES)
     lines = "\n".join(text_pieces(path, encoding, limits.MAX_PACKED_TEXT_BYTES)).split("\n")
@@ -118,9 +116,9 @@ def find_packed(path: Path, encoding: str | None) -> Packed | None:
     for line in lines[first:]:
         if line != lines[first - 1] and line[0] != "#":
             rows.append(dict(zip(names, [*_cells(line, separator), *[""] * len(names)], strict=False)))
-    lists = (
-        [name for name, cell in rows[0].items() if cell.startswith("[") and len(cell) > 15] if rows else []
-    )
+    lists = [
+        name for row in rows[:1] for name, cell in row.items() if cell.startswith("[") and len(cell) > 15
+    ]
     if not lists:
         return None
     for number, row in enumerate(rows, 1):
@@ -129,9 +127,8 @@ def find_packed(path: Path, encoding: str | None) -> Packed | None:
             raise EcgexpError(f"{path}: the samples in row {number} are not all numbers. Export it again.")
     folded = {name.casefold() for name in names}
     maker = next((maker for maker in MAKERS if maker.columns <= folded), Maker("", frozenset()))
-    return Packed(
-        path, maker, lines[: first - 1], [row for row in rows if row[lists[0]].startswith("[")], lists
-    )
+    with_samples = [row for row in rows if row[lists[0]].startswith("[")]
+    return Packed(path, maker, lines[: first - 1], with_samples, lists)
 
 
 def _start(line: str) -> str:

@@ -53,7 +53,7 @@ def even_columns(text: str, separator: str | None, columns: Sequence[int]) -> li
         )
     except (pa.ArrowInvalid, pa.ArrowKeyError):
         return None
-    cells = {name: trimmed(table[name].combine_chunks()) for name in types}
+    cells = {name: trimmed(table[name].chunk(0)) for name in types}
     return [cells[f"f{column}"] for column in columns]
 
 

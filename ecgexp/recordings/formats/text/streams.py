@@ -64,9 +64,8 @@ def _tells_streams(column: Column, cells: pa.Array, table: Table) -> bool:
     if is_remark(column.name):
         return False
     # The ECG's rows may come after all those of another stream.
-    return bool(names_streams(column.name) or re.search(r"(?i)type|kind", column.name)) or any(
-        map(_is_measure, names)
-    )
+    is_named_so = names_streams(column.name) or re.search(r"(?i)type|kind", column.name)
+    return bool(is_named_so) or any(map(_is_measure, names))
 
 
 def _is_measure(name: str) -> bool:

@@ -9,10 +9,10 @@ from ecgexp.recordings.formats.text.splitting import REMARK, SPACES, split_line
 from ecgexp.recordings.formats.text.values import is_value
 from ecgexp.recordings.formats.text.vocabulary import (
     SECONDS,
+    has_known_words,
     is_counter,
     is_remark,
     is_time,
-    known_words,
     names_a_unit,
     split_unit,
     unit_of,
@@ -64,7 +64,7 @@ def find_titles(preamble: list[str], separator: str | None, kinds: list[str]) ->
             row, shift = _ragged_row(line, separator, kinds, shift)
             exact = exact and not row
         # Such as `Recording started`, between the names and the first row.
-        is_aside = len(kinds) > 1 and not known_words(line) and len(split_line(line, separator)) == 1
+        is_aside = len(kinds) > 1 and not has_known_words(line) and len(split_line(line, separator)) == 1
         if not row and not rows and (is_comment or is_aside):
             continue
         if not row:
@@ -140,18 +140,16 @@ def _ragged_row(
             continue
         if separator == SPACES and telling < len(cells) / 2:
             continue
-        if not telling and not known_words(line) and len(cells) <= _last_number(kinds):
+        if not telling and not has_known_words(line) and len(cells) <= _last_number(kinds):
             continue
         # Row numbers and dates, which come first, are what goes without a name there.
-        shifts = (
-            range(max(len(kinds) - len(cells), 0) + 1 + (kinds[0] == "counting"))
-            if shift is None
-            else [shift]
-        )
+        most = max(len(kinds) - len(cells), 0) + (1 if kinds[0] == "counting" else 0)
+        shifts = range(most + 1) if shift is None else [shift]
         misfits = {
             places: _misfit(cells, kinds, places) for places in shifts if "varying" not in kinds[:places]
         }
-        if misfits and misfits[places := min(misfits, key=misfits.__getitem__)] < _CLASH:
+        if misfits and min(misfits.values()) < _CLASH:
+            places = min(misfits, key=misfits.__getitem__)
             return [*[""] * places, *cells], places
     return None, shift
 
@@ -173,9 +171,10 @@ def _misfit(titles: list[str], kinds: list[str], shift: int) -> int:
         unit = unit or unit_of(title)
         if is_time(name) or is_counter(name) or unit in SECONDS or name in ("", "i"):
             # An interval in milliseconds varies.
-            misfit += _CLASH * (kind == "varying" and (is_time(name) or is_counter(name) or unit == "s"))
+            is_clock = is_time(name) or is_counter(name) or unit == "s"
+            misfit += _CLASH if is_clock and kind == "varying" else 0
         elif is_ecg(name) or unit in MILLIVOLTS:
-            misfit += _CLASH * (kind not in ("varying", "constant"))
+            misfit += 0 if kind in ("varying", "constant") else _CLASH
         else:
             misfit += kind == "rising" or (kind == "varying" and is_remark(name))
     return misfit

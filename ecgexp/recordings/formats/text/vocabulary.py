@@ -98,12 +98,10 @@ def names_streams(name: str) -> bool:
     return bool(_STREAM.fullmatch(name))
 
 
-def known_words(text: str) -> int:
-    """Count the words that mean something here."""
+def has_known_words(text: str) -> bool:
     words = set(re.findall(r"[^\W\d_]+", text))
-    return sum(bool(is_ecg(word) or is_time(word) or unit_of(word)) for word in words) + len(
-        re.findall(f"{_RATE.pattern}|{_HERTZ}", _fold(text))
-    )
+    of_rates = re.search(f"{_RATE.pattern}|{_HERTZ}", _fold(text))
+    return bool(of_rates) or any(is_ecg(word) or is_time(word) or unit_of(word) for word in words)
 
 
 def stated_rates(lines: list[str]) -> dict[float, str]:

@@ -1,0 +1,56 @@
+import pytest
+
+from ecgexp.errors import EcgexpError
+from ecgexp.recordings.databases.patients import read_patients
+from ecgexp.recordings.formats.text.named_columns import read_columns
+
+
+@pytest.fixture
+def saved(tmp_path):
+    def save(text, encoding="utf-8"):
+        (tmp_path / "table.csv").write_bytes(text.encode(encoding))
+        return tmp_path / "table.csv"
+
+    return save
+
+
+@pytest.mark.parametrize(
+    "text",
+    [
+        "record,labels,fold\n007,164889003;59118001,1\nb 2,,10\n",
+        'Record labels;;\r\n;;\r\nRecord;Labels;Fold;\r\n007;"164889003;59118001";1;\r\nb 2;;10;\r\n;;;',
+        "record\tlabels\tfold\n# checked\n007\t164889003;59118001\t1\nrecord\tlabels\tfold\nb 2\t\t10",
+    ],
+)
+def test_columns_stay_text_in_any_layout(saved, text):
+    columns = read_columns(saved(text), ["record", "labels"]).columns
+    assert columns == {"record": ["007", "b 2"], "labels": ["164889003;59118001", ""], "fold": ["1", "10"]}
+
+
+def test_rows_know_their_lines(saved):
+    assert read_columns(saved("Cohort\nrecord\na\n\nb\n"), ["record"]).lines == [3, 5]
+
+
+@pytest.mark.parametrize(
+    ("text", "message"),
+    [
+        ("record;labels\na;NORM\nb;MI;SR\n", "line 3.*quotes"),
+        ("record,labels\na,NORM\nb", "line 3"),
+        ("record,labels,Labels\na,NORM,MI", "two columns called labels"),
+        ("record,diagnosis\na,NORM", "no header with the columns record, labels"),
+    ],
+)
+def test_a_damaged_table_is_refused(saved, text, message):
+    with pytest.raises(EcgexpError, match=message):
+        read_columns(saved(text), ["record", "labels"])
+
+
+def test_a_record_in_another_code_page_needs_the_encoding(saved):
+    path = saved("patient,record\n" + "Иван,ночь", "cp1251")
+    with pytest.raises(EcgexpError, match=r"no patient for record ночь.*dataset\.options\.encoding"):
+        read_patients(path, ["ночь"])
+    assert read_patients(path, ["ночь"], "cp1251") == {"ночь": "иван"}
+
+
+def test_two_spellings_of_one_letter_are_one_patient(saved):
+    assert set(read_patients(saved("a,M\u00fcller\nb,Mu\u0308ller\n"), ["a", "b"]).values()) == {"müller"}
