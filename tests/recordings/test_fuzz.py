@@ -26,6 +26,8 @@ import psutil
 from ecgexp.errors import EcgexpError
 from ecgexp.recordings.formats.annotations import read_annotations
 from ecgexp.recordings.formats.reading import find_recordings, open_recording
+from ecgexp.recordings.formats.text.named_columns import read_columns
+from ecgexp.recordings.tables.cells import read_cells
 
 class TooSlow(BaseException):
     pass
@@ -58,6 +60,8 @@ signal.signal(signal.SIGPROF, too_slow)
 readers = {
     "recording": recording,
     "annotations": lambda path: read_annotations(path, 360),
+    "beats": read_cells,
+    "columns": lambda path: read_columns(path, ["label"]),
     "folder": lambda path: find_recordings(path.parent),
 }
 print(json.dumps({f"{name} {path}": outcome(readers[name], path) for path in paths for name in sys.argv[1:]}))
@@ -77,6 +81,7 @@ SEEDS = [
     "time,source,value\n"
     + "".join(f"08:00:00.{4 * n:03},{'ECG' if n % 9 else 'HR'},{n % 7}\n" for n in range(40)),
     "fs;250\nEKG;\n" + "".join(f"{n * 37 % 900 - 400};{n * 377 % 1000}\n" for n in range(60)),
+    "".join(f"x{n}," for n in range(20)) + "label\n" + ("0.25,-1.5,3,1.125," * 5 + "N\n") * 12,
 ]
 SPLINTERS = [
     *"\n\r\t ,;|\"'#.:-+eE0189()[]{}\0µ−٣²",
@@ -153,7 +158,9 @@ def test_text(tmp_path, write_as, leads):
     for folder, rng in folders(tmp_path, 3 * ROUNDS):
         (folder / "a.csv").write_bytes(damaged_text(rng))
     whole = write_as("text", tmp_path / "a", leads)
-    assert_survives(whole, sorted(tmp_path.glob("*/a.csv")), "recording", "annotations", "folder")
+    assert_survives(
+        whole, sorted(tmp_path.glob("*/a.csv")), "recording", "annotations", "beats", "columns", "folder"
+    )
 
 
 @pytest.mark.parametrize("name", ["WFDB", "EDF", "ISHNE", "HL7 aECG", "DICOM", "NumPy", "Excel", "Parquet"])

@@ -68,8 +68,10 @@ def holds_labels(path: Path, encoding: str | None = None) -> bool:
 
 def _is_of_labels(table: Table) -> bool:
     label, position = _label_column(table.layout), _position_column(table.layout)
+    if not label or table.layout.export:
+        return False
     # The empty cell after a last separator, a rare note and a list of samples are no labels.
-    if not label or table.layout.export or matches(table.head[label.index], r"^.{1,40}$").mean() <= 0.5:
+    if matches(table.head[label.index], r"^.{1,40}$").sum() <= len(table.head[0]) / 2:
         return False
     streams = find_streams(table)
     if position and not (streams and streams[0] == label) and _are_beats_apart(table, position):

@@ -78,8 +78,7 @@ def text_table(path: Path, pieces: Callable[[], Iterable[str]]) -> Table:
             plain = _plain_block(piece, done, layout, indices)
             block = plain or _block(piece, done, layout, indices, path)
             done += len(plain.numbers) if plain else piece.count("\n") + 1
-            if len(block.numbers):
-                yield block
+            yield block
 
     return Table(path, layout, blocks)
 
