@@ -27,7 +27,7 @@ class Release:
     process: ProcessPoolExecutor
 
     def call(self, function, *arguments, cwd=Path()):
-        """Return what a function of `usage` gives with the release's code."""
+        """Return what the function gives with the release's code."""
         return self.process.submit(_call, cwd.absolute(), function, *arguments).result()
 
 
@@ -43,6 +43,19 @@ def checked_out(version, folder):
     with ProcessPoolExecutor(1, get_context("spawn"), _start, [environment]) as process:
         assert process.submit(_origin).result().is_relative_to(code)
         yield Release(code, environment, process)
+
+
+def save_ensemble(folder, *members):
+    """With the internals of 0.2.0, since a study of a few patients cannot be relied on to keep one."""
+    from ecgexp.config.compose import complete, compose
+    from ecgexp.config.members import ensemble_config
+    from ecgexp.experiments.setup import Setup
+    from ecgexp.training.final_fit import refit
+    from ecgexp.training.observer import Observer
+
+    first, second = (Setup.of(complete(compose(member))).config for member in members)
+    setup = Setup.of(ensemble_config(first, [(first, 0.75, 1), (second, 0.25, 1)]))
+    refit(setup.recipe, setup.task, 1, Observer()).classifier.save(folder)
 
 
 def _start(environment):

@@ -11,6 +11,7 @@ import pytest
 
 from tests.release import usage
 from tests.release.comparing import assert_holds, assert_same_labels
+from tests.release.releases import save_ensemble
 from tests.release.user_files import IDEAS
 from tests.search.harness import runs_of
 
@@ -33,6 +34,7 @@ KINDS = {
     "own": f"{COHORT} {SHORT} model=network model.builder=ideas.build model.context=[ideas.height] "
     "trainer.loss=ideas.loss",
 }
+FOLDERS = ["released", "ensemble"]
 INPUTS = {"table": "table.csv", "strips": "strips/A00201.hea"}
 STUDY = f"name=joined {COHORT} protocol.folds=2 model=linear model.context=[intervals] trainer.epochs=1"
 STUDY += " trainer.steps_per_epoch=3 trainer.lr=0.03,0.1,0.3 search.longer=[2] search.ensemble=3"
@@ -68,7 +70,10 @@ def written(latest, tmp_path_factory, add_recording, awkward, cinc2017):
     for kind in [*KINDS, "joined"]:
         old("promote", kind, "--as", kind)
         old(*labelling(kind, kind, f"{kind}.labels.csv"))
-    old(*labelling("released", "./released", "released.labels.csv"))
+    members = [f"{COHORT} model={model} model.context=[intervals]".split() for model in ("linear", "svm")]
+    latest.call(save_ensemble, folder / "ensemble", *members, cwd=folder)
+    for name in FOLDERS:
+        old(*labelling(name, f"./{name}", f"{name}.labels.csv"))
     return folder
 
 
@@ -83,9 +88,10 @@ def test_a_champion_gives_its_labels_and_its_run_can_be_promoted_again(run, kind
         assert_same_labels(pd.read_csv(f"{model}.new.csv"), pd.read_csv(f"{kind}.labels.csv"))
 
 
-def test_the_classifier_that_it_shipped_opens_as_a_folder(run):
-    run(*labelling("released", "./released", "new.csv"))
-    assert_same_labels(pd.read_csv("new.csv"), pd.read_csv("released.labels.csv"))
+@pytest.mark.parametrize("name", FOLDERS)
+def test_a_classifier_in_a_folder_gives_its_labels(run, name):
+    run(*labelling(name, f"./{name}", "new.csv"))
+    assert_same_labels(pd.read_csv("new.csv"), pd.read_csv(f"{name}.labels.csv"))
 
 
 @pytest.mark.parametrize("kind", KINDS)

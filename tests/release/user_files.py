@@ -2,11 +2,12 @@
 
 FILES = {
     "my_model.py": """
-import os, pathlib, time
+import os, pathlib, time, traceback
 from keras import layers
 
 def build(beat, context, units):
-    while units == 9 and pathlib.Path("hold").exists():
+    in_trial = any(frame.name == "cross_validate" for frame in traceback.extract_stack())
+    while in_trial and units == 9 and pathlib.Path("hold").exists():
         pathlib.Path(f"held-{os.getpid()}").touch()
         time.sleep(0.1)
     return layers.Dense(units, activation="relu")(layers.Concatenate()([layers.Flatten()(beat), context]))

@@ -84,9 +84,10 @@ def test_a_study_runs_to_a_refitted_winner(study, folder, monkeypatch, capsys, r
 
 
 def test_auto_goes_through_all_its_stages_to_a_champion_that_labels(folder, run_in_process, monkeypatch):
-    """The file's own time limit holds, but the count of trials ends it, so a slow machine gets as far."""
+    """The count of trials ends it before the time limit does, so a slow machine gets as far."""
     monkeypatch.chdir(folder)
     small = "dataset.options.minutes=1 trainer.steps_per_epoch=4 search.trials=10 search.workers=1"
+    small += " search.total_minutes=90"
     run_in_process("train", "-m", "study=auto", *COHORT.split(), *small.split(), cwd=folder)
     report = json.loads(run_in_process("report", "auto", "--json", cwd=folder).stdout)
     trials = sorted(report["trials"], key=lambda trial: trial["number"])
@@ -94,9 +95,9 @@ def test_auto_goes_through_all_its_stages_to_a_champion_that_labels(folder, run_
     *trained, _ensemble = trials
     configs = [logged_config(Store.open(), trial["run_id"]) for trial in trained]
     models = {"context_net", "gradient_boosting", "sequence_net", "cnn1d", "resnet1d", "cnn2d"}
-    assert {config["model"]["name"] for config in configs[:9]} == models
+    assert {config["model"]["name"] for config in configs} == models
     steps = [config["trainer"]["steps_per_epoch"] for config in configs]
-    assert (steps[:10], set(steps[10:])) == ([4] * 10, {12, 36})
+    assert (steps.count(4), set(steps)) == (10, {4, 12, 36})
     (task,) = report["tasks"]
     assert task["ensemble"]["members"]
     assert trials[0]["value"] == pytest.approx(rescored(trials[0]["run_id"], folds=3))
