@@ -129,6 +129,15 @@ def test_a_label_does_not_stand_in_for_a_missing_sample(beats_of, save):
         table_to_label(read_cells(save("short.csv", windows[:, 1:], labels)), 24, Layout("last"), "012")
 
 
+def test_a_first_beat_of_unreadable_numbers_is_no_header(beats_of, tmp_path):
+    windows, labels = beats_of(30)
+    frame = pd.DataFrame(windows).add_prefix("x").assign(label=labels).astype(str)
+    frame.iloc[0, 4:20] = "(0.25)"
+    frame.to_csv(tmp_path / "beats.csv", index=False)
+    with pytest.raises(EcgexpError, match=r"Line 2 of .* '\(0.25\)'"):
+        read(tmp_path / "beats.csv")
+
+
 def test_thousands_are_not_read_as_fractions(tmp_path):
     windows = np.random.default_rng(0).integers(900, 1100, (30, 24))
     rows = (";".join([*(f"{value:,}" for value in row), "NV"[n % 2]]) for n, row in enumerate(windows))

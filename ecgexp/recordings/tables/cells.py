@@ -19,6 +19,7 @@ from ecgexp.recordings.formats.text.encoding import NotTextError, text_pieces
 from ecgexp.recordings.formats.text.layout import find_body
 from ecgexp.recordings.formats.text.splitting import REMARK, SPACES, matches, split_line, split_rows, trimmed
 from ecgexp.recordings.formats.text.values import Numbers, is_value
+from ecgexp.wording import listed
 
 SHORTEST = 16
 """The fewest samples that pass for a beat. A recording of twelve leads has fewer columns."""
@@ -105,12 +106,13 @@ def _from_text(path: Path, encoding: str | None) -> Cells:
     except NotTextError:
         raise NoTableError(f"{path} is no table in text or Parquet. Save it as CSV.") from None
     body = find_body(["" if _NO_ROW.match(line) else line for line in head])
-    if not body or not body.separator or max(body.numeric) + 1 < SHORTEST:
+    rows = [split_line(line, body.separator) for line in head[body.start :][:20]] if body else []
+    if not body or not body.separator or max(map(len, rows)) < SHORTEST:
         raise NoTableError(
             f"{path} is no table of beats, which has a row of {SHORTEST} numbers or more for each."
         )
-    first_row = split_line(head[body.start], body.separator)
-    start = body.start + 1 if sum(map(is_value, first_row)) < sum(map(bool, first_row)) / 2 else body.start
+    is_header = sum(map(is_value, rows[0])) < sum(map(bool, rows[0])) / 2
+    start = body.start + 1 if is_header else body.start
     below = chain([head[start:]], (piece.split("\n") for piece in pieces))
     read_numbers = Numbers(path)
     numbers: list[Floats] = []
@@ -122,9 +124,8 @@ def _from_text(path: Path, encoding: str | None) -> Cells:
         is_word = np.isnan(values)
         is_word[is_word] = ~matches(cells.filter(is_word), "(?i)^(nan)?$")
         if (of_words := is_word.reshape(-1, width).mean(axis=1) > 0.5).any():
-            raise EcgexpError(
-                f"Line {numbered[of_words.argmax()]} of {path} holds words, not a beat. Remove it."
-            )
+            row = int(of_words.argmax())
+            raise _words_error(numbered[row], cells[row * width :][:width].to_pylist(), path)
         for place, word in zip(
             np.flatnonzero(is_word).tolist(), cells.filter(is_word).to_pylist(), strict=True
         ):
@@ -166,14 +167,21 @@ def _blocks(
         )
 
 
+def _words_error(number: int, cells: list[str], path: Path) -> EcgexpError:
+    words = listed([repr(cell[:20]) for cell in cells if cell and not is_value(cell)], 3)
+    return EcgexpError(f"Line {number} of {path} holds words, not a beat: {words}. Correct or remove it.")
+
+
 def _header(
     preamble: list[str], separator: str, width: int, ends_empty: bool, path: Path
 ) -> list[str] | None:
     """Return the names in the last long line above the beats, which NumPy writes as a comment."""
     header = None
-    for line in preamble:
+    for number, line in enumerate(preamble, 1):
         cells = split_line(line.lstrip("# ") if separator == SPACES else line.lstrip("#"), separator)
         filled = [cell for cell in cells if cell]
+        if header and 2 < sum(map(is_value, filled)) < len(filled) - 2 and len(filled) >= SHORTEST:
+            raise _words_error(number, cells, path)
         is_units = header is not None and len(set(filled)) < len(filled) / 2
         if len(filled) >= SHORTEST and not is_units:
             header = cells

@@ -49,8 +49,8 @@ def find_timing(times: Floats) -> Timing:
     if len(back := _rows_after(times, lambda steps: steps < far_back)):
         raise UnevenTimesError(f"jumps back at row {back[0] + 1:,}")
     timing = _fit(times, rows)
-    extra = _rows_between_steps(np.diff(times[:_LOOKED_AT]), usual) if timing.step < 0.999 * usual else []
-    if len(extra) > 2:
+    first_steps = np.diff(times[:_LOOKED_AT])
+    if timing.step < 0.999 * usual and (extra := _rows_between_steps(first_steps, usual)).size > 2:
         raise UnevenTimesError(
             f"has rows between its even steps, first row {extra[0] + 1:,}, as if from a second stream"
         )
