@@ -36,6 +36,7 @@ def decode(content: bytes) -> str:
 
 
 def _opened(path: Path, encoding: str | None) -> io.TextIOWrapper:
+    limits.check_size(path, limits.MAX_TEXT_BYTES)
     with path.open("rb") as file:
         name = encoding or _detected(file.read(_HEAD))
     try:

@@ -3,7 +3,6 @@
 from dataclasses import replace
 from pathlib import Path
 
-from ecgexp.recordings import limits
 from ecgexp.recordings.code_pages import respelled
 from ecgexp.recordings.formats.channel import RATE_GUESS, RATE_REMEDY, Channel
 from ecgexp.recordings.formats.text.column_choice import (
@@ -38,7 +37,6 @@ def open_lead(path: Path, lead: str | None, fs: float | None, encoding: str | No
 
 
 def _table(path: Path, encoding: str | None) -> Table:
-    limits.check_size(path, limits.MAX_TEXT_BYTES)
     return text_table(path, lambda: text_pieces(path, encoding))
 
 
