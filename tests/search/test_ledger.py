@@ -4,6 +4,7 @@ import time
 import uuid
 from types import SimpleNamespace
 
+import optuna
 import pytest
 
 from ecgexp.search.configs import read_configs
@@ -98,6 +99,15 @@ def test_a_trial_or_a_refit_fails_when_its_worker_has_died_three_times(folder):
     ledger.tell(ledger.ask(owner_of(ledger)), Ending(Status.COMPLETE, values=[0.5], run_id="winner"))
     die_three_times()
     assert "could not be refitted: Its worker died 3 times, last of SIGKILL" in ledger.status().problem
+
+
+def test_trials_of_the_first_release_have_no_kind_or_cost_and_keep_their_winner(folder):
+    (ledger,) = command_of("name=s", "trainer.lr=1,2", "seed=0,1", "search.refit=true").ledgers
+    for rate, seed, value in [(1, 0, 0.9), (1, 1, 0.1), (2, 0, 0.6), (2, 1, 0.6)]:
+        point = f'{{"seed": {seed}, "trainer.lr": {rate}}}'
+        attrs = {"point": point, "owner": owner_of(ledger), "run_id": str(value)}
+        optuna_studies("s")[0].add_trial(optuna.create_trial(value=value, user_attrs=attrs))
+    assert ledger.ask(owner_of(ledger)).source == "0.9"
 
 
 def test_a_silent_worker_elsewhere_is_given_up(study, monkeypatch):
