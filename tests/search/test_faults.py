@@ -17,6 +17,8 @@ from ecgexp.errors import EcgexpError
 from ecgexp.search.workers import launching
 from tests.search.harness import TINY, Running, audit, held, params, runs_of, states, wait_for
 
+pytestmark = pytest.mark.long
+
 STUDY = ["name=s", *TINY, "model=probe"]
 KILLS = int(os.environ.get("ECGEXP_TEST_KILLS", "2"))
 # Starting a command is most of what a kill costs, and an estimator needs no TensorFlow.
@@ -41,7 +43,6 @@ def is_gone(pid):
         return True
 
 
-@pytest.mark.long
 def test_ctrl_c_in_a_trial_and_a_kill_in_the_refit_lose_nothing(folder, study):
     arguments = [*STUDY, "model.units=2,3", "search.trials=1"]
     (folder / "hold-trial").touch()
@@ -69,7 +70,6 @@ def test_ctrl_c_in_a_trial_and_a_kill_in_the_refit_lose_nothing(folder, study):
     audit("s", 1)
 
 
-@pytest.mark.long
 def test_a_trial_that_kills_its_worker_is_tried_three_times(folder):
     dispatch(["train", "-m", *STUDY, "model.fault=none,killed", "search.workers=1", "search.refit=false"])
     runs = runs_of("s")
@@ -108,7 +108,6 @@ def kill_at_random(command, victim, rng):
     wait_for(lambda: all(is_gone(worker.pid) for worker in workers))
 
 
-@pytest.mark.long
 def test_random_kills_leave_exactly_the_budget(folder):
     """`ECGEXP_TEST_KILLS=100` runs it in full."""
     budget, finished = 10 + 2 * KILLS, set()

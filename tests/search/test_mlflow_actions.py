@@ -20,6 +20,8 @@ from ecgexp.tracking.studies import read_study
 from tests.search.harness import held, optuna_studies, params, runs_of, states, wait_for
 from tests.tracking.actions import client, collect_garbage
 
+pytestmark = pytest.mark.long
+
 GRID = "trainer.lr=1e-9,3e-2,1e-2,1e-3,3e-3,1e-4"
 ONE_TRIAL = ["model.C=1,2,3", "search.trials=1", "search.refit=false"]
 
@@ -55,7 +57,7 @@ def assert_sound(name):
     assert "RUNNING" not in [run.info.status for run in store.runs(experiment(name), {})]
 
 
-@pytest.mark.parametrize("from_release", [False, pytest.param(True, marks=pytest.mark.long)])
+@pytest.mark.parametrize("from_release", [False, True])
 def test_a_renamed_study_resumes_under_its_new_name_and_frees_the_old(quick_study, said, from_release):
     quick_study("name=old", *ONE_TRIAL)
     before = ids(runs_of("old"))
@@ -115,7 +117,6 @@ def meanwhile(folder, stage, action, command):
     return done.result()
 
 
-@pytest.mark.long
 @pytest.mark.parametrize(("stage", "role"), [("trial", "trial"), ("refit", "final")])
 def test_a_run_that_is_deleted_while_it_runs_is_run_again(study, folder, stage, role):
     def delete():
@@ -145,7 +146,6 @@ def test_a_study_that_is_deleted_while_it_runs_says_how_to_go_on(quick_study, fo
     assert states(runs_of("s")) == ["killed", "complete"]
 
 
-@pytest.mark.long
 def test_without_the_winner_and_its_refit_the_best_that_is_left_is_tested(study):
     command = ["name=s", GRID, "search.trials=2"]
     study(*command)
@@ -251,7 +251,6 @@ class User:
             self.rng.choice([self.promote, self.roll_back])()
 
 
-@pytest.mark.long
 @pytest.mark.parametrize("seed", range(int(os.environ.get("ECGEXP_TEST_USERS", 1))))
 def test_random_actions_between_runs_and_resumes(study, seed):
     user = User(study, seed)
