@@ -16,18 +16,18 @@ from ecgexp.training import learners
 class Watched(learners.NetworkLearner):
     def __init__(self, recipe, task, beats, fold):
         super().__init__(recipe, task, beats, fold)
-        self.test = task.examples(task.split.test)
+        self.test = task.batches(task.split.test)
 
     def epochs(self, count, on_step):
         for loss in super().epochs(count, on_step):
             epoch = self._at.epoch + 1  # A resumed run does not begin at the first.
             if epoch % 5 == 0:
-                right = self.predict(self.test).argmax(axis=1) == self.test.labels
+                right = self.predict(self.test).argmax(axis=1) == self.test.truth
                 print(f"epoch {epoch}: loss {loss:.4f}, test accuracy {100 * right.mean():.2f}", flush=True)
             yield loss
 
 
 if __name__ == "__main__":
     keep_libraries_quiet()
-    learners.NetworkLearner = Watched
+    learners._KINDS[Watched.name] = Watched
     dispatch(["train", *sys.argv[1:]])

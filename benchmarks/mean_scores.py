@@ -11,7 +11,6 @@ from ecgexp.runtime import keep_libraries_quiet
 
 keep_libraries_quiet()
 
-from ecgexp.evaluation.intervals import estimates  # noqa: E402
 from ecgexp.tracking.runs import Run  # noqa: E402
 from ecgexp.tracking.store import Store  # noqa: E402
 
@@ -30,9 +29,9 @@ def cell(found, name):
 
 
 def chosen(predictions, options):
-    keep = ~predictions.beats["record"].isin(options.without)
+    keep = ~predictions.table["record"].isin(options.without)
     if options.lead:
-        keep &= predictions.beats["lead"] == options.lead
+        keep &= predictions.table["lead"] == options.lead
     return predictions.take(keep.to_numpy())
 
 
@@ -49,5 +48,5 @@ if __name__ == "__main__":
         runs = [run for run in (Run.of(store, it) for it in logged) if run.has(options.on)]
         if not runs:
             parser.error(f"{study} has no run with {options.on} scores")
-        found = [estimates(chosen(run.predictions(options.on), options)) for run in runs]
+        found = [chosen(run.predictions(options.on), options).estimates() for run in runs]
         print(f"| {study} | {len(runs)} | {cell(found, 'S')} | {cell(found, 'V')} |")

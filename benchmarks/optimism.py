@@ -13,7 +13,7 @@ from coverage import beat_counts, score
 from scipy.special import expit
 
 from ecgexp.evaluation.intervals import resample
-from ecgexp.evaluation.selection import corrected, matrix_half_scores
+from ecgexp.evaluation.selection import corrected, halves
 
 SKILL = np.array([4.5, 0.5, 2.5])
 HANDICAPS = np.linspace(0, 2, 9)
@@ -32,7 +32,9 @@ def one_study(matrices, truths):
     """Return the errors of the plain and the expected score, and whether their intervals hold the truth."""
     values = score(matrices.sum(axis=1))["macro_f1"]
     order = np.argsort(-values)
-    on_halves = np.array([matrix_half_scores(trial, score, "macro_f1") for trial in matrices[order]])
+    on_halves = np.array(
+        [score(np.tensordot(halves(len(trial)), trial, axes=1))["macro_f1"] for trial in matrices[order]]
+    )
     plain = resample(matrices[order[0]], score)["macro_f1"]
     both, truth = (plain, corrected(plain, values[order], on_halves)), truths[order[0]]
     return [*(found.value - truth for found in both), *(found.low <= truth <= found.high for found in both)]

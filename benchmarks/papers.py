@@ -10,9 +10,9 @@ from pathlib import Path
 import yaml
 
 import ecgexp
-from ecgexp.config.effects import run_config
 from ecgexp.config.keys import as_text, flatten
-from ecgexp.experiments.setup import Setup
+from ecgexp.config.unused_settings import run_config
+from ecgexp.runner.setup import Setup
 
 STUDIES = Path(__file__).parents[1] / "studies"
 PREPARATION = {"filter", "scaling", "signal", "window"}
@@ -54,7 +54,7 @@ def task_of(paper, changes):
 
 def tested_beats(*settings):
     task = Setup.of(run_config(settings)).task
-    return task.beats.table.iloc[task.split.test][["record", "lead", "sample"]].to_numpy().tolist()
+    return task.examples.table.iloc[task.split.test][["record", "lead", "sample"]].to_numpy().tolist()
 
 
 def study(row):

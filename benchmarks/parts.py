@@ -17,7 +17,7 @@ from ecgexp.config.compose import complete, compose
 from ecgexp.config.translate import to_recipe
 from ecgexp.recordings.databases.location import data_folder
 from ecgexp.runtime import keep_libraries_quiet, load_tensorflow
-from ecgexp.training.task import load_task, recipe_beats
+from ecgexp.training.task import load_task, recipe_examples
 
 
 def fastest(call, repeat=3):
@@ -56,7 +56,7 @@ def _images():
 
     from ecgexp.beats.images import draw_traces
 
-    windows = recipe_beats(recipe("dataset.records=119")).stored.beat[:1920, :, 0]
+    windows = recipe_examples(recipe("dataset.records=119")).stored.beat[:1920, :, 0]
     return (
         100 / fastest(lambda: [script.draw(window[None]) for window in windows[:100]]),
         640 / fastest(lambda: script.draw(windows[:640])),
@@ -80,9 +80,9 @@ def _beats():
     folder, whole = data_folder("mitdb"), recipe()
     paths = [str(folder / name) for name in (folder / "RECORDS").read_text().split()]
     reading = fastest(lambda: [(wfdb.rdrecord(it).fs, wfdb.rdann(it, "atr").fs) for it in paths], 1)
-    cold = fastest(lambda: recipe_beats(whole), 1)
+    cold = fastest(lambda: recipe_examples(whole), 1)
     digests._file_digest.cache_clear()  # As in a new process.
-    return reading, cold, fastest(lambda: recipe_beats(whole), 1)
+    return reading, cold, fastest(lambda: recipe_examples(whole), 1)
 
 
 def scaling():
@@ -98,7 +98,7 @@ def _prepare_copies(copies):
         for path in data_folder("mitdb").glob("[12]??.*"):
             Path(f"records/{copy}/{path.name}").symlink_to(path)
     settings = recipe("dataset=folder", "dataset.path=records")
-    return fastest(lambda: recipe_beats(settings), 1), resource.getrusage(
+    return fastest(lambda: recipe_examples(settings), 1), resource.getrusage(
         resource.RUSAGE_SELF
     ).ru_maxrss / 1e3
 
@@ -144,10 +144,13 @@ def _steps():
     for model in ("cnn1d", "resnet1d", "cnn2d"):
         settings = recipe(f"model={model}", "dataset.records=ds1")
         task, size = load_task(settings), settings.trainer.batch_size
-        learner, which = compiled_for(blueprint(settings, task.beats.inputs(np.arange(1)))), np.arange(size)
-        inputs = task.beats.inputs(which)
+        learner, which = (
+            compiled_for(blueprint(settings, settings.target, task.examples.inputs(np.arange(1)))),
+            np.arange(size),
+        )
+        inputs = task.examples.inputs(which)
         inputs = inputs._replace(beat=settings.architecture.rendering(inputs.beat))
-        batch = inputs, task.beats.labels[which], np.ones(size, "float32"), 1e-4, 0
+        batch = inputs, settings.target.encode(task.examples.truth[which]), np.ones(size, "float32"), 1e-4, 0
 
         def step(learner=learner, batch=batch):
             learner.step(*batch)

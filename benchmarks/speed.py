@@ -51,11 +51,11 @@ def settings(model, size, seed):
 def by_script(model, size, options, seed=0):
     """Return the seconds that the study takes, and its best cross-validated macro F1."""
     task = load_task(parts.recipe(*settings(model, size, seed)))
-    fold_of = np.full(len(task.beats), -1)
+    fold_of = np.full(len(task.examples), -1)
     fold_of[task.split.development] = task.split.folds
     cap, epochs, _ = SIZES[size]
     with tempfile.TemporaryDirectory() as folder:
-        np.save(f"{folder}/split.npy", [task.beats.labels, fold_of])
+        np.save(f"{folder}/split.npy", [task.examples.truth, fold_of])
         shared = f"split.npy --model {model} --cap {cap} --epochs {epochs} --seed {seed}".split()
         seconds, output = run([*SCRIPT, *shared, *options], folder)
     f1 = json.loads(output.splitlines()[-1])["cv"]

@@ -20,7 +20,7 @@ from unittest.mock import patch
 import numpy as np
 import optuna
 
-from ecgexp.experiments import train as training_runs
+from ecgexp.runner import training_run as training_runs
 from ecgexp.search.configs import read_configs
 from ecgexp.search.plan import make_plan
 from ecgexp.search.space import point_key

@@ -9,6 +9,7 @@ Floats = NDArray[np.floating[Any]]
 Indices = NDArray[np.integer[Any]]
 Mask = NDArray[np.bool_]
 Strings = NDArray[np.str_]
+Columns = dict[str, NDArray[Any]]
 
 
 class Signal(Protocol):

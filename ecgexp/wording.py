@@ -1,4 +1,4 @@
-"""Counts and lists as messages spell them."""
+"""Counts, lists and times as messages spell them."""
 
 from collections.abc import Sequence
 
@@ -12,3 +12,10 @@ def listed(names: Sequence[object], most: int = 6) -> str:
     """Return `a, b, c`, or past `most` names `a, b and 3 more`."""
     shown = ", ".join(map(str, names[:most]))
     return shown if len(names) <= most else f"{shown} and {len(names) - most:,} more"
+
+
+def clock(seconds: float) -> str:
+    """Return a time such as 4:05.2 or 26:04:05.2."""
+    minutes, tenths = divmod(round(10 * seconds), 600)
+    hours = f"{minutes // 60}:{minutes % 60:02}" if minutes >= 60 else minutes
+    return f"{hours}:{tenths / 10:04.1f}"

@@ -23,7 +23,7 @@ RETURNED = {
     "ecgexp.api.results.StudyResult": None,
     "ecgexp.api.results.ComparisonResult": None,
     "ecgexp.api.results.PromotionResult": ["name", "version", "champion", "reasons"],
-    "ecgexp.experiments.prepared.Beats": None,
+    "ecgexp.experiments.prepared.PreparedBeats": None,
     "ecgexp.inference.classifier.Classifier": ["classes"],
 }
 """The classes that the public functions return, with their public members where not all are."""

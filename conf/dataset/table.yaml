@@ -11,6 +11,7 @@ options:
   label: null  # first, last, or a column's title or number; by default it is looked for
   patient: null  # the patient's column, named like label; by default one titled patient, subject or record
   ignore: []  # columns that are no samples
+  encoding: null  # of a text file that is neither Unicode nor Windows-1252, such as cp1251
 
 scheme: labels  # each label is a class
 scaling: none

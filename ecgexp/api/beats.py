@@ -2,10 +2,10 @@
 
 from ecgexp.api.calls import as_command, with_objects
 from ecgexp.config.compose import complete, compose
-from ecgexp.experiments.prepared import Beats, prepared_task
+from ecgexp.experiments.prepared import PreparedBeats, prepared_task
 
 
-def load_beats(*overrides: str) -> Beats:
+def load_beats(*overrides: str) -> PreparedBeats:
     """Return the beats, folds and test set that `train` would use with the same settings.
 
     Args:

@@ -1,7 +1,6 @@
 """Makes a call from Python into what the command line would have been given."""
 
 import inspect
-import logging
 import os
 import re
 import sys
@@ -12,7 +11,7 @@ from typing import Any
 from ecgexp.errors import EcgexpError
 from ecgexp.extensions.cells import dotted_path
 from ecgexp.extensions.snapshots import unpinned
-from ecgexp.passwords import hide_passwords
+from ecgexp.messages import showing_messages
 from ecgexp.runtime import SCRIPT_FOLDER, allow_local_modules, cells_folder
 from ecgexp.tracking.provenance import typed_arguments
 
@@ -23,18 +22,13 @@ _VARIABLES = (SCRIPT_FOLDER, "ECGEXP_STORAGE")
 def as_command(*arguments: str) -> Iterator[None]:
     """Set the process up as `ecgexp ARGUMENTS` would, and leave it as it was."""
     _refuse_within_import()
-    before, messages = {name: os.environ.get(name) for name in _VARIABLES}, logging.getLogger("ecgexp")
-    level, handler, typed = messages.level, _Messages(), typed_arguments.set(list(arguments))
-    if not messages.hasHandlers():  # Otherwise the user's own logging decides.
-        messages.addHandler(handler)
-        messages.setLevel(level or logging.INFO)
+    before, typed = {name: os.environ.get(name) for name in _VARIABLES}, typed_arguments.set(list(arguments))
     allow_local_modules()
     os.environ[SCRIPT_FOLDER] = os.pathsep.join(os.path.abspath(folder) for folder in sys.path)  # noqa: PTH100
     try:
-        yield
+        with showing_messages():
+            yield
     finally:
-        messages.removeHandler(handler)
-        messages.setLevel(level)
         typed_arguments.reset(typed)
         for name, value in before.items():
             os.environ.pop(name, None)
@@ -94,9 +88,3 @@ def _refuse_within_import() -> None:
                 "that call under "
                 '`if __name__ == "__main__":`, or name the part as __main__.NAME.'
             )
-
-
-class _Messages(logging.Handler):
-    def emit(self, record: logging.LogRecord) -> None:
-        prefix = "Warning: " if record.levelno == logging.WARNING else ""
-        print(prefix + hide_passwords(record.getMessage()), file=sys.stderr)

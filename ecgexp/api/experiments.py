@@ -8,12 +8,10 @@ import pandas as pd
 
 from ecgexp.api.calls import as_command, with_objects
 from ecgexp.api.results import ComparisonResult, PromotionResult, RunResult, StudyResult
-from ecgexp.config.effects import run_config
+from ecgexp.config.unused_settings import run_config
 from ecgexp.experiments import compare as comparing
 from ecgexp.experiments import promote as promoting
 from ecgexp.experiments import train as training
-from ecgexp.reports.model_card import model_card
-from ecgexp.reports.progress import watching
 from ecgexp.reports.study import study_rows
 from ecgexp.tracking.store import Store
 
@@ -29,7 +27,7 @@ def train(*overrides: str, model: Any = None) -> RunResult:
     """
     settings = with_objects(overrides, model)
     with as_command("train", *settings):
-        return RunResult(training.train(run_config(settings), {}, watching))
+        return RunResult(training.train(run_config(settings)))
 
 
 def run_study(*overrides: str, model: Any = None) -> StudyResult:
@@ -39,16 +37,12 @@ def run_study(*overrides: str, model: Any = None) -> StudyResult:
         overrides: As for `train`, with lists and intervals to search, such as `"trainer.lr=1e-3,3e-3"`.
         model: As for `train`.
     """
-    from ecgexp.reports.ending import log_rankings
-    from ecgexp.reports.study_progress import showing
-    from ecgexp.search import study
+    from ecgexp.experiments.study import study
     from ecgexp.search.sweep import read_sweep
 
     settings = with_objects(overrides, model)
     with as_command("train", "-m", *settings):
-        outcome = study.run_study(read_sweep(settings), showing)
-    if outcome.has_winner:
-        log_rankings(outcome.store, outcome.name)
+        outcome, _ = study(read_sweep(settings))
     outcome.require_results()
     return StudyResult(outcome.store, outcome.name)
 
@@ -103,9 +97,7 @@ def promote(
     least = [f"{score}={value}" for score, value in (floors or {}).items()]
     flags = [*(f"--floor={floor}" for floor in least), *(["--force"] if force else [])]
     with as_command("promote", _named(result), "--as", name, *flags):
-        promotion = promoting.promote(
-            _named(result), name, task=task, floors=least, force=force, watch=watching, write_card=model_card
-        )
+        promotion = promoting.promote(_named(result), name, task, least, force)
     promoted = PromotionResult.of(promotion)
     if not promoted.champion:
         warnings.warn(f"{promoted} Pass force=True to make it champion anyway.", stacklevel=2)

@@ -1,30 +1,28 @@
 """Reading recordings and labelling their beats."""
 
 import warnings
-from collections.abc import Callable, Sequence
+from collections.abc import Sequence
 from functools import partial
 from pathlib import Path
 from weakref import WeakKeyDictionary
 
-import numpy as np
 import pandas as pd
 from numpy.typing import ArrayLike
 
 from ecgexp.arrays import Floats
-from ecgexp.beats.channels import read_file, read_leads
+from ecgexp.beats.channels import read_leads
 from ecgexp.config.records import record_path
 from ecgexp.dsp.guesses import check_guesses
 from ecgexp.errors import EcgexpError
+from ecgexp.examples.example_kinds import kind_of
+from ecgexp.examples.kind import ExampleKind, FileOptions, Material
 from ecgexp.inference.classifier import Classifier
-from ecgexp.inference.labelling import as_recording, label_recording, prepared_beats
-from ecgexp.inference.summary import caveats, summarise
-from ecgexp.inference.tables import label_table, table_inputs
 from ecgexp.recordings.formats import reading
 from ecgexp.recordings.recording import Recording
 from ecgexp.registry.lookup import open_classifier
 
 # Where the user chose no lead, a classifier of several leads reads its own from the same file.
-_origins: WeakKeyDictionary[Recording, tuple[Path, Callable[..., Recording]]] = WeakKeyDictionary()
+_origins: WeakKeyDictionary[Recording, tuple[Path, FileOptions]] = WeakKeyDictionary()
 
 
 def read_recording(
@@ -33,6 +31,7 @@ def read_recording(
     lead: str | int | Sequence[str | int] | None = None,
     fs: float | None = None,
     unit: str | None = None,
+    encoding: str | None = None,
 ) -> Recording:
     """Read an ECG from a file. The recording's `notes` tell how its lead, rate and unit were chosen.
 
@@ -41,18 +40,22 @@ def read_recording(
         lead: A name, a position from 1, or a list of them. By default MLII or II, else the first ECG lead.
         fs: The sampling rate in Hz, where the file does not say. It overrides one that does.
         unit: `mV`, `uV`, `V` or `counts`, likewise.
+        encoding: That of a text file that is neither Unicode nor Windows-1252, such as `cp1251`.
     """
-    file, read = record_path(path).expanduser(), partial(reading.read_recording, fs=fs, unit=unit)
+    file = record_path(path).expanduser()
+    read = partial(reading.read_recording, fs=fs, unit=unit, encoding=encoding)
     if isinstance(lead, list | tuple) and lead:
         wanted = [str(each) for each in lead]
-        return read_leads(lambda name: read(file, lead=name), reading.recording_leads(file), wanted, file)
+        return read_leads(
+            lambda name: read(file, lead=name), reading.recording_leads(file, encoding=encoding), wanted, file
+        )
     recording = read(file, lead=None if lead is None else str(lead))
     try:
         check_guesses(recording)
     except EcgexpError as doubt:  # Reading is not yet labelling, and the caller may want to look at it.
         warnings.warn(str(doubt), stacklevel=2)
     if lead is None:
-        _origins[recording] = file.absolute(), read
+        _origins[recording] = file.absolute(), FileOptions(None, fs, unit, encoding)
     return recording
 
 
@@ -68,7 +71,7 @@ def load_classifier(model: str | Path | None = None, *, trust_code: bool = False
     except EcgexpError as error:
         error.args = (str(error).replace("--trust-code", "trust_code=True"),)
         raise
-    for caveat in caveats(classifier.description):
+    for caveat in kind_of(classifier.description).caveats(classifier.description):
         warnings.warn(caveat, stacklevel=2)
     return classifier
 
@@ -89,14 +92,11 @@ def label_beats(
         fs: An array's sampling rate in Hz.
         beats: The R peaks as sample numbers, in place of detection.
     """
-    if isinstance(classifier, Classifier) and classifier.description.table:
-        if isinstance(recording, Recording) or fs is not None or beats is not None:
-            raise EcgexpError(classifier.description.why_no_recordings())
-        return label_table(recording, classifier)
-    labelling = label_recording(_recording(recording, classifier, fs), classifier, beats)
-    table = labelling.table()
-    table.attrs = summarise(labelling)
-    for doubt in table.attrs["warnings"]:
+    kind, material = _taken(recording, classifier, fs)
+    labelled = kind.label(material, classifier, beats)
+    table = labelled.table()
+    table.attrs = labelled.summary()
+    for doubt in table.attrs.get("warnings", ()):
         warnings.warn(doubt, stacklevel=2)
     return table
 
@@ -111,27 +111,18 @@ def network_inputs(
         classifier: The one that was exported.
         fs: An array's sampling rate in Hz.
     """
-    if (
-        isinstance(classifier, Classifier)
-        and classifier.description.table
-        and not isinstance(recording, Recording)
-    ):
-        return classifier.feed(table_inputs(recording, classifier.description))
-    stretches = prepared_beats(_recording(recording, classifier, fs), classifier)
-    feeds = [classifier.feed(stretch) for stretch in stretches]
-    return {name: np.concatenate([feed[name] for feed in feeds]) for name in feeds[0]}
+    kind, material = _taken(recording, classifier, fs)
+    return classifier.feed(kind.inputs(material, classifier))
 
 
-def _recording(recording: Recording | ArrayLike, classifier: object, fs: float | None) -> Recording:
+def _taken(
+    value: Recording | ArrayLike, classifier: object, fs: float | None
+) -> tuple[ExampleKind, Material]:
     if not isinstance(classifier, Classifier):
         raise EcgexpError("The second argument must be a classifier. Get one from `load_classifier`.")
-    if isinstance(recording, str | Path):
-        raise EcgexpError(f"{recording} is a path, not a recording. Read it with `read_recording` first.")
-    preparation = classifier.description.preparation
-    if not isinstance(recording, Recording):
-        return as_recording(recording, fs, preparation.lead_count)
-    if fs not in (None, recording.fs):
-        raise EcgexpError(f"This recording was read at {recording.fs:g} Hz. Give fs to `read_recording`.")
-    if preparation.lead_count > 1 and recording in _origins:
-        return read_file(*_origins[recording], None, preparation.leads)
-    return recording
+    description = classifier.description
+    kind = kind_of(description)
+    if description.preparation.lead_count > 1 and isinstance(value, Recording) and value in _origins:
+        path, options = _origins[value]
+        value = kind.read(path, description, options)
+    return kind, kind.given(value, description, fs)

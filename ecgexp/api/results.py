@@ -10,7 +10,7 @@ from ecgexp.errors import EcgexpError
 from ecgexp.evaluation.comparison import Comparison
 from ecgexp.experiments.compare import Pair
 from ecgexp.inference.classifier import Classifier
-from ecgexp.registry.head_to_head import Entrant
+from ecgexp.registry.head_to_head import Candidate
 from ecgexp.registry.promotion import Promotion
 from ecgexp.registry.versions import Decision
 from ecgexp.reports import phrases
@@ -20,6 +20,7 @@ from ecgexp.tracking.runs import Run
 from ecgexp.tracking.store import Store
 from ecgexp.tracking.studies import read_study
 from ecgexp.tracking.tags import Tag
+from ecgexp.wording import counted
 
 _PARTS = ("cv", "test")
 _TRIALS_SHOWN = 20
@@ -68,7 +69,7 @@ class RunResult(_Shown):
         """The trained classifier, for `label_beats`."""
         if Tag.CLASSIFIER not in self._runs[0].tags:
             raise EcgexpError("This trial was not refitted, so it has no classifier. `promote` makes one.")
-        return Entrant(self._runs[0]).classifier
+        return Candidate(self._runs[0]).classifier
 
     def predictions(self, part: str = "cv") -> pd.DataFrame:
         """Return a row per beat: where it lies, its `label`, the `predicted` class and each probability.
@@ -78,7 +79,7 @@ class RunResult(_Shown):
         """
         if (run := self._scored_on(part)) is None:
             raise EcgexpError(f"Run {self.run_id} has no {part} predictions. A run can have cv and test.")
-        return run.beat_predictions(part).to_frame()
+        return run.example_predictions(part).to_frame()
 
     def _scored_on(self, part: str) -> Run | None:
         return next((run for run in reversed(self._runs) if run.has(part)), None)
@@ -88,11 +89,8 @@ class RunResult(_Shown):
         for part in _PARTS:
             if scored := Scored.of(self._scored_on(part), part):
                 shown = {run.objective: scored.estimate}
-                shown |= {
-                    name: it
-                    for name, it in scored.estimates.items()
-                    if name.startswith(("macro_f1", "f1/", "accuracy"))
-                }
+                names = scored.predictions.target.main_scores()
+                shown |= {name: estimate for name, estimate in scored.estimates.items() if name in names}
                 columns[part] = {name: phrases.with_limits(estimate) for name, estimate in shown.items()}
         table = pd.DataFrame(columns).rename_axis("score").reset_index()
         return (
@@ -135,9 +133,7 @@ class StudyResult(_Shown):
             f"Winner {label}: run {run.run_id}.".replace(" :", ":") for label, run in self.winners.items()
         ]
         example = next(iter(self.winners.values()))._runs[0]
-        heading = (
-            f"Study {self.name}: {phrases.counted(len(table), 'trial')}, ranked by cv/{example.objective}."
-        )
+        heading = f"Study {self.name}: {counted(len(table), 'trial')}, ranked by cv/{example.objective}."
         return (
             heading,
             table.groupby(self.trials["task"]).head(_TRIALS_SHOWN),
@@ -165,14 +161,11 @@ class ComparisonResult(_Shown):
             rows, "index", columns=["first", "second", "difference", "low", "high"]
         )
         """A row per score."""
+        self._shown = [self.score, *comparison.target.main_scores()]
         self._notes = [*phrases.thin_evidence(comparison.support), *phrases.run_caveats(*pair.runs)]
 
     def _view(self) -> tuple[str, pd.DataFrame, list[str]]:
-        shown = [
-            name
-            for name in self.differences.index
-            if name == self.score or "f1" in name or name == "accuracy"
-        ]
+        shown = self.differences.index.isin(self._shown)
         return self.verdict, self.differences.loc[shown].rename_axis("score").reset_index(), self._notes
 
 

@@ -1,14 +1,12 @@
 """Which leads are read from a record or a file, and several of them as the channels of one beat."""
 
 from collections.abc import Callable, Iterator, Sequence
-from dataclasses import dataclass, replace
+from dataclasses import replace
 from pathlib import Path
 
 import numpy as np
 
 from ecgexp.arrays import Signal
-from ecgexp.beats.positions import Positions
-from ecgexp.beats.preparation import Preparation
 from ecgexp.beats.selection import ALL
 from ecgexp.dsp.guesses import check_guesses
 from ecgexp.dsp.pieces import pieces
@@ -16,27 +14,6 @@ from ecgexp.errors import EcgexpError
 from ecgexp.recordings.databases.database import Database
 from ecgexp.recordings.formats.reading import recording_leads
 from ecgexp.recordings.recording import Held, Recording
-
-
-@dataclass(frozen=True)
-class Reading:
-    """What a task takes from each record. Where annotated beat times will do, it leaves the signals alone."""
-
-    lead: str | None
-    positions: Positions
-    preparation: Preparation
-
-    @property
-    def times_only(self) -> bool:
-        return self.preparation.of_times and self.positions.positions == "annotations"
-
-    def files(self, database: Database, record: str) -> list[Path]:
-        return [*map(Path, (database.beat_time_files if self.times_only else database.files)(record))]
-
-    def recordings(self, database: Database, record: str) -> Iterator[Recording]:
-        if self.times_only:
-            return iter([database.beat_times(record)])
-        return read_record(database, record, self.lead, self.preparation.leads)
 
 
 def read_record(
@@ -56,7 +33,11 @@ def read_record(
 
 
 def read_file(
-    path: Path, read: Callable[..., Recording[Held]], lead: str | None, leads: Sequence[str]
+    path: Path,
+    read: Callable[..., Recording[Held]],
+    lead: str | None,
+    leads: Sequence[str],
+    encoding: str | None = None,
 ) -> Recording[Held]:
     """Return what a classifier of these `leads` takes from a file. `lead` is the user's choice: `II,V1`."""
 
@@ -73,7 +54,7 @@ def read_file(
             f"The classifier takes {len(leads)} leads, and --lead names {len(wanted)}. Write it like --lead "
             f"{','.join(leads)}."
         )
-    return read_leads(checked, recording_leads(path), wanted, path)
+    return read_leads(checked, recording_leads(path, encoding=encoding), wanted, path)
 
 
 def read_leads(

@@ -1,15 +1,14 @@
 """The one path from a signal and its beat positions to a network's inputs, in training and in use."""
 
 import math
-from collections.abc import Iterator, Sequence
-from dataclasses import asdict, dataclass, replace
+from collections.abc import Iterable, Iterator, Sequence
+from dataclasses import dataclass
 from itertools import pairwise
-from typing import Annotated, Any, Literal, NamedTuple, Protocol
+from typing import Annotated, Literal, NamedTuple
 
 import numpy as np
 from annotated_types import Ge, Le
 from numpy.lib.stride_tricks import sliding_window_view
-from pydantic import GetPydanticSchema
 
 from ecgexp.arrays import Floats, Indices, Signal
 from ecgexp.beats.context.features import CONTEXTS, own_context
@@ -25,6 +24,7 @@ from ecgexp.extensions.parts import Part
 STRETCH_BEATS = 4000
 _MARGIN_BEATS = 32
 _MARGIN_S = 20
+_LONGEST_GAP_S = 3600
 _TIMED_BEATS, _TIMED_MARGIN = 8000, 200
 
 
@@ -38,6 +38,22 @@ class Inputs(NamedTuple):
         """Rows of shape (beats, steps) make sequences, with an axis of steps after that of the beats."""
         return Inputs(self.beat[rows], self.context[rows])
 
+    def sample(self, rows: Indices, rng: np.random.Generator) -> "Inputs":
+        return self.take(rows)
+
+    def every(self, rows: Indices, size: int) -> Iterator[tuple["Inputs", Indices]]:
+        for start in range(0, len(rows), size):
+            yield self.take(rows[start : start + size]), np.arange(start, min(start + size, len(rows)))
+
+    def with_features(self, features: Floats | None) -> "Inputs":
+        if features is None:
+            return self
+        return Inputs(self.beat, np.concatenate([self.context, features], axis=1, dtype=np.float32))
+
+    @classmethod
+    def joined(cls, parts: Iterable["Inputs"]) -> "Inputs":
+        return cls(*map(np.concatenate, zip(*parts, strict=True)))
+
 
 @dataclass(frozen=True)
 class Filter:
@@ -46,15 +62,6 @@ class Filter:
     highpass: Positive | None = None
     lowpass: Positive | None = None
     order: Annotated[int, Ge(1), Le(12)] = 2
-
-
-class Forecast(Protocol):
-    """A trained model of beat times, whose opinion of each beat joins the context."""
-
-    @property
-    def digest(self) -> str: ...
-
-    def features(self, times_s: Floats) -> Floats: ...
 
 
 @dataclass(frozen=True)
@@ -70,17 +77,9 @@ class Preparation:
     """A beat's channels, by name or position. None are named where any one lead will do."""
     neighbours: Annotated[int, Ge(0), Le(_MARGIN_BEATS)] = 0
     """With any, each beat is the middle of a sequence that has this many on either side."""
-    forecast: Annotated[Forecast | None, GetPydanticSchema(lambda _, schema: schema(Any))] = None
-    """No setting: it is loaded with the classifier, or with the recipe."""
-
-    def settings(self) -> dict[str, Any]:
-        """Return all but the forecast, as plain data."""
-        found = asdict(replace(self, forecast=None))
-        del found["forecast"]
-        return found
 
     @property
-    def of_times(self) -> bool:
+    def uses_rr_only(self) -> bool:
         return self.signal == "intervals"
 
     @property
@@ -91,15 +90,26 @@ class Preparation:
     def own_contexts(self) -> list[Part]:
         return [part for part in self.context if not (isinstance(part, str) and part in CONTEXTS)]
 
-    def prepare(self, signal: Signal | Sequence[Signal], fs: float, peaks: Indices) -> Iterator[Inputs]:
+    def prepare(
+        self, signal: Signal | Sequence[Signal], fs: float, peaks: Indices, features: Floats | None = None
+    ) -> Iterator[Inputs]:
         """Yield the inputs of consecutive stretches of beats.
 
-        `signal` is one lead or a list of them, and `peaks` are sorted sample numbers at `fs`.
+        `signal` is one lead or a list of them, and `peaks` are sorted sample numbers at `fs`. `features`,
+        of shape (beats, n), join the context.
         """
         signals = signal if isinstance(signal, Sequence) else [signal]
         peaks = np.asarray(peaks, dtype=np.int64).clip(0, len(signals[0]) - 1)
-        if self.of_times:
-            yield from self.from_times(peaks / fs)
+        if self.uses_rr_only:
+            yield from self.from_times(peaks / fs, features)
+            return
+        # A stretch reads all of the signal between its beats, so it must not span a long gap.
+        gaps = np.flatnonzero(np.diff(peaks) > _LONGEST_GAP_S * fs) + 1
+        if len(gaps):
+            for start, stop in pairwise([0, *gaps, len(peaks)]):
+                yield from self.prepare(
+                    signals, fs, peaks[start:stop], _part(features, start, peaks[start:stop])
+                )
             return
         edges = np.linspace(0, len(peaks), math.ceil(len(peaks) / STRETCH_BEATS) + 1).astype(int)
         margin = round((_MARGIN_S + self.window.length / self.fs) * fs)
@@ -112,13 +122,14 @@ class Preparation:
             offset = round(max(int(around[0]) - margin, 0) // fs * fs)
             pieces = [lead[offset : int(around[-1]) + margin] for lead in signals]
             inner = np.arange(start - first, stop - first)
-            return self._stretch(pieces, fs, around - offset), self.steps(inner, 0, len(around) - 1)
+            inputs = self._stretch(pieces, fs, around - offset).with_features(_part(features, first, around))
+            return inputs, self.steps(inner, 0, len(around) - 1)
 
         # A user's own features may not be safe to call from two threads.
         for inputs, rows in in_threads(prepared, pairwise(edges), threaded=not self.own_contexts):
             yield inputs.take(rows)
 
-    def from_times(self, times_s: Floats) -> Iterator[Inputs]:
+    def from_times(self, times_s: Floats, features: Floats | None = None) -> Iterator[Inputs]:
         """As `prepare`, for `signal="intervals"`."""
         for piece in range(0, len(times_s), _TIMED_BEATS):
             first = max(piece - _TIMED_MARGIN, 0)
@@ -129,7 +140,8 @@ class Preparation:
             windows = sliding_window_view(padded, self.window.length, axis=0).swapaxes(1, 2)
             context = self.inputs([windows[:, :1, 0]], around, [], np.empty(0, np.int64)).context
             inner = np.arange(piece - first, min(piece - first + _TIMED_BEATS, len(around)))
-            yield Inputs(windows, context).take(self.steps(inner, 0, len(around) - 1))
+            inputs = Inputs(windows, context).with_features(_part(features, first, around))
+            yield inputs.take(self.steps(inner, 0, len(around) - 1))
 
     def already_cut(self, windows: Floats) -> Inputs:
         """Return the inputs of a table's beats, shape (beats, samples), which are only scaled."""
@@ -159,8 +171,6 @@ class Preparation:
         channels = [lead[..., None] for lead in windows]
         channels += [context.channels for context in contexts if context.channels is not None]
         features = [context.features for context in contexts if context.features is not None]
-        if self.forecast:
-            features.append(self.forecast.features(times_s))
         return Inputs(
             np.concatenate(channels, axis=2, dtype=np.float32),
             np.concatenate([np.empty((len(times_s), 0)), *features], axis=1, dtype=np.float32),
@@ -196,3 +206,7 @@ class Preparation:
                 zero, unit = windows.mean(axis=1, keepdims=True), windows.std(axis=1, keepdims=True)
         scaled: Floats = (windows - zero) / np.where(unit > 0, unit, np.float32(1))
         return scaled
+
+
+def _part(features: Floats | None, first: int, beats: Indices | Floats) -> Floats | None:
+    return None if features is None else features[first : first + len(beats)]

@@ -8,7 +8,7 @@ import numpy as np
 
 from ecgexp.arrays import Indices, Strings
 from ecgexp.errors import EcgexpError
-from ecgexp.recordings.recording import FIBRILLATION, NO_BEAT
+from ecgexp.recordings.recording import BEAT_SYMBOLS, FIBRILLATION, NO_BEAT
 
 EVERY_OTHER = "*"
 
@@ -64,13 +64,28 @@ class Scheme:
         alone = [name for name in self.scored if set(self.classes[name]) == {NO_BEAT}]
         return self.names.index(alone[0]) if alone else None
 
+    @property
+    def class_symbols(self) -> dict[str, str]:
+        """The WFDB symbol that stands for each class: its name, its first member, or Q for unknown."""
+        symbols = {}
+        for name, members in self.classes.items():
+            known = [symbol for symbol in members if symbol in BEAT_SYMBOLS]
+            if known:
+                symbols[name] = name if name in known else known[0]
+            else:
+                # Annotators call the beats of fibrillation normal.
+                symbols[name] = "N" if name == self.normal or FIBRILLATION[0] in members else "Q"
+        return symbols
+
     def label(self, symbols: Strings) -> Indices:
         """Return each symbol's class number, or -1 where the scheme has no use for it."""
         kinds, kind = np.unique(symbols, return_inverse=True)
         numbers = self._numbers
         rest = numbers.get(EVERY_OTHER, -1)
         # A detection that matches no annotation has no symbol, and so no class.
-        return np.array([numbers.get(it, rest) if it else -1 for it in kinds], dtype=np.int64)[kind]
+        return np.array([numbers.get(symbol, rest) if symbol else -1 for symbol in kinds], dtype=np.int64)[
+            kind
+        ]
 
     def label_in_rhythms(self, symbols: Strings, rhythms: Strings) -> Indices:
         """As `label`, given the rhythm that each beat lies in."""

@@ -18,7 +18,6 @@ def configure(parser: argparse.ArgumentParser) -> None:
 def run(arguments: argparse.Namespace) -> None:
     from ecgexp.experiments.compare import compare_results
     from ecgexp.reports import phrases
-    from ecgexp.reports.ranking import defined
     from ecgexp.reports.score_tables import print_comparison
 
     texts = arguments.first, arguments.second
@@ -26,19 +25,19 @@ def run(arguments: argparse.Namespace) -> None:
     first = pair.runs[0]
     if arguments.json:
         result = {
-            "run_ids": [it.id for it in pair.runs],
+            "run_ids": [run.id for run in pair.runs],
             "on": pair.part,
             "patients": comparison.patients,
-            "simulated": any(it.simulated for it in pair.runs),
+            "simulated": any(run.simulated for run in pair.runs),
             "score": comparison.measure,
             "more_than_noise": comparison.difference.excludes_zero,
             "verdict": phrases.verdict(comparison, *pair.names),
             "caveats": [*phrases.thin_evidence(comparison.support), *phrases.run_caveats(*pair.runs)],
-            "differences": {name: defined(it) for name, it in comparison.differences.items()},
+            "differences": {name: found.as_json() for name, found in comparison.differences.items()},
         }
         print(json.dumps(result, indent=1))
         return
-    size = phrases.size(comparison.beats, comparison.patients, first.by_recording)
+    size = phrases.size(comparison.examples, comparison.patients, first.noun)
     print(f"On the {'folds' if pair.part == 'cv' else 'test set'}: {size}; {phrases.data(first)}.")
     print_comparison(comparison, *pair.names)
     for caveat in phrases.run_caveats(*pair.runs):

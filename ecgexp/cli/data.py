@@ -58,7 +58,7 @@ def run(arguments: argparse.Namespace) -> None:
 
 
 def _export(arguments: argparse.Namespace, names: list[str], overrides: list[str]) -> None:
-    from ecgexp.config.effects import run_config
+    from ecgexp.config.unused_settings import run_config
 
     if files := [name for name in names if name.lower().endswith(_FORMATS)]:
         raise EcgexpError(
@@ -74,7 +74,7 @@ def _export(arguments: argparse.Namespace, names: list[str], overrides: list[str
     if path.suffix.lower() not in endings:
         raise EcgexpError(f"--out {path} does not end in {' or '.join(endings)}. Name such a file.")
     config = run_config([*(f"dataset={name}" for name in names), *overrides])
-    from ecgexp.experiments.beat_files import export_task
+    from ecgexp.experiments.data_export import export_task
 
     beats = export_task(config, path)
     print(
@@ -87,7 +87,7 @@ def _fetch(overrides: list[str]) -> None:
     from ecgexp.config.compose import complete, compose
 
     config = complete(compose(overrides))
-    from ecgexp.experiments.setup import recipe_of
+    from ecgexp.runner.setup import recipe_of
 
     recipe = recipe_of(config)
     for selection in recipe.data.selections:
@@ -103,23 +103,26 @@ def _describe(overrides: list[str], as_json: bool) -> None:
     config = complete(compose(overrides))
     from ecgexp.beats.preparation import Preparation
     from ecgexp.beats.window import Window
-    from ecgexp.experiments.setup import recipe_of
     from ecgexp.recordings.databases.database import NoSignalError
     from ecgexp.reports.terminal import print_table
-    from ecgexp.training.task import recipe_beats
+    from ecgexp.runner.setup import recipe_of
+    from ecgexp.training.task import recipe_examples
 
     recipe = recipe_of(config)
     try:
-        beats = recipe_beats(recipe)
+        beats = recipe_examples(recipe)
     except NoSignalError as error:
         if recipe.data.positions.positions != "annotations":
             raise
         log.warning("%s Counting the annotations.", error.fact)
-        beats = recipe_beats(replace(recipe, preparation=Preparation(100, Window(0, 0), signal="intervals")))
-    classes = {name: beats.table["patient"][beats.labels == i] for i, name in enumerate(beats.scheme.names)}
+        beats = recipe_examples(
+            replace(recipe, preparation=Preparation(100, Window(0, 0), signal="intervals"))
+        )
+    scheme, present = recipe.data.scheme, beats.target.encode(beats.truth).T != 0
+    classes = {name: beats.table["patient"][rows] for name, rows in zip(scheme.names, present, strict=True)}
     facts: dict[str, Any] = {
         "databases": list(beats.table["database"].unique()),
-        "scheme": beats.scheme.name,
+        "scheme": scheme.name,
         "simulated": beats.simulated,
         "leads": list(beats.table["lead"].unique()),
         "counts": {name: len(patients) for name, patients in classes.items()},
@@ -131,10 +134,10 @@ def _describe(overrides: list[str], as_json: bool) -> None:
         print(json.dumps(facts, indent=2))
         return
     print(f"{' and '.join(facts['databases'])}, scheme {facts['scheme']}, leads {', '.join(facts['leads'])}")
-    rows = [["class", "symbols", "beats", "patients", "most in one patient"]]
+    rows = [["class", "symbols", f"{recipe.kind.noun}s", "patients", "most in one patient"]]
     for name, patients in [*classes.items(), ("all", beats.table["patient"])]:
         largest = f"{patients.value_counts().max() / len(patients):.0%}" if len(patients) else ""
-        symbols = " ".join(beats.scheme.classes.get(name, ()))
+        symbols = " ".join(scheme.classes.get(name, ()))
         rows.append([name, symbols, f"{len(patients):,}", f"{patients.nunique():,}", largest])
     print_table(rows, left=(0, 1))
     if not beats.knows_patients:

@@ -9,6 +9,7 @@ from typing import TYPE_CHECKING
 
 from ecgexp.cli.predict import add_trust_code
 from ecgexp.errors import EcgexpError
+from ecgexp.wording import counted
 from ecgexp.writing import replacing
 
 if TYPE_CHECKING:
@@ -127,8 +128,6 @@ def _exact(model: str | None) -> str | None:
 
 def _print_json(found: "Evaluation", run: "Run") -> None:
     from ecgexp.evaluation import ec57, episodes
-    from ecgexp.evaluation.intervals import estimates
-    from ecgexp.reports.ranking import defined
 
     result = {
         "run_id": run.id,
@@ -136,18 +135,19 @@ def _print_json(found: "Evaluation", run: "Run") -> None:
         "patients_on_both_sides": run.shares_patients,
         "test_looks": run.looks(),
         "unlabelled_records": found.unlabelled,
-        "scores": {name: defined(it) for name, it in estimates(found.predictions).items()},
+        "scores": {name: estimate.as_json() for name, estimate in found.predictions.estimates().items()},
         "ec57": None,
     }
     if found.matrices:
         limits = {
-            name: defined(it) for name, it in ec57.gross_estimates(found.matrices, found.patients).items()
+            name: estimate.as_json()
+            for name, estimate in ec57.gross_estimates(found.matrices, found.patients).items()
         }
         result["ec57"] = ec57.summary(found.matrices) | {"intervals": limits}
     if found.rhythms:
         by_beat = episodes.beat_estimates(found.rhythms, found.patients)
         result["af"] = episodes.summary(found.rhythms) | {
-            "intervals": {key: defined(it) for key, it in by_beat.items()}
+            "intervals": {key: estimate.as_json() for key, estimate in by_beat.items()}
         }
     if found.stress:
         rows = [{"snr_db": snr, **scores} for snr, scores in found.stress.scores.items()]
@@ -159,7 +159,6 @@ def _print_json(found: "Evaluation", run: "Run") -> None:
 
 
 def _print_tables(found: "Evaluation", run: "Run") -> None:
-    from ecgexp.evaluation.intervals import estimates, support
     from ecgexp.reports import phrases
     from ecgexp.reports.ec57_tables import print_ec57, print_episodes, print_gross, print_stress
     from ecgexp.reports.score_tables import class_rows
@@ -178,14 +177,14 @@ def _print_tables(found: "Evaluation", run: "Run") -> None:
         else "labelled recordings"
     )
     print(f"The model's classes, on the {scored}:")
-    evidence = support(found.predictions)
-    print_table(class_rows(estimates(found.predictions), evidence))
+    evidence = found.predictions.support()
+    print_table(class_rows(found.predictions.target, found.predictions.estimates(), evidence))
     if found.stress:
         print_stress(found.stress.kind, found.stress.scores)
     notes = phrases.thin_evidence(evidence)
     if found.unlabelled:
         fate = "their beats count as missed" if found.matrices else "they are left out"
-        notes.append(f"{phrases.counted(len(found.unlabelled), 'record')} could not be labelled; {fate}.")
+        notes.append(f"{counted(len(found.unlabelled), 'record')} could not be labelled; {fate}.")
     print(
         "\n".join([*notes, phrases.looks(run.looks()), *phrases.run_caveats(run), f"Logged as run {run.id}."])
     )

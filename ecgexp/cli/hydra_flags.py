@@ -68,7 +68,7 @@ def _configs(overrides: list[str], multirun: bool, resolve: bool) -> list[dict[s
     from omegaconf import OmegaConf
 
     from ecgexp.config.compose import choice_of_files, compose, load
-    from ecgexp.config.releases import with_added_keys
+    from ecgexp.config.keys import with_added_keys
 
     if not multirun:
         written: Any = OmegaConf.to_container(load(overrides))

@@ -1,7 +1,6 @@
 """Picks the command, and turns a user's mistake into a short message."""
 
 import argparse
-import logging
 import os
 import sys
 import warnings
@@ -11,6 +10,7 @@ from typing import NoReturn
 from ecgexp import __version__
 from ecgexp.cli.hydra_flags import spelled_out
 from ecgexp.errors import explain
+from ecgexp.messages import showing_messages
 from ecgexp.passwords import hide_passwords
 from ecgexp.runtime import allow_local_modules, keep_libraries_quiet
 
@@ -39,12 +39,9 @@ def main() -> NoReturn:
     if not sys.warnoptions and not os.environ.get("ECGEXP_DEBUG"):
         # What libraries warn each other of is nothing that a user can act on.
         warnings.simplefilter("ignore")
-    messages = logging.getLogger("ecgexp")
-    messages.addHandler(_StandardError())
-    messages.setLevel(logging.INFO)
-    messages.propagate = False
     try:
-        status = dispatch(sys.argv[1:])
+        with showing_messages():
+            status = dispatch(sys.argv[1:])
         sys.stdout.flush()
     except KeyboardInterrupt:
         print("Interrupted.", file=sys.stderr)
@@ -86,11 +83,3 @@ def dispatch(argv: list[str]) -> int:
     return (
         command.run(parser.parse_intermixed_args(spelled_out(argv[1:]) if name == "train" else argv[1:])) or 0
     )
-
-
-class _StandardError(logging.Handler):
-    """Looks standard error up for each message, because a live display replaces it."""
-
-    def emit(self, record: logging.LogRecord) -> None:
-        prefix = "Warning: " if record.levelno == logging.WARNING else ""
-        print(prefix + hide_passwords(record.getMessage()), file=sys.stderr)

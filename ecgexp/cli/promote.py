@@ -27,11 +27,8 @@ def configure(parser: argparse.ArgumentParser) -> None:
 
 def run(arguments: argparse.Namespace) -> int:
     from ecgexp.experiments.promote import promote
-    from ecgexp.reports.model_card import model_card
-    from ecgexp.reports.progress import watching
 
-    options = {"task": arguments.task, "floors": arguments.floor, "force": arguments.force}
-    promotion = promote(arguments.result, arguments.name, **options, watch=watching, write_card=model_card)
+    promotion = promote(arguments.result, arguments.name, arguments.task, arguments.floor, arguments.force)
     _print_evidence(promotion)
     return _conclude(promotion)
 
@@ -40,9 +37,9 @@ def _print_evidence(promotion: "Promotion") -> None:
     from ecgexp.reports import phrases
     from ecgexp.reports.score_tables import print_comparison
 
-    run, description = promotion.candidate.run, promotion.candidate.description
-    if comparison := promotion.comparison:
-        size = phrases.size(comparison.beats, comparison.patients, description.labels_recordings)
+    run, comparison = promotion.candidate.run, promotion.comparison
+    if comparison:
+        size = phrases.size(comparison.examples, comparison.patients, run.kind.answer_noun)
         print(f"On {size} whom neither was trained on:")
         print_comparison(comparison, str(promotion.version), str(promotion.champion))
         print(phrases.looks(promotion.looks))

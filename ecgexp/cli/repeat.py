@@ -10,8 +10,7 @@ def configure(parser: argparse.ArgumentParser) -> None:
 
 
 def run(arguments: argparse.Namespace) -> None:
-    from ecgexp.experiments.repeat import repeat
-    from ecgexp.reports.progress import watching
+    from ecgexp.experiments.train import repeat
     from ecgexp.reports.single_run import print_run
 
-    print_run(repeat(arguments.run, arguments.overrides, watching))
+    print_run(repeat(arguments.run, arguments.overrides))

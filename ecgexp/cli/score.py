@@ -4,9 +4,12 @@ import argparse
 import json
 import logging
 import math
+from functools import partial
 from pathlib import Path
 
+from ecgexp.cli.predict import add_encoding
 from ecgexp.errors import EcgexpError
+from ecgexp.wording import listed
 
 log = logging.getLogger(__name__)
 
@@ -25,6 +28,7 @@ def configure(parser: argparse.ArgumentParser) -> None:
         help="where scoring starts (default: 300, the standard's learning period)",
     )
     parser.add_argument("--fs", type=float, metavar="HZ", help="sampling rate of records without a header")
+    add_encoding(parser)
     parser.add_argument("--json", action="store_true", help="print counts and fractions as JSON")
 
 
@@ -40,14 +44,15 @@ def run(arguments: argparse.Namespace) -> None:
     for record, (reference, test) in _paired_files(arguments).items():
         header = reference.with_name(f"{record}.hea")
         fs, length = _rate_and_length(header, arguments.fs)
-        annotations = read_annotations(reference, fs, header), read_annotations(test, fs, header)
+        read = partial(read_annotations, fs=fs, header=header, encoding=arguments.encoding)
+        annotations = read(reference), read(test)
         matrices[record] = ec57.compare_beats(*annotations, fs, start)
         rhythms[record] = episodes.compare_episodes(*annotations, fs, start, length)
         tells_rhythm |= len(annotations[1].rhythms().samples) > 0
     of_beats = any(matrix[:-1].any() for matrix in matrices.values()) or not tells_rhythm
     if of_beats and (empty := [record for record, matrix in matrices.items() if not matrix[:-1].any()]):
         remedy = "Use --from 0 to score short records." if start else "Check --reference."
-        log.warning("No reference beat lies after %g s in %s. %s", start, _some(empty), remedy)
+        log.warning("No reference beat lies after %g s in %s. %s", start, listed(empty), remedy)
     if arguments.json:
         af = {"af": episodes.summary(rhythms)} if tells_rhythm else {}
         print(json.dumps(ec57.summary(matrices) | af | {"from_s": start}, indent=1))
@@ -65,11 +70,11 @@ def _paired_files(arguments: argparse.Namespace) -> dict[str, tuple[Path, Path]]
     tests = _annotation_files(arguments.test_dir, arguments.annotator, "--annotator")
     if unknown := [record for record in tests if record not in references]:
         raise EcgexpError(
-            f"{arguments.reference_dir} has no reference annotations for {_some(unknown)}. "
+            f"{arguments.reference_dir} has no reference annotations for {listed(unknown)}. "
             "Name the folder that has them, or move those test files away."
         )
     if untested := [record for record in references if record not in tests]:
-        log.info("Left out, having no test annotations: %s.", _some(untested))
+        log.info("Left out, having no test annotations: %s.", listed(untested))
     return {record: (references[record], test) for record, test in tests.items()}
 
 
@@ -80,7 +85,7 @@ def _annotation_files(folder: Path, extension: str, option: str) -> dict[str, Pa
     files = [path for path in sorted(folder.iterdir()) if path.is_file() and not path.name.startswith(".")]
     found = {path.name.removesuffix(suffix): path for path in files if path.name.endswith(suffix)}
     if not found:
-        others = _some(sorted({path.suffix for path in files} - {""})) or "none"
+        others = listed(sorted({path.suffix for path in files} - {""})) or "none"
         raise EcgexpError(
             f"{folder} has no *{suffix} files. Set {option} to their extension (found: {others})."
         )
@@ -96,7 +101,3 @@ def _rate_and_length(header: Path, given: float | None) -> tuple[float, int]:
     if given is None or not 0 < given < math.inf:
         raise EcgexpError(f"There is no {header} to give the sampling rate. Give a positive one with --fs.")
     return given, 0
-
-
-def _some(names: list[str]) -> str:
-    return ", ".join(names[:6]) + (f" and {len(names) - 6} more" if len(names) > 6 else "")

@@ -27,7 +27,7 @@ def configure(parser: argparse.ArgumentParser) -> None:
 
 
 def run(arguments: argparse.Namespace) -> None:
-    from ecgexp.inference.summary import caveats
+    from ecgexp.examples.example_kinds import kind_of
     from ecgexp.registry.lookup import open_classifier
     from ecgexp.serving.listening import listen
     from ecgexp.serving.scoring import serve
@@ -38,6 +38,6 @@ def run(arguments: argparse.Namespace) -> None:
         )
     with listen(arguments.host, arguments.port) as listener:
         classifier = open_classifier(arguments.model, arguments.trust_code)
-        for warning in caveats(classifier.description):
+        for warning in kind_of(classifier.description).caveats(classifier.description):
             log.warning("%s", warning)
         serve(classifier, listener, arguments.max_request_mb)

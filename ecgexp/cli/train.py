@@ -32,7 +32,7 @@ def configure(parser: argparse.ArgumentParser) -> None:
 
 def run(arguments: argparse.Namespace) -> None:
     from ecgexp.config.compose import asks_for_multirun
-    from ecgexp.config.effects import run_config
+    from ecgexp.config.unused_settings import run_config
 
     overrides = [*config_flags(arguments), *_without_storage(arguments.overrides)]
     multirun = arguments.multirun or asks_for_multirun(overrides)
@@ -43,10 +43,9 @@ def run(arguments: argparse.Namespace) -> None:
         return
     config = run_config(overrides)
     from ecgexp.experiments.train import train
-    from ecgexp.reports.progress import watching
     from ecgexp.reports.single_run import print_run
 
-    print_run(train(config, {}, watching))
+    print_run(train(config))
 
 
 def _studies(overrides: list[str]) -> None:
@@ -54,16 +53,13 @@ def _studies(overrides: list[str]) -> None:
 
     # A mistyped key is named before the slow imports.
     sweeps = read_sweeps(overrides)
-    from ecgexp.reports.ending import log_rankings
+    from ecgexp.experiments.study import study
     from ecgexp.reports.study import print_rankings
-    from ecgexp.reports.study_progress import showing
-    from ecgexp.search.study import run_study
 
     outcomes = []
     for sweep in sweeps:
-        outcome = run_study(sweep, showing)
-        if outcome.has_winner:
-            print_rankings(log_rankings(outcome.store, outcome.name))
+        outcome, rankings = study(sweep)
+        print_rankings(rankings)
         outcomes.append(outcome)
     for outcome in outcomes:
         outcome.require_results()

@@ -24,10 +24,8 @@ from omegaconf.errors import OmegaConfBaseException
 from ecgexp.config import catalog
 from ecgexp.config.catalog import Config
 from ecgexp.config.hydra_private import Hydra, create_config_search_path
-from ecgexp.config.keys import flatten, has_key, updated
-from ecgexp.config.releases import with_added_keys
+from ecgexp.config.keys import flatten, has_key, updated, with_added_keys
 from ecgexp.config.resolvers import Resolvers
-from ecgexp.config.tables import settled
 from ecgexp.errors import EcgexpError
 
 PRIMARY = "ecgexp"
@@ -203,10 +201,15 @@ def resolved(config: Config, key: str | None = None) -> Any:
 
 def complete(config: Config) -> Config:
     """Resolve interpolations and add what the config only names, so that it can be repeated anywhere."""
+    from ecgexp.examples.example_kinds import (
+        configured_kind,  # Late, so that a mistyped key is named at once.
+    )
+
     config, extra = resolved(config), extra_folders(config)
-    config, own_scheme = settled(config)
+    settings, own_scheme = configured_kind(config["dataset"]).complete(config)
+    config = updated(config, settings)
     dataset, known = config["dataset"], config.get("definitions", {})
-    named = [str(it).partition(":")[0] for it in as_list(dataset["also"])]
+    named = [str(other).partition(":")[0] for other in as_list(dataset["also"])]
     named += as_list(config["protocol"]["test_dataset"])
     scheme, datasets = own_scheme or known.get("scheme", {}), known.get("datasets", {})
     if scheme.get("name") != str(dataset["scheme"]):
@@ -245,8 +248,8 @@ def plain_errors(overrides: Sequence[str]) -> Iterator[None]:
 def unknown_key(key: str, config: Config) -> EcgexpError:
     known = list(flatten(config))
     section, _, last = key.rpartition(".")
-    siblings = [it for it in known if it.rpartition(".")[0] == section]
-    close = [it for it in known if it.rpartition(".")[2] == last]
+    siblings = [name for name in known if name.rpartition(".")[0] == section]
+    close = [name for name in known if name.rpartition(".")[2] == last]
     close += difflib.get_close_matches(key, [*known, *GROUPS, "study"], n=1, cutoff=0.8)
     whose = f" of model={config['model']['name']}" if section == "model" else ""
     remedy = f"Did you mean {close[0]}?" if close else f"Choose from {', '.join(siblings or GROUPS)}."

@@ -5,6 +5,8 @@ import json
 from collections.abc import Mapping
 from typing import Any
 
+from ecgexp.releases import ADDED_SETTINGS
+
 
 def flatten(config: Mapping[str, Any], prefix: str = "") -> dict[str, Any]:
     flat: dict[str, Any] = {}
@@ -15,7 +17,7 @@ def flatten(config: Mapping[str, Any], prefix: str = "") -> dict[str, Any]:
 
 
 def has_key(config: Mapping[str, Any], key: str) -> bool:
-    return any(it == key or it.startswith(f"{key}.") for it in flatten(config))
+    return any(known == key or known.startswith(f"{key}.") for known in flatten(config))
 
 
 def updated(config: dict[str, Any], values: Mapping[str, Any]) -> dict[str, Any]:
@@ -30,6 +32,13 @@ def updated(config: dict[str, Any], values: Mapping[str, Any]) -> dict[str, Any]
             section = section[name]
         section[last] = value
     return config
+
+
+def with_added_keys(config: Mapping[str, Any]) -> dict[str, Any]:
+    """Fill in what a stored config or a user's own file could not know of, but for a reader's options."""
+    needed = {key: value for key, value in ADDED_SETTINGS.items() if not key.startswith("dataset.options.")}
+    missing = {key: value for key, value in needed.items() if not has_key(config, key)}
+    return updated(dict(config), missing)
 
 
 def as_text(value: Any) -> str:

@@ -32,12 +32,6 @@ def ensemble_config(host: Config, members: Sequence[tuple[Config, float, int]]) 
     return {**host, "model": model, "trainer": {**host["trainer"], "init": None}}
 
 
-def members_of(config: Config) -> list[dict[str, Any]]:
-    """A user's own model may have a setting of this name, but then it has a builder or an estimator."""
-    model = config["model"]
-    return [] if model.get("builder") or model.get("estimator") else list(model.get("members") or [])
-
-
 def member_config(config: Config, member: dict[str, Any]) -> Config:
     return {
         **config,

@@ -14,20 +14,22 @@ from ecgexp.beats.selection import ALL, Selection
 from ecgexp.bounds import Count, Seed
 from ecgexp.config.catalog import Config
 from ecgexp.config.compose import GROUPS, as_list
-from ecgexp.config.members import member_config, members_of
-from ecgexp.config.tables import is_table
+from ecgexp.config.members import member_config
 from ecgexp.config.typed import typed
 from ecgexp.errors import EcgexpError
-from ecgexp.evaluation.objective import OBJECTIVE, objective_name
+from ecgexp.evaluation.objective import OBJECTIVE, Objective, objective_name
+from ecgexp.evaluation.predictions import Target
 from ecgexp.evaluation.protocols import Protocol
+from ecgexp.evaluation.targets import BY_RECORDING
+from ecgexp.examples.example_kinds import configured_kind
+from ecgexp.examples.kind import ExampleKind
 from ecgexp.extensions.parts import pinned
-from ecgexp.models.architecture import BUILDER, Architecture
+from ecgexp.models.architecture import Architecture
 from ecgexp.recordings.databases.database import Source
 from ecgexp.training.augment import CHANGE
-from ecgexp.training.learners.estimator import ESTIMATOR
-from ecgexp.training.learners.losses import CROSS_ENTROPY, LOSS
+from ecgexp.training.learners import Learner, configured_learner
+from ecgexp.training.learners.losses import CROSS_ENTROPY
 from ecgexp.training.recipe import Data, Member, Recipe, Trainer
-from ecgexp.training.scoring import score_names
 
 T = TypeVar("T")
 _NEIGHBOURS = 3
@@ -69,51 +71,53 @@ class _Sides:
 
 
 def to_recipe(config: Config, check_window: bool = True) -> Recipe:
-    if is_table(config) and not config["dataset"]["path"]:
-        raise EcgexpError("dataset=table needs dataset.path=FILE, with a beat in each row.")
-    top = typed(_Top, {k: v for k, v in config.items() if k not in (*GROUPS, "definitions")}, "")
+    kind, learner = configured_kind(config["dataset"]), configured_learner(config)
+    kind.check(config)
+    top = typed(
+        _Top, {key: value for key, value in config.items() if key not in (*GROUPS, "definitions")}, ""
+    )
     dataset, model, protocol = dict(config["dataset"]), dict(config["model"]), dict(config["protocol"])
     dataset["context"] = [pinned(part) for part in as_list(model.pop("context", None))]
     # Only now are these keys ecgexp's: an older model file may have passed them to its builder.
     dataset["neighbours"] = model.pop("neighbours", _NEIGHBOURS) if model.get("input") == "sequence" else 0
-    if members := tuple(_member(config, member) for member in members_of(config)):
-        del model["members"]
-    architecture = _architecture(model)
+    members = model.pop("members") if "members" in learner.own_keys else []
+    architecture = _architecture(model, learner)
     dataset["leads"] = as_list(dataset["leads"])
     if architecture.rendering.input == "sequence":
         typed(_Neighbours, dataset["neighbours"], "model.neighbours")
     preparation = _take(Preparation, dataset, "dataset")
-    objective = config["search"]["objective"]
     sides = _take(_Sides, _with_lists(protocol, "test_records", "train_records"), "protocol")
+    data = _data(kind, dataset, sides, config["definitions"])
     recipe = Recipe(
-        data=_data(dataset, sides, config["definitions"]),
+        data=data,
         preparation=preparation,
         architecture=architecture,
-        trainer=_trainer(config["trainer"], one_fit=bool(architecture.estimator or members)),
+        learner=learner.name,
+        trainer=_trainer(config["trainer"], learner),
         protocol=typed(Protocol, protocol, "protocol"),
-        objective="",
+        objective=_objective(config["search"]["objective"], kind.target(data.scheme)),
         seed=top.seed,
-        members=members,
+        members=tuple(_member(config, member) for member in members),
     )
-    recipe = _with_objective(recipe, objective)
-    _check(recipe, is_table(config))
+    learner.check(recipe)
+    _check(recipe)
     if check_window:
-        _check_window(recipe.architecture, preparation)
-        if is_table(config) and preparation.neighbours:
-            raise WindowTooShortError(
-                f"model={architecture.name} takes a beat with its neighbours, and a table's rows have none. "
-                "Choose another model."
-            )
+        _check_window(architecture, preparation)
+        reason = kind.unsuited(preparation)
+        if reason:
+            raise WindowTooShortError(f"model={architecture.name} {reason}. Choose another model.")
     return recipe
 
 
-def _architecture(model: Config) -> Architecture:
+def _architecture(model: Config, learner: type[Learner]) -> Architecture:
     rendering = _take(Rendering, model, "model")
-    estimator = model.pop("estimator", None) if model.get("builder") is None else None
-    own = ("name", "builder", "min_length", *(["window_step", "beats_per_class"] if estimator else []))
-    named = {key: model.pop(key) for key in own if key in model}
-    parts = {"builder": pinned(named.get("builder")), "estimator": pinned(estimator)}
-    return replace(typed(Architecture, named | parts, "model"), rendering=rendering, settings=model)
+    if model.get("builder") is None and "estimator" not in learner.own_keys:
+        model.pop("estimator", None)
+    own = {
+        key: model.pop(key) for key in ("name", "builder", "min_length", *learner.own_keys) if key in model
+    }
+    parts = {key: pinned(own.get(key)) for key in ("builder", "estimator")}
+    return replace(typed(Architecture, own | parts, "model"), rendering=rendering, settings=model)
 
 
 def _member(config: Config, member: Config) -> Member:
@@ -125,26 +129,28 @@ def _member(config: Config, member: Config) -> Member:
         ) from None
 
 
-def _trainer(section: Config, one_fit: bool) -> Trainer:
+def _trainer(section: Config, learner: type[Learner]) -> Trainer:
     custom = [pinned(part) for part in as_list(section["augment"]["custom"])]
     parts = {"loss": pinned(section["loss"]), "augment": {**section["augment"], "custom": custom}}
     trainer = typed(Trainer, section | parts, "trainer")
-    # The one fit of an estimator, or of an ensemble, counts as one epoch.
-    return replace(trainer, epochs=1, patience=None, loss=CROSS_ENTROPY) if one_fit else trainer
+    return (
+        trainer if learner.trains_in_epochs else replace(trainer, epochs=1, patience=None, loss=CROSS_ENTROPY)
+    )
 
 
-def _with_objective(recipe: Recipe, objective: Any) -> Recipe:
-    known = score_names(recipe.data.scheme)
+def _objective(objective: Any, target: Target) -> Objective:
+    # Whether the recordings have labels of their own shows only when they are opened.
+    known = [*target.score_names(), *BY_RECORDING]
     objective = objective if isinstance(objective, dict) else str(objective).removeprefix("cv/")
     if objective in known:
-        return replace(recipe, objective=str(objective))
+        return Objective(objective)
     OBJECTIVE.check_name(objective, *known)
-    return replace(recipe, objective=objective_name(objective), own_score=pinned(objective))
+    return Objective(objective_name(objective), pinned(objective))
 
 
 def _take(kind: type[T], section: Config, key: str) -> T:
     """Build `kind` from those keys of `section` that it has, and remove them."""
-    names = [it.name for it in fields(kind) if it.name in section]  # type: ignore[arg-type]
+    names = [field.name for field in fields(kind) if field.name in section]  # type: ignore[arg-type]
     return typed(kind, {name: section.pop(name) for name in names}, key)
 
 
@@ -153,21 +159,21 @@ def _with_lists(section: Config, *keys: str) -> Config:
     return section
 
 
-def _data(dataset: Config, sides: _Sides, definitions: Config) -> Data:
+def _data(kind: ExampleKind, dataset: Config, sides: _Sides, definitions: Config) -> Data:
     dataset |= {key: pinned(dataset[key]) for key in ("reader", "positions")}
     source, positions = _take(Source, dataset, "dataset"), _take(Positions, dataset, "dataset")
     choice = typed(_Choice, _with_lists(dataset, "records", "exclude", "also"), "dataset")
     scheme = typed(Scheme, definitions["scheme"], f"conf/scheme/{choice.scheme}.yaml: scheme")
     others = {
-        name: typed(Source, it | {"reader": pinned(it["reader"])}, "dataset")
-        for name, it in definitions["datasets"].items()
+        name: typed(Source, other | {"reader": pinned(other["reader"])}, "dataset")
+        for name, other in definitions["datasets"].items()
     }
-    sources = {name: replace(it, mirror=source.mirror or it.mirror) for name, it in others.items()}
+    sources = {name: replace(other, mirror=source.mirror or other.mirror) for name, other in others.items()}
     sources[source.name] = source
     selections = [
         Selection(source, sides.train_records if choice.records == (ALL,) else choice.records, choice.exclude)
     ]
-    for name, _, part in (it.partition(":") for it in choice.also):
+    for name, _, part in (text.partition(":") for text in choice.also):
         selections.append(Selection(sources[name], (part or ALL,)))
     test = None
     if sides.test_dataset or sides.test_records:
@@ -178,11 +184,19 @@ def _data(dataset: Config, sides: _Sides, definitions: Config) -> Data:
     if choice.normal_cap and scheme.normal:
         caps[scheme.normal] = choice.normal_cap
     return Data(
-        tuple(selections), test, choice.lead, positions, scheme, caps, choice.cap_before_split, choice.noise
+        kind,
+        tuple(selections),
+        test,
+        choice.lead,
+        positions,
+        scheme,
+        caps,
+        choice.cap_before_split,
+        choice.noise,
     )
 
 
-def _check(recipe: Recipe, of_table: bool) -> None:
+def _check(recipe: Recipe) -> None:
     scheme, preparation = recipe.data.scheme, recipe.preparation
     _require_among("dataset.caps", recipe.data.caps, scheme.names, f"a class of scheme {scheme.name}")
     crops = recipe.trainer.augment.crops
@@ -193,19 +207,16 @@ def _check(recipe: Recipe, of_table: bool) -> None:
         raise EcgexpError(
             f"The context {comparing[0]} compares waves in time. Set dataset.window.span=fixed."
         )
-    if preparation.of_times:
+    if preparation.uses_rr_only:
         _check_times(recipe)
-    if scheme.artefact is not None and recipe.data.positions.positions == "annotations" and not of_table:
-        raise EcgexpError(
-            f"Scheme {scheme.name} labels a detector's peaks. Set dataset.positions=pan_tompkins."
-        )
     if preparation.leads and recipe.data.lead:
         raise EcgexpError("dataset.lead and dataset.leads are both set. Set one of them to null.")
     if recipe.protocol.folds == 1:
         raise EcgexpError("protocol.folds=1 cannot cross-validate. Choose 2 or more, or 0 to skip it.")
     if recipe.protocol.test and not (recipe.protocol.test_size or recipe.data.test_selection):
         raise EcgexpError("protocol.test_size=0 leaves nothing to test on. Set protocol.test=false.")
-    if (highpass := preparation.filter.highpass) and highpass >= preparation.fs / 2:
+    highpass = preparation.filter.highpass
+    if highpass and highpass >= preparation.fs / 2:
         raise EcgexpError(f"dataset.filter.highpass={highpass:g} lets nothing through. Keep it under fs / 2.")
 
 
@@ -226,17 +237,7 @@ def _check_times(recipe: Recipe) -> None:
 
 
 def _check_names(recipe: Recipe) -> None:
-    architecture = recipe.architecture
-    if architecture.builder:
-        BUILDER.check_name(architecture.builder)
-    elif architecture.estimator:
-        ESTIMATOR.check_name(architecture.estimator)
-    elif not (recipe.trainer.init or recipe.members):
-        raise EcgexpError(
-            f"model={architecture.name} has neither a builder nor an estimator. Set model.builder."
-        )
     DETECTOR.check_name(recipe.data.positions.positions, *BUILT_IN)
-    LOSS.check_name(recipe.trainer.loss, CROSS_ENTROPY)
     for part in recipe.preparation.context:
         FEATURES.check_name(part, *CONTEXTS)
     for part in recipe.trainer.augment.custom:

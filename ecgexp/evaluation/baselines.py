@@ -1,6 +1,5 @@
 """Answers that take no skill, which give a model's score a scale."""
 
-from collections.abc import Callable
 from dataclasses import replace
 
 import numpy as np
@@ -12,21 +11,19 @@ from ecgexp.evaluation.predictions import Predictions
 _BEATS_PER_CLASS = 4000
 
 
-def commonest_class(folded: Predictions) -> Predictions:
-    """Answer, in each fold of `folded`, the commonest class of the other folds."""
-    folds, probabilities = folded.beats["fold"].to_numpy(), np.zeros(folded.probabilities.shape)
+def without_skill(folded: Predictions) -> Predictions:
+    """Answer each fold from the truth of the other folds alone, such as with their commonest class."""
+    folds, outputs = folded.table["fold"].to_numpy(), np.zeros(folded.outputs.shape)
     for fold in np.unique(folds):
-        probabilities[folds == fold, np.bincount(folded.truth[folds != fold], minlength=1).argmax()] = 1
-    return replace(folded, probabilities=probabilities)
+        outputs[folds == fold] = folded.target.without_skill(folded.truth[folds != fold])
+    return replace(folded, outputs=outputs)
 
 
-def linear_model(
-    features: Callable[[Indices], Floats], labels: Indices, folds: Indices, classes: int
-) -> Floats:
+def linear_model(features: Floats, labels: Indices, folds: Indices, classes: int) -> Floats:
     """Return the out-of-fold probabilities of a logistic regression, shape (beats, classes).
 
     Args:
-        features: Returns the features of some beats, given their places in `labels`.
+        features: Shape (beats, features).
         labels: Each beat's class.
         folds: The fold in which each beat is scored.
         classes: How many classes the scheme has.
@@ -46,6 +43,6 @@ def linear_model(
         drawn = np.sort(np.concatenate([rng.permutation(pool)[:_BEATS_PER_CLASS] for pool in pools]))
         weights = np.maximum(counts / _BEATS_PER_CLASS, 1)[labels[drawn]]
         model = make_pipeline(StandardScaler(), LogisticRegression(C=0.01, tol=1e-3, max_iter=1000))
-        model.fit(features(drawn), labels[drawn], logisticregression__sample_weight=weights)
-        probabilities[np.ix_(held, present)] = model.predict_proba(features(held))
+        model.fit(features[drawn], labels[drawn], logisticregression__sample_weight=weights)
+        probabilities[np.ix_(held, present)] = model.predict_proba(features[held])
     return probabilities

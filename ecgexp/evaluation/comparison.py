@@ -1,4 +1,4 @@
-"""Two models on the same beats, paired by patient."""
+"""Two models on the same examples, paired by patient."""
 
 from dataclasses import dataclass
 
@@ -6,15 +6,15 @@ import numpy as np
 import pandas as pd
 
 from ecgexp.arrays import Indices
-from ecgexp.evaluation.intervals import Estimate, Support, differences, support
-from ecgexp.evaluation.metrics import scores
-from ecgexp.evaluation.predictions import Predictions
-
-DEFAULT_MEASURE = "macro_f1"
+from ecgexp.errors import EcgexpError
+from ecgexp.evaluation.intervals import Estimate, Support
+from ecgexp.evaluation.predictions import Predictions, Target
+from ecgexp.wording import listed
 
 
 @dataclass(frozen=True)
 class Comparison:
+    target: Target
     measure: str
     """The score that the verdict rests on."""
     first: dict[str, float]
@@ -22,7 +22,7 @@ class Comparison:
     differences: dict[str, Estimate]
     """First minus second."""
     support: dict[str, Support]
-    beats: int
+    examples: int
     patients: int
 
     @property
@@ -30,28 +30,43 @@ class Comparison:
         return self.differences[self.measure]
 
 
-def compare(first: Predictions, second: Predictions, measure: str = DEFAULT_MEASURE) -> Comparison:
-    """Compare predictions that hold the `same_beats`. A `measure` without an interval yields to macro F1."""
-    paired = differences(first, second)
+def compare(first: Predictions, second: Predictions, measure: str | None = None) -> Comparison:
+    """Compare predictions of the `same_examples`. A `measure` without an interval yields to the default."""
+    paired = first.by_patient().minus(second.by_patient())
     return Comparison(
-        measure if measure in paired else DEFAULT_MEASURE,
-        scores(first, auc=False),
-        scores(second, auc=False),
+        first.target,
+        measure if measure and measure in paired else first.target.headline[0],
+        first.scores(),
+        second.scores(),
         paired,
-        support(first),
-        beats=len(first.truth),
-        patients=first.beats["patient"].nunique(),
+        first.support(),
+        examples=len(first),
+        patients=first.table["patient"].nunique(),
     )
 
 
-def same_beats(first: Predictions, second: Predictions) -> bool:
-    """Tell whether both hold the same beats with the same labels, in any order."""
-    if (first.classes, first.scored, len(first.truth)) != (second.classes, second.scored, len(second.truth)):
+def require_measure(measure: str, target: Target) -> None:
+    """Raise unless two models can be compared by this score."""
+    outputs = np.zeros((1, len(target.names)))
+    example = Predictions(target, target.decisions(outputs), outputs, pd.DataFrame({"patient": [""]}))
+    known = example.by_patient().names
+    if measure not in known:
+        overall = [name for name in known if "/" not in name]
+        raise EcgexpError(
+            f"There is no score {measure}. Choose {', '.join(overall)}, or one such as {known[-1]} "
+            f"for any of {listed(target.names, 20)}."
+        )
+
+
+def same_examples(first: Predictions, second: Predictions) -> bool:
+    """Tell whether both hold the same examples with the same truth, in any order."""
+    ours, theirs = first.target, second.target
+    if (ours.head, ours.names, ours.scored) != (theirs.head, theirs.names, theirs.scored):
         return False
-    return np.array_equal(_identities(first), _identities(second))
+    return len(first) == len(second) and np.array_equal(_identities(first), _identities(second))
 
 
 def _identities(predictions: Predictions) -> Indices:
-    beats = predictions.beats[["patient", "record", "sample"]].astype({"sample": np.int64})
-    labelled = beats.assign(truth=predictions.truth.astype(np.int64))
-    return np.sort(pd.util.hash_pandas_object(labelled, index=False).to_numpy())
+    places = predictions.table[["patient", "record", "sample"]].astype({"sample": np.int64})
+    truth = pd.DataFrame(predictions.truth.astype(float), index=places.index)
+    return np.sort(pd.util.hash_pandas_object(pd.concat([places, truth], axis=1), index=False).to_numpy())

@@ -4,7 +4,6 @@ from collections.abc import Callable, Sequence
 from dataclasses import dataclass, replace
 
 import numpy as np
-import pandas as pd
 
 from ecgexp.arrays import Floats
 from ecgexp.evaluation.predictions import Predictions
@@ -33,29 +32,29 @@ def choose(candidates: Sequence[Predictions], score: Score, size: int) -> Choice
     """Choose an ensemble, and score that way of choosing on patients who are left out of it.
 
     Args:
-        candidates: Out-of-fold predictions for the same beats in the same order, of two patients or more.
+        candidates: Out-of-fold predictions for the same examples in one order, of two patients or more.
         score: Higher is better.
         size: The most members. A member that is picked twice weighs double.
     """
-    first, stack = candidates[0], np.stack([candidate.probabilities for candidate in candidates])
-    group = pd.factorize(first.beats["patient"].astype(str), sort=True)[0] % _GROUPS
+    first, stack = candidates[0], np.stack([candidate.outputs for candidate in candidates])
+    group = first.numbered_patients()[1] % _GROUPS
     averaged, alone = np.empty_like(stack[0]), np.empty_like(stack[0])
     for number in np.unique(group):
         held = group == number
         picks = _greedy(first.take(~held), stack[:, ~held], score, size)
         averaged[held], alone[held] = stack[picks][:, held].mean(axis=0), stack[picks[0], held]
-    ensemble, single = replace(first, probabilities=averaged), replace(first, probabilities=alone)
+    ensemble, single = replace(first, outputs=averaged), replace(first, outputs=alone)
     picks = _greedy(first, stack, score, size)
     weights = np.bincount(picks, minlength=len(candidates)) / len(picks)
     return Choice(weights, ensemble, single, score(ensemble) - score(single))
 
 
-def _greedy(beats: Predictions, stack: Floats, score: Score, size: int) -> list[int]:
+def _greedy(examples: Predictions, stack: Floats, score: Score, size: int) -> list[int]:
     """Start with the best candidate, and keep adding the one that helps most (Caruana et al., 2004)."""
     picks: list[int] = []
     total = np.zeros_like(stack[0])
     for count in range(1, size + 1):
-        found = [score(replace(beats, probabilities=(total + added) / count)) for added in stack]
+        found = [score(replace(examples, outputs=(total + added) / count)) for added in stack]
         picks.append(int(np.nan_to_num(found, nan=-np.inf).argmax()))
         total += stack[picks[-1]]
     return picks

@@ -9,14 +9,11 @@ the class's effective number of patients grows. `benchmarks/coverage.py` measure
 
 from collections.abc import Callable
 from dataclasses import dataclass
-from functools import partial
 
 import numpy as np
-import pandas as pd
 
-from ecgexp.arrays import Floats, Indices, Strings
-from ecgexp.evaluation.metrics import averaged_classes, matrix_scores, ratio
-from ecgexp.evaluation.predictions import Predictions
+from ecgexp.arrays import Floats, Indices
+from ecgexp.evaluation.metrics import ratio
 
 Scorer = Callable[[Floats | Indices], dict[str, Floats]]
 """Turns confusion matrices of shape (..., classes, classes) into named scores of shape (...)."""
@@ -41,54 +38,32 @@ class Estimate:
     def excludes_zero(self) -> bool:
         return self.low > 0 or self.high < 0
 
+    def as_json(self) -> dict[str, float | None]:
+        """JSON has no NaN."""
+        return {name: None if np.isnan(value) else value for name, value in vars(self).items()}
+
+
+UNDEFINED = Estimate(np.nan, np.nan, np.nan)
+
 
 @dataclass(frozen=True)
 class Support:
     """How much evidence there is for a class."""
 
-    beats: int
+    examples: int
     patients: int
     effective_patients: float
-    """How many patients with equal numbers of beats would carry as much information (Kish)."""
+    """How many patients with equal numbers of examples would carry as much information (Kish)."""
+
+    @classmethod
+    def of(cls, counts: Indices) -> "Support":
+        """`counts` says how many examples of the class each patient has."""
+        effective = np.nan_to_num(ratio(counts.sum(), _typical_beats(counts)))
+        return cls(int(counts.sum()), int(np.count_nonzero(counts)), float(effective))
 
     @property
     def few(self) -> bool:
         return 0 < self.effective_patients < FEW_PATIENTS
-
-
-def estimates(predictions: Predictions) -> dict[str, Estimate]:
-    """Return every score of `metrics.scores` but ROC AUC, with its interval."""
-    return resample(patient_confusions(predictions)[1], scorer_for(predictions))
-
-
-def differences(first: Predictions, second: Predictions) -> dict[str, Estimate]:
-    """Return `first` minus `second` for each score. Both must hold the same beats, in any order."""
-    return resample_pair(patient_confusions(first)[1], patient_confusions(second)[1], scorer_for(first))
-
-
-def support(predictions: Predictions) -> dict[str, Support]:
-    beats = patient_confusions(predictions)[1].sum(axis=2)
-    effective = np.nan_to_num(ratio(beats.sum(axis=0), _typical_beats(beats)))
-    return {
-        name: Support(int(beats[:, i].sum()), int(np.count_nonzero(beats[:, i])), float(effective[i]))
-        for i, name in enumerate(predictions.classes)
-    }
-
-
-def scorer_for(predictions: Predictions) -> Scorer:
-    return partial(matrix_scores, classes=predictions.classes, averaged=averaged_classes(predictions))
-
-
-def patient_confusions(predictions: Predictions) -> tuple[Strings, Indices]:
-    """Return the patients in alphabetical order, and their matrices, shape (patients, classes, classes)."""
-    # By name: the order of a categorical column depends on how it was built.
-    patient, found = pd.factorize(predictions.beats["patient"])
-    names, place = np.unique(np.asarray(found, dtype=str), return_inverse=True)
-    patient = place[patient]
-    size = len(predictions.classes)
-    cells = (patient * size + predictions.truth) * size + predictions.predicted
-    counts = np.bincount(cells, minlength=len(names) * size * size)
-    return names, counts.reshape(len(names), size, size)
 
 
 def resample(matrices: Floats | Indices, scorer: Scorer) -> dict[str, Estimate]:
@@ -113,7 +88,7 @@ def resample_pair(first: Floats | Indices, second: Floats | Indices, scorer: Sco
     if first.tobytes() > second.tobytes():
         # One fixed order, so that the random draws cannot give A - B and B - A different verdicts.
         mirrored = resample_pair(second, first, scorer).items()
-        return {name: Estimate(0 - it.value, 0 - it.high, 0 - it.low) for name, it in mirrored}
+        return {name: Estimate(0 - found.value, 0 - found.high, 0 - found.low) for name, found in mirrored}
     rng = np.random.default_rng(0)
     beats = first.sum(axis=2)
     # Models that agree on every patient give no reason to imagine one on whom they are opposites.

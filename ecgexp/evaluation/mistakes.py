@@ -30,10 +30,10 @@ class Mistake:
 def most_confident(predictions: Predictions) -> Indices:
     """Return the rows of the surest mistakes, taking turns between patients and kinds of mistake."""
     wrong = predictions.predicted != predictions.truth
-    rows = np.flatnonzero(wrong & np.isfinite(predictions.probabilities).all(axis=1))
-    rows = rows[np.argsort(-predictions.probabilities[rows].max(axis=1), kind="stable")]
+    rows = np.flatnonzero(wrong & np.isfinite(predictions.outputs).all(axis=1))
+    rows = rows[np.argsort(-predictions.outputs[rows].max(axis=1), kind="stable")]
     # One patient's run of identical beats would otherwise fill the page.
-    kinds = predictions.beats.iloc[rows].assign(pair=_pairs(predictions)[rows])
+    kinds = predictions.table.iloc[rows].assign(pair=_pairs(predictions)[rows])
     turn = kinds.groupby(["patient", "pair"], observed=True).cumcount().to_numpy()
     return rows[np.sort(np.argsort(turn, kind="stable")[:_SHOWN])]
 
@@ -58,4 +58,4 @@ def influence(window: Floats, classify: Callable[[Floats], Floats], predicted: i
 
 
 def _pairs(predictions: Predictions) -> Indices:
-    return predictions.truth * len(predictions.classes) + predictions.predicted
+    return np.asarray(predictions.truth * len(predictions.target.names) + predictions.predicted)

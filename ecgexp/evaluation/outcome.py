@@ -10,7 +10,6 @@ import numpy as np
 
 from ecgexp.arrays import Indices
 from ecgexp.evaluation import ec57, episodes
-from ecgexp.evaluation.metrics import scores
 from ecgexp.evaluation.predictions import Predictions
 
 _FOLLOWED = ("qrs/sensitivity", "qrs/positive_predictivity", "sveb/f1", "veb/f1")
@@ -43,13 +42,14 @@ class Evaluation:
         """Return the few scores that a stress test follows."""
         found = self.metrics()
         if not self.matrices:
-            return {"macro_f1": found["test/macro_f1"]}
+            name = self.predictions.target.headline[0]
+            return {name: found[f"test/{name}"]}
         fibrillates = any(record.counts["beat"][1] for record in self.rhythms.values())
         af = {"af/f1": found["af/beat/f1"]} if fibrillates else {}
         return {key: found[f"ec57/{key}"] for key in _FOLLOWED} | af
 
     def metrics(self) -> dict[str, float]:
-        found = {f"test/{key}": value for key, value in scores(self.predictions).items()}
+        found = {f"test/{key}": value for key, value in self.predictions.scores().items()}
         if self.matrices:
             gross = ec57.ratios(np.sum(list(self.matrices.values()), axis=0))
             found |= {f"ec57/{key}": float(value) for key, value in gross.items()}

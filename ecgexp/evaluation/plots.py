@@ -6,13 +6,17 @@ They are drawn for every trial, so margins are fixed: automatic layout would dra
 import io
 import textwrap
 import warnings
+from typing import Any
 
 import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 from matplotlib.ticker import MaxNLocator
+from sklearn.metrics import roc_curve
 
-from ecgexp.evaluation.metrics import confusion, defined_mean, ratio, roc_auc, roc_curve
+from ecgexp.arrays import Indices
+from ecgexp.evaluation.calibration import Calibration
+from ecgexp.evaluation.metrics import defined_mean, ratio, roc_auc
 from ecgexp.evaluation.predictions import Predictions
 
 # Okabe and Ito's palette, which colour-blind readers can tell apart.
@@ -29,9 +33,8 @@ STRESS_NAMES = {
 _CURVE_NAMES = {"loss": "training", "val_loss": "validation", "val_macro_f1": "validation macro F1"}
 
 
-def confusion_matrix_png(predictions: Predictions, title: str) -> bytes:
-    """Draw beat counts, shaded by their share of the true class."""
-    counts = confusion(predictions)
+def confusion_matrix_png(counts: Indices, classes: tuple[str, ...], title: str) -> bytes:
+    """Draw the counts, shaded by their share of the true class."""
     shares = np.nan_to_num(ratio(counts, counts.sum(axis=1, keepdims=True)))
     figure = _figure(6.4, 6.0, title)
     axes = figure.add_axes((0.19, 0.12, 0.76, 0.75))
@@ -43,7 +46,7 @@ def confusion_matrix_png(predictions: Predictions, title: str) -> bytes:
         colour = "white" if share > 0.55 else INK if count else "#9aa5b1"
         text = f"{count:,}\n{share:.1%}" if count else "0"
         axes.text(column, row, text, ha="center", va="center", color=colour, size=size)
-    names = [plain(name) for name in predictions.classes]
+    names = [plain(name) for name in classes]
     axes.set_xticks(range(len(names)), names, size=min(10, size))
     axes.set_yticks(range(len(names)), names, size=min(10, size))
     axes.invert_yaxis()
@@ -58,15 +61,30 @@ def roc_png(predictions: Predictions, title: str) -> bytes:
     figure = _figure(6.4, 6.0, title)
     axes = style(figure.add_axes((0.12, 0.11, 0.83, 0.76)))
     axes.plot([0, 1], [0, 1], color=FAINT, linestyle="--")
-    for i, name in enumerate(predictions.classes):
-        positive, score = predictions.truth == i, predictions.probabilities[:, i]
-        if np.isfinite(area := roc_auc(positive, score)):
-            label = f"AUC {area:.3f}  {plain(name)}"
-            axes.plot(*roc_curve(positive, score), color=COLOURS[i % len(COLOURS)], lw=1.8, label=label)
+    present = predictions.target.encode(predictions.truth) > 0
+    for number, name in enumerate(predictions.target.names):
+        positive, score = present[:, number], predictions.outputs[:, number]
+        area = roc_auc(positive, score)
+        if np.isfinite(area):
+            false, true, _ = roc_curve(positive, score)
+            colour = COLOURS[number % len(COLOURS)]
+            axes.plot(false, true, color=colour, lw=1.8, label=f"AUC {area:.3f}  {plain(name)}")
     if len(axes.lines) > 1:
         axes.legend(loc="lower right", frameon=False)
     axes.set(xlim=(-0.01, 1), ylim=(0, 1.01))
     _label(axes, "1 − specificity", "Sensitivity", left=-0.09)
+    return _png(figure)
+
+
+def calibration_png(bins: Calibration, title: str) -> bytes:
+    figure = _figure(6.4, 6.0, f"{title}\nExpected error {bins.error:.3f}")
+    axes = style(figure.add_axes((0.12, 0.11, 0.83, 0.76)))
+    axes.plot([0, 1], [0, 1], color=FAINT, linestyle="--")
+    axes.plot(bins.confidence, bins.accuracy, color=COLOURS[0], lw=1)
+    sizes = 10 + 200 * bins.counts / bins.counts.max()
+    axes.scatter(bins.confidence, bins.accuracy, sizes, COLOURS[0], clip_on=False)
+    axes.set(xlim=(0, 1), ylim=(0, 1))
+    _label(axes, "Confidence", "Share that is right", left=-0.09)
     return _png(figure)
 
 
@@ -152,8 +170,12 @@ def plain(text: str) -> str:
 
 
 def _png(figure: Figure) -> bytes:
+    return rendered(figure, format="png", pil_kwargs={"compress_level": 2})
+
+
+def rendered(figure: Figure, **options: Any) -> bytes:
     buffer = io.BytesIO()
     with warnings.catch_warnings():
         warnings.filterwarnings("ignore", "Glyph .* missing from font")
-        figure.savefig(buffer, format="png", pil_kwargs={"compress_level": 2})
+        figure.savefig(buffer, **options)
     return buffer.getvalue()

@@ -1,53 +1,222 @@
-"""Per-beat predictions: what every score, plot and comparison is computed from."""
+"""What is predicted, and a model's predictions of it. Every score, plot and comparison starts from these."""
 
-from dataclasses import dataclass, replace
+from abc import ABC, abstractmethod
+from collections.abc import Sequence
+from dataclasses import asdict, dataclass, replace
+from typing import Any, ClassVar, Self
 
 import numpy as np
 import pandas as pd
+from numpy.typing import NDArray
 
-from ecgexp.arrays import Floats, Indices, Mask, Strings
+from ecgexp.arrays import Columns, Floats, Indices, Mask, Strings
+from ecgexp.evaluation.intervals import Estimate, Support
+from ecgexp.models.heads import Head
+
+Truth = NDArray[Any]
+"""The right answers, with a row for each example. Only the `Target` knows what a row holds."""
+
+
+@dataclass(frozen=True)
+class Target(ABC):
+    """What a model predicts. To add a kind, subclass this in `targets/`, and list it there."""
+
+    names: tuple[str, ...]
+    """Of the model's outputs, such as its classes."""
+    scored: tuple[str, ...]
+    """Those that macro averages run over."""
+
+    kind: ClassVar[str]
+    """Its name in runs and saved classifiers."""
+    headline: ClassVar[tuple[str, ...]]
+    """The scores to show first. The first is the default objective."""
+    measures: ClassVar[dict[str, str]]
+    """The scores that tables show for each output, with their headings."""
+    headings: ClassVar[tuple[str, str]]
+    """Those of the columns before them, which name the output and count its examples."""
+
+    # Training
+
+    @property
+    @abstractmethod
+    def head(self) -> Head:
+        """The last layer, which also decides what a learner minimises."""
+
+    @abstractmethod
+    def encode(self, truth: Truth) -> Floats:
+        """Return the outputs of a perfect model, shape (examples, outputs), float32."""
+
+    @abstractmethod
+    def loss(self, truth: Truth, outputs: Floats) -> float:
+        """Return the mean loss, for learning curves and early stopping."""
+
+    @abstractmethod
+    def strata(self, truth: Truth) -> Mask:
+        """Mark the groups that splits should share out fairly, shape (examples, groups)."""
+
+    # Scores
+
+    @abstractmethod
+    def decisions(self, outputs: Floats) -> Truth:
+        """Return the model's answers, in the form of the truth."""
+
+    @abstractmethod
+    def score_names(self) -> list[str]: ...
+
+    @abstractmethod
+    def scores(self, predictions: "Predictions", needed: str | None = None) -> dict[str, float]:
+        """Return every score, or at least the `needed` one. What is undefined is NaN."""
+
+    @abstractmethod
+    def by_patient(self, predictions: "Predictions") -> "PatientScores": ...
+
+    @abstractmethod
+    def without_skill(self, truth: Truth) -> Floats:
+        """Return the outputs of a model that knows only this truth, shape (outputs,)."""
+
+    def by_recording(self, predictions: "Predictions") -> "Predictions":
+        """Return one row for each recording, where several rows share a recording's one answer."""
+        return predictions
+
+    def diagnostics(self, predictions: "Predictions") -> dict[str, float]:
+        """Return what else is worth logging of out-of-fold predictions."""
+        return {}
+
+    # Output
+
+    @abstractmethod
+    def columns(self, outputs: Floats) -> Columns:
+        """Return what `predict` writes of these outputs."""
+
+    @abstractmethod
+    def stored_columns(self, truth: Truth, outputs: Floats) -> Columns:
+        """Return what a run keeps of its predictions."""
+
+    @classmethod
+    @abstractmethod
+    def from_stored(cls, frame: pd.DataFrame, scored: tuple[str, ...]) -> tuple[Self, Truth, Floats]:
+        """Return the target, the truth and the outputs that gave these `stored_columns`."""
+
+    @abstractmethod
+    def files(self, predictions: "Predictions", title: str) -> dict[str, bytes]:
+        """Return the pictures and tables that every run logs. The first is the one to show first."""
+
+    @abstractmethod
+    def pictures(self, predictions: "Predictions", remark: str) -> dict[str, bytes]:
+        """Return the report's pictures as PNG, by their titles."""
+
+    def patient_rows(self, predictions: "Predictions") -> list[list[str]]:
+        """Return headings and a row for each patient, worst first, if that says anything."""
+        return []
+
+    def mistakes(self, predictions: "Predictions") -> Indices:
+        """Return the rows whose signals the report should draw."""
+        return np.empty(0, np.intp)
+
+    def score_name(self, measure: str, output: str) -> str:
+        return f"{measure}/{output}"
+
+    def main_scores(self) -> list[str]:
+        """Return the `headline`, and its first score for each output."""
+        measure = self.headline[0].removeprefix("macro_")
+        return [*self.headline, *(self.score_name(measure, name) for name in self.names)]
+
+    def settings(self) -> dict[str, Any]:
+        """Return it as plain data."""
+        return {"kind": self.kind, **asdict(self)}
+
+
+class PatientScores(ABC):
+    """Predictions in the form in which patients can be resampled. A `needed` score spares the others."""
+
+    @property
+    @abstractmethod
+    def names(self) -> list[str]:
+        """The scores that it gives."""
+
+    @abstractmethod
+    def estimates(self, needed: str | None = None) -> dict[str, Estimate]: ...
+
+    @abstractmethod
+    def minus(self, other: Self, needed: str | None = None) -> dict[str, Estimate]:
+        """Return the differences, paired by patient, from another model on the same examples."""
+
+    @abstractmethod
+    def on_subsets(self, subsets: Mask, needed: str) -> Floats:
+        """Return a score for each row of `subsets`, whose columns are the patients in alphabetical order."""
+
+    @abstractmethod
+    def with_seeds(self, others: Sequence[Self]) -> Self:
+        """Return what scores as these repeats of one setting do on average."""
 
 
 @dataclass(frozen=True, eq=False)
 class Predictions:
-    classes: tuple[str, ...]
-    scored: tuple[str, ...]
-    """The classes that macro averages run over."""
-    truth: Indices
-    """Index into `classes`, shape (beats,)."""
-    probabilities: Floats
-    """Shape (beats, classes)."""
-    beats: pd.DataFrame
-    """One row per beat: database, record, patient, lead, sample (at the record's own rate), fold."""
+    target: Target
+    truth: Truth
+    outputs: Floats
+    """Shape (examples, outputs), such as each class's probability."""
+    table: pd.DataFrame
+    """One row per example: database, record, patient, lead, sample (at the record's own rate), fold."""
+
+    def __len__(self) -> int:
+        return len(self.truth)
 
     @property
-    def predicted(self) -> Indices:
-        best: Indices = self.probabilities.argmax(axis=1)
-        return best
+    def predicted(self) -> Truth:
+        return self.target.decisions(self.outputs)
 
     @property
     def patients(self) -> Strings:
-        return np.asarray(self.beats["patient"], dtype=str)
+        return np.asarray(self.table["patient"], dtype=str)
+
+    def numbered_patients(self) -> tuple[Strings, Indices]:
+        """Return the patients in alphabetical order, and each row's place among them."""
+        # By name: the order of a categorical column depends on how it was built.
+        codes, found = pd.factorize(self.table["patient"])
+        names, places = np.unique(np.asarray(found, dtype=str), return_inverse=True)
+        return names, places[codes]
 
     def take(self, rows: Indices | Mask) -> "Predictions":
-        beats = self.beats.iloc[rows].reset_index(drop=True)
-        return replace(self, truth=self.truth[rows], probabilities=self.probabilities[rows], beats=beats)
+        table = self.table.iloc[rows].reset_index(drop=True)
+        return replace(self, truth=self.truth[rows], outputs=self.outputs[rows], table=table)
+
+    def scores(self) -> dict[str, float]:
+        return self.target.scores(self)
+
+    def by_patient(self) -> PatientScores:
+        return self.target.by_patient(self)
 
     def by_recording(self) -> "Predictions":
-        """Return one row per recording, with the mean of its windows' probabilities."""
-        group = self.beats.groupby(["database", "record"], observed=True, sort=False).ngroup().to_numpy()
-        mean = pd.DataFrame(self.probabilities).groupby(group).mean().to_numpy()
-        return replace(self.take(np.unique(group, return_index=True)[1]), probabilities=mean)
+        return self.target.by_recording(self)
+
+    def estimates(self) -> dict[str, Estimate]:
+        """Return the scores that have a 95 % interval by patient."""
+        return self.by_patient().estimates()
+
+    def support(self) -> dict[str, Support]:
+        """Return how much evidence there is for each output."""
+        patient, present = self.numbered_patients()[1], self.target.encode(self.truth) != 0
+        return {
+            name: Support.of(np.bincount(patient[column]))
+            for name, column in zip(self.target.names, present.T, strict=True)
+        }
 
     def to_frame(self) -> pd.DataFrame:
-        names = np.array(self.classes)
-        columns = {f"p_{name}": self.probabilities[:, i] for i, name in enumerate(self.classes)}
-        return self.beats.assign(label=names[self.truth], predicted=names[self.predicted], **columns)
+        columns = pd.DataFrame(self.target.stored_columns(self.truth, self.outputs), index=self.table.index)
+        return pd.concat([self.table, columns], axis=1)
 
     @classmethod
-    def from_frame(cls, frame: pd.DataFrame, scored: tuple[str, ...]) -> "Predictions":
-        columns = [column for column in frame if column.startswith("p_")]
-        classes = tuple(column.removeprefix("p_") for column in columns)
-        truth = pd.Index(classes).get_indexer(frame["label"])
-        beats = frame.drop(columns=[*columns, "label", "predicted"])
-        return cls(classes, scored, truth, frame[columns].to_numpy(), beats)
+    def from_frame(cls, frame: pd.DataFrame, kind: type[Target], scored: tuple[str, ...]) -> "Predictions":
+        target, truth, outputs = kind.from_stored(frame, scored)
+        table = frame.drop(columns=list(target.stored_columns(truth[:0], outputs[:0])))
+        return cls(target, truth, outputs, table)
+
+    @classmethod
+    def joined(cls, parts: Sequence["Predictions"]) -> "Predictions":
+        return cls(
+            parts[0].target,
+            np.concatenate([part.truth for part in parts]),
+            np.concatenate([part.outputs for part in parts]),
+            pd.concat([part.table for part in parts], ignore_index=True),
+        )

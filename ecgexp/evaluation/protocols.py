@@ -1,4 +1,4 @@
-"""How beats are divided into a held-out test set and folds."""
+"""How examples are divided into a held-out test set and folds."""
 
 from dataclasses import dataclass
 from typing import Annotated, Literal
@@ -13,11 +13,11 @@ from ecgexp.evaluation.splits import assign_folds, hold_out
 
 @dataclass(frozen=True, eq=False)
 class Split:
-    """Beat numbers."""
+    """Numbers of examples."""
 
     development: Indices
     folds: Indices
-    """The fold in which each development beat is scored, or -1 without cross-validation."""
+    """The fold in which each development example is scored, or -1 without cross-validation."""
     test: Indices
 
 
@@ -39,15 +39,15 @@ class Protocol:
     def groups(self, patients: Indices) -> Indices | None:
         return patients if self.unit == "patient" else None
 
-    def split(self, labels: Indices, patients: Indices, named_test: Mask | None) -> Split:
-        """Divide beats. `test=false` moves none of them: the test set is then simply never scored."""
+    def split(self, strata: Mask, patients: Indices, named_test: Mask | None) -> Split:
+        """Divide examples. `test=false` moves none of them: the test set is then simply never scored."""
         is_test = named_test
         if is_test is None and self.test_size:
-            is_test = hold_out(labels, self.groups(patients), self.test_size, self.seed)
+            is_test = hold_out(strata, self.groups(patients), self.test_size, self.seed)
         elif is_test is None:
-            is_test = np.zeros(len(labels), dtype=bool)
+            is_test = np.zeros(len(strata), dtype=bool)
         rest = np.flatnonzero(~is_test)
         folds: Indices = np.full(len(rest), -1)
         if self.folds:
-            folds = assign_folds(labels[rest], self.groups(patients[rest]), self.folds, self.seed)
+            folds = assign_folds(strata[rest], self.groups(patients[rest]), self.folds, self.seed)
         return Split(rest, folds, np.flatnonzero(is_test))

@@ -8,10 +8,9 @@ cross-validation (Tsamardinos et al., 2018), and needs no training. `benchmarks/
 from collections.abc import Callable
 
 import numpy as np
-import pandas as pd
 
-from ecgexp.arrays import Floats, Indices, Mask
-from ecgexp.evaluation.intervals import Estimate, Scorer, patient_confusions, scorer_for
+from ecgexp.arrays import Floats, Mask
+from ecgexp.evaluation.intervals import UNDEFINED, Estimate
 from ecgexp.evaluation.metrics import defined_mean
 from ecgexp.evaluation.predictions import Predictions
 
@@ -34,22 +33,15 @@ def half_scores(predictions: Predictions, measure: str, score: Callable[[Predict
     Args:
         predictions: A trial's out-of-fold predictions.
         measure: The score's name.
-        score: Computes it, if it is no function of the confusion matrix.
+        score: Computes it, if it is not among the scores by patient.
     """
-    matrices, scorer = patient_confusions(predictions)[1], scorer_for(predictions)
-    if measure in scorer(matrices[0]):
-        return matrix_half_scores(matrices, scorer, measure)
-    found = np.full(HALVES, np.nan)
-    if len(matrices) > 1:
-        patient = pd.factorize(predictions.beats["patient"].astype(str), sort=True)[0]
-        for number, half in enumerate(halves(len(matrices))):
-            found[number] = score(predictions.take(half[patient]))
-    return found
-
-
-def matrix_half_scores(matrices: Floats | Indices, scorer: Scorer, measure: str) -> Floats:
-    """Return `half_scores` from one confusion matrix per patient."""
-    return scorer(np.tensordot(halves(len(matrices)).astype(float), matrices, axes=1))[measure]
+    patients, patient = predictions.numbered_patients()
+    by_patient, subsets = predictions.by_patient(), halves(len(patients))
+    if measure in by_patient.names:
+        return by_patient.on_subsets(subsets, measure)
+    if len(patients) == 1:
+        return np.full(HALVES, np.nan)
+    return np.array([score(predictions.take(half[patient])) for half in subsets])
 
 
 def optimism(values: Floats, on_halves: Floats) -> float:
@@ -81,7 +73,7 @@ def corrected(winner: Estimate, values: Floats, on_halves: Floats) -> Estimate:
         low, high = min(low, winner.value), max(high, winner.value)
     excess = optimism(values, on_halves)
     if np.isnan(excess):
-        return Estimate(excess, excess, excess)
+        return UNDEFINED
     # The correction is itself uncertain, so the upper limit stays where it is.
     lowered = max(low - excess, 0.0) if low >= 0 else low - excess
     return Estimate(winner.value - excess, float(lowered), float(high))

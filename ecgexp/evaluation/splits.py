@@ -2,7 +2,8 @@
 
 scikit-learn's grouped splitters balance beats greedily. With a class that lives in two or four patients
 they often leave one side with none of it, or with a stray beat. Here groups are dealt out at random and then
-exchanged until every class has a fair share on every side.
+exchanged until every class has a fair share on every side. The classes are the columns of `strata`, in which
+each example has a row.
 """
 
 from dataclasses import dataclass
@@ -22,18 +23,18 @@ _CANDIDATES = 2500
 _STARTS = 4
 
 
-def hold_out(labels: Indices, groups: Indices | Strings | None, size: float, seed: int) -> Mask:
+def hold_out(strata: Mask, groups: Indices | Strings | None, size: float, seed: int) -> Mask:
     """Mark the test beats: about `size` of the groups or, without groups, of each class's beats."""
     if not 0 < size < 1:
         raise EcgexpError(f"protocol.test_size={size} is not a share. Choose a number between 0 and 1.")
     rng = np.random.default_rng(seed)
     if groups is None:
-        test = np.zeros(len(labels), dtype=bool)
+        labels, test = rarest(strata), np.zeros(len(strata), dtype=bool)
         for label in np.unique(labels):
             rows = rng.permutation(np.flatnonzero(labels == label))
             test[rows[: _test_count(len(rows), size)]] = True
         return test
-    member, shares = _class_shares(labels, groups)
+    member, shares = _class_shares(strata, groups)
     if len(shares) < 2:
         raise EcgexpError("A test set of patients needs two or more. Add records, or use protocol=beat.")
     count = _test_count(len(shares), size)
@@ -42,18 +43,24 @@ def hold_out(labels: Indices, groups: Indices | Strings | None, size: float, see
     return is_test
 
 
-def assign_folds(labels: Indices, groups: Indices | Strings | None, folds: int, seed: int) -> Indices:
+def assign_folds(strata: Mask, groups: Indices | Strings | None, folds: int, seed: int) -> Indices:
     """Return the fold, from 0, in which each beat is scored."""
     if folds < 2:
         raise EcgexpError(f"protocol.folds={folds} cannot cross-validate. Choose 2 or more.")
     rng = np.random.default_rng(seed)
     if groups is None:
-        _require_enough(len(labels), "beats", folds)
-        return _deal(labels, np.full(folds, len(labels) / folds), rng)
-    member, shares = _class_shares(labels, groups)
+        _require_enough(len(strata), "beats", folds)
+        return _deal(rarest(strata), np.full(folds, len(strata) / folds), rng)
+    member, shares = _class_shares(strata, groups)
     _require_enough(len(shares), "patients", folds)
     parts = _Parts(shares, sizes=np.full(folds, len(shares) / folds), scored=np.ones(folds, dtype=bool))
     return parts.fill(rng)[member]
+
+
+def rarest(strata: Mask) -> Indices:
+    """Return for each example the rarest of the strata that it is in."""
+    order = np.argsort(strata.sum(axis=0), kind="stable")
+    return np.asarray(order[strata[:, order].argmax(axis=1)])
 
 
 def _test_count(total: int, size: float) -> int:
@@ -69,12 +76,10 @@ def _require_enough(count: int, unit: str, folds: int) -> None:
         )
 
 
-def _class_shares(labels: Indices, groups: Indices | Strings) -> tuple[Indices, Floats]:
-    """Return each beat's group number, and each group's share of each class, shape (groups, classes)."""
-    names, member = np.unique(groups, return_inverse=True)
-    classes, label = np.unique(labels, return_inverse=True)
-    counts = np.zeros((len(names), len(classes)))
-    np.add.at(counts, (member, label), 1)
+def _class_shares(strata: Mask, groups: Indices | Strings) -> tuple[Indices, Floats]:
+    """Return each example's group number, and each group's share of each class, shape (groups, classes)."""
+    member = np.unique(groups, return_inverse=True)[1]
+    counts = np.column_stack([np.bincount(member, column) for column in strata.T if column.any()])
     return member, counts / counts.sum(axis=0)
 
 

@@ -1,1 +1,1 @@
-"""Train, refit, evaluate, compare and promote: what the commands, Python and the workers all call."""
+"""A function for each command. The command line and Python both call these."""

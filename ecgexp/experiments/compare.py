@@ -3,10 +3,9 @@
 from dataclasses import dataclass
 
 from ecgexp.errors import EcgexpError
-from ecgexp.evaluation.comparison import Comparison, compare, same_beats
+from ecgexp.evaluation.comparison import Comparison, compare, require_measure, same_examples
 from ecgexp.evaluation.predictions import Predictions
 from ecgexp.registry import versions as registry
-from ecgexp.registry.gate import require_measure
 from ecgexp.tracking.runs import SHORT_ID, Run
 from ecgexp.tracking.store import Store
 from ecgexp.tracking.studies import differing, find_result, is_study, setting_text
@@ -28,7 +27,7 @@ def compare_results(
 ) -> tuple[Pair, Comparison]:
     pair = find_pair(Store.open(), texts, task, part)
     if score:
-        require_measure(score, pair.predictions[0].classes)
+        require_measure(score, pair.predictions[0].target)
     return pair, compare(*pair.predictions, score or pair.runs[0].measure)
 
 
@@ -42,21 +41,20 @@ def find_pair(store: Store, texts: tuple[str, str], task: str | None, part: str 
         if run.state != State.COMPLETE:
             raise EcgexpError(f"{name} is {run.state}. Choose a complete run.")
     pairs, lacks = {}, []
-    for it in [part] if part else _PARTS:
-        first, second = (run.scored_on(it) for run in results)
+    for side in [part] if part else _PARTS:
+        first, second = (run.scored_on(side) for run in results)
         if first and second:
-            pairs[it] = Pair(
-                (one, other), it, (first, second), (first.predictions(it), second.predictions(it))
-            )
+            predictions = first.predictions(side), second.predictions(side)
+            pairs[side] = Pair((one, other), side, (first, second), predictions)
         else:
-            lacks.append(f"{other if first else one} has no {_PARTS[it]}")
+            lacks.append(f"{other if first else one} has no {_PARTS[side]}")
     if not pairs:
         raise EcgexpError(f"{', and '.join(lacks)}. Choose results that were scored the same way.")
     pair = next(iter(pairs.values()))
     same_task = folds_id(results[0].tags[Tag.TASK]) == folds_id(results[1].tags[Tag.TASK])
-    if (same_task or part == "test") and same_beats(*pair.predictions):
+    if (same_task or part == "test") and same_examples(*pair.predictions):
         return pair
-    shared_test = "test" in pairs and same_beats(*pairs["test"].predictions)
+    shared_test = "test" in pairs and same_examples(*pairs["test"].predictions)
     remedy = (
         "They share their test set: add --on test." if shared_test else "Run both with the same settings."
     )

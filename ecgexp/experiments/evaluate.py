@@ -10,8 +10,7 @@ from functools import partial
 import numpy as np
 import pandas as pd
 
-from ecgexp.arrays import Floats, Indices
-from ecgexp.beats.channels import lead_names, read_record
+from ecgexp.beats.channels import lead_names
 from ecgexp.beats.noise import KINDS, Noise
 from ecgexp.beats.scheme import Scheme
 from ecgexp.beats.selection import ALL, Selection
@@ -21,11 +20,14 @@ from ecgexp.evaluation import ec57, episodes
 from ecgexp.evaluation.outcome import Evaluation, Stress
 from ecgexp.evaluation.plots import stress_png
 from ecgexp.evaluation.predictions import Predictions
+from ecgexp.examples.example_kinds import kind_of
+from ecgexp.examples.kind import ExampleKind
 from ecgexp.inference.classifier import Classifier
-from ecgexp.inference.labelling import Labelling, class_symbols, label_recording, label_times
+from ecgexp.inference.labelled import NO_ANNOTATIONS, Labelled
+from ecgexp.inference.labelling import label_times
 from ecgexp.recordings.databases.database import Database, NoSignalError
 from ecgexp.recordings.recording import BEAT_SYMBOLS, Annotations, Recording
-from ecgexp.tracking.contents import prediction_files
+from ecgexp.tracking.contents import kind_tags, marked, prediction_files
 from ecgexp.tracking.provenance import command_line
 from ecgexp.tracking.run_log import RunLog
 from ecgexp.tracking.store import Store
@@ -59,16 +61,16 @@ class Evaluator:
     def run(self, store: Store, study: str) -> Evaluation:
         if self.times and self.stress:
             raise EcgexpError("A stress test needs the signals. Leave out --times.")
-        if self.times and not self.classifier.of_times:
+        if self.times and not self.classifier.rr_classifier:
             raise EcgexpError(f"{self.model} has no rhythm stage, and needs the signals. Leave out --times.")
         records = self._records()
         return replace(self, times=self.times or self._falls_to_times(records))._run(store, study, records)
 
     def _falls_to_times(self, records: list[tuple[Database, str]]) -> bool:
-        if self.stress or not self.classifier.of_times:
+        if self.stress or not self.classifier.rr_classifier:
             return False
-        if self.classifier.description.preparation.of_times:
-            return not self.classifier.description.labels_recordings
+        if self.classifier.description.preparation.uses_rr_only:
+            return not self._kind.labels_recordings
         try:
             for database, name in records:
                 database.files(name)
@@ -79,15 +81,19 @@ class Evaluator:
         return False
 
     @property
+    def _kind(self) -> ExampleKind:
+        return kind_of(self.classifier.description)
+
+    @property
     def _scored(self) -> Classifier:
-        return (self.times and self.classifier.of_times) or self.classifier
+        return (self.times and self.classifier.rr_classifier) or self.classifier
 
     def _run(self, store: Store, study: str, records: list[tuple[Database, str]]) -> Evaluation:
         noise = Noise(self.selections[0].source.mirror, testing=True)
         tags = self._tags(records)
         noise_params = {"stress": self.stress, "stress.noise": noise.digest} if self.stress else {}
         name = f"evaluate {self.model} on {' and '.join(it.source.name for it in self.selections)}"
-        name = "[simulated] " * (tags[Tag.SIMULATED] == "true") + name
+        name = marked(name, tags[Tag.SIMULATED] == "true")
         with RunLog.start(store, store.experiment(study), name, tags).closing() as run:
             found = self._score(run.id, records)
             if self.stress:
@@ -118,11 +124,8 @@ class Evaluator:
         description = self.classifier.description
         databases = [(it.source.open(), it) for it in self.selections]
         records = [(database, name) for database, it in databases for name in it.resolve(database)]
-        if any(database.labels_recordings != description.labels_recordings for database, _ in databases):
-            unit = "whole recordings" if description.labels_recordings else "beats"
-            raise EcgexpError(
-                f"{self.model} labels {unit}, and this database does not. Choose another dataset=."
-            )
+        for database, _ in databases:
+            self._kind.require_database(database)
         if self.unseen:
             records = [(it, name) for it, name in records if it.patient(name) not in description.patients]
         if not records:
@@ -154,7 +157,7 @@ class Evaluator:
                 files, scheme.names, settings["dataset.lead"], self.start_s, self.annotated or self.times
             ),
             Tag.TASK_SETTINGS: json.dumps(settings),
-            Tag.SCORED: json.dumps(scheme.scored),
+            **kind_tags(self._kind, self._scored.description.target),
             Tag.PATIENTS: "shared" if seen else "apart",
             Tag.SIMULATED: json.dumps(any(database.simulated for database, _ in records)),
             # As for a protocol's test set, so that scoring DS2 this way is a look at DS2.
@@ -167,17 +170,21 @@ class Evaluator:
         records: list[tuple[Database, str]],
         spoil: Callable[[Recording], Recording] = lambda recording: recording,
     ) -> Evaluation:
-        scheme = self._scored.description.scheme
-        matrices, rhythms, patients, unlabelled, tables, truths, probabilities = {}, {}, {}, [], [], [], []
+        scheme, target = self._scored.description.scheme, self._scored.description.target
+        matrices, rhythms, patients, unlabelled, parts = {}, {}, {}, [], []
         marks_rhythms = False
         for key, identity, recording in self._read(records):
-            if (labelling := self._label(spoil(recording))) is None:
+            labelled = self._label(spoil(recording))
+            if labelled:
+                samples, truth, outputs = labelled.against_truth(self.start_s)
+                parts.append(
+                    Predictions(target, truth, outputs, pd.DataFrame({"sample": samples}).assign(**identity))
+                )
+            else:
                 unlabelled.append(key)
             if recording.annotations is not None:
                 reference = _with_standard_symbols(recording.annotations, scheme)
-                called = (
-                    labelling.annotations() if labelling else Annotations(np.empty(0, int), np.empty(0, str))
-                )
+                called = labelled.annotations() if labelled else NO_ANNOTATIONS
                 if not self.times:
                     matrices[key] = ec57.compare_beats(reference, called, recording.fs, self.start_s)
                 length = len(recording.signal)
@@ -186,29 +193,24 @@ class Evaluator:
                 )
                 marks_rhythms |= len(reference.rhythms().samples) > 0
                 patients[key] = identity["patient"]
-            if labelling:
-                samples, truth, given = self._matched(labelling)
-                tables.append(pd.DataFrame({"sample": samples}).assign(**identity))
-                truths.append(truth)
-                probabilities.append(given)
-        if not sum(map(len, truths)):
+        if not any(parts):
             raise _NothingFoundError(
                 f"Nothing with a class of scheme {scheme.name} was found after {self.start_s:g} s. "
                 "Check --from, the lead and the annotations."
             )
-        table = pd.concat(tables, ignore_index=True)
-        found = Predictions(
-            scheme.names, scheme.scored, np.concatenate(truths), np.concatenate(probabilities), table
+        tells = marks_rhythms and self._scored.af_detectors
+        return Evaluation(
+            run_id, Predictions.joined(parts), matrices, patients, unlabelled, rhythms if tells else {}
         )
-        tells = marks_rhythms and self._scored.tellers
-        return Evaluation(run_id, found, matrices, patients, unlabelled, rhythms if tells else {})
 
     def _read(self, records: list[tuple[Database, str]]) -> Iterator[tuple[str, dict[str, str], Recording]]:
         for position, (database, record) in enumerate(records):
             if position % max(10, len(records) // 10) == 0:
-                log.info("Labelling record %d of %d.", position + 1, len(records))
+                log.info("Labelled record %d of %d.", position + 1, len(records))
             read = (
-                [database.beat_times(record)] if self.times else read_record(database, record, *self._leads())
+                [database.beat_times(record)]
+                if self.times
+                else self._kind.stored(database, record, *self._leads())
             )
             for recording in read:
                 lead, source = lead_names(recording), database.source.name
@@ -232,34 +234,19 @@ class Evaluator:
             )
         return self.lead, self.leads
 
-    def _label(self, recording: Recording) -> Labelling | None:
+    def _label(self, recording: Recording) -> Labelled | None:
         given = recording.annotations.beats().samples if self.annotated and recording.annotations else None
         try:
             if self.times:
                 return label_times(recording, self._scored)
-            return label_recording(recording, self.classifier, given)
+            return self._kind.label(recording, self.classifier, given)
         except EcgexpError as refusal:
             log.warning("%s", str(refusal).partition(". ")[0] + ".")
             return None
-
-    def _matched(self, labelling: Labelling) -> tuple[Indices, Indices, Floats]:
-        """Return the position, class and probabilities of each reference beat that was found."""
-        recording, scheme = labelling.recording, labelling.description.scheme
-        if recording.annotations is None:
-            truth = scheme.label(np.array([recording.label or ""]))
-            return labelling.samples[truth >= 0], truth[truth >= 0], labelling.probabilities[truth >= 0]
-        beats = recording.annotations.beats()
-        truth, partners = (
-            scheme.label_in_rhythms(beats.symbols, recording.annotations.rhythm_at(beats.samples)),
-            ec57.pair_beats(beats.samples, labelling.samples, recording.fs),
-        )
-        used = (truth >= 0) & (partners >= 0) & (beats.samples >= round(self.start_s * recording.fs))
-        used &= ~recording.annotations.in_flutter(beats.samples)
-        return beats.samples[used], truth[used], labelling.probabilities[partners[used]]
 
 
 def _with_standard_symbols(annotations: Annotations, scheme: Scheme) -> Annotations:
     """A user's own label, such as `PVC`, takes the symbol of its class, or Q."""
     own = np.isin(annotations.symbols, np.setdiff1d(annotations.beats().symbols, BEAT_SYMBOLS))
-    standard = np.array([*class_symbols(scheme).values(), "Q"])[scheme.label(annotations.symbols)]
+    standard = np.array([*scheme.class_symbols.values(), "Q"])[scheme.label(annotations.symbols)]
     return replace(annotations, symbols=np.where(own, standard, annotations.symbols))

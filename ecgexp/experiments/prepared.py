@@ -7,11 +7,11 @@ import pandas as pd
 
 from ecgexp.arrays import Floats, Indices, Strings
 from ecgexp.config.catalog import Config
-from ecgexp.experiments.setup import Setup
+from ecgexp.runner.setup import Setup
 
 
 @dataclass(frozen=True, eq=False, repr=False)
-class Beats:
+class PreparedBeats:
     """Prepared beats with their split. Nothing is balanced or augmented."""
 
     windows: Floats
@@ -43,24 +43,24 @@ class Beats:
         )
 
 
-def prepared_task(config: Config) -> Beats:
+def prepared_task(config: Config) -> PreparedBeats:
     """Return the beats, folds and test set that training with this completed config would use."""
     _, recipe, task = Setup.of(config)
-    beats, split = task.beats, task.split
+    beats, split = task.examples, task.split
     windows, context = beats.inputs(np.arange(len(beats)))
     folds = [
         (split.development[split.folds != fold], split.development[split.folds == fold])
         for fold in range(recipe.protocol.folds)
     ]
     patients = np.asarray(beats.table["patient"], dtype=str)
-    return Beats(
+    return PreparedBeats(
         windows,
         context,
-        beats.labels,
+        beats.truth,
         patients,
-        beats.scheme.names,
+        beats.target.names,
         folds,
         split.test,
         beats.table,
-        float("nan") if beats.layout else recipe.preparation.fs,
+        beats.fs,
     )

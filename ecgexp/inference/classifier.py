@@ -1,13 +1,13 @@
 """The preparation steps, the model and the class names as one saved unit."""
 
 import json
-from collections.abc import Iterable, Sequence
-from dataclasses import asdict, dataclass, field, replace
+from collections.abc import Iterable, Iterator, Sequence
+from dataclasses import asdict, dataclass, field
 from pathlib import Path
-from typing import Any
+from typing import Annotated, Any
 
 import numpy as np
-from pydantic import TypeAdapter
+from pydantic import PlainValidator, TypeAdapter
 
 from ecgexp.arrays import Floats, Indices, Signal
 from ecgexp.beats.context.series import running_mean
@@ -17,22 +17,22 @@ from ecgexp.beats.preparation import Inputs, Preparation
 from ecgexp.beats.scheme import Scheme
 from ecgexp.dsp.threads import in_threads
 from ecgexp.errors import EcgexpError
+from ecgexp.evaluation.predictions import Target
+from ecgexp.evaluation.targets import stored_target
 from ecgexp.extensions.parts import code_paths, name_of, target
 from ecgexp.extensions.snapshots import load_snapshots, save_snapshots
 from ecgexp.inference.predictors.ensemble import EnsemblePredictor
-from ecgexp.inference.predictors.estimator import EstimatorPredictor
-from ecgexp.inference.predictors.network import NetworkPredictor
 from ecgexp.inference.predictors.predictor import Facts, Feed, Predictor, named_inputs
+from ecgexp.inference.predictors.predictor_kinds import PREDICTOR_KINDS
 from ecgexp.recordings.tables.layout import Layout
+from ecgexp.releases import upgraded_classifier
 
-FORMAT = 3
+FORMAT = 4
 DESCRIPTION_FILE = "classifier.json"
 RHYTHM, SCREEN, FIBRILLATION = STAGES = ("rhythm", "screen", "fibrillation")
 """The classifiers that one can carry, each in a folder of that name."""
 _CODE_FOLDER = "code"
-_PREDICTORS: dict[str, type[Predictor]] = {
-    kind.kind: kind for kind in (NetworkPredictor, EstimatorPredictor, EnsemblePredictor)
-}
+_PREDICTORS: dict[str, type[Predictor]] = {**PREDICTOR_KINDS, EnsemblePredictor.kind: EnsemblePredictor}
 
 
 @dataclass(frozen=True)
@@ -41,31 +41,24 @@ class Description:
 
     model: str
     scheme: Scheme
+    target: Annotated[Target, PlainValidator(stored_target)]
     preparation: Preparation
+    examples: str = "beats"
+    """The name of its `ExampleKind`."""
     rendering: Rendering = Rendering()
     positions: Positions = Positions()
     """How the training beats were found."""
-    labels_recordings: bool = False
     simulated: bool = False
     patients: tuple[str, ...] = ()
     """Those whom it, or a classifier that it started from, was trained on."""
     leads: tuple[str, ...] = ()
     credits: tuple[str, ...] = ()
     table: Layout | None = None
-    """The columns of the table of cut beats that it learned from, if it did. It then labels only tables."""
+    """The columns of the table of cut beats that it learned from, if it did."""
 
     def settings(self) -> dict[str, Any]:
         """Return it as plain data."""
-        plain = replace(self, preparation=replace(self.preparation, forecast=None))
-        return asdict(plain) | {"preparation": self.preparation.settings()}
-
-    def why_no_recordings(self) -> str:
-        return (
-            f"This classifier learned from a table, and labels only rows of {self.preparation.window.length} "
-            "samples like it. It cannot label a recording, because a table does not say at what rate its "
-            "beats were sampled, or how they were cut and filtered. For recordings, train on a database "
-            "such as dataset=mitdb, or use the shipped classifier."
-        )
+        return asdict(self) | {"target": self.target.settings()}
 
     @property
     def code(self) -> list[str]:
@@ -85,12 +78,12 @@ class Stage:
     digest: str
     classifier: "Classifier" = field(compare=False)
 
-    def features(self, times_s: Floats) -> Floats:
+    def context(self, times_s: Floats, probabilities: Floats | None = None) -> Floats:
         """Return a rhythm stage's log-odds of each class, for each beat and for the 31 around it."""
-        own = self.classifier.from_times(times_s)
+        own = self.classifier.from_times(times_s) if probabilities is None else probabilities
         around = np.column_stack([running_mean(column, 31) for column in own.T])
-        probabilities = np.hstack([own, around]).clip(1e-4, 1 - 1e-4)
-        return np.asarray(np.log(probabilities / (1 - probabilities)) / 2)
+        both = np.hstack([own, around]).clip(1e-4, 1 - 1e-4)
+        return np.asarray(np.log(both / (1 - both)) / 2)
 
 
 @dataclass(frozen=True, eq=False)
@@ -100,21 +93,19 @@ class Classifier:
     description: Description
     predictor: Predictor
     stages: dict[str, Stage] = field(default_factory=dict)
-    """By role. The rhythm stage is also the preparation's forecast."""
+    """By role."""
 
     def stage(self, role: str) -> "Classifier | None":
         return self.stages[role].classifier if role in self.stages else None
 
     @property
-    def of_times(self) -> "Classifier | None":
+    def rr_classifier(self) -> "Classifier | None":
         """Itself or its rhythm stage: whichever labels beats by their times alone."""
-        return self if self.description.preparation.of_times else self.stage(RHYTHM)
+        return self if self.description.preparation.uses_rr_only else self.stage(RHYTHM)
 
     @property
-    def tellers(self) -> list["Classifier"]:
+    def af_detectors(self) -> list["Classifier"]:
         """Those that tell fibrillation: itself, or else its stages."""
-        if self.description.labels_recordings:
-            return []
         if self.description.scheme.fibrillation is not None:
             return [self]
         stages = filter(None, map(self.stage, (RHYTHM, FIBRILLATION)))
@@ -123,77 +114,117 @@ class Classifier:
     @property
     def classes(self) -> tuple[str, ...]:
         """Their names, in the order of the probabilities."""
-        return self.description.scheme.names
+        return self.description.target.names
 
     @property
-    def is_plain(self) -> bool:
+    def runs_without_keras(self) -> bool:
         """Whether another process can run a pickled copy, with no user's code and no heavy import."""
-        stages = [stage.classifier.is_plain for stage in self.stages.values()]
-        return self.predictor.is_plain and not self.description.code and all(stages)
+        stages = [stage.classifier.runs_without_keras for stage in self.stages.values()]
+        return self.predictor.runs_without_keras and not self.description.code and all(stages)
 
-    def probabilities(self, signal: Signal | Sequence[Signal], fs: float, peaks: Indices) -> Floats:
-        """Return shape (beats, classes) for the beats at `peaks`, sorted sample numbers at `fs` Hz.
+    def prepare(self, signal: Signal | Sequence[Signal], fs: float, peaks: Indices) -> Iterator[Inputs]:
+        """Yield the inputs of the beats at `peaks`, sorted sample numbers at `fs` Hz, in stretches.
 
         `signal` is one lead, or a list of the leads that the classifier takes.
         """
-        return self._of_stretches(self.description.preparation.prepare(signal, fs, peaks))
+        return self.description.preparation.prepare(signal, fs, peaks, self._rhythm_context(peaks / fs))
+
+    def probabilities(self, signal: Signal | Sequence[Signal], fs: float, peaks: Indices) -> Floats:
+        """Return shape (beats, classes) for the beats that `prepare` is given."""
+        return self._of_stretches(self.prepare(signal, fs, np.asarray(peaks)))
 
     def from_times(self, times_s: Floats) -> Floats:
         """As `probabilities`, for a classifier of beat times."""
-        return self._of_stretches(self.description.preparation.from_times(times_s))
+        preparation = self.description.preparation
+        return self._of_stretches(preparation.from_times(times_s, self._rhythm_context(times_s)))
+
+    def probabilities_by_stage(
+        self, signals: Sequence[Signal], fs: float, peaks: Indices
+    ) -> dict["Classifier", Floats]:
+        """Return its own `probabilities` and those of its `af_detectors`, computing nothing twice."""
+        found, context, rhythm = {}, None, self.stages.get(RHYTHM)
+        if rhythm:
+            found[rhythm.classifier] = rhythm.classifier.from_times(peaks / fs)
+            context = rhythm.context(peaks / fs, found[rhythm.classifier])
+        preparation, alike = self.description.preparation, [self]
+        for detector in self.af_detectors:
+            if detector is self or detector in found:
+                continue
+            if (detector.description.preparation, detector.stages.get(RHYTHM)) == (preparation, rhythm):
+                alike.append(detector)
+            else:
+                found[detector] = detector.probabilities(signals[:1], fs, peaks)
+        stretches = preparation.prepare(signals, fs, peaks, context)
+        parts = zip(
+            *([classifier.apply(stretch) for classifier in alike] for stretch in stretches), strict=True
+        )
+        return found | dict(zip(alike, map(np.concatenate, parts), strict=True))
+
+    def _rhythm_context(self, times_s: Floats) -> Floats | None:
+        return self.stages[RHYTHM].context(times_s) if RHYTHM in self.stages and len(times_s) else None
 
     def _of_stretches(self, stretches: Iterable[Inputs]) -> Floats:
-        return np.concatenate([np.empty((0, len(self.classes)), np.float32), *map(self.apply, stretches)])
+        return np.concatenate([self.no_outputs(), *map(self.apply, stretches)])
+
+    def no_outputs(self) -> Floats:
+        return np.empty((0, len(self.classes)), np.float32)
 
     def apply(self, inputs: Inputs) -> Floats:
-        """Return the probabilities of prepared beats, of which there is at least one."""
+        """Return the outputs for prepared windows, of which there is at least one."""
         size = inference_batch(self.description.rendering)
         batches = (inputs.take(slice(start, start + size)) for start in range(0, len(inputs.beat), size))
-        spread = in_threads if self.predictor.is_plain else map
-        return np.concatenate(
-            [*spread(lambda batch: self.predictor.probabilities(self.feed(batch)), batches)]
-        )
+        spread = in_threads if self.predictor.runs_without_keras else map
+        return np.concatenate([*spread(lambda batch: self.predictor.outputs(self.feed(batch)), batches)])
 
     def feed(self, inputs: Inputs) -> Feed:
         """Return prepared beats in the form that the model takes."""
         beat = self.description.rendering(inputs.beat, self.description.preparation.lead_count)
         return named_inputs(Inputs(beat, inputs.context))
 
-    def save(self, folder: Path) -> list[str]:
-        """Write the classifier with the user's code that it needs, and return that code's dotted paths."""
+    def save(self, folder: Path, shared: Stage | None = None) -> list[str]:
+        """Write the classifier with the user's code that it needs, and return that code's dotted paths.
+
+        `shared` is the rhythm stage of the classifier that carries this one, which is not written again.
+        """
         folder.mkdir(parents=True, exist_ok=True)
         facts = {"kind": self.predictor.kind, **self.predictor.save(folder)}
         code = [*self.description.code, *facts.get("code", ())]
         save_snapshots(code, folder / _CODE_FOLDER)
         for role, stage in self.stages.items():
-            code += stage.classifier.save(folder / role)
+            if stage != shared:
+                code += stage.classifier.save(folder / role, self.stages.get(RHYTHM))
         stages = {role: stage.digest for role, stage in self.stages.items()}
         content = {"format": FORMAT, **self.description.settings(), "predictor": facts, "stages": stages}
         (folder / DESCRIPTION_FILE).write_text(json.dumps(content, indent=1) + "\n")
         return code
 
     @classmethod
-    def load(cls, folder: Path, trust_code: bool = False) -> "Classifier":
+    def load(cls, folder: Path, trust_code: bool = False, shared: Stage | None = None) -> "Classifier":
         description, facts, digests = _read(folder)
-        if code := [*description.code, *facts.get("code", ())]:
+        code = [*description.code, *facts.get("code", ())]
+        if code:
             if not trust_code:
                 names = ", ".join(dict.fromkeys(map(name_of, code)))
                 raise EcgexpError(
-                    f"{folder} runs code that is not part of ecgexp ({names}), which could do "
-                    "anything on this "
-                    f"machine. If you trust where it came from, or have read its {_CODE_FOLDER}/ folder, "
-                    "add --trust-code."
+                    f"{folder} runs code that is not part of ecgexp ({names}), which could do anything on "
+                    f"this machine. If you trust where it came from, or have read its "
+                    f"{_CODE_FOLDER}/ folder, add --trust-code."
                 )
             load_snapshots(code, folder / _CODE_FOLDER)
-        stages = {role: Stage(digests[role], cls.load(folder / role, trust_code)) for role in digests}
-        preparation = replace(description.preparation, forecast=stages.get(RHYTHM))
-        predictor = _PREDICTORS[facts["kind"]].load(folder, facts)
-        return cls(replace(description, preparation=preparation), predictor, stages)
+        stages: dict[str, Stage] = {}
+        for role, digest in digests.items():
+            if shared and shared.digest == digest:
+                stages[role] = shared
+            else:
+                stages[role] = Stage(digest, cls.load(folder / role, trust_code, stages.get(RHYTHM)))
+        return cls(description, _PREDICTORS[facts["kind"]].load(folder, facts), stages)
 
     @property
     def libraries(self) -> set[str]:
         """The packages whose versions its files depend on."""
-        return set(self.predictor.libraries).union(*(it.classifier.libraries for it in self.stages.values()))
+        return set(self.predictor.libraries).union(
+            *(stage.classifier.libraries for stage in self.stages.values())
+        )
 
     def __repr__(self) -> str:
         description = self.description
@@ -210,10 +241,11 @@ def _read(folder: Path) -> tuple[Description, Facts, dict[str, str]]:
     path = folder / DESCRIPTION_FILE
     try:
         content = json.loads(path.read_text())
-        facts = content.get("predictor", {"kind": NetworkPredictor.kind})
-        if content["format"] <= FORMAT and facts["kind"] in _PREDICTORS:
-            stages = {role: str(it) for role in STAGES if (it := content.get("stages", {}).get(role))}
-            return TypeAdapter(Description).validate_python(content), facts, stages
+        if content["format"] <= FORMAT:
+            content = upgraded_classifier(content)
+            if content["predictor"]["kind"] in _PREDICTORS:
+                stages = {role: str(content["stages"][role]) for role in STAGES if role in content["stages"]}
+                return TypeAdapter(Description).validate_python(content), content["predictor"], stages
     except (OSError, ValueError, LookupError, TypeError, AttributeError) as error:
         raise EcgexpError(f"{folder} is not a classifier: {path.name} is missing or damaged.") from error
     raise EcgexpError(f"{folder} was saved by a newer ecgexp. Upgrade ecgexp to use it.")

@@ -14,7 +14,7 @@ from ecgexp.arrays import Floats
 from ecgexp.errors import EcgexpError
 from ecgexp.inference.predictors.network import input_specs
 from ecgexp.inference.predictors.predictor import Feed
-from ecgexp.models.architecture import Network
+from ecgexp.models.heads import Network
 from ecgexp.runtime import muted_stderr
 
 OUTPUT = "probabilities"

@@ -7,12 +7,9 @@ from typing import Any
 from ecgexp.beats.images import Rendering
 from ecgexp.bounds import Count
 from ecgexp.extensions.parts import ExtensionPoint, Part, PartError, described, name_of
+from ecgexp.models.heads import Head, Network
 from ecgexp.runtime import load_tensorflow
 
-Network = Any
-"""A Keras model from a dict of `beat` and, if it has any, `context` to class probabilities."""
-Tensor = Any
-LOGITS = "logits"
 BUILDER = ExtensionPoint(
     "model.builder",
     "build(beat, context, **settings), and return the last hidden layer's output, of shape (beats, units)",
@@ -35,7 +32,7 @@ class Architecture:
     beats_per_class: Count | None = None
     """And at most so many beats of each class, rearranged ones included."""
 
-    def build(self, shape: tuple[int, ...], features: int, classes: int, policy: str = "float32") -> Network:
+    def build(self, shape: tuple[int, ...], features: int, head: Head, policy: str = "float32") -> Network:
         """Return a new network for beats of `shape`, with `features` of context for each beat."""
         assert self.builder is not None
         load_tensorflow()
@@ -63,14 +60,7 @@ class Architecture:
                 self.builder, f"returned shape {hidden.shape}, which still has to be flattened or pooled"
             )
         with BUILDER.blaming(self.builder):
-            return with_head(inputs, hidden, classes)
-
-
-def with_head(inputs: dict[str, Tensor], hidden: Tensor, classes: int) -> Network:
-    import keras
-
-    logits = keras.layers.Dense(classes, name=LOGITS, dtype="float32")(hidden)
-    return keras.Model(inputs, keras.layers.Softmax(name="probabilities", dtype="float32")(logits))
+            return head.on(inputs, hidden)
 
 
 def multiply_adds(network: Network) -> int:
@@ -78,4 +68,4 @@ def multiply_adds(network: Network) -> int:
     weighted = [
         layer for layer in network.layers if hasattr(layer, "kernel") and hasattr(layer.output, "shape")
     ]
-    return sum(math.prod(it.kernel.shape) * math.prod(it.output.shape[1:-1]) for it in weighted)
+    return sum(math.prod(layer.kernel.shape) * math.prod(layer.output.shape[1:-1]) for layer in weighted)

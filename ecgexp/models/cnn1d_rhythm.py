@@ -2,7 +2,7 @@
 
 from keras import layers
 
-from ecgexp.models.architecture import Tensor
+from ecgexp.models.heads import Tensor
 from ecgexp.models.layers import flatten_with_context
 
 

@@ -2,7 +2,7 @@
 
 from keras import layers
 
-from ecgexp.models.architecture import Tensor
+from ecgexp.models.heads import Tensor
 
 
 def build(

@@ -2,6 +2,6 @@
 
 import sys
 
-from ecgexp.moved import MovedModules
+from ecgexp.releases import MovedModules
 
 sys.meta_path.append(MovedModules())

@@ -1,5 +1,6 @@
 """A recording and its annotations."""
 
+import re
 from dataclasses import dataclass
 from typing import Generic
 
@@ -18,6 +19,9 @@ _NOT_BEATS = ("", *'~|sT*D"=p^t+u![]@x()')
 
 Held = TypeVar("Held", bound=Signal, default=Floats, covariant=True)
 """How a recording holds its samples. Only `predict` leaves them on disk, as a `Recording[Signal]`."""
+
+RHYTHM = re.compile(r"\([!-~]{1,15}")
+"""An annotation that starts a rhythm, such as `(AFIB`. In a WFDB file it is the note of a `+`."""
 
 
 @dataclass(frozen=True, eq=False)

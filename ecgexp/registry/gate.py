@@ -4,11 +4,8 @@ import math
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 
-import numpy as np
-
 from ecgexp.errors import EcgexpError
 from ecgexp.evaluation.comparison import Comparison
-from ecgexp.evaluation.metrics import matrix_scores
 
 
 @dataclass(frozen=True)
@@ -30,15 +27,6 @@ class Floor:
                 f"--floor {text} is not a score and a fraction. Write it like sensitivity/V=0.9."
             )
         return cls(measure.rstrip("> ").removeprefix("test/"), minimum)
-
-
-def require_measure(measure: str, classes: tuple[str, ...]) -> None:
-    size = len(classes)
-    if measure not in matrix_scores(np.eye(size), classes, np.ones(size, dtype=bool)):
-        raise EcgexpError(
-            f"There is no score {measure}. Choose accuracy, macro_MEASURE or MEASURE/CLASS, with f1, "
-            f"sensitivity, specificity or precision, and one of {', '.join(classes)}."
-        )
 
 
 def missed_floors(scores: Mapping[str, float] | None, floors: Sequence[Floor]) -> list[str]:

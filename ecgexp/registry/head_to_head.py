@@ -11,24 +11,23 @@ from functools import cached_property
 from pathlib import Path
 
 import numpy as np
-import pandas as pd
 
-from ecgexp.beats.beat_set import load_beats
-from ecgexp.beats.channels import Reading
 from ecgexp.beats.selection import ALL, Selection
 from ecgexp.config.catalog import Config
 from ecgexp.config.translate import to_recipe
 from ecgexp.errors import EcgexpError
-from ecgexp.evaluation.comparison import same_beats
-from ecgexp.evaluation.metrics import averaged_classes
+from ecgexp.evaluation.comparison import same_examples
 from ecgexp.evaluation.predictions import Predictions
-from ecgexp.inference.classifier import DESCRIPTION_FILE, Classifier, Description, read_description
+from ecgexp.examples.example_kinds import kind_of
+from ecgexp.examples.example_set import Reading, mean_outputs
+from ecgexp.inference.classifier import DESCRIPTION_FILE, RHYTHM, Classifier, Description, read_description
 from ecgexp.tracking.runs import Run, logged_config
 from ecgexp.tracking.tags import Tag
+from ecgexp.wording import listed
 
 
 @dataclass(frozen=True, eq=False)
-class Entrant:
+class Candidate:
     """A run that holds a classifier."""
 
     run: Run
@@ -71,91 +70,95 @@ class Entrant:
         """Return the logged test predictions of all other patients, if there are any."""
         if not self.run.has("test"):
             return None
-        logged = self.run.predictions("test")
-        logged = logged.by_recording() if self.description.labels_recordings else logged
+        logged = self.run.example_predictions("test").by_recording()
         unseen = ~np.isin(logged.patients, patients)
         return logged.take(unseen) if unseen.any() else None
 
 
 @dataclass(frozen=True, eq=False)
 class HeldOut:
-    candidate: Entrant
-    champion: Entrant
-    tests: dict[Entrant, Predictions]
+    candidate: Candidate
+    champion: Candidate
+    tests: dict[Candidate, Predictions]
     """The usable part of each one's own test set, the champion's first."""
 
     @classmethod
-    def between(cls, candidate: Entrant, champion: Entrant) -> "HeldOut":
+    def between(cls, candidate: Candidate, champion: Candidate) -> "HeldOut":
         """If the two cannot be compared, the error says why."""
         ours, theirs = candidate.description, champion.description
-        if ours.scheme.names != theirs.scheme.names or ours.labels_recordings != theirs.labels_recordings:
-            both = [", ".join(it.scheme.names) for it in (ours, theirs)]
+        if (ours.target.kind, ours.target.names) != (theirs.target.kind, theirs.target.names):
+            both = [listed(description.target.names, 12) for description in (ours, theirs)]
             raise EcgexpError(f"it has other classes ({both[0]}, against {both[1]})")
-        if (ours.table or theirs.table) and _takes(ours) != _takes(theirs):
-            raise EcgexpError(f"it labels {_takes(ours)}, and the champion {_takes(theirs)}")
+        takes = [kind_of(description).takes(description) for description in (ours, theirs)]
+        if takes[0] != takes[1]:
+            raise EcgexpError(f"it labels {takes[0]}, and the champion {takes[1]}")
         if ours.simulated and not theirs.simulated:
             raise EcgexpError("it was trained on simulated data, and the champion on real patients")
         # Simulated patients say nothing about a real candidate.
-        owners = [it for it in (champion, candidate) if it.run.simulated == ours.simulated]
-        if not any(it.run.has("test") for it in owners):
+        owners = [side for side in (champion, candidate) if side.run.simulated == ours.simulated]
+        if not any(owner.run.has("test") for owner in owners):
             raise EcgexpError("neither has a test set that can be used (protocol.test=false)")
-        tests = {it: it.tested_without(ours.patients + theirs.patients) for it in owners}
-        scored = theirs.scheme.scored
-        usable = {it: replace(test, scored=scored) for it, test in tests.items() if test is not None}
+        tests = {owner: owner.tested_without(ours.patients + theirs.patients) for owner in owners}
+        scored = theirs.target.scored
+        usable = {
+            owner: replace(test, target=replace(test.target, scored=scored))
+            for owner, test in tests.items()
+            if test
+        }
         if not usable:
             raise EcgexpError("one or the other was trained on every test patient")
         # Otherwise a candidate could pass on one leftover patient, or without meeting a single V beat.
         if len({patient for test in usable.values() for patient in np.unique(test.patients)}) < 2:
             raise EcgexpError("only one test patient is new to both")
-        whole = [replace(it.run.predictions("test"), scored=scored) for it in usable]
-        if lost := sorted(_scored_classes(whole) - _scored_classes(usable.values())):
-            raise EcgexpError(f"the test patients who are new to both have no beats of {', '.join(lost)}")
+        lost = _present(owner.run.predictions("test") for owner in usable) - _present(usable.values())
+        lost &= set(scored)
+        if lost:
+            noun = kind_of(theirs).noun
+            raise EcgexpError(
+                f"the test patients who are new to both have no {noun}s of {listed(sorted(lost))}"
+            )
         return cls(candidate, champion, usable)
 
     def predictions(self) -> tuple[Predictions, Predictions]:
-        """Return the candidate's and the champion's, for the same beats."""
+        """Return the candidate's and the champion's, for the same examples."""
         logged = list(self.tests.values())
-        if len(logged) == 2 and same_beats(*logged) and self.candidate.test_lead == self.champion.test_lead:
+        if (
+            len(logged) == 2
+            and same_examples(*logged)
+            and self.candidate.test_lead == self.champion.test_lead
+        ):
             return self.tests[self.candidate], self.tests[self.champion]
         return self._classify(self.candidate), self._classify(self.champion)
 
-    def _classify(self, entrant: Entrant) -> Predictions:
+    def _classify(self, entrant: Candidate) -> Predictions:
         """Each test record is read as in the run that held it out, and labelled by the champion's scheme."""
-        scheme = self.champion.description.scheme
+        terms, classifier = self.champion.description, entrant.classifier
+        entrant_target = replace(classifier.description.target, scored=terms.target.scored)
         done: set[str] = set()
-        labels, probabilities, tables = [], [], []
+        parts = []
         for owner, test in self.tests.items():
-            wanted = test.beats[~test.beats["patient"].isin(done)]
+            wanted = test.table[~test.table["patient"].isin(done)]
             done.update(wanted["patient"])
             if wanted.empty:
                 continue
             data = to_recipe(owner.config).data
-            sources = {it.source.name: it.source for it in (*data.selections, data.test_selection) if it}
+            sources = {selection.source.name: selection.source for selection in data.all_selections}
             records = wanted.groupby("database", observed=True)["record"]
-            selections = [Selection(sources[name], tuple(it.unique())) for name, it in records]
-            # Loading a classifier also makes the detector and the features that it carries importable.
-            positions, preparation = (
-                owner.classifier.description.positions,
-                entrant.classifier.description.preparation,
-            )
+            selections = [Selection(sources[name], tuple(names.unique())) for name, names in records]
             lead = owner.test_lead or data.lead or next(iter(owner.description.preparation.leads), None)
-            beats = load_beats(selections, Reading(lead, positions, preparation), scheme)
-            if beats.layout:  # A table is one record, which also holds the beats that were learned from.
-                beats = beats.take(beats.table["patient"].isin(wanted["patient"]).to_numpy())
-            for rows in np.array_split(np.arange(len(beats)), 1 + len(beats) // 10_000):
-                probabilities.append(entrant.classifier.apply(beats.inputs(rows)))
-            labels.append(beats.labels)
-            tables.append(beats.table)
-        table = pd.concat(tables, ignore_index=True)
-        found = Predictions(
-            scheme.names, scheme.scored, np.concatenate(labels), np.concatenate(probabilities), table
-        )
-        return found.by_recording() if entrant.description.labels_recordings else found
+            # Loading a classifier also makes the detector and the features that it carries importable.
+            positions = owner.classifier.description.positions
+            reading = Reading(
+                lead, positions, classifier.description.preparation, classifier.stages.get(RHYTHM)
+            )
+            examples = kind_of(terms).load(selections, reading, terms.scheme)
+            # A table is one record, which also holds the beats that were learned from.
+            rows = np.flatnonzero(examples.table["patient"].isin(wanted["patient"]))
+            windows = examples.stored.every(examples.places(rows), 10_000)
+            outputs = mean_outputs((classifier.apply(inputs), owners) for inputs, owners in windows)
+            parts.append(replace(examples.predictions(rows, outputs), target=entrant_target))
+        return Predictions.joined(parts).by_recording()
 
 
-def _takes(description: Description) -> str:
-    return f"rows of {description.preparation.window.length} samples" if description.table else "recordings"
-
-
-def _scored_classes(tests: Iterable[Predictions]) -> set[str]:
-    return {it.classes[label] for it in tests for label in np.flatnonzero(averaged_classes(it))}
+def _present(tests: Iterable[Predictions]) -> set[str]:
+    return {name for test in tests for name, support in test.support().items() if support.examples}

@@ -7,11 +7,11 @@ from dataclasses import dataclass, field
 
 from ecgexp.errors import EcgexpError
 from ecgexp.evaluation.comparison import Comparison, compare
-from ecgexp.evaluation.metrics import scores
 from ecgexp.registry import versions as registry
 from ecgexp.registry.gate import Floor, missed_floors, shortfalls
-from ecgexp.registry.head_to_head import Entrant, HeldOut
+from ecgexp.registry.head_to_head import Candidate, HeldOut
 from ecgexp.registry.versions import DECISION, Decision, Version
+from ecgexp.tracking.contents import marked
 from ecgexp.tracking.provenance import command_line
 from ecgexp.tracking.run_log import RunLog
 from ecgexp.tracking.runs import Run
@@ -23,7 +23,7 @@ _LONGEST_DESCRIPTION = 5000  # The width of MLflow's column.
 @dataclass(frozen=True)
 class Promotion:
     version: Version
-    candidate: Entrant
+    candidate: Candidate
     decision: Decision | None
     """None if the run had been through the gate before, and nothing has changed."""
     reasons: list[str] = field(default_factory=list)
@@ -39,7 +39,7 @@ def submit(
     run: Run, name: str, floors: Sequence[Floor], force: bool, write_card: Callable[[Promotion], str]
 ) -> Promotion:
     """Register the classifier of `run`, as champion if the gate or `force` allows, else as challenger."""
-    store, candidate = run.store, Entrant(run)
+    store, candidate = run.store, Candidate(run)
     with registry.exclusively(store):
         known = registry.versions(store, name)
         champion = registry.champion_of(known)
@@ -65,16 +65,16 @@ def submit(
 
 
 def _judge(
-    candidate: Entrant, champion: Version | None, floors: Sequence[Floor]
+    candidate: Candidate, champion: Version | None, floors: Sequence[Floor]
 ) -> tuple[list[str], Comparison | None, int]:
     """Return the reasons against the candidate, the comparison and the number of looks."""
     own = candidate.tested_without(candidate.description.patients)
-    missed = missed_floors(scores(own, auc=False) if own else None, floors)
+    missed = missed_floors(own.scores() if own else None, floors)
     if champion is None:
         return missed, None, 0
     try:
         store = candidate.run.store
-        held_out = HeldOut.between(candidate, Entrant(champion.run(store), champion.place(store)))
+        held_out = HeldOut.between(candidate, Candidate(champion.run(store), champion.place(store)))
     except EcgexpError as obstacle:
         return (
             [
@@ -92,7 +92,7 @@ def _judge(
 def _look(held_out: HeldOut, champion: Version) -> Comparison:
     """Compare the two inside one run per test set, which is how looks are counted."""
     run = held_out.candidate.run
-    name = "[simulated] " * run.simulated + f"gate: against {champion}"
+    name = marked(f"gate: against {champion}", run.simulated)
     tags = {Tag.ROLE: Role.GATE, Tag.SOURCE_RUN: run.id, Tag.SIMULATED: json.dumps(run.simulated)}
     with ExitStack() as stack:
         looks = [

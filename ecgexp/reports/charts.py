@@ -1,7 +1,5 @@
 """The report's charts, as SVG."""
 
-import io
-import warnings
 from collections.abc import Sequence
 from typing import Any
 
@@ -10,8 +8,7 @@ from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 from matplotlib.ticker import MaxNLocator
 
-from ecgexp.evaluation.calibration import Calibration
-from ecgexp.evaluation.plots import COLOURS, FAINT, INK, plain, style
+from ecgexp.evaluation.plots import COLOURS, INK, plain, rendered, style
 from ecgexp.reports.phrases import setting
 from ecgexp.search.importance import scale_of
 
@@ -69,18 +66,6 @@ def pareto_svg(points: Sequence[tuple[float, float, bool]], across: str, score: 
     return _svg(axes)
 
 
-def calibration_svg(bins: Calibration) -> bytes:
-    axes = _axes(4.8, 4.5, "Confidence", "Share that is right")
-    axes.plot([0, 1], [0, 1], color=FAINT, linestyle="--")
-    axes.plot(bins.confidence, bins.accuracy, color=_BLUE, lw=1)
-    axes.scatter(
-        bins.confidence, bins.accuracy, 10 + 200 * bins.beats / bins.beats.max(), _BLUE, clip_on=False
-    )
-    axes.set(xlim=(0, 1), ylim=(0, 1))
-    axes.set_title(f"Calibration: expected error {bins.error:.3f}", size=9, color=INK, pad=12)
-    return _svg(axes)
-
-
 def _ticks(axes: Axes, places: Sequence[float]) -> None:
     if places:
         floor = axes.get_xaxis_transform()
@@ -96,9 +81,5 @@ def _axes(width: float, height: float, across: str, up: str) -> Axes:
 
 def _svg(axes: Axes) -> bytes:
     axes.minorticks_off()  # On a short logarithmic axis their labels overlap.
-    buffer = io.BytesIO()
     assert isinstance(axes.figure, Figure)
-    with warnings.catch_warnings():
-        warnings.filterwarnings("ignore", "Glyph .* missing from font")
-        axes.figure.savefig(buffer, format="svg", metadata={"Date": None})
-    return buffer.getvalue()
+    return rendered(axes.figure, format="svg", metadata={"Date": None})

@@ -8,23 +8,15 @@ from statistics import fmean
 from typing import Any
 from weakref import WeakKeyDictionary
 
-from ecgexp.config.tables import is_table
 from ecgexp.errors import EcgexpError
-from ecgexp.evaluation.baselines import commonest_class
-from ecgexp.evaluation.metrics import scores
+from ecgexp.evaluation.baselines import without_skill
 from ecgexp.reports import phrases
-from ecgexp.reports.ranking import WITH_INTERVALS, Rank, Ranking, defined
+from ecgexp.reports.ranking import WITH_INTERVALS, Rank, Ranking
 from ecgexp.search.importance import importances, scale_of
 from ecgexp.tracking.repeats import SEED, is_ensemble, without_seed
 from ecgexp.tracking.runs import Run, logged_config
 from ecgexp.tracking.tags import COMMONEST_CLASS, LINEAR_MODEL, TRAINING_SECONDS, State, Tag
 
-# With patients apart, MIT-BIH's AAMI classes score about 0.45 on shape alone and 0.85 with the recipe.
-_POOR_MACRO_F1 = 0.7
-_HINT = (
-    "This model sees only each beat's shape, which carries over poorly to new patients. "
-    "Add trainer=interpatient, which gives it the rhythm, the patient's usual beat and augmentation."
-)
 # The terminal and the page both ask, and for a large study it is slow.
 _IMPORTANCE: WeakKeyDictionary[Ranking, dict[str, float]] = WeakKeyDictionary()
 
@@ -61,7 +53,7 @@ class Findings:
         """Return the same for programs."""
         cheapest = self.cheapest
         return {
-            "expected": defined(self.ranking.expected) if self.ranking.expected else None,
+            "expected": self.ranking.expected.as_json() if self.ranking.expected else None,
             "baselines": self.baselines,
             "tied_agree_on": self.agreement,
             "mattered_most": self.mattered,
@@ -93,13 +85,13 @@ class Findings:
                 (trial.metric(metric) for trial in task.trials if metric in trial.metrics), None
             )
         if cv and found["commonest_class"] is None:
-            value = scores(commonest_class(cv.predictions)).get(cv.run.measure, math.nan)
+            value = without_skill(cv.predictions).scores().get(cv.run.measure, math.nan)
             found["commonest_class"] = None if math.isnan(value) else value
         return found
 
     @cached_property
     def hint(self) -> str | None:
-        return shape_only_hint(self.ranking.cv.run) if self.ranking.cv else None
+        return hint_for(self.ranking.cv.run) if self.ranking.cv else None
 
     @cached_property
     def tied(self) -> list[Rank]:
@@ -231,18 +223,18 @@ class Findings:
         ]
 
 
-def shape_only_hint(run: Run) -> str | None:
-    """Say what would help, if a model without context scored poorly on patients that it had not seen."""
-    score = run.metric("cv/macro_f1") if run.has("cv") else run.metric("test/macro_f1")
-    whole_recordings = any(name.endswith("/challenge_score") for name in run.metrics)
-    if score is None or score >= _POOR_MACRO_F1 or run.shares_patients or whole_recordings:
+def hint_for(run: Run) -> str | None:
+    """Say what would help a model that was scored on patients whom it had not seen."""
+    prefix = "cv/" if run.has("cv") else "test/"
+    scores = {
+        name.removeprefix(prefix): value for name, value in run.metrics.items() if name.startswith(prefix)
+    }
+    if not scores or run.shares_patients:
         return None
     try:
-        config = logged_config(run.store, run.id)
+        return run.kind.hint(logged_config(run.store, run.id), scores)
     except EcgexpError:
         return None
-    model = config["model"]
-    return _HINT if model["input"] == "waveform" and not (model["context"] or is_table(config)) else None
 
 
 def _seconds(rank: Rank) -> float:

@@ -1,13 +1,12 @@
 """What a registered version is, how it was scored and where it falls short, as Markdown."""
 
-from ecgexp.config.translate import to_recipe
+from ecgexp.examples.example_kinds import kind_of
 from ecgexp.registry.promotion import Promotion
 from ecgexp.registry.versions import Decision
 from ecgexp.reports import phrases
 from ecgexp.reports.ranking import Scored
 from ecgexp.reports.score_tables import class_rows
 from ecgexp.reports.table_formats import markdown_text, to_markdown
-from ecgexp.tracking.runs import logged_config
 from ecgexp.tracking.tags import PARAMETERS, Tag
 
 _DECISIONS = {
@@ -20,24 +19,19 @@ _DECISIONS = {
 
 def model_card(promotion: Promotion) -> str:
     run, description = promotion.candidate.run, promotion.candidate.description
-    data = to_recipe(logged_config(run.store, run.id)).data
-    sources = {it.source.name: it.source for it in (*data.selections, data.test_selection) if it}
-    parts = [Scored.of(run.scored_on(part), part) for part in ("test", "cv")]
-    scored = [it for it in parts if it]
-    unit = "recordings" if description.labels_recordings else "beats"
+    kind, target = kind_of(description), description.target
+    scored = list(filter(None, (Scored.of(run.scored_on(part), part) for part in ("test", "cv"))))
     count = description.preparation.lead_count
     leads = "one ECG lead" if count == 1 else f"{count} ECG leads"
     opening = (
-        f"A {description.model} model of {run.metrics[PARAMETERS]:,.0f} parameters that labels the {unit} "
-        f"of {leads} as {', '.join(description.scheme.names)}. Research software, not a medical device."
+        f"A {description.model} model of {run.metrics[PARAMETERS]:,.0f} parameters that labels the "
+        f"{kind.answer_noun}s of {leads} as {', '.join(target.names)}. "
+        "Research software, not a medical device."
     )
-    trained = (
-        f"{phrases.data(run)}. Trained on {phrases.counted(len(description.patients), 'patient')}, lead "
-        f"{', '.join(description.leads)}, at {description.preparation.fs:g} Hz."
-    )
-    if description.table:
-        trained = f"{phrases.data(run)}. Trained on beats that were already cut, so it labels only tables."
-    credits = [it.credit or f"{name}: no credit or licence was given." for name, it in sources.items()]
+    trained = f"{phrases.data(run)}. {kind.training_note(description)}"
+    credits = [
+        credit or f"{name}: no credit or licence was given." for name, credit in phrases.credits(run).items()
+    ]
     folds = run.task_settings["protocol.folds"]
     sections = {
         "Data": _bullets([trained, *credits]),
@@ -58,7 +52,9 @@ def _scores(scored: Scored) -> str:
     where = "Test set" if scored.part == "test" else "Cross-validation, which choosing makes optimistic"
     caption = f"{where}{' (simulated)' * scored.run.simulated}: {scored.size}; 95 % intervals by patient."
     looks = f" {phrases.looks(scored.run.looks())}" if scored.part == "test" else ""
-    return to_markdown(class_rows(scored.estimates, scored.support), caption + looks)
+    return to_markdown(
+        class_rows(scored.predictions.target, scored.estimates, scored.support), caption + looks
+    )
 
 
 def _limits(promotion: Promotion, scored: list[Scored]) -> list[str]:
@@ -66,18 +62,7 @@ def _limits(promotion: Promotion, scored: list[Scored]) -> list[str]:
     limits = phrases.thin_evidence(scored[0].support) if scored else []
     if not run.has("test"):
         limits.append("It has no score on a test set of its own.")
-    if description.table:
-        return [*limits, description.why_no_recordings()]
-    if description.scheme.normal is None:
-        limits.append("It has no normal class, so it calls every normal beat something else.")
-    if description.positions.positions == "annotations":
-        limits.append(
-            "The scores are at annotated beat positions. The evaluate command includes the detector."
-        )
-    return [
-        *limits,
-        "Other leads, devices and populations are untested. Every beat gets one of these classes.",
-    ]
+    return [*limits, *kind_of(description).limits(description)]
 
 
 def _gate(promotion: Promotion) -> list[str]:

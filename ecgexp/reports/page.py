@@ -2,7 +2,7 @@
 
 import base64
 import math
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from datetime import datetime
 from typing import Any
 
@@ -10,43 +10,40 @@ import numpy as np
 from jinja2 import Environment, PackageLoader, StrictUndefined
 
 from ecgexp import __version__
-from ecgexp.evaluation import plots
-from ecgexp.evaluation.calibration import calibration
 from ecgexp.evaluation.mistakes import Mistake
 from ecgexp.reports import charts, phrases
 from ecgexp.reports.findings import Findings
 from ecgexp.reports.ranking import Ranking, Scored
-from ecgexp.reports.score_tables import class_rows, patient_rows
+from ecgexp.reports.score_tables import class_rows
 from ecgexp.reports.study import FORMATS, export
-from ecgexp.reports.traces import mistakes_of
 from ecgexp.search.importance import MIN_TRIALS
 from ecgexp.tracking.repeats import is_ensemble
-from ecgexp.tracking.runs import Run, logged_config
 from ecgexp.tracking.tags import Tag
 
 _SVG, _PNG = "image/svg+xml", "image/png"
 _MAX_PATIENTS = 100
 _WIDTH, _HEIGHT = 300, 150  # The view box of a trace in the template.
+MistakeFinder = Callable[[Scored], tuple[list[Mistake], str]]
 
 
-def render_page(study: str, rankings: Sequence[Ranking], brief: bool = False) -> str:
-    """A `brief` page ends after the ranking: the charts and traces take seconds, and TensorFlow."""
+def render_page(study: str, rankings: Sequence[Ranking], mistakes_of: MistakeFinder | None = None) -> str:
+    """Without `mistakes_of` it ends after the ranking, since charts and traces take seconds."""
     templates = Environment(
         loader=PackageLoader("ecgexp.reports"), autoescape=True, undefined=StrictUndefined
     )
     return templates.get_template("report.html").render(
         study=study,
-        sections=[_section(ranking, brief) for ranking in rankings],
+        sections=[_section(ranking, mistakes_of) for ranking in rankings],
         written=f"{datetime.now().astimezone():%Y-%m-%d %H:%M %Z}",
         version=__version__,
-        brief=brief,
+        brief=mistakes_of is None,
         phrases=phrases,
         min_trials=MIN_TRIALS,
         max_patients=_MAX_PATIENTS,
     )
 
 
-def _section(ranking: Ranking, brief: bool) -> dict[str, Any]:
+def _section(ranking: Ranking, mistakes_of: MistakeFinder | None) -> dict[str, Any]:
     shown, example = ranking.test or ranking.cv, ranking.task.example
     downloads = {
         title: (extension, _address(export([ranking], form).encode(), "text/plain;charset=utf-8"))
@@ -59,19 +56,13 @@ def _section(ranking: Ranking, brief: bool) -> dict[str, Any]:
         "downloads": downloads,
         "whiskers": _whiskers(ranking),
     }
-    section |= {"protocol": example.tags[Tag.PROTOCOL], "credits": _credits(example) if shown else []}
-    if brief:
+    section |= {
+        "protocol": example.tags[Tag.PROTOCOL],
+        "credits": [*filter(None, phrases.credits(example).values())] if shown else [],
+    }
+    if mistakes_of is None:
         return section | {"search": None}
-    return section | _search(ranking) | (_winner(shown) if shown else {})
-
-
-def _credits(run: Run) -> list[str]:
-    config = logged_config(run.store, run.id)
-    return [
-        it["credit"]
-        for it in (config["dataset"], *config["definitions"]["datasets"].values())
-        if it["credit"]
-    ]
+    return section | _search(ranking) | (_winner(shown, mistakes_of) if shown else {})
 
 
 def _whiskers(ranking: Ranking) -> list[list[float] | None]:
@@ -113,22 +104,14 @@ def _search(ranking: Ranking) -> dict[str, Any]:
     }
 
 
-def _winner(shown: Scored) -> dict[str, Any]:
-    predictions = shown.predictions
-    mark = " (simulated)" if shown.run.simulated else ""
+def _winner(shown: Scored, mistakes_of: MistakeFinder) -> dict[str, Any]:
+    predictions, target = shown.predictions, shown.predictions.target
+    pictures = target.pictures(predictions, " (simulated)" if shown.run.simulated else "")
     mistakes, note = mistakes_of(shown)
     return {
-        "classes": class_rows(shown.estimates, shown.support),
-        "patients": patient_rows(predictions),
-        "pictures": {
-            "Confusion matrix": _address(
-                plots.confusion_matrix_png(predictions, f"Confusion matrix{mark}"), _PNG
-            ),
-            "ROC curves": _address(
-                plots.roc_png(predictions, f"ROC, each class against the rest{mark}"), _PNG
-            ),
-            "Calibration": _address(charts.calibration_svg(calibration(predictions)), _SVG),
-        },
+        "classes": class_rows(target, shown.estimates, shown.support),
+        "patients": target.patient_rows(predictions),
+        "pictures": {title: _address(picture, _PNG) for title, picture in pictures.items()},
         "mistakes": [(mistake, _drawing(mistake) if mistake.trace else None) for mistake in mistakes],
         "mistakes_note": note,
     }

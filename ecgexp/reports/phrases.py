@@ -7,8 +7,9 @@ from typing import Any
 
 from ecgexp.evaluation.comparison import Comparison
 from ecgexp.evaluation.intervals import Estimate, Support
-from ecgexp.tracking.runs import Run
+from ecgexp.tracking.runs import Run, logged_config
 from ecgexp.tracking.tags import UNKNOWN_PATIENTS, Tag
+from ecgexp.wording import counted
 
 UNDEFINED = "-"
 SIMULATED = "Simulated data: these scores say nothing about real patients."
@@ -92,12 +93,15 @@ def run_caveats(*runs: Run) -> list[str]:
     return caveats(any(run.simulated for run in runs), shared) + others
 
 
-def size(rows: int, patients: int, by_recording: bool = False) -> str:
-    return f"{counted(rows, 'recording' if by_recording else 'beat')} of {counted(patients, 'patient')}"
+def size(rows: int, patients: int, noun: str) -> str:
+    return f"{counted(rows, noun)} of {counted(patients, 'patient')}"
 
 
-def counted(count: int, noun: str) -> str:
-    return f"{count:,} {noun}" + ("" if count == 1 else "s")
+def credits(run: Run) -> dict[str, str]:
+    """Return whom to cite, by the name of each database that the run reads."""
+    config = logged_config(run.store, run.id)
+    datasets = [config["dataset"], *config["definitions"]["datasets"].values()]
+    return {dataset["name"]: dataset["credit"] for dataset in datasets}
 
 
 def looks(count: int) -> str:
@@ -110,7 +114,7 @@ def thin_evidence(support: Mapping[str, Support]) -> list[str]:
     notes = []
     if few := [f"{name} ({it.effective_patients:.1f})" for name, it in support.items() if it.few]:
         notes.append(f"Classes that rest on a few patients (their effective number): {', '.join(few)}.")
-    if absent := [name for name, it in support.items() if not it.beats]:
+    if absent := [name for name, it in support.items() if not it.examples]:
         notes.append(f"Classes with no beats to score: {', '.join(absent)}.")
     return notes
 

@@ -5,8 +5,7 @@ from dataclasses import dataclass
 from statistics import fmean
 from typing import Any
 
-from ecgexp.evaluation import intervals
-from ecgexp.evaluation.intervals import Estimate, Support
+from ecgexp.evaluation.intervals import UNDEFINED, Estimate, Support
 from ecgexp.evaluation.predictions import Predictions
 from ecgexp.reports import phrases
 from ecgexp.reports.rivals import Rivals
@@ -73,7 +72,7 @@ class Scored:
         if run is None or not run.has(part):
             return None
         predictions = run.predictions(part)
-        return cls(run, part, predictions, intervals.estimates(predictions), intervals.support(predictions))
+        return cls(run, part, predictions, predictions.estimates(), predictions.support())
 
     @property
     def estimate(self) -> Estimate:
@@ -83,8 +82,8 @@ class Scored:
 
     @property
     def size(self) -> str:
-        patients = self.predictions.beats["patient"].nunique()
-        return phrases.size(len(self.predictions.truth), patients, self.run.by_recording)
+        patients = self.predictions.table["patient"].nunique()
+        return phrases.size(len(self.predictions), patients, self.run.noun)
 
 
 @dataclass(frozen=True, eq=False)
@@ -174,7 +173,7 @@ class Ranking:
         return [self._record(rank, trial) for rank in self.ranks for trial in rank.trials]
 
     def _record(self, rank: Rank, trial: Run) -> dict[str, Any]:
-        interval, setting = defined(rank.estimate), rank.setting
+        interval, setting = (rank.estimate or UNDEFINED).as_json(), rank.setting
         return {
             "task": self.task.label,
             "rank": rank.place,
@@ -227,9 +226,3 @@ def pareto_front(settings: list[Setting]) -> set[Setting]:
             front.add(setting)
             last = point
     return front
-
-
-def defined(estimate: Estimate | None) -> dict[str, float | None]:
-    """Return `value`, `low` and `high` for JSON, which has no NaN."""
-    numbers = vars(estimate or Estimate(math.nan, math.nan, math.nan))
-    return {name: None if math.isnan(value) else value for name, value in numbers.items()}

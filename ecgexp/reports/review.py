@@ -1,7 +1,8 @@
 """The review page: an overview of a labelled recording, and strips on ECG paper, least certain first."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
+from functools import singledispatch
 from pathlib import Path
 from typing import Any, NamedTuple
 
@@ -10,9 +11,10 @@ from jinja2 import Environment, PackageLoader, StrictUndefined
 
 from ecgexp.arrays import Floats
 from ecgexp.dsp.quality import readable
-from ecgexp.inference.labelling import Labelling
-from ecgexp.inference.summary import clock, describe
-from ecgexp.reports.overview import RATE_HEIGHT, WIDTH, overview
+from ecgexp.inference.labelled import Labelled, LabelledRecording
+from ecgexp.inference.labelled_beats import LabelledBeats
+from ecgexp.reports.overview import RATE_HEIGHT, WIDTH, Overview, beat_overview, overview
+from ecgexp.wording import clock
 from ecgexp.writing import replacing
 
 STRIPS = 100
@@ -42,38 +44,49 @@ class Strip:
     step: float
     trace: str
     """An SVG path that counts in steps across and in hundredths of a millimetre down."""
-    marks: list[Mark]
-    doubt: Mark | None
-    """The beat that the strip was chosen for."""
     unreadable: list[tuple[float, float, str]]
-    episodes: list[tuple[float, float]]
     place: float
     """Where its middle lies in the overview."""
+    marks: Sequence[Mark] = ()
+    doubt: Mark | None = None
+    """The beat that the strip was chosen for."""
+    episodes: Sequence[tuple[float, float]] = ()
 
 
-def review_section(labelling: Labelling, limit: int = STRIPS) -> dict[str, Any]:
+@singledispatch
+def review_section(labelled: Labelled, limit: int = STRIPS) -> dict[str, Any]:
     """Return a recording's part of the page. It holds no signal, so a batch need not keep any."""
-    width = round(STRIP_S * labelling.recording.fs)
-    length = len(labelling.recording.signal)
-    places: list[tuple[int, int | None]]
-    if labelling.description.labels_recordings:
-        places = [(start, None) for start in range(0, length, width)[:limit]]
-        shown = f"The first {clock(min(len(places) * width, length) / labelling.recording.fs)}."
-    else:
-        places, unseen = [], np.ones(len(labelling.samples), dtype=bool)
-        while unseen.any() and len(places) < limit:
-            beat = int(np.where(unseen, labelling.confidence, np.inf).argmin())
-            start = max(min(int(labelling.samples[beat]) - width // 2, length - width), 0)
-            places.append((start, beat))
-            unseen[slice(*np.searchsorted(labelling.samples, [start, start + width]))] = False
-        shown = f"Least certain first: {(~unseen).sum():,} of {len(unseen):,} beats are drawn."
-    return {
-        "name": labelling.recording.name,
-        "facts": describe(labelling),
-        "overview": overview(labelling),
-        "shown": shown,
-        "strips": [_strip(labelling, start, min(start + width, length), beat) for start, beat in places],
-    }
+    raise NotImplementedError
+
+
+@review_section.register
+def _first_strips(labelled: LabelledRecording, limit: int = STRIPS) -> dict[str, Any]:
+    fs, length = labelled.recording.fs, len(labelled.recording.signal)
+    width = round(STRIP_S * fs)
+    strips = [
+        _strip(labelled, start, min(start + width, length)) for start in range(0, length, width)[:limit]
+    ]
+    shown = f"The first {clock(min(len(strips) * width, length) / fs)}."
+    return _section(labelled, overview(labelled), shown, strips)
+
+
+@review_section.register
+def _least_certain_strips(labelled: LabelledBeats, limit: int = STRIPS) -> dict[str, Any]:
+    width, length = round(STRIP_S * labelled.recording.fs), len(labelled.recording.signal)
+    strips: list[Strip] = []
+    confidence, unseen = labelled.confidence, np.ones(len(labelled.samples), dtype=bool)
+    while unseen.any() and len(strips) < limit:
+        beat = int(np.where(unseen, confidence, np.inf).argmin())
+        start = max(min(int(labelled.samples[beat]) - width // 2, length - width), 0)
+        strips.append(_marked_strip(labelled, start, min(start + width, length), beat))
+        unseen[slice(*np.searchsorted(labelled.samples, [start, start + width]))] = False
+    shown = f"Least certain first: {(~unseen).sum():,} of {len(unseen):,} beats are drawn."
+    return _section(labelled, beat_overview(labelled), shown, strips)
+
+
+def _section(labelled: LabelledRecording, whole: Overview, shown: str, strips: list[Strip]) -> dict[str, Any]:
+    name, facts = labelled.recording.name, labelled.lines()
+    return {"name": name, "facts": facts, "overview": whole, "shown": shown, "strips": strips}
 
 
 def write_review(path: Path, sections: Sequence[dict[str, Any]], model: str, caveats: Sequence[str]) -> None:
@@ -93,44 +106,44 @@ def write_review(path: Path, sections: Sequence[dict[str, Any]], model: str, cav
         scratch.write_text(page, encoding="utf-8", errors="replace")
 
 
-def _strip(labelling: Labelling, start: int, stop: int, doubt: int | None) -> Strip:
-    recording, scheme = labelling.recording, labelling.description.scheme
-    mm = MM_PER_S / recording.fs
-    marks = {}
-    for beat in range(*np.searchsorted(labelling.samples, [start, stop])) if doubt is not None else ():
-        sample, row = int(labelling.samples[beat]), labelling.probabilities[beat]
-        label = scheme.names[row.argmax()]
-        odds = ", ".join(f"{scheme.names[index]} {row[index]:.2f}" for index in np.argsort(-row)[:3])
-        tooltip = f"Sample {sample}: {odds}"
-        marks[beat] = Mark((sample - start) * mm, label, float(row.max()), tooltip, label == scheme.normal)
+def _strip(labelled: LabelledRecording, start: int, stop: int) -> Strip:
+    recording = labelled.recording
     stride = max(int(recording.fs // DRAWN_HZ), 1)
-    samples = np.arange(start, stop, stride)
     values = recording.signal[start:stop][::stride].astype(np.float64)
     # A lead at its rail must not set the scale for the beats beside it.
-    heights, scale = _on_paper(values, values[readable(samples, labelling.unreadable)], recording.unit)
-
-    def visible(first: int, last: int) -> tuple[float, float]:
-        return (max(first, start) - start) * mm, (min(last, stop) - max(first, start)) * mm
-
+    sound = values[readable(np.arange(start, stop, stride), labelled.unreadable)]
+    heights, scale = _on_paper(values, sound, recording.unit)
     return Strip(
         time=clock(start / recording.fs),
         scale=scale,
-        step=stride * mm,
+        step=stride * MM_PER_S / recording.fs,
         trace=_path(heights),
-        marks=list(marks.values()),
-        doubt=None if doubt is None else marks[doubt],
-        unreadable=[
-            (*visible(first, last), reason)
-            for first, last, reason in labelling.unreadable
-            if first < stop and last > start
-        ],
-        episodes=[
-            visible(first, last)
-            for first, last in labelling.episodes.tolist()
-            if first < stop and last > start
-        ],
+        unreadable=_visible(labelled.unreadable, start, stop, recording.fs),
         place=(start + stop) / 2 / len(recording.signal) * WIDTH,
     )
+
+
+def _marked_strip(labelled: LabelledBeats, start: int, stop: int, doubt: int) -> Strip:
+    fs, scheme, marks = labelled.recording.fs, labelled.description.scheme, {}
+    for beat in range(*np.searchsorted(labelled.samples, [start, stop])):
+        sample, row = int(labelled.samples[beat]), labelled.outputs[beat]
+        label, x = scheme.names[row.argmax()], (sample - start) * MM_PER_S / fs
+        odds = ", ".join(f"{scheme.names[index]} {row[index]:.2f}" for index in np.argsort(-row)[:3])
+        marks[beat] = Mark(x, label, float(row.max()), f"Sample {sample}: {odds}", label == scheme.normal)
+    episodes = _visible(labelled.episodes.tolist(), start, stop, fs)
+    return replace(
+        _strip(labelled, start, stop), marks=[*marks.values()], doubt=marks[doubt], episodes=episodes
+    )
+
+
+def _visible(spans: Sequence[Sequence[Any]], start: int, stop: int, fs: float) -> list[Any]:
+    """Return where each span begins in the strip and how wide it is, with whatever else it holds."""
+    mm = MM_PER_S / fs
+    return [
+        ((max(first, start) - start) * mm, (min(last, stop) - max(first, start)) * mm, *rest)
+        for first, last, *rest in spans
+        if first < stop and last > start
+    ]
 
 
 def _on_paper(values: Floats, sound: Floats, unit: str) -> tuple[Floats, str]:

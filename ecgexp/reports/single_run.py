@@ -1,8 +1,7 @@
 """A single run's scores, for the terminal."""
 
-from ecgexp.evaluation.intervals import estimates, support
 from ecgexp.reports import phrases
-from ecgexp.reports.findings import shape_only_hint
+from ecgexp.reports.findings import hint_for
 from ecgexp.reports.score_tables import class_rows
 from ecgexp.reports.terminal import print_table
 from ecgexp.tracking.runs import Run
@@ -16,7 +15,7 @@ def print_run(run: Run) -> None:
     if run.has("test"):
         _print_scores("Test set", run, "test")
         print(phrases.looks(run.looks()))
-    if hint := shape_only_hint(run):
+    if hint := hint_for(run):
         print(hint)
     for caveat in phrases.run_caveats(run):
         print(caveat)
@@ -25,12 +24,13 @@ def print_run(run: Run) -> None:
 
 
 def _print_scores(heading: str, run: Run, part: str) -> None:
-    predictions = run.beat_predictions(part)
-    found, counts = estimates(predictions), support(predictions)
-    print(f"\n{heading}: accuracy {phrases.with_limits(found['accuracy'])}, with 95 % intervals by patient")
-    print_table(class_rows(found, counts))
+    predictions = run.example_predictions(part)
+    target, found, counts = predictions.target, predictions.estimates(), predictions.support()
+    overall = target.headline[-1]
+    print(f"\n{heading}: {overall} {phrases.with_limits(found[overall])}, with 95 % intervals by patient")
+    print_table(class_rows(target, found, counts))
     for note in phrases.thin_evidence(counts):
         print(note)
     if f"{part}/challenge_score" in run.metrics:
-        score = estimates(predictions.by_recording())["macro_f1"]
+        score = predictions.by_recording().estimates()["macro_f1"]
         print(f"Challenge score, by recording: {phrases.with_limits(score)}")

@@ -7,7 +7,7 @@ from typing import Any
 
 from ecgexp.reports import phrases
 from ecgexp.reports.findings import Findings
-from ecgexp.reports.ranking import Ranking, Scored, defined, rank_trials
+from ecgexp.reports.ranking import Ranking, Scored, rank_trials
 from ecgexp.reports.table_formats import Rows, to_csv, to_latex, to_markdown
 from ecgexp.reports.terminal import fits, print_table
 from ecgexp.tracking.store import Store
@@ -131,4 +131,4 @@ def _task_summary(ranking: Ranking) -> dict[str, Any]:
 
 
 def _scores(scored: Scored | None) -> dict[str, Any] | None:
-    return {name: defined(estimate) for name, estimate in scored.estimates.items()} if scored else None
+    return {name: estimate.as_json() for name, estimate in scored.estimates.items()} if scored else None

@@ -1,11 +1,12 @@
 """A table as CSV, Markdown or LaTeX. Whatever a user named stays text in each."""
 
-import csv
-import io
-import math
 import re
 from collections.abc import Sequence
 from typing import Any
+
+import numpy as np
+
+from ecgexp.csv_files import csv_text
 
 Rows = Sequence[Sequence[Any]]
 """The headings, then the rows."""
@@ -25,9 +26,8 @@ _LATEX = {
 
 
 def to_csv(rows: Rows) -> str:
-    text = io.StringIO()
-    csv.writer(text, lineterminator="\n").writerows([_csv_cell(cell) for cell in row] for row in rows)
-    return text.getvalue()
+    columns = {heading: np.fromiter(cells, object) for heading, *cells in zip(*rows, strict=True)}
+    return csv_text(columns)
 
 
 def to_markdown(rows: Rows, caption: str = "") -> str:
@@ -56,10 +56,3 @@ def _latex_text(cell: Any) -> str:
 
 def _one_line(cell: Any) -> str:
     return " ".join(str(cell).split())
-
-
-def _csv_cell(cell: Any) -> Any:
-    if isinstance(cell, float) and math.isnan(cell):
-        return ""
-    # A spreadsheet would run such text as a formula.
-    return "'" + cell if isinstance(cell, str) and cell.lstrip().startswith(("=", "+", "-", "@")) else cell

@@ -20,7 +20,6 @@ from ecgexp.config.compose import (
     resolved,
     unknown_key,
 )
-from ecgexp.config.effects import NETWORK_KEYS, is_estimator
 from ecgexp.config.keys import as_text, describe_params, flatten, has_key, updated
 from ecgexp.config.resolvers import Resolvers
 from ecgexp.config.typed import typed
@@ -189,8 +188,15 @@ def _with_conditions(
         chosen = next(iter(holders.values()))[0]
         group = group if group in chosen else next(iter(chosen))
         when.append((group, tuple(dict.fromkeys(as_text(files[group]) for files, _ in holders.values()))))
-    networks = [files for files, base in bases.values() if "model" in files and not is_estimator(base)]
-    if dimension.key in NETWORK_KEYS and 0 < len(networks) < len(bases):
+    from ecgexp.training.learners import configured_learner  # Slow, so after a mistyped key is refused.
+    from ecgexp.training.learners.learner import EPOCH_KEYS
+
+    networks = [
+        files
+        for files, base in bases.values()
+        if "model" in files and configured_learner(base).trains_in_epochs
+    ]
+    if dimension.key in EPOCH_KEYS and 0 < len(networks) < len(bases):
         # An estimator would be fitted again for every value, with the same result.
         when.append(("model", tuple(dict.fromkeys(as_text(files["model"]) for files in networks))))
     return replace(dimension, when=tuple(dict.fromkeys(when)))

@@ -4,10 +4,9 @@ from collections.abc import Mapping, Sequence
 
 from ecgexp.config.compose import GROUPS, complete
 from ecgexp.config.keys import as_text, flatten
-from ecgexp.config.releases import ADDED
 from ecgexp.errors import EcgexpError
-from ecgexp.moved import first_path
 from ecgexp.passwords import hide_passwords
+from ecgexp.releases import ADDED_SETTINGS, first_path
 from ecgexp.search.configs import Configs
 from ecgexp.search.space import Dimension, in_any_order
 
@@ -40,7 +39,7 @@ def definition(configs: Configs, dividing: Sequence[Dimension]) -> dict[str, str
         own = "".join(f" [{group}={name}]" for group, name in files.items() if group not in GROUPS)
         for key, value in flat.items():
             group = key.partition(".")[0]
-            if key in ADDED and value == ADDED[key]:
+            if key in ADDED_SETTINGS and value == ADDED_SETTINGS[key]:
                 continue  # Left out, so that a study from before the key keeps its definition and its name.
             if key.startswith(_OBJECTIVES) or not any(f"{key}.".startswith(f"{prefix}.") for prefix in free):
                 label = f"{key} [{group}={files[group]}]" if group in files else key
@@ -53,7 +52,11 @@ def definition(configs: Configs, dividing: Sequence[Dimension]) -> dict[str, str
 
 def require_same(name: str, stored: Mapping[str, str], given: Mapping[str, str]) -> None:
     """A key on one side alone is a change only where users can add keys. Others come with a new task."""
-    added = {key: as_text(ADDED[key.split()[0]]) for key in (*stored, *given) if key.split()[0] in ADDED}
+    added = {
+        key: as_text(ADDED_SETTINGS[key.split()[0]])
+        for key in (*stored, *given)
+        if key.split()[0] in ADDED_SETTINGS
+    }
     stored, given = (
         {in_any_order(key): in_any_order(value) for key, value in {**added, **side}.items()}
         for side in (stored, given)

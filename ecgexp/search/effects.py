@@ -2,7 +2,7 @@
 
 import random
 
-from ecgexp.config.effects import filed_keys, typed_keys, warn_of_unused
+from ecgexp.config.unused_settings import filed_keys, typed_keys, warn_of_unused
 from ecgexp.search.configs import Configs
 from ecgexp.search.space import Point, point_key
 

@@ -10,9 +10,9 @@ from ecgexp.config.keys import as_text, describe_params
 from ecgexp.config.translate import WindowTooShortError
 from ecgexp.digests import digest
 from ecgexp.errors import EcgexpError
-from ecgexp.experiments.setup import ingredients, recipe_of
-from ecgexp.experiments.train import announce
 from ecgexp.extensions.snapshots import FrozenCode
+from ecgexp.runner.setup import ingredients, recipe_of
+from ecgexp.runner.training_run import announce
 from ecgexp.search.configs import Configs
 from ecgexp.search.definition import definition
 from ecgexp.search.settings import COSTS, Search
@@ -21,9 +21,9 @@ from ecgexp.search.starts import starting_points, suited
 from ecgexp.search.task_ids import TaskPlan as TaskPlan
 from ecgexp.search.task_ids import content_of, with_ids
 from ecgexp.tracking.contents import describe
+from ecgexp.training.dry_run import dry_run_all
+from ecgexp.training.learners import learner_class
 from ecgexp.training.recipe import Recipe
-from ecgexp.training.rehearsal import rehearse_all
-from ecgexp.training.scoring import score_names
 from ecgexp.training.task import load_task
 
 DEFAULT_TRIALS = 20
@@ -56,7 +56,7 @@ class Plan:
             recipe = recipe_of(self.configs.at(point))
             steps, epochs = recipe.trainer.steps_per_epoch, recipe.trainer.epochs
             length = ("trainer.steps_per_epoch", steps) if steps else ("trainer.epochs", epochs)
-            self._lengths[known] = None if recipe.architecture.estimator else length
+            self._lengths[known] = length if learner_class(recipe).trains_in_epochs else None
         return self._lengths[known]
 
 
@@ -86,7 +86,7 @@ def make_plan(configs: Configs) -> Plan:
             announce(recipe, task)
         else:
             log.warning("%s gives the same beats and folds as %s, so they run once.", new.label, first.label)
-    rehearse_all(checked)
+    dry_run_all(checked)
     fixed = definition(configs, dividing)
     name = as_text(configs.first["name"] or f"sweep-{digest(fixed)[:6]}")
     # Not part of the name, so that the same command after an edit is refused and does not start afresh.
@@ -181,7 +181,7 @@ def _check(configs: Configs, search: Search, points: list[Point]) -> tuple[list[
         log.warning("Some trials will fail, such as %s. %s", describe_params(problems[0][0]), problems[0][1])
     if not recipes[0].protocol.folds:
         raise EcgexpError("A study scores its trials on folds. Set protocol.folds to 2 or more, or drop -m.")
-    known = [*COSTS, *score_names(recipes[0].data.scheme)]
+    known = [*COSTS, *recipes[0].target.score_names()]
     if search.second_objective and search.second_objective.removeprefix("cv/") not in known:
         raise EcgexpError(
             f"search.second_objective={search.second_objective} is no score. Use one of {', '.join(known)}."

@@ -9,7 +9,7 @@ from ecgexp.config.compose import parse, unknown_key
 from ecgexp.config.keys import as_text, describe_params, flatten, has_key
 from ecgexp.config.translate import WindowTooShortError
 from ecgexp.errors import EcgexpError
-from ecgexp.experiments.setup import recipe_of
+from ecgexp.runner.setup import recipe_of
 from ecgexp.search.configs import Configs
 from ecgexp.search.space import Dimension, Point, point_key
 from ecgexp.training.suitability import KEYS, unsuited

@@ -59,7 +59,7 @@ def content_of(recipe: Recipe, task: Task, point: Point) -> Content:
             path for record in selection.resolve(database) for path in recipe.reading.files(database, record)
         ]
     searched = {key: value for key, value in point.items() if _BEYOND_FOLDS.fullmatch(key)}
-    tested = task.beats.fingerprint if recipe.protocol.test else None
+    tested = task.examples.fingerprint if recipe.protocol.test else None
     return Content(learned=digest(content_digest(files), searched), tested=tested)
 
 

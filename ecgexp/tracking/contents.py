@@ -3,14 +3,12 @@
 import io
 import json
 
-import pandas as pd
 import yaml
 
 from ecgexp.config.catalog import Config
 from ecgexp.config.keys import as_text, flatten
-from ecgexp.evaluation import plots
-from ecgexp.evaluation.metrics import confusion
-from ecgexp.evaluation.predictions import Predictions
+from ecgexp.evaluation.predictions import Predictions, Target
+from ecgexp.examples.kind import ExampleKind
 from ecgexp.passwords import hide_passwords
 from ecgexp.tracking.run_log import RunLog
 from ecgexp.tracking.tags import CONFIG, PREDICTIONS, UNKNOWN_PATIENTS, Tag
@@ -24,16 +22,21 @@ _Dumper = getattr(yaml, "CSafeDumper", yaml.SafeDumper)
 def prediction_files(part: str, predictions: Predictions, title: str) -> dict[str, bytes]:
     table = io.BytesIO()
     predictions.to_frame().to_parquet(table, index=False)
-    matrix = pd.DataFrame(confusion(predictions), predictions.classes, predictions.classes)
-    picture = plots.confusion_matrix_png(predictions, title)
+    files = predictions.target.files(predictions, title)
+    first = next(iter(files))
     return {
         f"{part}/{PREDICTIONS}": table.getvalue(),
-        f"{part}/confusion_matrix.csv": matrix.to_csv(index_label="true \\ predicted").encode(),
-        f"{part}/confusion_matrix.png": picture,
-        f"{part}/roc.png": plots.roc_png(predictions, title),
-        # The run's latest result, where it is seen first.
-        "confusion_matrix.png": picture,
+        **{f"{part}/{name}": content for name, content in files.items()},
+        first: files[first],  # The run's latest result, where it is seen first.
     }
+
+
+def marked(name: str, simulated: bool) -> str:
+    return f"[simulated] {name}" if simulated else name
+
+
+def kind_tags(kind: ExampleKind, target: Target) -> dict[str, str]:
+    return {Tag.EXAMPLES: kind.name, Tag.TARGET: target.kind, Tag.SCORED: json.dumps(target.scored)}
 
 
 def log_config(run: RunLog, config: Config) -> None:
@@ -46,12 +49,14 @@ def log_config(run: RunLog, config: Config) -> None:
 
 def leaks(recipe: Recipe, task: Task) -> list[str]:
     found = recipe.leaks()
-    if not task.beats.knows_patients:
+    if not task.examples.knows_patients:
         found = [UNKNOWN_PATIENTS if leak.startswith("patients") else leak for leak in found]
     if task.shared_patients:
         found.append(f"{_shared(task)} on both sides of the split")
-    if known := task.known_patients:
-        found.append(f"a start that has seen {len(known)} of the scored patients before the split")
+    if task.known_patients:
+        found.append(
+            f"a start that has seen {len(task.known_patients)} of the scored patients before the split"
+        )
     return found
 
 
@@ -71,11 +76,11 @@ def describe(recipe: Recipe, task: Task) -> dict[str, str]:
     return {
         Tag.TASK: task.id,
         Tag.TASK_SETTINGS: json.dumps(recipe.task_settings()),
-        Tag.OBJECTIVES: json.dumps({f"cv/{recipe.objective}": "maximize"}),
-        Tag.SCORED: json.dumps(recipe.data.scheme.scored),
+        Tag.OBJECTIVES: json.dumps({f"cv/{recipe.objective.name}": "maximize"}),
+        **kind_tags(recipe.kind, task.examples.target),
         Tag.PROTOCOL: recipe.protocol.name,
         Tag.PATIENTS: _sides(recipe, task),
-        Tag.SIMULATED: json.dumps(task.beats.simulated),
-        Tag.DATA: task.beats.fingerprint,
+        Tag.SIMULATED: json.dumps(task.examples.simulated),
+        Tag.DATA: task.examples.fingerprint,
         **({Tag.LEAKS: departures} if departures else {}),
     }

@@ -49,6 +49,3 @@ def is_outage(error: Exception) -> bool:
     if isinstance(error, EcgexpError) or is_disk_full(error):
         return False
     return bool(_TRANSIENT.search(text)) and ("sqlite3." not in text or "is locked" in text)
-
-
-patiently = with_retries

@@ -16,14 +16,17 @@ import pandas as pd
 import yaml
 
 from ecgexp.config.catalog import Config
-from ecgexp.config.releases import with_added_keys
+from ecgexp.config.keys import with_added_keys
 from ecgexp.errors import EcgexpError
 from ecgexp.evaluation.predictions import Predictions
+from ecgexp.evaluation.targets import BY_RECORDING, TARGETS
+from ecgexp.examples.example_kinds import EXAMPLE_KINDS
+from ecgexp.examples.kind import ExampleKind
+from ecgexp.releases import untagged_kinds
 from ecgexp.tracking.local import artifact_folder, tags_and_metrics
-from ecgexp.tracking.outages import patiently
+from ecgexp.tracking.outages import with_retries
 from ecgexp.tracking.store import Store, unless_missing
 from ecgexp.tracking.tags import CONFIG, PREDICTIONS, Role, State, Tag
-from ecgexp.training.scoring import BY_RECORDING
 
 if TYPE_CHECKING:
     from mlflow.entities import Run as MlflowRun
@@ -97,6 +100,21 @@ class Run:
         return self.objective in BY_RECORDING
 
     @property
+    def kind(self) -> ExampleKind:
+        return EXAMPLE_KINDS[self._kinds[0]]
+
+    @property
+    def noun(self) -> str:
+        """What a row of `predictions` is."""
+        return "recording" if self.by_recording else self.kind.noun
+
+    @property
+    def _kinds(self) -> tuple[str, str]:
+        if Tag.EXAMPLES in self.tags:
+            return self.tags[Tag.EXAMPLES], self.tags[Tag.TARGET]
+        return untagged_kinds(self.metrics, self.task_settings)
+
+    @property
     def value(self) -> float | None:
         """The cross-validated objective. Only complete runs have one."""
         value = self.metric(f"cv/{self.objective}")
@@ -133,7 +151,7 @@ class Run:
         # These show scores of other runs, which hold the predictions.
         if self.role == Role.TASK or (part == "cv" and self.role in (Role.FINAL, Role.REFIT)):
             return False
-        return self.state == State.COMPLETE and f"{part}/accuracy" in self.metrics
+        return self.state == State.COMPLETE and any(name.startswith(f"{part}/") for name in self.metrics)
 
     def has_classifier(self) -> bool:
         """Tell whether the run logged a classifier that has not been deleted since."""
@@ -143,11 +161,11 @@ class Run:
         return unless_missing(lambda: self.store.client.get_logged_model(model)) is not None
 
     def predictions(self, part: str) -> Predictions:
-        """Return a row per beat, or per recording if the objective scores recordings."""
-        predictions = self.beat_predictions(part)
+        """Return a row per example, or per recording if the objective scores recordings."""
+        predictions = self.example_predictions(part)
         return predictions.by_recording() if self.by_recording else predictions
 
-    def beat_predictions(self, part: str) -> Predictions:
+    def example_predictions(self, part: str) -> Predictions:
         name = f"{part}/{PREDICTIONS}"
         try:
             frame = pd.read_parquet(
@@ -157,17 +175,19 @@ class Run:
             raise EcgexpError(
                 f"{name} of run {self.id} is missing or damaged. Restore it, or delete the run."
             ) from None
-        return Predictions.from_frame(frame, tuple(json.loads(self.tags[Tag.SCORED])))
+        return Predictions.from_frame(
+            frame, TARGETS[self._kinds[1]], tuple(json.loads(self.tags[Tag.SCORED]))
+        )
 
     def artifact(self, name: str) -> bytes | None:
         if self.store.database and (place := artifact_folder(self.store.database, self.id)):
             return (place / name).read_bytes() if (place / name).is_file() else None
         client = self.store.client
         folder = name.rpartition("/")[0] or None
-        if name not in [it.path for it in patiently(lambda: client.list_artifacts(self.id, folder))]:
+        if name not in [it.path for it in with_retries(lambda: client.list_artifacts(self.id, folder))]:
             return None
         with tempfile.TemporaryDirectory() as scratch:
-            return Path(patiently(lambda: client.download_artifacts(self.id, name, scratch))).read_bytes()
+            return Path(with_retries(lambda: client.download_artifacts(self.id, name, scratch))).read_bytes()
 
     def scored_on(self, part: str) -> "Run | None":
         """Return whichever of a trial and its refit has this part."""
@@ -188,9 +208,9 @@ class Run:
 def read_runs(store: Store, experiment: str) -> list[Run]:
     """Return the runs that ecgexp has made in an experiment and nobody has deleted, oldest first."""
     if database := store.database:
-        values = patiently(lambda: tags_and_metrics(database, experiment))
+        values = with_retries(lambda: tags_and_metrics(database, experiment))
     else:
-        logged = patiently(lambda: store.runs(experiment, {}))
+        logged = with_retries(lambda: store.runs(experiment, {}))
         values = {run.info.run_id: (run.data.tags, run.data.metrics) for run in logged}
     return [
         Run.from_values(store, experiment, run_id, tags, metrics)
@@ -217,7 +237,7 @@ def get_run(store: Store, run_id: str) -> "MlflowRun":
     from mlflow.exceptions import MlflowException
 
     try:
-        return patiently(lambda: store.client.get_run(run_id))
+        return with_retries(lambda: store.client.get_run(run_id))
     except MlflowException:
         raise EcgexpError(f"The store has no run {run_id}. `ecgexp report STUDY` lists run ids.") from None
 
@@ -229,7 +249,7 @@ def logged_config(store: Store, run_id: str) -> Config:
             return with_added_keys(yaml.safe_load(Path(path).read_bytes()))
 
     try:
-        return patiently(download)
+        return with_retries(download)
     except EcgexpError:
         raise
     except Exception as error:
@@ -237,7 +257,7 @@ def logged_config(store: Store, run_id: str) -> Config:
 
 
 def refits_of(store: Store, experiment: str, trial_run: str) -> list["MlflowRun"]:
-    found = patiently(lambda: store.runs(experiment, {Tag.SOURCE_RUN: trial_run}))
+    found = with_retries(lambda: store.runs(experiment, {Tag.SOURCE_RUN: trial_run}))
     return [it for it in found if it.data.tags.get(Tag.ROLE) in (Role.FINAL, Role.REFIT)]
 
 

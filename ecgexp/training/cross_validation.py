@@ -1,4 +1,4 @@
-"""Trains one model per fold and pools their predictions. No test beat comes near it."""
+"""Trains one model per fold and pools their predictions. No test example comes near it."""
 
 import time
 from dataclasses import dataclass, field
@@ -10,10 +10,8 @@ from ecgexp.arrays import Floats
 from ecgexp.evaluation.predictions import Predictions
 from ecgexp.training.checkpoints import Checkpoint, State
 from ecgexp.training.learners import learner_class
-from ecgexp.training.learners.learner import cross_entropy
 from ecgexp.training.observer import END_OF_FOLD, Observer, Position
 from ecgexp.training.recipe import Recipe
-from ecgexp.training.scoring import objective_score
 from ecgexp.training.task import Task
 
 
@@ -31,7 +29,7 @@ class Validation:
 @dataclass
 class _Progress:
     pooled: Floats
-    """Out-of-fold probabilities after each epoch, or only the latest if the epoch is not to be picked."""
+    """Out-of-fold outputs after each epoch, or only the latest if the epoch is not to be picked."""
     values: Floats
     """The objective for each of those, over the folds so far."""
     curves: dict[str, list[list[float]]] = field(default_factory=dict)
@@ -54,7 +52,7 @@ class _CrossValidation:
         self._recipe, self._task, self._observer, self._checkpoint = recipe, task, observer, checkpoint
         self._picking = recipe.trainer.pick_epoch and not recipe.trainer.patience
         slots = recipe.trainer.epochs if self._picking else 1
-        pooled = np.zeros((slots, len(task.split.development), len(recipe.data.scheme.names)), np.float32)
+        pooled = np.zeros((slots, len(task.split.development), len(task.examples.target.names)), np.float32)
         self._progress = _Progress(**(checkpoint.load() or {"pooled": pooled, "values": np.empty(slots)}))
         self._started = time.perf_counter() - self._progress.seconds
 
@@ -65,7 +63,9 @@ class _CrossValidation:
             self._train(fold)
         best = _last_best(progress.values)
         return Validation(
-            predictions=self._task.predictions(split.development, progress.pooled[best].copy(), split.folds),
+            predictions=self._task.examples.predictions(
+                split.development, progress.pooled[best].copy(), split.folds
+            ),
             curves=progress.curves,
             epochs=best + 1 if self._picking else median_high(progress.kept),
             parameters=progress.parameters,
@@ -76,8 +76,10 @@ class _CrossValidation:
         recipe, task, progress = self._recipe, self._task, self._progress
         epochs, folds, split = recipe.trainer.epochs, recipe.protocol.folds, task.split
         inside, so_far = split.folds == fold, split.folds <= fold
-        held = task.examples(split.development[inside])
-        scored = task.predictions(split.development[so_far], progress.pooled[0, so_far], split.folds[so_far])
+        held = task.batches(split.development[inside])
+        scored = task.examples.predictions(
+            split.development[so_far], progress.pooled[0, so_far], split.folds[so_far]
+        )
         learner = learner_class(recipe)(recipe, task, split.development[~inside], fold)
         if progress.learner:
             learner.restore(progress.learner)
@@ -94,8 +96,8 @@ class _CrossValidation:
         for epoch, loss in enumerate(learner.epochs(epochs, on_step), start=first):
             slot = epoch - 1 if self._picking else 0
             progress.pooled[slot, inside] = learner.predict(held)
-            scored.probabilities[:] = progress.pooled[slot, so_far]
-            value = objective_score(scored, recipe.objective, recipe.own_score)
+            scored.outputs[:] = progress.pooled[slot, so_far]
+            value = recipe.objective(scored)
             progress.values[slot] = np.nan_to_num(value, nan=-np.inf)
             for name, value in _points(loss, scored.take(inside[so_far]), recipe).items():
                 progress.curves.setdefault(name, [[] for _ in range(folds)])[fold].append(value)
@@ -109,7 +111,8 @@ class _CrossValidation:
         self._save(None)
 
     def _report(self, fold: int, epoch: int) -> None:
-        if np.isfinite(best := float(self._progress.values.max())):
+        best = float(self._progress.values.max())
+        if np.isfinite(best):
             self._progress.reports.append((fold, epoch, best))
             self._observer.reached(fold, epoch, best)
 
@@ -130,8 +133,8 @@ class _CrossValidation:
 def _points(loss: float, held: Predictions, recipe: Recipe) -> dict[str, float]:
     return {
         "loss": loss,
-        "val_loss": cross_entropy(held.truth, held.probabilities),
-        f"val_{recipe.objective}": objective_score(held, recipe.objective, recipe.own_score),
+        "val_loss": held.target.loss(held.truth, held.outputs),
+        f"val_{recipe.objective.name}": recipe.objective(held),
     }
 
 

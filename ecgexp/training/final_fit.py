@@ -1,4 +1,4 @@
-"""Trains the classifier that is kept, on every beat outside the test set, and tests it."""
+"""Trains the classifier that is kept, on every example outside the test set, and tests it."""
 
 import math
 import tempfile
@@ -14,14 +14,9 @@ from ecgexp.beats.preparation import Inputs
 from ecgexp.errors import EcgexpError
 from ecgexp.evaluation.predictions import Predictions
 from ecgexp.extensions.parts import described
-from ecgexp.inference.classifier import (
-    Classifier,
-    Description,
-)
-from ecgexp.inference.predictors.predictor import named_inputs
+from ecgexp.inference.classifier import Classifier, Description
 from ecgexp.training.checkpoints import Checkpoint
 from ecgexp.training.learners import learner_class
-from ecgexp.training.learners.learner import predict_examples
 from ecgexp.training.observer import Observer, Position
 from ecgexp.training.recipe import Recipe
 from ecgexp.training.task import Task
@@ -59,37 +54,36 @@ def refit(
         observer.measured("refit/loss", len(losses), loss)
     classifier = Classifier(_description(recipe, task), learner.predictor(), recipe.stages)
     some = task.split.development[:: len(task.split.development) // _COMPARED_BEATS + 1]
-    return Refit(_reloaded(classifier, task.beats.inputs(some)), losses, time.perf_counter() - started)
+    return Refit(_reloaded(classifier, task.examples.inputs(some)), losses, time.perf_counter() - started)
 
 
 def predict_test_set(recipe: Recipe, task: Task, classifier: Classifier) -> Predictions:
     """This is a look at the test set: the caller has to count it."""
-    predictor, beats = classifier.predictor, task.split.test
-    probabilities = predict_examples(
-        recipe, task.examples(beats), lambda inputs: predictor.probabilities(named_inputs(inputs))
-    )
-    return task.predictions(beats, probabilities)
+    rows = task.split.test
+    return task.examples.predictions(rows, task.batches(rows).outputs(recipe, classifier.predictor.outputs))
 
 
 def _description(recipe: Recipe, task: Task) -> Description:
-    learned = task.beats.table.iloc[task.split.development]
+    learned = task.examples.table.iloc[task.split.development]
     before = [ancestor.description for ancestor in recipe.ancestors]
     credits = [selection.source.credit for selection in recipe.data.selections if selection.source.credit]
     credits += [NOISE_CREDIT] if recipe.noise else []
+    credits += [credit for earlier in before for credit in earlier.credits]
+    patients = set(learned["patient"].unique()).union(*(earlier.patients for earlier in before))
+    leads = set(learned["lead"].unique()).union(*(parent.description.leads for parent in recipe.parents))
     return Description(
         model=recipe.architecture.name,
         scheme=recipe.data.scheme,
         preparation=recipe.preparation,
         rendering=recipe.architecture.rendering,
         positions=recipe.data.positions,
-        labels_recordings=task.beats.labels_recordings,
-        simulated=task.beats.simulated,
-        patients=tuple(sorted(set(learned["patient"].unique()).union(*(it.patients for it in before)))),
-        leads=tuple(
-            sorted(set(learned["lead"].unique()).union(*(it.description.leads for it in recipe.parents)))
-        ),
-        credits=tuple(dict.fromkeys([*credits, *(credit for it in before for credit in it.credits)])),
-        table=task.beats.layout,
+        target=task.examples.target,
+        examples=recipe.kind.name,
+        simulated=task.examples.simulated,
+        patients=tuple(sorted(patients)),
+        leads=tuple(sorted(leads)),
+        credits=tuple(dict.fromkeys(credits)),
+        table=task.examples.layout,
     )
 
 
@@ -110,8 +104,7 @@ def _reloaded(classifier: Classifier, inputs: Inputs) -> Classifier:
             ) from error
     if not difference <= _LARGEST_DIFFERENCE:
         raise EcgexpError(
-            f"model={model} gives other probabilities once it is saved and loaded, by up to "
-            f"{difference:.2g}. "
+            f"model={model} gives other answers once it is saved and loaded, by up to {difference:.2g}. "
             "Keep all that it draws at random or learns in its weights, and be random only while training."
         )
     return loaded

@@ -1,7 +1,6 @@
 """What training tells whoever runs it."""
 
 from collections.abc import Callable
-from contextlib import AbstractContextManager
 from dataclasses import dataclass
 from typing import NamedTuple
 
@@ -32,7 +31,3 @@ class Observer:
     reached: Callable[[int, int, float], None] = _ignore
     """Called with the fold (from 0), the epoch (from 1, or `END_OF_FOLD`) and the pooled objective so far,
     as long as there is training left that could be saved."""
-
-
-Watch = Callable[[str], AbstractContextManager[Observer]]
-"""Given a label, shows one cross-validation or one refit to the user."""

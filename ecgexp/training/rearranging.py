@@ -11,17 +11,16 @@ from pathlib import Path
 import numpy as np
 
 from ecgexp.arrays import Floats, Indices
-from ecgexp.beats.beat_set import BeatSet
 from ecgexp.beats.cache import Arrays, cached
 from ecgexp.beats.context.series import Series
 from ecgexp.beats.preparation import Inputs, Preparation
-from ecgexp.beats.scheme import Scheme
 from ecgexp.digests import digest, file_digest
 from ecgexp.errors import EcgexpError
-from ecgexp.training.augment import Pieces
-from ecgexp.training.examples import ORIGINAL, Examples
+from ecgexp.examples.beat_set import BeatSet
+from ecgexp.examples.example_set import ExampleSet
+from ecgexp.training.batches import ORIGINAL, Batches
 from ecgexp.training.recipe import Recipe
-from ecgexp.training.series import (
+from ecgexp.training.rhythms import (
     ATRIAL,
     BEATS,
     FEWEST_ECTOPIC,
@@ -33,63 +32,65 @@ from ecgexp.training.series import (
     Rhythm,
 )
 
-_CODE = ("rearranging.py", "series.py")
+_CODE = ("rearranging.py", "rhythms.py")
 _FEWEST_NORMAL = 50
 _SINUS_IRREGULARITY = 0.08
 _NOISY_SHARE = 0.25
 RHYTHMS_NEED = "fixed windows and a scheme with the beats N, A, V and F, such as aami"
 
 
-def can_rearrange(scheme: Scheme, preparation: Preparation, labels_recordings: bool) -> bool:
-    of_beats = not labels_recordings and not scheme.rhythms and scheme.artefact is None
-    of_signal = not preparation.of_times and preparation.window.span == "fixed"
+def can_rearrange(recipe: Recipe) -> bool:
+    scheme, preparation = recipe.data.scheme, recipe.preparation
+    of_beats = recipe.kind.can_rearrange() and not scheme.rhythms and scheme.artefact is None
+    of_signal = not preparation.uses_rr_only and preparation.window.span == "fixed"
     return of_beats and of_signal and scheme.label(SYMBOLS).min() >= 0
 
 
-def with_rhythms(examples: Examples, beats: BeatSet, recipe: Recipe, seed: int) -> Examples:
+def with_rhythms(batches: Batches, beats: ExampleSet, recipe: Recipe, seed: int) -> Batches:
     """Add rearranged series for each lead of each record in `beats`, and use no other beats."""
-    if not can_rearrange(beats.scheme, beats.preparation, beats.labels_recordings):
+    if not (can_rearrange(recipe) and isinstance(beats, BeatSet)):
         raise EcgexpError(f"trainer.augment.rhythms needs {RHYTHMS_NEED}. Set it to 0.")
     # They cost as much as a short training, and most trials of a study have the same.
-    classes, code = (
-        beats.scheme.label(SYMBOLS),
-        [file_digest(Path(__file__).with_name(name)) for name in _CODE],
+    classes, augment = recipe.data.scheme.label(SYMBOLS), recipe.trainer.augment
+    code = [file_digest(Path(__file__).with_name(name)) for name in _CODE]
+    noise = recipe.noise.digest if recipe.noise and augment.recorded_noise else None
+    key = digest(
+        beats.key, beats.rows, beats.truth, classes, augment.rhythms, augment.patterns, seed, code, noise
     )
-    augment = recipe.trainer.augment
-    counts, noise = (augment.rhythms, augment.patterns), recipe.noise if augment.recorded_noise else None
-    key = digest(beats.key, beats.rows, beats.labels, classes, counts, seed, code, noise and noise.digest)
-    recorded = recipe.noise_pieces if noise else None
-    made, _ = cached(f"rhythms{key}", lambda _facts: _rearranged(beats, counts, recorded, seed))
-    used, places = np.unique(examples.rows, return_inverse=True)
-    stored, rows = examples.stored.take(used), places.reshape(examples.rows.shape)
+    made, _ = cached(f"rhythms{key}", lambda _facts: _rearranged(beats, recipe, seed))
     if not made:
-        return Examples(stored, rows, examples.labels, examples.variants)
+        return batches
+    used, places = np.unique(batches.rows, return_inverse=True)
     added = np.arange(len(made["kind"]))
     first = len(used) + added // BEATS * BEATS
-    return Examples(
-        Inputs(
-            np.concatenate([stored.beat, made["beat"]]), np.concatenate([stored.context, made["context"]])
-        ),
-        np.concatenate([rows, beats.preparation.steps(len(used) + added, first, first + BEATS - 1)]),
-        np.concatenate([examples.labels, classes[made["kind"]]]),
-        np.append(examples.variants, np.full(len(added), ORIGINAL)),
+    new_rows = beats.preparation.steps(len(used) + added, first, first + BEATS - 1)
+    return Batches(
+        batches.target,
+        Inputs.joined([beats.stored.take(used), Inputs(made["beat"], made["context"])]),
+        np.concatenate([places.reshape(batches.rows.shape), new_rows]),
+        np.concatenate([batches.truth, classes[made["kind"]]]),
+        np.append(batches.variants, np.full(len(added), ORIGINAL)),
     )
 
 
-def _rearranged(
-    beats: BeatSet, counts: tuple[int, int], recorded: Pieces | None, seed: int
-) -> Iterator[Arrays]:
-    ventricular = beats.scheme.label(SYMBOLS)[VENTRICULAR]
+def _rearranged(beats: BeatSet, recipe: Recipe, seed: int) -> Iterator[Arrays]:
+    augment, classes = recipe.trainer.augment, recipe.data.scheme.label(SYMBOLS)
+    counts, recorded = (
+        (augment.rhythms, augment.patterns),
+        recipe.noise_pieces if augment.recorded_noise else None,
+    )
     leads = list(beats.table.groupby(["database", "record", "lead"], observed=True).indices.values())
-    pools = [_windows(beats, lead[beats.labels[lead] == ventricular]) for lead in leads]
+    pools = [_windows(beats, lead[beats.truth[lead] == classes[VENTRICULAR]]) for lead in leads]
     donors, rng = [pool for pool in pools if len(pool) >= FEWEST_ECTOPIC], np.random.default_rng(seed)
     for (count, choose), lead in product(zip(counts, (_any_rhythm, _any_pattern), strict=True), leads):
         heights = beats.heights[beats.series[beats.rows[lead[0]]]]
-        for base, turn, own in islice(_bases(beats, lead, rng), count):
+        for base, turn, own in islice(_bases(beats, lead, classes, rng), count):
             windows, intervals, kinds = choose(base, turn, own, donors)
             if rng.random() < _NOISY_SHARE:
                 windows = base.noisy(windows, recorded)
-            beat, context = _prepared(windows, np.cumsum(intervals), heights, beats.preparation)
+            times_s = np.cumsum(intervals)
+            inputs = _prepared(windows, times_s, heights, beats.preparation)
+            beat, context = inputs.with_features(recipe.reading.rhythm_context(times_s))
             yield {"beat": beat, "context": context, "kind": kinds.astype(np.int8)}
 
 
@@ -120,10 +121,12 @@ def _windows(beats: BeatSet, which: Indices) -> Floats:
     return beats.stored.beat[beats.rows[which], :, : beats.preparation.lead_count].swapaxes(1, 2)
 
 
-def _bases(beats: BeatSet, lead: Indices, rng: np.random.Generator) -> Iterator[tuple[Base, int, Floats]]:
+def _bases(
+    beats: BeatSet, lead: Indices, classes: Indices, rng: np.random.Generator
+) -> Iterator[tuple[Base, int, Floats]]:
     """Yield stretches of a lead's normal beats, each with a turn from 0 to 9 and the lead's atrial beats."""
-    normal, atrial = beats.scheme.label(SYMBOLS[[NORMAL, ATRIAL]])
-    labels, preparation = beats.labels[lead], beats.preparation
+    normal, atrial = classes[[NORMAL, ATRIAL]]
+    labels, preparation = beats.truth[lead], beats.preparation
     steady = (labels[1:] == normal) & (labels[:-1] == normal) & (np.diff(beats.rows[lead]) == 1)
     if steady.sum() < _FEWEST_NORMAL:
         return

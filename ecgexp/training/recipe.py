@@ -9,7 +9,6 @@ import numpy as np
 from annotated_types import Gt, Lt
 
 from ecgexp.arrays import Floats
-from ecgexp.beats.channels import Reading
 from ecgexp.beats.noise import Noise
 from ecgexp.beats.positions import Positions
 from ecgexp.beats.preparation import Preparation
@@ -17,10 +16,15 @@ from ecgexp.beats.scheme import Scheme
 from ecgexp.beats.selection import ALL, Selection
 from ecgexp.bounds import Count, NonNegative, Positive, Share
 from ecgexp.digests import digest
+from ecgexp.evaluation.objective import Objective
+from ecgexp.evaluation.predictions import Target
 from ecgexp.evaluation.protocols import Protocol
+from ecgexp.examples.example_kinds import opened_kind
+from ecgexp.examples.example_set import Reading
+from ecgexp.examples.kind import ExampleKind
 from ecgexp.extensions.parts import Part, code_paths, is_own
 from ecgexp.extensions.snapshots import unpinned
-from ecgexp.inference.classifier import Classifier, Stage
+from ecgexp.inference.classifier import RHYTHM, Classifier, Stage
 from ecgexp.models.architecture import Architecture
 from ecgexp.training.augment import Augmentation
 
@@ -57,6 +61,8 @@ class Trainer:
 
 @dataclass(frozen=True)
 class Data:
+    configured_kind: ExampleKind
+    """`Recipe.kind` is the one to use."""
     selections: tuple[Selection, ...]
     test_selection: Selection | None
     """The test records, if the protocol names them."""
@@ -67,6 +73,14 @@ class Data:
     cap_before_split: bool
     noise: float = 0
     """The share of each recording that is spoilt before its beats are found."""
+
+    @property
+    def caps_by_number(self) -> dict[int, int]:
+        return {self.scheme.names.index(name): cap for name, cap in self.caps.items()}
+
+    @property
+    def all_selections(self) -> list[Selection]:
+        return [*self.selections, *filter(None, [self.test_selection])]
 
 
 @dataclass(frozen=True)
@@ -83,19 +97,31 @@ class Recipe:
     data: Data
     preparation: Preparation
     architecture: Architecture
+    learner: str
+    """The name of the `Learner` that trains it."""
     trainer: Trainer
     protocol: Protocol
-    objective: str
-    """The score to maximise, such as `macro_f1`."""
+    objective: Objective
     seed: int
-    own_score: Part | None = None
-    """The user's function, if `objective` is its name."""
     parent: Classifier | None = None
-    """What `trainer.init` names. `experiments.setup` loads it, since that may take the registry."""
+    """What `trainer.init` names. `runner.setup` loads it, since that may take the registry."""
     members: tuple[Member, ...] = ()
     """If it is an ensemble."""
     stages: dict[str, Stage] = field(default_factory=dict)
     """What `trainer.stages` names, loaded in the same way."""
+
+    @cached_property
+    def kind(self) -> ExampleKind:
+        return opened_kind(self.data.configured_kind, self.data.selections[0].source)
+
+    @property
+    def target(self) -> Target:
+        return self.kind.target(self.data.scheme)
+
+    @property
+    def used_selections(self) -> list[Selection]:
+        """A test set that is named but not to be scored is not read."""
+        return self.data.all_selections if self.protocol.test else list(self.data.selections)
 
     @property
     def parents(self) -> list[Classifier]:
@@ -117,7 +143,9 @@ class Recipe:
 
     @property
     def reading(self) -> Reading:
-        return Reading(self.data.lead, self.data.positions, self.preparation)
+        data = self.data
+        bursts = (self.noise, data.noise) if self.noise and data.noise else None
+        return Reading(data.lead, data.positions, self.preparation, self.stages.get(RHYTHM), bursts)
 
     def noise_pieces(self, count: int, length: int, rng: np.random.Generator) -> Floats:
         """Return recorded noise at the beats' rate and through their filter, shape (count, length)."""
@@ -132,41 +160,39 @@ class Recipe:
         """Return the dotted paths of all the parts that are not ecgexp's own."""
         data, architecture = self.data, self.architecture
         parts = [
-            selection.source.reader for selection in (*data.selections, data.test_selection) if selection
-        ]
-        others = [
+            *(selection.source.reader for selection in data.all_selections),
             data.positions.positions,
             *self.preparation.context,
             architecture.builder,
             architecture.estimator,
+            self.trainer.loss,
+            *self.trainer.augment.custom,
+            self.objective.own,
         ]
-        others += [self.trainer.loss, *self.trainer.augment.custom, self.own_score]
-        paths = [path for part in (*parts, *others) for path in code_paths(part)]
+        paths = [path for part in parts for path in code_paths(part)]
         paths += [path for member in self.members for path in member.recipe.code()]
         return [path for path in dict.fromkeys(paths) if is_own(path)]
 
     def task_settings(self) -> dict[str, Any]:
         """Return the settings that decide which beats are scored and how they are labelled and split."""
         data, augment = self.data, self.trainer.augment
-        detected = data.positions.positions != "annotations"
-        sides = {"dataset": data.selections, "protocol.test_records": filter(None, [data.test_selection])}
-        settings = {name: [_named(it) for it in selections] for name, selections in sides.items()} | {
+        lead_matters = data.positions.positions != "annotations" or data.lead == ALL
+        positions = json.loads(unpinned(json.dumps(asdict(data.positions))))
+        if data.positions.positions != "threshold":
+            positions["threshold"] = None
+        return {
+            "dataset": [_named(selection) for selection in data.selections],
+            "protocol.test_records": [_named(data.test_selection)] if data.test_selection else [],
             "dataset.path": data.selections[0].source.path,
             "dataset.options": data.selections[0].source.options,
             "dataset.scheme": data.scheme.name,
-            "dataset.lead": next(iter(self.preparation.leads), data.lead)
-            if detected or data.lead == ALL
-            else None,
-            **{
-                f"dataset.{key}": value
-                for key, value in json.loads(unpinned(json.dumps(asdict(data.positions)))).items()
-            },
+            "dataset.lead": next(iter(self.preparation.leads), data.lead) if lead_matters else None,
+            **{f"dataset.{key}": value for key, value in positions.items()},
             **({"dataset.noise": data.noise} if data.noise else {}),
             "dataset.caps": data.caps if data.cap_before_split else {},
             "trainer.augment": [augment.copies, augment.crops] if augment.before_split else None,
             **{f"protocol.{key}": value for key, value in asdict(self.protocol).items() if key != "test"},
         }
-        return settings | ({} if data.positions.positions == "threshold" else {"dataset.threshold": None})
 
     def leaks(self) -> list[str]:
         """Return the ways in which this recipe departs from an honest evaluation."""

@@ -3,7 +3,7 @@
 import pytest
 
 from ecgexp.config.catalog import options
-from ecgexp.config.effects import run_config
+from ecgexp.config.unused_settings import run_config
 from ecgexp.search.effects import warn_of_unused_settings
 from ecgexp.search.sweep import read_sweep
 

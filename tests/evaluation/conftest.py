@@ -3,6 +3,7 @@ import pandas as pd
 import pytest
 
 from ecgexp.evaluation.predictions import Predictions
+from ecgexp.evaluation.targets import OneClass
 
 
 @pytest.fixture(scope="session")
@@ -14,6 +15,6 @@ def predictions_of():
         probabilities = np.eye(len(classes))[predicted] if predicted.ndim == 1 else predicted
         patients = np.zeros(len(truth), int) if patients is None else patients
         beats = pd.DataFrame({"patient": patients, "record": patients, "sample": np.arange(len(truth))})
-        return Predictions(classes, scored or classes, np.asarray(truth), probabilities, beats)
+        return Predictions(OneClass(classes, scored or classes), np.asarray(truth), probabilities, beats)
 
     return build

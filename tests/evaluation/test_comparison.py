@@ -4,8 +4,9 @@ import numpy as np
 import pytest
 
 from ecgexp.errors import EcgexpError
-from ecgexp.evaluation.comparison import compare, same_beats
-from ecgexp.registry.gate import Floor, missed_floors, require_measure, shortfalls
+from ecgexp.evaluation.comparison import compare, require_measure, same_examples
+from ecgexp.evaluation.targets import OneClass
+from ecgexp.registry.gate import Floor, missed_floors, shortfalls
 from ecgexp.reports.phrases import verdict
 
 PATIENTS, POSITION = np.divmod(np.arange(3000), 100)
@@ -30,12 +31,12 @@ def test_the_verdict_tells_a_steady_gain_from_noise_and_from_no_difference(missi
 
 def test_beats_are_the_same_in_any_order_but_not_with_other_positions_or_labels(missing):
     first = missing(5)
-    assert same_beats(first, missing(9).take(np.arange(3000)[::-1]))
-    assert same_beats(
-        first, replace(first, beats=first.beats.astype({"patient": "category", "sample": "int32"}))
+    assert same_examples(first, missing(9).take(np.arange(3000)[::-1]))
+    assert same_examples(
+        first, replace(first, table=first.table.astype({"patient": "category", "sample": "int32"}))
     )
-    assert not same_beats(first, replace(first, beats=first.beats.assign(sample=np.arange(3000) + 1)))
-    assert not same_beats(first, replace(first, truth=TRUTH[::-1]))
+    assert not same_examples(first, replace(first, table=first.table.assign(sample=np.arange(3000) + 1)))
+    assert not same_examples(first, replace(first, truth=TRUTH[::-1]))
 
 
 def test_the_gate_passes_a_tie_and_stops_a_lower_or_undefined_score(missing):
@@ -59,4 +60,4 @@ def test_a_floor_is_missed_by_a_lower_score_and_by_no_score():
 )
 def test_a_mistyped_floor_is_refused(text):
     with pytest.raises(EcgexpError, match="sensitivity"):
-        require_measure(Floor.parse(text).measure, ("N", "V"))
+        require_measure(Floor.parse(text).measure, OneClass(("N", "V"), ("N", "V")))

@@ -34,6 +34,6 @@ def test_no_patient_has_a_say_in_the_members_that_score_them(predictions_of):
     skills = [20 * (group == PATIENTS % 5) for group in range(5)]
     candidates = [predictions_of(TRUTH, noisy(skill, rng), PATIENTS) for skill in skills]
     choice = choose(candidates, accuracy, 3)
-    everyones = sum(weight * it.probabilities for weight, it in zip(choice.weights, candidates, strict=True))
+    everyones = sum(weight * it.outputs for weight, it in zip(choice.weights, candidates, strict=True))
     assert np.mean(everyones.argmax(axis=1) == TRUTH) > 0.6
     assert accuracy(choice.ensemble) < 0.37

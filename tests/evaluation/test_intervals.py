@@ -5,7 +5,8 @@ import numpy as np
 import pytest
 from scipy.stats import binomtest
 
-from ecgexp.evaluation.intervals import differences, estimates, resample, resample_pair, support
+from ecgexp.evaluation.comparison import compare
+from ecgexp.evaluation.intervals import resample, resample_pair
 from ecgexp.evaluation.metrics import matrix_scores
 
 score = partial(matrix_scores, classes=("N", "V"), averaged=np.array([True, True]))
@@ -19,6 +20,7 @@ def two_equal_models(rng, patients=150):
     return hits[..., None] * np.eye(2, dtype=int) + (beats - hits)[..., None] * (1 - np.eye(2, dtype=int))
 
 
+@pytest.mark.long
 def test_in_a_large_even_cohort_intervals_cover_95_percent_and_equal_models_differ_5_percent():
     rng = np.random.default_rng(0)
     covered, different = [], []
@@ -34,7 +36,7 @@ def test_in_a_large_even_cohort_intervals_cover_95_percent_and_equal_models_diff
 
 def test_with_one_beat_a_patient_the_interval_is_the_binomial_one(predictions_of):
     predictions = predictions_of([0] * 400, [0] * 320 + [1] * 80, patients=np.arange(400))
-    accuracy = estimates(predictions)["accuracy"]
+    accuracy = predictions.estimates()["accuracy"]
     assert (accuracy.low, accuracy.high) == pytest.approx(binomtest(320, 400).proportion_ci(), abs=0.006)
 
 
@@ -47,9 +49,9 @@ def test_more_beats_of_the_same_patients_do_not_narrow_an_interval():
 def test_a_class_from_one_patient_is_flagged_and_its_perfect_score_is_doubted(predictions_of):
     truth, patients = [0] * 2000 + [1] * 501, [*np.arange(2000) % 20, *[0] * 500, 1]
     predictions = predictions_of(truth, truth, patients)
-    evidence, result = support(predictions), estimates(predictions)
+    evidence, result = predictions.support(), predictions.estimates()
     assert [evidence[name].few for name in "NSV"] == [False, True, False]
-    assert (evidence["S"].beats, evidence["S"].patients) == (501, 2)
+    assert (evidence["S"].examples, evidence["S"].patients) == (501, 2)
     assert result["sensitivity/S"].low < 0.2 < 0.9 < result["sensitivity/N"].low
     assert math.isnan(result["sensitivity/V"].low)
 
@@ -59,11 +61,11 @@ def test_pairing_finds_a_steady_gain_that_separate_intervals_hide(predictions_of
     truth = np.zeros(3000, dtype=int)
     worse = predictions_of(truth, (position < 4 + 2 * patients).astype(int), patients)
     better = predictions_of(truth, (position < 2 + 2 * patients).astype(int), patients)
-    assert estimates(better)["accuracy"].low < estimates(worse)["accuracy"].value
-    gain = differences(better, worse.take(np.arange(3000)[::-1]))["accuracy"]
-    loss = differences(worse, better)["accuracy"]
+    assert better.estimates()["accuracy"].low < worse.estimates()["accuracy"].value
+    gain = compare(better, worse.take(np.arange(3000)[::-1])).differences["accuracy"]
+    loss = compare(worse, better).differences["accuracy"]
     assert gain.value == pytest.approx(0.02)
     assert gain.excludes_zero
     assert (loss.low, loss.high) == (-gain.high, -gain.low)
-    same = differences(worse, worse)["accuracy"]
+    same = compare(worse, worse).differences["accuracy"]
     assert (same.low, same.value, same.high) == (0, 0, 0)

@@ -35,7 +35,7 @@ def test_it_starts_from_the_parents_weights_and_keeps_count_of_its_patients(fold
 
 def test_the_shipped_classifier_has_seen_mit_bih(mitdb, workplace):
     from ecgexp.config.compose import complete, compose
-    from ecgexp.experiments.setup import Setup
+    from ecgexp.runner.setup import Setup
 
     settings = [f"dataset.path={mitdb}", "dataset.records=[100,101,119,200]", "dataset.scheme=2"]
     task = Setup.of(complete(compose([*settings, "protocol.folds=2", "trainer.init=shipped"]))).task

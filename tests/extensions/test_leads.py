@@ -82,7 +82,9 @@ def test_an_export_takes_both_leads(saved, signal, kind, name, capsys):
 def test_a_sequence_is_the_same_whatever_its_neighbours_are_called(recipe_of):
     """Scheme 3 has no class for most beats, and so scores few of those that scheme 2 does."""
     more = ["dataset.options.patients=12", "dataset.options.minutes=2"]
-    every, few = (load_task(recipe_of(*TINY, *SEQUENCES, *more, f"dataset.scheme={n}")).beats for n in (2, 3))
+    every, few = (
+        load_task(recipe_of(*TINY, *SEQUENCES, *more, f"dataset.scheme={n}")).examples for n in (2, 3)
+    )
     place = {tuple(it): row for row, it in enumerate(every.table[["record", "sample"]].to_numpy())}
     same = np.array([place[tuple(it)] for it in few.table[["record", "sample"]].to_numpy()])
     assert len(few) < len(every) / 2

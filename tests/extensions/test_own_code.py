@@ -11,8 +11,8 @@ import pytest
 
 import ecgexp as api
 from ecgexp.errors import EcgexpError
-from ecgexp.experiments.refit import refit_trial
 from ecgexp.recordings.databases.synthesis import simulate
+from ecgexp.runner.refit import refit_trial
 from ecgexp.search import study as studies
 from ecgexp.tracking.store import Store
 from ecgexp.training.observer import Observer
@@ -109,7 +109,7 @@ def test_a_folder_cannot_hide_its_code(folder):
 
 
 def test_a_network_that_comes_back_changed_is_not_logged():
-    with pytest.raises(EcgexpError, match="other probabilities once it is saved"):
+    with pytest.raises(EcgexpError, match="other answers once it is saved"):
         api.train(*TINY, "model=network", "model.builder=ideas.net.noisy", "protocol.folds=0", "name=noisy")
     assert "ecgexp.classifier" not in runs_of("noisy", "single")[0].data.tags
 

@@ -4,10 +4,11 @@ import numpy as np
 import pytest
 
 from ecgexp.errors import EcgexpError
+from ecgexp.models.heads import Head
 from ecgexp.training.cross_validation import cross_validate
-from ecgexp.training.learners.losses import beat_losses
+from ecgexp.training.dry_run import dry_run, dry_run_all
+from ecgexp.training.learners.losses import example_losses
 from ecgexp.training.observer import Observer
-from ecgexp.training.rehearsal import rehearse, rehearse_all
 from ecgexp.training.task import load_task
 from tests.search.harness import TINY
 
@@ -88,15 +89,15 @@ def ideas(workplace):
 @pytest.mark.parametrize("overrides", FAULTS)
 def test_a_faulty_part_is_named_with_what_was_expected(recipe_of, overrides):
     with pytest.raises(EcgexpError, match=FAULTS[overrides]):
-        rehearse(recipe_of(*TINY, *overrides.split()))
+        dry_run(recipe_of(*TINY, *overrides.split()))
 
 
 def test_a_study_starts_if_a_builder_fails_for_some_settings_only(recipe_of):
     wide = [*TINY, "model=network", "model.builder=ideas.wide"]
     fits, too_wide = (recipe_of(*wide, f"+model.kernel={kernel}") for kernel in (3, 999))
-    rehearse_all([too_wide, fits])
+    dry_run_all([too_wide, fits])
     with pytest.raises(EcgexpError, match=r"ideas\.wide raised ValueError"):
-        rehearse_all([too_wide, too_wide])
+        dry_run_all([too_wide, too_wide])
 
 
 def test_the_shipped_losses_are_their_formulas():
@@ -109,13 +110,13 @@ def test_the_shipped_losses_are_their_formulas():
         ("label_smoothing", -0.95 * np.log(right) - 0.05 * np.log(1 - right)),
         ({"_target_": "keras.losses.CategoricalCrossentropy"}, -np.log(right)),
     ]:
-        np.testing.assert_allclose(beat_losses(loss, truth, logits), expected, rtol=1e-4)
+        np.testing.assert_allclose(example_losses(loss, Head(2), truth, logits), expected, rtol=1e-4)
 
 
 def test_an_augmentation_changes_training_beats_and_takes_settings(recipe_of):
     def predictions(*overrides):
         recipe = recipe_of(*TINY, "model=svm", "model.context=[]", "model.components=20", *overrides)
-        return cross_validate(recipe, load_task(recipe), Observer()).predictions.probabilities
+        return cross_validate(recipe, load_task(recipe), Observer()).predictions.outputs
 
     plain = predictions()
     assert np.abs(predictions("trainer.augment.custom=[ideas.blank]") - plain).max() > 0.05
@@ -126,7 +127,7 @@ def test_an_augmentation_changes_training_beats_and_takes_settings(recipe_of):
 
 def test_an_edit_makes_another_cache_entry(recipe_of, workplace):
     def features():
-        return load_task(recipe_of(*TINY, "model.context=[ideas.height]")).beats.stored.context
+        return load_task(recipe_of(*TINY, "model.context=[ideas.height]")).examples.stored.context
 
     before = np.array(features())
     (workplace / "ideas.py").write_text(IDEAS.replace("signal[peaks, None]", "-signal[peaks, None]"))

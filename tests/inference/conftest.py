@@ -9,10 +9,13 @@ from ecgexp.beats.preparation import Filter, Inputs, Preparation
 from ecgexp.beats.scheme import Scheme
 from ecgexp.beats.window import Window
 from ecgexp.cli.main import dispatch
+from ecgexp.evaluation.targets import OneClass
+from ecgexp.examples.example_kinds import kind_of
 from ecgexp.inference.classifier import Classifier, Description
 from ecgexp.inference.predictors.network import NetworkPredictor
 from ecgexp.inference.predictors.predictor import named_inputs
 from ecgexp.models.architecture import Architecture
+from ecgexp.models.heads import Head
 from ecgexp.recordings.databases.synthesis import FS, simulate
 from ecgexp.recordings.recording import Recording
 from ecgexp.runtime import load_tensorflow
@@ -36,22 +39,31 @@ def classifier():
     import keras
 
     keras.utils.set_random_seed(0)
-    network = architecture.build(inputs.beat.shape[1:], inputs.context.shape[1], classes=3)
+    network = architecture.build(inputs.beat.shape[1:], inputs.context.shape[1], Head(3))
     network.compile(keras.optimizers.Adam(0.01), "sparse_categorical_crossentropy")
     network.fit(named_inputs(inputs), np.concatenate(labels), batch_size=128, epochs=12, verbose=0)
-    return Classifier(Description("cnn1d", scheme, preparation), NetworkPredictor(network))
+    return Classifier(
+        Description("cnn1d", scheme, OneClass(scheme.names, scheme.scored), preparation),
+        NetworkPredictor(network),
+    )
 
 
 @pytest.fixture(scope="session")
 def variant(classifier):
     """The same network, described otherwise."""
-    return lambda **changes: Classifier(replace(classifier.description, **changes), classifier.predictor)
+
+    def variant(**changes):
+        description = replace(classifier.description, **changes)
+        target = kind_of(description).target(description.scheme)
+        return Classifier(replace(description, target=target), classifier.predictor)
+
+    return variant
 
 
 @pytest.fixture(scope="session")
 def rhythm_classifier(variant):
     scheme = Scheme("rhythm", {"normal": ("N",), "AF": ("A",), "noisy": ("~",)}, normal="normal")
-    return variant(scheme=scheme, labels_recordings=True, positions=Positions("pan_tompkins"))
+    return variant(scheme=scheme, examples="strips", positions=Positions("pan_tompkins"))
 
 
 @pytest.fixture(scope="session")

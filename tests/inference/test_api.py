@@ -47,6 +47,7 @@ def test_mistakes_are_named(classifier, ecg, tmp_path):
             call()
 
 
+@pytest.mark.long
 def test_a_studys_results_are_a_table_best_first(tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path)
     study = (

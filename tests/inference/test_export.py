@@ -7,8 +7,8 @@ import pytest
 import ecgexp
 from ecgexp.cli.main import dispatch
 from ecgexp.errors import EcgexpError
+from ecgexp.experiments.export import compare
 from ecgexp.inference import runtimes
-from ecgexp.inference.export import compare
 
 
 @pytest.fixture

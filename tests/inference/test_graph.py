@@ -12,7 +12,7 @@ from ecgexp.inference.classifier import Classifier
 from ecgexp.inference.labelling import label_recording
 from ecgexp.inference.predictors.graph import Graph
 from ecgexp.inference.predictors.network import NETWORK_FILE, NetworkPredictor, NumpyPredictor
-from ecgexp.models.architecture import with_head
+from ecgexp.models.heads import Head
 from ecgexp.registry.lookup import SHIPPED
 from ecgexp.runtime import load_tensorflow
 
@@ -54,7 +54,7 @@ def test_every_built_in_network_gives_what_keras_gives(recipe_of, model, tmp_pat
     architecture = recipe_of(f"model={model}", *smaller.get(model, [])).architecture
     steps = (5,) if architecture.rendering.input == "sequence" else ()
     sides = [architecture.min_length + 13] * (2 if architecture.rendering.draws else 1)
-    assert_numpy_runs(architecture.build((*steps, *sides, 2), features=3, classes=4), tmp_path)
+    assert_numpy_runs(architecture.build((*steps, *sides, 2), features=3, head=Head(4)), tmp_path)
 
 
 def test_the_other_layers_and_settings_give_what_keras_gives(keras, tmp_path):
@@ -78,7 +78,7 @@ def test_the_other_layers_and_settings_give_what_keras_gives(keras, tmp_path):
         layers.Concatenate(axis=1)([beat, layers.Cropping1D((2, 0))(beat)]),
     ]
     hidden = layers.Concatenate()([layers.Flatten()(branch) for branch in branches])
-    assert_numpy_runs(with_head({"beat": beat}, hidden, 4), tmp_path)
+    assert_numpy_runs(Head(4).on({"beat": beat}, hidden), tmp_path)
 
 
 UNKNOWN = {
@@ -99,17 +99,17 @@ UNKNOWN = {
 @pytest.mark.parametrize("what", UNKNOWN)
 def test_keras_runs_what_numpy_does_not_know(keras, what, tmp_path):
     beat = keras.Input((6, 4), name="beat")
-    network = with_head({"beat": beat}, keras.layers.Flatten()(UNKNOWN[what](keras, beat)), 3)
+    network = Head(3).on({"beat": beat}, keras.layers.Flatten()(UNKNOWN[what](keras, beat)))
     feed, expected = saved(network, tmp_path)
     predictor = NetworkPredictor.load(tmp_path, {})
     assert not isinstance(predictor, NumpyPredictor)
-    np.testing.assert_allclose(predictor.probabilities(feed), expected, atol=1e-6)
+    np.testing.assert_allclose(predictor.outputs(feed), expected, atol=1e-6)
 
 
 def test_keras_runs_a_large_network(keras, tmp_path):
     beat = keras.Input((200, 200, 8), name="beat")
     hidden = keras.layers.GlobalMaxPooling2D()(keras.layers.Conv2D(16, 3)(beat))
-    with_head({"beat": beat}, hidden, 3).save(tmp_path / NETWORK_FILE)
+    Head(3).on({"beat": beat}, hidden).save(tmp_path / NETWORK_FILE)
     assert not isinstance(NetworkPredictor.load(tmp_path, {}), NumpyPredictor)
 
 
@@ -122,7 +122,7 @@ def test_the_shipped_classifier_labels_as_with_keras_though_its_folder_is_gone(e
     )
     found = label_recording(ecg, pickle.loads(pickle.dumps(shipped)))
     np.testing.assert_array_equal(found.labels, expected.labels)
-    np.testing.assert_allclose(found.probabilities, expected.probabilities, atol=1e-5)
+    np.testing.assert_allclose(found.outputs, expected.outputs, atol=1e-5)
 
 
 @pytest.mark.parametrize("kept", [0, 1000, -1000])

@@ -6,11 +6,13 @@ from scipy.signal import resample_poly
 
 from ecgexp.beats.scheme import Scheme
 from ecgexp.errors import EcgexpError
-from ecgexp.inference.labelling import class_symbols, label_recording
-from ecgexp.inference.summary import caveats, clock, describe, summarise
+from ecgexp.examples.beats import Beats
+from ecgexp.examples.strips import Strips
+from ecgexp.inference.labelling import label_recording
 from ecgexp.recordings.recording import Recording
 from ecgexp.training.final_fit import predict_test_set
 from ecgexp.training.task import load_task
+from ecgexp.wording import clock
 
 
 @pytest.mark.parametrize("fs", [100, 128, 360, 2000])
@@ -26,13 +28,31 @@ def test_an_unreadable_stretch_gets_no_beats_and_moves_no_others(classifier, ecg
     whole = label_recording(ecg, classifier)
     ecg.signal[20 * 360 : 30 * 360] = value
     found = label_recording(ecg, classifier)
-    (stretch,) = summarise(found)["unreadable"]
+    (stretch,) = found.summary()["unreadable"]
     assert stretch == pytest.approx({"start_s": 20, "stop_s": 30, "reason": reason}, abs=0.25)
     assert not (np.abs(found.samples / 360 - 25) < 5).any()
     far, before = (np.abs(it.samples / 360 - 25) > 7 for it in (found, whole))
     assert found.samples[far].tolist() == whole.samples[before].tolist()
     assert found.labels[far].tolist() == whole.labels[before].tolist()
-    assert summarise(found)["heart_rate_bpm"] == pytest.approx(summarise(whole)["heart_rate_bpm"], rel=0.03)
+    assert found.summary()["heart_rate_bpm"] == pytest.approx(whole.summary()["heart_rate_bpm"], rel=0.03)
+
+
+def test_beats_on_both_sides_of_a_week_without_signal_are_prepared_without_reading_it(classifier, ecg):
+    week, read = 7 * 86_400 * 360, []
+
+    class Interrupted:
+        def __len__(self):
+            return week + len(ecg.signal)
+
+        def __getitem__(self, span):
+            start, stop, _ = span.indices(len(self))
+            read.append(stop - start)
+            return ecg.signal.take(np.arange(start, stop) % week, mode="clip")
+
+    peaks = ecg.annotations.samples
+    found = classifier.probabilities(Interrupted(), 360, np.append(peaks, peaks + week))
+    assert sum(read) < 4 * len(ecg.signal)
+    assert found[: len(peaks)].argmax(axis=1).tolist() == found[len(peaks) :].argmax(axis=1).tolist()
 
 
 def test_pieces_give_the_same_beats_as_one_piece(classifier, ecg, monkeypatch):
@@ -80,16 +100,16 @@ def test_given_beats_get_the_probabilities_that_training_would_give_them(classif
     data = replace(recipe.data, scheme=described.scheme)
     recipe = replace(recipe, data=data, preparation=described.preparation)
     tested = predict_test_set(recipe, load_task(recipe), classifier)
-    record = tested.beats["record"][0]
-    tested = tested.take((tested.beats["record"] == record).to_numpy())
+    record = tested.table["record"][0]
+    tested = tested.take((tested.table["record"] == record).to_numpy())
 
     recording = data.selections[0].source.open().read(record)
     peaks = recording.annotations.beats().samples
     found = label_recording(recording, classifier, beats=peaks[::-1])
     assert found.samples.tolist() == peaks.tolist()
-    scored = np.isin(peaks, tested.beats["sample"])
+    scored = np.isin(peaks, tested.table["sample"])
     assert scored.sum() > 40
-    assert found.probabilities[scored] == pytest.approx(tested.probabilities, abs=1e-5)
+    assert found.outputs[scored] == pytest.approx(tested.outputs, abs=1e-5)
 
 
 @pytest.mark.parametrize("beats", [[], [0.5, 1.3], ["a"], [[1, 2], [3]], [-1, 300], [300, 10**9], [np.nan]])
@@ -102,8 +122,8 @@ def test_the_summary_counts_what_was_labelled(classifier, ecg):
     found = label_recording(ecg, classifier)
     labels = np.array([0] * 6 + [1] + [2] * 3)
     every_second = np.arange(10) * 360
-    found = replace(found, samples=every_second, beats=every_second, probabilities=np.eye(3)[labels])
-    lines = describe(found)
+    found = replace(found, samples=every_second, beats=every_second, outputs=np.eye(3)[labels])
+    lines = found.lines()
     assert lines["Beats"] == "10: normal 6, APB 1, PVC 3"
     assert lines["Ectopic burden"] == "40.0 % (APB + PVC)"
     assert lines["Heart rate"] == "60 bpm"
@@ -111,24 +131,24 @@ def test_the_summary_counts_what_was_labelled(classifier, ecg):
 
 
 def test_a_model_says_what_its_labels_cannot_mean(classifier, variant, ecg):
-    assert caveats(classifier.description) == []
-    assert "simulated" in caveats(variant(simulated=True).description)[0]
+    assert Beats().caveats(classifier.description) == []
+    assert "simulated" in Beats().caveats(variant(simulated=True).description)[0]
     without_normal = variant(scheme=Scheme("3", {"LBBB": ("L",), "RBBB": ("R",), "APB": ("A",)}))
-    assert "no normal class" in caveats(without_normal.description)[0]
-    assert summarise(label_recording(ecg, without_normal))["ectopic_burden"] is None
+    assert "no normal class" in Beats().caveats(without_normal.description)[0]
+    assert label_recording(ecg, without_normal).summary()["ectopic_burden"] is None
 
 
 def test_every_class_has_a_wfdb_symbol():
     classes = {"ok": ("sinus",), "S": tuple("AaJS"), "PVC": ("pvc", "V"), "abnormal": ("*",)}
-    assert list(class_symbols(Scheme("own", classes, normal="ok")).values()) == ["N", "S", "V", "Q"]
+    assert list(Scheme("own", classes, normal="ok").class_symbols.values()) == ["N", "S", "V", "Q"]
 
 
 def test_a_rhythm_model_labels_the_whole_recording(classifier, rhythm_classifier, ecg):
-    (row,) = label_recording(ecg, rhythm_classifier).table().to_dict("records")
-    mean = label_recording(ecg, classifier).probabilities.mean(axis=0)
+    (row,) = Strips().label(ecg, rhythm_classifier).table().to_dict("records")
+    mean = label_recording(ecg, classifier).outputs.mean(axis=0)
     assert [row["p_normal"], row["p_AF"], row["p_noisy"]] == pytest.approx(mean, abs=1e-5)
     noise = Recording(np.random.default_rng(0).normal(size=10_000), 360)
-    assert "Label" in describe(label_recording(noise, rhythm_classifier))
+    assert "Label" in Strips().label(noise, rhythm_classifier).lines()
 
 
 def test_times_read_like_a_clock():

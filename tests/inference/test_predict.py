@@ -97,20 +97,20 @@ def test_a_refusal_leaves_every_file_as_it_was(predict, write, ecg, arguments, m
 
 
 def test_a_failed_write_keeps_the_earlier_output(predict, write, ecg, monkeypatch):
-    def run_out_of_space(labelling, stream):
+    def run_out_of_space(stream, *_):
         stream.write("sample,")
         raise OSError(28, "No space left on device")
 
     predict(write("a", ecg.signal))
     before = files()
-    monkeypatch.setattr("ecgexp.inference.batch._write_csv", run_out_of_space)
+    monkeypatch.setattr("ecgexp.experiments.predict.write_csv", run_out_of_space)
     with pytest.raises(EcgexpError, match="No space left"):
         predict("in/a.hea")
     assert files() == before
 
 
 def test_the_csv_is_the_table_as_pandas_would_write_it(predict, write, folder, ecg, monkeypatch):
-    monkeypatch.setattr("ecgexp.inference.batch._CSV_ROWS", 7)
+    monkeypatch.setattr("ecgexp.csv_files._CELLS", 70)
     predict(path := write("a", ecg.signal))
     table = ecgexp.label_beats(ecgexp.read_recording(path), ecgexp.load_classifier(folder))
     assert Path("a.beats.csv").read_text() == table.to_csv(index=False, float_format="%.4f")
@@ -125,7 +125,7 @@ def test_a_signal_left_on_disk_gives_the_same_outputs(predict, write, ecg, monke
 
     read, lengths = Samples.__getitem__, []
     monkeypatch.setattr(Samples, "__getitem__", lambda *at: lengths.append(len(part := read(*at))) or part)
-    monkeypatch.setattr("ecgexp.inference.batch.HELD_SAMPLES", 0)
+    monkeypatch.setattr("ecgexp.examples.signals.HELD_SAMPLES", 0)
     monkeypatch.setattr("ecgexp.dsp.threads.allowed_cores", lambda: 2)
     predict(path, "--out", "disk.csv", "--review", "disk.html")
     assert 0 < max(lengths) < 0.7 * len(signal)
@@ -149,7 +149,7 @@ def test_worker_processes_give_the_same_outputs_and_messages(
     shutil.rmtree("out")
     monkeypatch.setattr("ecgexp.inference.pool.ITEMS_PER_WORKER", 2)
     monkeypatch.setattr("ecgexp.inference.pool.allowed_cores", lambda: 2)
-    monkeypatch.setattr("ecgexp.inference.batch.label_recording", None)  # Only a new process has it now.
+    monkeypatch.setattr("ecgexp.examples.beats.label_recording", None)  # Only a new process has it now.
     assert run() == alone
     assert alone[0] == 1
     assert any(message.startswith("Skipped in/r2.hea") for message in alone[2])
@@ -174,7 +174,7 @@ def test_the_shipped_classifier_labels_a_strip_without_the_slow_imports(write, e
     listed = subprocess.run(command, capture_output=True, text=True, check=True).stderr
     imported = {line.rpartition("|")[2].strip() for line in listed.splitlines()}
     assert "numpy" in imported
-    assert not imported & {"tensorflow", "keras", "mlflow", "pandas", "scipy.signal", "sklearn", "hydra"}
+    assert not imported & {"tensorflow", "keras", "mlflow", "matplotlib", "scipy.signal", "sklearn", "hydra"}
 
 
 def test_a_wrong_rate_draws_a_warning_in_the_json(predict, write, ecg, capsys):

@@ -35,6 +35,14 @@ def test_each_part_is_what_its_study_describes(recipe_of, study):
     assert (description.preparation, description.scheme) == (recipe.preparation, recipe.data.scheme)
 
 
+def test_its_rhythm_stage_ships_once_and_runs_once(shipped, mitdb, monkeypatch):
+    assert not (SHIPPED / "fibrillation/rhythm").exists()
+    rhythm, rows = shipped.stage("rhythm").predictor, []
+    outputs = rhythm.outputs
+    monkeypatch.setattr(rhythm, "outputs", lambda feed: rows.append(len(feed["beat"])) or outputs(feed))
+    assert len(label_recording(read_recording(mitdb / "100"), shipped).samples) == sum(rows)
+
+
 def test_it_has_not_met_its_test_patients_and_credits_what_it_has(shipped):
     met = [patient.split("/") for patient in shipped.description.patients]
     assert not [name for database, name in met if database in ("svdb", "cinc2017") and int(name[-1]) % 2]

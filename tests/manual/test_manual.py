@@ -17,7 +17,7 @@ import pytest
 
 import ecgexp
 from ecgexp.cli.hydra_flags import spelled_out
-from ecgexp.config.effects import run_config
+from ecgexp.config.unused_settings import run_config
 from ecgexp.search.sweep import read_sweeps
 
 ROOT = Path(__file__).parents[2]

@@ -12,7 +12,7 @@ from ecgexp.cli.main import dispatch
 from ecgexp.errors import EcgexpError
 from ecgexp.recordings.databases.synthesis import LEADS
 from ecgexp.registry import versions as registry
-from ecgexp.registry.head_to_head import Entrant, HeldOut
+from ecgexp.registry.head_to_head import Candidate, HeldOut
 from ecgexp.registry.lookup import open_classifier
 from ecgexp.tracking.store import Store
 from ecgexp.tracking.studies import find_result
@@ -102,7 +102,7 @@ def test_a_better_candidate_passes_and_rollback_skips_a_deleted_version(run):
 def test_a_missed_floor_stops_even_a_better_candidate(run):
     run("promote poor --as floored")
     assert "below the floor of 1" in run("promote good --as floored --floor sensitivity/abnormal=1", status=3)
-    with pytest.raises(EcgexpError, match="one of normal, abnormal"):
+    with pytest.raises(EcgexpError, match="any of normal, abnormal"):
         run("promote untested --as floored --floor sensitivity/V=0.9")
     assert aliases("floored") == {"champion": 1, "challenger": 2}
     assert "by force: its sensitivity/abnormal" in run("promote good --as floored --force")
@@ -124,7 +124,7 @@ def test_a_candidate_that_cannot_be_compared_is_only_challenger(run, champion, c
 
 
 def test_models_of_different_splits_meet_only_on_patients_new_to_both(run):
-    ours, theirs = Entrant(result("other_split")), Entrant(result("good"))
+    ours, theirs = Candidate(result("other_split")), Candidate(result("good"))
     first, second = HeldOut.between(ours, theirs).predictions()
     new = set(ours.run.predictions("test").patients) & set(theirs.run.predictions("test").patients)
     assert set(first.patients) == set(second.patients) == new < set(ours.run.predictions("test").patients)
@@ -145,10 +145,10 @@ def test_a_candidate_is_scored_under_the_champions_scheme(run, folder, scheme, r
     (folder / "conf/scheme").mkdir(parents=True, exist_ok=True)
     (folder / f"conf/scheme/{name}.yaml").write_text(scheme)
     logged = result("good").predictions("test")
-    held_out = f"protocol.test_records=[{','.join(logged.beats['record'].unique())}]"
+    held_out = f"protocol.test_records=[{','.join(logged.table['record'].unique())}]"
     run(f"train name={name} {' '.join(COHORT)} {SMALL} dataset.scheme={name} {held_out}")
-    ours, theirs = HeldOut.between(Entrant(result(name)), Entrant(result("good"))).predictions()
-    assert ours.scored == theirs.scored == ("normal", "abnormal")
+    ours, theirs = HeldOut.between(Candidate(result(name)), Candidate(result("good"))).predictions()
+    assert ours.target.scored == theirs.target.scored == ("normal", "abnormal")
     assert ours.truth.tolist() == theirs.truth.tolist() == logged.truth.tolist()
     assert theirs.predicted.tolist() == logged.predicted.tolist()
 
@@ -159,8 +159,8 @@ def test_both_are_scored_on_the_champions_test_lead(run):
         run(f"train name={lead} {' '.join(COHORT)} {SMALL} dataset.lead=all protocol.test_lead={lead}")
     champion = result(LEADS[1])
     for candidate in (LEADS[0], "untested"):
-        ours, theirs = HeldOut.between(Entrant(result(candidate)), Entrant(champion)).predictions()
-        assert set(ours.beats["lead"]) == set(theirs.beats["lead"]) == {LEADS[1]}
+        ours, theirs = HeldOut.between(Candidate(result(candidate)), Candidate(champion)).predictions()
+        assert set(ours.table["lead"]) == set(theirs.table["lead"]) == {LEADS[1]}
         assert theirs.predicted.tolist() == champion.predictions("test").predicted.tolist()
 
 
@@ -218,7 +218,7 @@ def test_evaluate_repeats_the_test_scores_on_unseen_patients_and_counts_as_a_loo
 
 def test_evaluate_warns_about_training_patients_and_logs_the_run(run, caplog):
     run("promote good --as seen")
-    patients = Entrant(result("good")).description.patients
+    patients = Candidate(result("good")).description.patients
     records = ",".join(it.removeprefix("simulated/") for it in patients[:2])
     text = run(f"evaluate seen {' '.join(COHORT)} dataset.records=[{records}]")
     assert "seen/1 was trained on 2 of these 2 patients" in caplog.text

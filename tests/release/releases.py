@@ -47,9 +47,10 @@ def checked_out(version, folder):
 
 def save_ensemble(folder, *members):
     """With the internals of 0.2.0, since a study of a few patients cannot be relied on to keep one."""
+    from ecgexp.experiments.setup import Setup
+
     from ecgexp.config.compose import complete, compose
     from ecgexp.config.members import ensemble_config
-    from ecgexp.experiments.setup import Setup
     from ecgexp.training.final_fit import refit
     from ecgexp.training.observer import Observer
 

@@ -6,8 +6,9 @@ import numpy as np
 import pandas as pd
 import pytest
 
-from ecgexp.evaluation.metrics import scores
+from ecgexp.evaluation.objective import Objective
 from ecgexp.evaluation.predictions import Predictions
+from ecgexp.evaluation.targets import OneClass
 from ecgexp.reports import findings
 from ecgexp.reports.findings import Findings
 from ecgexp.reports.ranking import pareto_front, rank_trials
@@ -15,7 +16,6 @@ from ecgexp.tracking.repeats import halves_tag, rank_settings
 from ecgexp.tracking.runs import Run
 from ecgexp.tracking.studies import TaskResults
 from ecgexp.tracking.tags import Tag
-from ecgexp.training.scoring import objective_on_halves
 
 PATIENTS = np.arange(4000) % 20
 TRUTH = (np.arange(4000) // 20 % 4 == 0).astype(int)
@@ -33,10 +33,12 @@ def ranking_of(monkeypatch):
         beats, runs = pd.DataFrame({"patient": PATIENTS, "fold": PATIENTS % 2}), []
         for number, (params, wrong, seconds) in enumerate(trials):
             called = TRUTH ^ (np.random.default_rng(number).random(4000) < wrong)
-            found = stored[str(number)] = Predictions(("N", "V"), ("N", "V"), TRUTH, np.eye(2)[called], beats)
+            found = stored[str(number)] = Predictions(
+                OneClass(("N", "V"), ("N", "V")), TRUTH, np.eye(2)[called], beats
+            )
             tags = {"ecgexp.state": "complete", "ecgexp.role": "trial"}
-            tags |= {} if released else halves_tag(objective_on_halves(found, "macro_f1"))
-            metrics = {f"cv/{name}": value for name, value in scores(found).items()}
+            tags |= {} if released else halves_tag(Objective("macro_f1").on_halves(found))
+            metrics = {f"cv/{name}": value for name, value in found.scores().items()}
             metrics["training_seconds"] = seconds
             runs.append(Run(str(number), None, "", tags, metrics, number, params))
         return rank_trials(TaskResults("s", "t", "", runs, {}))

@@ -15,6 +15,7 @@ from ecgexp.errors import EcgexpError
 from ecgexp.inference.screening import screened
 from ecgexp.recordings.databases.synthesis import simulate
 from ecgexp.recordings.recording import Recording
+from ecgexp.training.task import load_task
 
 LEARNING_HZ, TESTING_HZ = 7, 13
 COHORT = ["dataset=simulated", "dataset.options.patients=4", "dataset.options.minutes=1"]
@@ -66,7 +67,7 @@ def test_bursts_give_a_scheme_of_peaks_its_artefacts_and_are_part_of_the_task(re
 
 def test_a_scheme_of_peaks_needs_a_detector(recipe_of):
     with pytest.raises(EcgexpError, match=r"dataset\.positions=pan_tompkins"):
-        recipe_of("dataset.scheme=peaks")
+        load_task(recipe_of("dataset=simulated", "dataset.scheme=peaks"))
 
 
 @pytest.mark.parametrize("positions", ["annotations", "pan_tompkins"])

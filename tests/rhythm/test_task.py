@@ -10,9 +10,9 @@ import ecgexp
 from ecgexp.cli.main import dispatch
 from ecgexp.config.compose import complete, compose
 from ecgexp.errors import EcgexpError
-from ecgexp.experiments.setup import Setup
 from ecgexp.inference.classifier import Classifier
 from ecgexp.recordings.databases.synthesis import simulate
+from ecgexp.runner.setup import Setup
 from ecgexp.training.rearranging import can_rearrange
 from tests.rhythm.conftest import FS, course
 
@@ -67,7 +67,7 @@ def test_what_needs_the_signal_is_refused_for_beat_times(recipe_of, setting):
 @pytest.mark.parametrize(("scheme", "able"), [("aami", True), ("af", False), ("peaks", False)])
 def test_series_are_rearranged_only_for_a_scheme_of_beats(recipe_of, scheme, able):
     recipe = recipe_of(f"dataset.scheme={scheme}", "dataset.positions=pan_tompkins")
-    assert can_rearrange(recipe.data.scheme, recipe.preparation, labels_recordings=False) == able
+    assert can_rearrange(recipe) == able
 
 
 def test_evaluate_adds_episodes_and_durations(trained, times, capsys):

@@ -28,7 +28,7 @@ from keras import layers
 
 def build(beat, context, units, fault):
     callers = {frame.name for frame in traceback.extract_stack()}
-    if callers & {"rehearse", "dry_run"}:  # Its faults are those that only training brings out.
+    if callers & {"dry_run", "dry_run"}:  # Its faults are those that only training brings out.
         return layers.Dense(units)(layers.Flatten()(beat))
     stage = "trial" if "cross_validate" in callers else "refit"
     while pathlib.Path(f"hold-{stage}").exists():
@@ -51,7 +51,7 @@ class Quick(LogisticRegression):
     def fit(self, rows, labels):
         callers = {frame.name for frame in traceback.extract_stack()}
         stage = "trial" if "cross_validate" in callers else "refit"
-        if not callers & {"rehearse", "dry_run"}:
+        if not callers & {"dry_run", "dry_run"}:
             while pathlib.Path(f"hold-{stage}").exists():
                 pathlib.Path(f"held-{os.getpid()}").touch()
                 time.sleep(0.1)

@@ -12,10 +12,10 @@ from ecgexp.config.compose import complete, compose
 from ecgexp.config.members import ensemble_config
 from ecgexp.errors import EcgexpError
 from ecgexp.evaluation import ensembles
-from ecgexp.experiments import ensemble
-from ecgexp.experiments.setup import Setup
 from ecgexp.inference.classifier import Classifier
 from ecgexp.inference.runtimes import FORMATS
+from ecgexp.runner import assembly as ensemble
+from ecgexp.runner.setup import Setup
 from ecgexp.tracking.contents import describe
 from ecgexp.training import checkpoints
 from ecgexp.training.final_fit import refit
@@ -83,8 +83,8 @@ def test_one_that_does_not_gain_leaves_the_best_trial_the_winner(quick_study, mo
 def test_it_is_the_weighted_mean_of_its_members_in_every_runtime(folder):
     whole, parts = joined(["model=sequence_net", CONTEXT], ["model=linear", CONTEXT, "seed=4"])
     classifier, beats = fitted(whole), np.arange(40)
-    sequence, single = (fitted(part).apply(part.task.beats.inputs(beats)) for part in parts)
-    inputs = whole.task.beats.inputs(beats)
+    sequence, single = (fitted(part).apply(part.task.examples.inputs(beats)) for part in parts)
+    inputs = whole.task.examples.inputs(beats)
     assert classifier.apply(inputs) == pytest.approx(0.75 * sequence + 0.25 * single, abs=1e-5)
     for runtime in FORMATS.values():
         forward = runtime.load(runtime.convert(classifier.predictor.network, []))
@@ -107,7 +107,7 @@ def test_a_refit_that_is_cut_short_in_its_second_member_ends_as_an_unbroken_one(
     with pytest.raises(KeyboardInterrupt):
         refit(recipe, task, 1, Observer(moved=interrupt), checkpoint)
     resumed = refit(recipe, task, 1, Observer(moved=lambda position: seen.append(position.done)), checkpoint)
-    unbroken, inputs = refit(recipe, task, 1, Observer()), task.beats.inputs(np.arange(40))
+    unbroken, inputs = refit(recipe, task, 1, Observer()), task.examples.inputs(np.arange(40))
     assert seen == [0.875, 1]
     assert resumed.losses == pytest.approx(unbroken.losses)
     assert np.array_equal(resumed.classifier.apply(inputs), unbroken.classifier.apply(inputs))
@@ -122,7 +122,7 @@ def test_it_knows_the_patients_of_its_members_ancestors(folder):
     parent.save(folder / "parent")
     whole, _ = joined(["model=linear"], ["trainer.init=./parent"])
     assert describe(whole.recipe, whole.task)["ecgexp.patients"] == "shared"
-    own = set(whole.task.beats.table["patient"].iloc[whole.task.split.development])
+    own = set(whole.task.examples.table["patient"].iloc[whole.task.split.development])
     assert set(fitted(whole).description.patients) == own | set(parent.description.patients) > own
 
 

@@ -4,8 +4,8 @@ import numpy as np
 import pandas as pd
 import pytest
 
-from ecgexp.experiments.baselines import baseline_metrics
-from ecgexp.experiments.setup import Setup
+from ecgexp.runner.baseline_scores import baseline_metrics
+from ecgexp.runner.setup import Setup
 from ecgexp.search.configs import read_configs
 from ecgexp.search.plan import make_plan
 

@@ -5,7 +5,7 @@ import pytest
 import ecgexp
 from ecgexp.cli.main import dispatch
 from ecgexp.errors import EcgexpError
-from ecgexp.experiments import beat_files
+from ecgexp.experiments import data_export
 
 COHORT = [
     "dataset=simulated",
@@ -18,7 +18,7 @@ COHORT = [
 @pytest.fixture(autouse=True)
 def folder(tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path)
-    monkeypatch.setattr(beat_files, "_CELLS", 10_000)  # So that a file is written in several pieces.
+    monkeypatch.setattr(data_export, "_CELLS", 10_000)  # So that a file is written in several pieces.
 
 
 def test_an_npz_holds_what_training_uses():

@@ -6,7 +6,7 @@ import pytest
 from ecgexp.beats.preparation import Inputs
 from ecgexp.errors import EcgexpError
 from ecgexp.training.augment import Augmentation
-from ecgexp.training.learners.learner import training_examples
+from ecgexp.training.learners.learner import training_batches
 from ecgexp.training.task import load_task
 
 SPIKES = np.zeros((2000, 128, 2), "f4")
@@ -60,23 +60,24 @@ def rearranging(recipe_of):
 
 def test_rearranged_rhythms_have_early_ectopic_beats(rearranging):
     recipe, task = rearranging
-    examples, real = training_examples(recipe, task, task.split.development, 0), len(task.split.development)
-    leads = len(task.beats.table.iloc[task.split.development].groupby(["record", "lead"], observed=True))
+    examples, real = training_batches(recipe, task, task.split.development, 0), len(task.split.development)
+    leads = len(task.examples.table.iloc[task.split.development].groupby(["record", "lead"], observed=True))
     assert len(examples) == real + leads * 10 * 300
-    np.testing.assert_array_equal(examples.labels[:real], task.beats.labels[task.split.development])
-    over_mean, labels = examples.stored.context[real:, 2], examples.labels[real:]
+    np.testing.assert_array_equal(examples.truth[:real], task.examples.truth[task.split.development])
+    over_mean, labels = examples.stored.context[real:, 2], examples.truth[real:]
     normal, atrial, ventricular = (np.median(over_mean[labels == it]) for it in range(3))
     assert max(atrial, ventricular) < -0.5 < 0 < normal
 
 
 def test_rearranged_rhythms_borrow_nothing_from_other_patients_than_the_training_ones(rearranging):
     recipe, task = rearranging
-    beat = task.beats.stored.beat.copy()
-    beat[task.beats.rows[task.split.test]] = np.nan
+    beat = task.examples.stored.beat.copy()
+    beat[task.examples.rows[task.split.test]] = np.nan
     poisoned = replace(
-        task, beats=replace(task.beats, stored=Inputs(beat, task.beats.stored.context), key="poisoned")
+        task,
+        examples=replace(task.examples, stored=Inputs(beat, task.examples.stored.context), key="poisoned"),
     )
-    clean, other = (training_examples(recipe, it, task.split.development, 0) for it in (task, poisoned))
+    clean, other = (training_batches(recipe, it, task.split.development, 0) for it in (task, poisoned))
     for one, two in zip(clean.stored, other.stored, strict=True):
         assert np.isfinite(one).all()
         np.testing.assert_array_equal(one, two)
@@ -85,11 +86,11 @@ def test_rearranged_rhythms_borrow_nothing_from_other_patients_than_the_training
 def test_trials_share_rearranged_rhythms_only_with_the_same_beats_and_seed(rearranging, monkeypatch):
     recipe, task = rearranging
     beats = task.split.development
-    first = training_examples(recipe, task, beats, 0)
+    first = training_batches(recipe, task, beats, 0)
     monkeypatch.setattr("ecgexp.training.rearranging._rearranged", lambda *_: [])
-    np.testing.assert_array_equal(training_examples(recipe, task, beats, 0).stored.beat, first.stored.beat)
-    assert len(training_examples(recipe, task, beats, 12345)) == len(beats)
-    assert len(training_examples(recipe, task, beats[1:], 0)) == len(beats) - 1
+    np.testing.assert_array_equal(training_batches(recipe, task, beats, 0).stored.beat, first.stored.beat)
+    assert len(training_batches(recipe, task, beats, 12345)) == len(beats)
+    assert len(training_batches(recipe, task, beats[1:], 0)) == len(beats) - 1
 
 
 def test_patterns_come_on_top_of_the_same_rhythms_and_hold_bigeminy_that_keeps_on(rearranging):
@@ -97,9 +98,9 @@ def test_patterns_come_on_top_of_the_same_rhythms_and_hold_bigeminy_that_keeps_o
     patterned = replace(
         recipe, trainer=replace(recipe.trainer, augment=replace(recipe.trainer.augment, patterns=3))
     )
-    plain, more = (training_examples(it, task, task.split.development, 0) for it in (recipe, patterned))
+    plain, more = (training_batches(it, task, task.split.development, 0) for it in (recipe, patterned))
     np.testing.assert_array_equal(more.stored.context[: len(plain)], plain.stored.context)
-    added = "".join(map(str, more.labels[len(plain) :]))
+    added = "".join(map(str, more.truth[len(plain) :]))
     assert len(added) == 0.3 * (len(plain) - len(task.split.development))
     assert "01" * 25 in added
 
@@ -108,4 +109,4 @@ def test_rearranging_needs_ectopic_classes(recipe_of):
     recipe = recipe_of(*COHORT, "dataset.scheme=4", "trainer.augment.rhythms=1")
     task = load_task(recipe)
     with pytest.raises(EcgexpError, match="such as aami"):
-        training_examples(recipe, task, task.split.development, 0)
+        training_batches(recipe, task, task.split.development, 0)

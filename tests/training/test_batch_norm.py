@@ -4,6 +4,7 @@ import numpy as np
 import pytest
 
 from ecgexp.beats.preparation import Inputs
+from ecgexp.models.heads import Head
 from ecgexp.training.learners.compiled import Blueprint, compiled_for
 from ecgexp.training.learners.network import NetworkLearner
 from ecgexp.training.task import load_task
@@ -21,7 +22,7 @@ def first_norm(network, beats):
 
 @pytest.mark.parametrize(("precision", "tolerance"), [("float32", 1e-4), ("bfloat16", 2e-2)])
 def test_measuring_pools_the_batches_and_leaves_the_weights(recipe_of, precision, tolerance):
-    learner = compiled_for(Blueprint(recipe_of(*RESNET).architecture, (32, 1), 0, 3, "adam", precision))
+    learner = compiled_for(Blueprint(recipe_of(*RESNET).architecture, (32, 1), 0, Head(3), "adam", precision))
     learner.reset(seed=0)
     rng = np.random.default_rng(0)
     beats = [
@@ -47,7 +48,7 @@ def test_after_an_epoch_the_statistics_do_not_trail_the_weights(recipe_of, tiny)
     fit = NetworkLearner(recipe, task, task.split.development, fold=0)
     next(fit.epochs(1, lambda done: None))
     layer, given = first_norm(
-        fit.compiled.predictor().network, task.beats.inputs(task.split.development).beat
+        fit.compiled.predictor().network, task.examples.inputs(task.split.development).beat
     )
     np.testing.assert_allclose(layer.moving_mean, given.mean(axis=(0, 1), dtype=float), atol=1e-4)
     np.testing.assert_allclose(layer.moving_variance, given.var(axis=(0, 1), dtype=float), atol=1e-4)

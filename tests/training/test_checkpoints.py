@@ -59,6 +59,7 @@ def despite_kills(attempt):
     raise AssertionError("It makes no progress.")
 
 
+@pytest.mark.long
 @pytest.mark.parametrize("kind", KINDS)
 def test_folds_and_refit_end_as_if_unbroken(recipe_of, tmp_path, monkeypatch, kind):
     monkeypatch.setattr(checkpoints, "INTERVAL_S", 0)
@@ -69,7 +70,7 @@ def test_folds_and_refit_end_as_if_unbroken(recipe_of, tmp_path, monkeypatch, ki
         lambda it: cross_validate(recipe, task, it, Checkpoint(tmp_path / "cv"))
     )
     assert kills >= 3
-    np.testing.assert_array_equal(broken.predictions.probabilities, whole.predictions.probabilities)
+    np.testing.assert_array_equal(broken.predictions.outputs, whole.predictions.outputs)
     assert (broken.curves, broken.epochs, told) == (whole.curves, whole.epochs, witness.told)
 
     whole = refit(recipe, task, 3, Observer())
@@ -94,9 +95,8 @@ def test_the_same_command_skips_finished_folds_and_another_does_not(tmp_path, mo
     monkeypatch.chdir(tmp_path)
 
     def run(witness, *more):
-        train(
-            complete(compose([*NOISY, "name=long", *more])), {}, lambda label: nullcontext(witness.observer)
-        )
+        monkeypatch.setattr("ecgexp.experiments.train.watching", lambda label: nullcontext(witness.observer))
+        train(complete(compose([*NOISY, "name=long", *more])))
         return {position.stage for position in witness.positions}
 
     with pytest.raises(KeyboardInterrupt):

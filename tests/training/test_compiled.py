@@ -4,6 +4,7 @@ import numpy as np
 import pytest
 
 from ecgexp.beats.preparation import Inputs
+from ecgexp.models.heads import Head
 from ecgexp.training.learners.compiled import Blueprint, compiled_for
 
 CASES = {
@@ -20,21 +21,22 @@ CASES = {
 @pytest.mark.parametrize("case", CASES)
 def test_the_same_weights_and_batches_give_the_weights_of_keras_fit(recipe_of, case):
     overrides, shape, optimizer = CASES[case]
-    blueprint = Blueprint(recipe_of(*overrides).architecture, shape, 0, 3, optimizer, "float32")
+    blueprint = Blueprint(recipe_of(*overrides).architecture, shape, 0, Head(3), optimizer, "float32")
     rng = np.random.default_rng(0)
     labels = rng.integers(3, size=100)
     beat = (rng.normal(size=(100, *shape)).T + labels).T.astype(np.float32)
     weights = np.array([0.5, 1, 2], np.float32)[labels]
 
+    truth = np.eye(3, dtype=np.float32)[labels]
     learner = compiled_for(blueprint)
     learner.reset(seed=1)
-    learner.step(Inputs(beat, np.empty((100, 0))), labels, weights, 0.1, 0.1)
+    learner.step(Inputs(beat, np.empty((100, 0))), truth, weights, 0.1, 0.1)
     learner.reset(seed=7)  # Nothing of an earlier fold may remain.
     start = learner.network.get_weights()
     for _ in range(2):
         for i in range(0, 100, 16):
             batch = slice(i, i + 16)
-            learner.step(Inputs(beat[batch], np.empty((16, 0))), labels[batch], weights[batch], 3e-3, 0.5)
+            learner.step(Inputs(beat[batch], np.empty((16, 0))), truth[batch], weights[batch], 3e-3, 0.5)
 
     import keras
 
@@ -55,5 +57,5 @@ def test_the_same_weights_and_batches_give_the_weights_of_keras_fit(recipe_of, c
 
     learned, expected = flat(learner.predictor().network.get_weights()), flat(reference.get_weights())
     assert np.linalg.norm(learned - expected) < 0.01 * np.linalg.norm(expected - flat(start))
-    ours = learner.predict(Inputs(beat, np.empty((100, 0))))
+    ours = learner.forward({"beat": beat})
     np.testing.assert_allclose(ours, reference({"beat": beat}), atol=2e-3)

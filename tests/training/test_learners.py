@@ -46,8 +46,8 @@ def validation(setup):
 
 def test_it_learns_and_gives_probabilities(validation):
     found = validation.predictions
-    assert found.probabilities.dtype == np.float32
-    np.testing.assert_allclose(found.probabilities.sum(axis=1), 1, atol=1e-4)
+    assert found.outputs.dtype == np.float32
+    np.testing.assert_allclose(found.outputs.sum(axis=1), 1, atol=1e-4)
     assert (
         recall_score(found.truth, found.predicted, labels=[0, 1, 2], average="macro") > 0.6
     )  # Chance is 1/3.
@@ -59,7 +59,7 @@ def test_a_seed_gives_one_result_whatever_the_test_set_holds(setup, validation):
     recipe, task = setup
     positions = []
     again = cross_validate(recipe, poisoned(task, task.split.test), Observer(moved=positions.append))
-    np.testing.assert_array_equal(again.predictions.probabilities, validation.predictions.probabilities)
+    np.testing.assert_array_equal(again.predictions.outputs, validation.predictions.outputs)
     shares = [position.done for position in positions]
     assert shares == sorted(shares)
     assert shares[-1] == 1
@@ -67,12 +67,12 @@ def test_a_seed_gives_one_result_whatever_the_test_set_holds(setup, validation):
 
 def test_a_class_that_it_never_met_keeps_its_column(setup):
     recipe, task = setup
-    beats = task.split.development[np.isin(task.beats.labels[task.split.development], [0, 2])]
+    beats = task.split.development[np.isin(task.examples.truth[task.split.development], [0, 2])]
     learner = learner_class(recipe)(recipe, task, beats, fold=0)
     list(learner.epochs(recipe.trainer.epochs, lambda done: None))
-    found = learner.predict(task.examples(beats))
+    found = learner.predict(task.batches(beats))
     assert found.shape == (len(beats), 5)
-    assert balanced_accuracy_score(task.beats.labels[beats], found.argmax(axis=1)) > 0.9
+    assert balanced_accuracy_score(task.examples.truth[beats], found.argmax(axis=1)) > 0.9
 
 
 def test_saved_it_gives_a_raw_signal_the_probabilities_of_training(setup, tmp_path):
@@ -81,14 +81,14 @@ def test_saved_it_gives_a_raw_signal_the_probabilities_of_training(setup, tmp_pa
     tested = predict_test_set(recipe, task, trained)
     trained.save(tmp_path)
     assert not list(tmp_path.rglob("*.p[ki][lc]*"))
-    record = tested.beats["record"].iloc[0]
+    record = tested.table["record"].iloc[0]
     recording = next(
         read_record(recipe.data.selections[0].source.open(), record, None, recipe.preparation.leads)
     )
     found = Classifier.load(tmp_path).probabilities(
         signals_of(recording), recording.fs, recording.annotations.samples
     )
-    np.testing.assert_allclose(found, tested.probabilities[tested.beats["record"] == record], atol=1e-4)
+    np.testing.assert_allclose(found, tested.outputs[tested.table["record"] == record], atol=1e-4)
 
 
 def test_gradient_boosting_reports_its_progress_and_grows_the_trees_of_one_fit(recipe_of, monkeypatch):
@@ -100,7 +100,7 @@ def test_gradient_boosting_reports_its_progress_and_grows_the_trees_of_one_fit(r
         monkeypatch.setattr(estimator, "_parts_of_fit", parts)
         learner, steps = learner_class(recipe)(recipe, task, task.split.development, 0), []
         list(learner.epochs(1, steps.append))
-        found[tuple(steps)] = learner.predict(task.examples(task.split.test))
+        found[tuple(steps)] = learner.predict(task.batches(task.split.test))
     assert list(found) == [(0.05, 0.95, 1), (1,)]
     np.testing.assert_array_equal(*found.values())
     assert learner.predictor().estimator.n_features_in_ == 128 // 8 * 2 + 104

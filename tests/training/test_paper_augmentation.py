@@ -2,7 +2,7 @@ import numpy as np
 
 from ecgexp.beats.preparation import Inputs
 from ecgexp.training.augment import Augmentation
-from ecgexp.training.balance import class_weights
+from ecgexp.training.balance import example_weights
 
 
 def perturbed(beat, **settings):
@@ -29,4 +29,4 @@ def test_class_weights_are_scikit_learns():
 
     labels = np.repeat([0, 1, 2], [90, 9, 1])
     expected = compute_class_weight("balanced", classes=np.arange(3), y=labels)
-    np.testing.assert_allclose(class_weights(labels, 3, power=1), expected, rtol=1e-6)
+    np.testing.assert_allclose(example_weights(labels, power=1), expected[labels], rtol=1e-6)

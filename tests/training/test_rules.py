@@ -10,7 +10,7 @@ from ecgexp.beats.preparation import Inputs
 from ecgexp.errors import EcgexpError
 from ecgexp.training.cross_validation import cross_validate
 from ecgexp.training.final_fit import refit
-from ecgexp.training.learners.learner import training_examples
+from ecgexp.training.learners.learner import training_batches
 from ecgexp.training.learners.network import NetworkLearner
 from ecgexp.training.observer import Observer
 from ecgexp.training.task import load_task
@@ -27,16 +27,16 @@ def prepared(recipe_of, tiny):
 
 def sides(task):
     """Return the patients of the test set and of each fold."""
-    patients, split = task.beats.table["patient"].to_numpy(), task.split
+    patients, split = task.examples.table["patient"].to_numpy(), task.split
     folds = [split.development[split.folds == fold] for fold in range(task.protocol.folds)]
     return [set(patients[beats]) for beats in [split.test, *folds]]
 
 
 def poisoned(task, beats):
     """Return the task with NaN in place of these beats, which would spoil whatever touched them."""
-    beat = task.beats.stored.beat.copy()
-    beat[task.beats.rows[beats]] = np.nan
-    return replace(task, beats=replace(task.beats, stored=Inputs(beat, task.beats.stored.context)))
+    beat = task.examples.stored.beat.copy()
+    beat[task.examples.rows[beats]] = np.nan
+    return replace(task, examples=replace(task.examples, stored=Inputs(beat, task.examples.stored.context)))
 
 
 @pytest.mark.parametrize("seed", range(3))
@@ -45,7 +45,7 @@ def test_no_patient_of_mitdb_is_on_two_sides_and_every_class_is_tested(recipe_of
     parts = sides(task)
     assert sum(map(len, parts)) == len(set().union(*parts)) == 47  # 201 and 202 are one person.
     assert len(parts[0]) in (9, 10)
-    assert set(task.beats.labels[task.split.test]) == set(range(7))
+    assert set(task.examples.truth[task.split.test]) == set(range(7))
     assert any("LBBB is missing from fold" in note for note in task.missing_classes())
 
 
@@ -53,15 +53,17 @@ def test_without_a_test_set_the_folds_hold_every_patient(prepared):
     _, task = prepared("protocol.test_size=0", "protocol.test=false")
     test, *folds = sides(task)
     assert not test
-    assert sorted(patient for fold in folds for patient in fold) == sorted(set(task.beats.table["patient"]))
+    assert sorted(patient for fold in folds for patient in fold) == sorted(
+        set(task.examples.table["patient"])
+    )
     with pytest.raises(EcgexpError, match=r"nothing to test on. Set protocol.test=false"):
         prepared("protocol.test_size=0")
 
 
 def test_dechazal_tests_on_ds2_and_folds_ds1(recipe_of, mitdb):
     task = load_task(recipe_of(f"dataset.path={mitdb}", "protocol=dechazal"))
-    assert np.bincount(task.beats.labels[task.split.test]).tolist() == [44259, 1837, 3221, 388, 7]
-    assert np.bincount(task.beats.labels[task.split.development]).tolist() == [45866, 944, 3788, 415, 8]
+    assert np.bincount(task.examples.truth[task.split.test]).tolist() == [44259, 1837, 3221, 388, 7]
+    assert np.bincount(task.examples.truth[task.split.development]).tolist() == [45866, 944, 3788, 415, 8]
     untested = load_task(recipe_of(f"dataset.path={mitdb}", "protocol=dechazal", "protocol.test=false"))
     assert (untested.id, len(untested.split.test)) == (task.id, 0)
 
@@ -76,7 +78,7 @@ def test_a_named_test_set_may_not_share_a_patient_unasked(recipe_of, mitdb):
 def test_cross_database_tests_on_the_second_database_alone(prepared, svdb, monkeypatch):
     monkeypatch.setenv("ECGEXP_DATA", str(svdb.parent))
     _, task = prepared("protocol=cross_database", "protocol.test_records=[800,802]")
-    databases = task.beats.table["database"].to_numpy()
+    databases = task.examples.table["database"].to_numpy()
     assert (set(databases[task.split.test]), set(databases[task.split.development])) == (
         {"svdb"},
         {"simulated"},
@@ -95,11 +97,9 @@ def test_the_beat_protocol_shares_patients_and_says_so(prepared):
 )
 def test_no_test_beat_reaches_a_trial_or_the_refit(prepared, settings):
     recipe, task = prepared(*settings.split())
-    clean = cross_validate(recipe, task, Observer()).predictions.probabilities
+    clean = cross_validate(recipe, task, Observer()).predictions.outputs
     spoiled = poisoned(task, task.split.test)
-    np.testing.assert_array_equal(
-        cross_validate(recipe, spoiled, Observer()).predictions.probabilities, clean
-    )
+    np.testing.assert_array_equal(cross_validate(recipe, spoiled, Observer()).predictions.outputs, clean)
     assert np.isfinite(refit(recipe, spoiled, 1, Observer()).losses).all()
     with pytest.raises((EcgexpError, ValueError), match="NaN"):
         cross_validate(recipe, poisoned(task, task.split.development[::7]), Observer())
@@ -118,24 +118,24 @@ def test_balancing_changes_the_training_fold_and_not_the_scored_beats(prepared, 
     recipe, task = prepared(setting)
     assert task.id == prepared()[1].id
     training = task.split.development[task.split.folds == 0]
-    spoiled = poisoned(task, np.setdiff1d(np.arange(len(task.beats)), training))
-    examples = training_examples(recipe, spoiled, training, seed=0)
+    spoiled = poisoned(task, np.setdiff1d(np.arange(len(task.examples)), training))
+    examples = training_batches(recipe, spoiled, training, seed=0)
     assert np.isfinite(examples.stored.beat[examples.rows]).all()
-    n, s, v = np.bincount(task.beats.labels[training])[:3]
+    n, s, v = np.bincount(task.examples.truth[training])[:3]
     expected = {
         "dataset.normal_cap=50": [50, s, v],
         "trainer.balance=smote": [n, n, n],
         "trainer.balance=undersample": [min(s, v)] * 3,
         "trainer.augment.crops=[V]": [n, s, 10 * v],
     }
-    assert np.bincount(examples.labels)[:3].tolist() == expected[setting]
+    assert np.bincount(examples.truth)[:3].tolist() == expected[setting]
 
 
 def test_early_stopping_watches_patients_of_the_training_fold_and_keeps_the_best_weights(prepared):
     recipe, task = prepared("trainer.patience=1", "trainer.epochs=40", "trainer.lr=0.05")
     fit = NetworkLearner(recipe, task, task.split.development, fold=0)
-    learned = set(task.beats.patients[np.isin(task.beats.rows, fit.examples.rows)])
-    assert learned < set(task.beats.patients[task.split.development])
+    learned = set(task.examples.patients[np.isin(task.examples.rows, fit.batches.rows)])
+    assert learned < set(task.examples.patients[task.split.development])
     weights = [fit.compiled.network.get_weights()[0] for _ in fit.epochs(40, lambda done: None)]
     assert len(weights) < 40
     assert fit.kept_epoch == len(weights) - 1
@@ -166,13 +166,13 @@ def test_shuffled_labels_score_at_chance_and_true_ones_do_not(prepared):
     recipe, task = prepared(
         "dataset.scheme=2", "trainer.balance=class_weights", "trainer.epochs=4", "protocol=beat"
     )
-    shuffled = replace(task.beats, labels=np.random.default_rng(0).permutation(task.beats.labels))
+    shuffled = replace(task.examples, truth=np.random.default_rng(0).permutation(task.examples.truth))
 
     def score(task):
         predictions = cross_validate(recipe, task, Observer()).predictions
         return balanced_accuracy_score(predictions.truth, predictions.predicted)
 
-    assert score(replace(task, beats=shuffled)) == pytest.approx(0.5, abs=0.05)
+    assert score(replace(task, examples=shuffled)) == pytest.approx(0.5, abs=0.05)
     assert score(task) > 0.85
 
 
@@ -181,8 +181,8 @@ def test_the_same_seed_gives_the_same_result(prepared):
         cross_validate(*prepared(f"seed={seed}", "trainer.augment.zero_bursts=3"), Observer()).predictions
         for seed in (3, 4, 3)
     )
-    np.testing.assert_array_equal(first.probabilities, again.probabilities)
-    assert not np.array_equal(first.probabilities, other.probabilities)
+    np.testing.assert_array_equal(first.outputs, again.outputs)
+    assert not np.array_equal(first.outputs, other.outputs)
 
 
 def test_one_epoch_is_picked_for_all_folds_from_their_pooled_predictions(prepared):

@@ -9,12 +9,10 @@ import numpy as np
 
 from ecgexp.arrays import Floats
 from ecgexp.errors import EcgexpError
-from ecgexp.inference.predictors.estimator import EstimatorPredictor
 from ecgexp.inference.predictors.network import NetworkPredictor
 from ecgexp.inference.predictors.predictor import Facts, Feed, Predictor, damaged
-from ecgexp.models.architecture import Network
-
-_KINDS: dict[str, type[Predictor]] = {kind.kind: kind for kind in (NetworkPredictor, EstimatorPredictor)}
+from ecgexp.inference.predictors.predictor_kinds import PREDICTOR_KINDS
+from ecgexp.models.heads import Network
 
 
 class Voter(NamedTuple):
@@ -30,12 +28,10 @@ class EnsemblePredictor(Predictor):
     def __init__(self, voters: Sequence[Voter]) -> None:
         self.voters, self._widest = list(voters), max(voters, key=lambda voter: voter.neighbours)
         self.libraries = tuple(dict.fromkeys(name for voter in voters for name in voter.predictor.libraries))
-        self.is_plain = all(voter.predictor.is_plain for voter in voters)
+        self.runs_without_keras = all(voter.predictor.runs_without_keras for voter in voters)
 
-    def probabilities(self, feed: Feed) -> Floats:
-        votes = [
-            voter.weight * voter.predictor.probabilities(self._part(feed, voter)) for voter in self.voters
-        ]
+    def outputs(self, feed: Feed) -> Floats:
+        votes = [voter.weight * voter.predictor.outputs(self._part(feed, voter)) for voter in self.voters]
         return np.asarray(np.sum(votes, axis=0), np.float32)
 
     @property
@@ -69,7 +65,8 @@ class EnsemblePredictor(Predictor):
     def save(self, folder: Path) -> Facts:
         members = []
         for number, (predictor, weight, neighbours) in enumerate(self.voters):
-            (own := folder / f"member_{number}").mkdir(exist_ok=True)
+            own = folder / f"member_{number}"
+            own.mkdir(exist_ok=True)
             members.append({"kind": predictor.kind, "weight": weight, "neighbours": neighbours})
             members[-1] |= predictor.save(own)
         return {"members": members, "code": _code(members)}
@@ -81,12 +78,12 @@ class EnsemblePredictor(Predictor):
         if (
             not members
             or _code(members) != facts.get("code")
-            or any(it["kind"] not in _KINDS for it in members)
+            or any(member["kind"] not in PREDICTOR_KINDS for member in members)
         ):
             raise damaged(folder)
         voters = []
         for number, member in enumerate(members):
-            predictor = _KINDS[member["kind"]].load(folder / f"member_{number}", member)
+            predictor = PREDICTOR_KINDS[member["kind"]].load(folder / f"member_{number}", member)
             voters.append(Voter(predictor, member["weight"], member["neighbours"]))
         return cls(voters)
 

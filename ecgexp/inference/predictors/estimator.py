@@ -29,7 +29,7 @@ class EstimatorPredictor(Predictor):
         self.estimator, self._learned, self._classes = estimator, list(learned), classes
         self._step = step
 
-    def probabilities(self, feed: Feed) -> Floats:
+    def outputs(self, feed: Feed) -> Floats:
         rows = flattened(feed, self._step)
         found = np.zeros((len(rows), self._classes), np.float32)
         if hasattr(self.estimator, "predict_proba"):

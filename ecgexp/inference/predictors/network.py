@@ -22,7 +22,8 @@ from ecgexp.extensions.parts import code_paths
 from ecgexp.inference.predictors.graph import Graph
 from ecgexp.inference.predictors.layers import UnsupportedError
 from ecgexp.inference.predictors.predictor import Facts, Feed, Predictor, damaged
-from ecgexp.models.architecture import LOGITS, Architecture, Network
+from ecgexp.models.architecture import Architecture
+from ecgexp.models.heads import Head, Network
 from ecgexp.runtime import load_tensorflow
 
 NETWORK_FILE = "network.keras"
@@ -48,7 +49,7 @@ class NetworkPredictor(Predictor):
     def parameters(self) -> int:
         return int(self.network.count_params())
 
-    def probabilities(self, feed: Feed) -> Floats:
+    def outputs(self, feed: Feed) -> Floats:
         return self._forward(feed)
 
     @cached_property
@@ -57,7 +58,7 @@ class NetworkPredictor(Predictor):
 
     def fresh_network(self) -> Network:
         if self.architecture:
-            copy = self.architecture.build(*_sizes(self.network))
+            copy = self.architecture.build(*_sizes(self.network), Head.of(self.network))
         else:
             copy = type(self.network).from_config(self.network.get_config())
         copy.set_weights(self.network.get_weights())
@@ -71,6 +72,7 @@ class NetworkPredictor(Predictor):
         return {
             "architecture": asdict(self.architecture),
             "sizes": _sizes(self.network),
+            "head": asdict(Head.of(self.network)),
             "code": code_paths(self.architecture.builder),
         }
 
@@ -83,8 +85,8 @@ class NetworkPredictor(Predictor):
                     return predictor
             return cls(_load_whole(folder / NETWORK_FILE))
         architecture = TypeAdapter(Architecture).validate_python(facts["architecture"])
-        shape, features, classes = facts["sizes"]
-        network = architecture.build(tuple(shape), features, classes)
+        shape, features = facts["sizes"]
+        network = architecture.build(tuple(shape), features, Head(**facts["head"]))
         try:
             network.load_weights(folder / WEIGHTS_FILE)
         except _DAMAGE as error:
@@ -95,7 +97,7 @@ class NetworkPredictor(Predictor):
 class NumpyPredictor(NetworkPredictor):
     """A saved network that runs in NumPy. Keras opens it only if it is to be exported or trained on."""
 
-    is_plain = True
+    runs_without_keras = True
 
     def __init__(self, content: bytes) -> None:
         """`content` is the `.keras` file's, whose folder may be gone by the time that it is needed."""
@@ -114,7 +116,7 @@ class NumpyPredictor(NetworkPredictor):
     def parameters(self) -> int:
         return self.graph.parameters
 
-    def probabilities(self, feed: Feed) -> Floats:
+    def outputs(self, feed: Feed) -> Floats:
         return self.graph(feed)
 
     def save(self, folder: Path) -> Facts:
@@ -152,11 +154,11 @@ def _names_only_keras(config: Any) -> bool:
     return all(map(_names_only_keras, config.values()))
 
 
-def _sizes(network: Network) -> tuple[tuple[int, ...], int, int]:
-    """Return what `Architecture.build` was given."""
+def _sizes(network: Network) -> tuple[tuple[int, ...], int]:
+    """Return the shape of its windows, and the number of its features."""
     inputs = network.input
     features = inputs["context"].shape[-1] if "context" in inputs else 0
-    return tuple(inputs["beat"].shape[1:]), features, network.get_layer(LOGITS).units
+    return tuple(inputs["beat"].shape[1:]), features
 
 
 def input_specs(network: Network) -> dict[str, Any]:

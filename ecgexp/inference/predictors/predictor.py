@@ -7,7 +7,7 @@ from typing import Any, ClassVar
 from ecgexp.arrays import Floats
 from ecgexp.beats.preparation import Inputs
 from ecgexp.errors import EcgexpError
-from ecgexp.models.architecture import Network
+from ecgexp.models.heads import Network
 
 Feed = dict[str, Floats]
 """A batch by input name: `beat` and, if there are any features, `context`."""
@@ -20,12 +20,12 @@ class Predictor(ABC):
     """Its name in a saved classifier."""
     libraries: tuple[str, ...]
     """The packages whose versions its files depend on."""
-    is_plain: bool = False
+    runs_without_keras: bool = False
     """Whether it is NumPy alone, which threads can share and processes can pickle."""
 
     @abstractmethod
-    def probabilities(self, feed: Feed) -> Floats:
-        """Return shape (beats, classes), float32."""
+    def outputs(self, feed: Feed) -> Floats:
+        """Return shape (examples, outputs), float32."""
 
     @property
     @abstractmethod

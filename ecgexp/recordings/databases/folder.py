@@ -27,7 +27,7 @@ _KEYS = {
     "--fs": "dataset.options.fs",
     "--unit": "dataset.options.unit",
     "--lead": "dataset.lead",
-    "--encoding": "+dataset.options.encoding",
+    "--encoding": "dataset.options.encoding",
 }
 
 log = logging.getLogger("ecgexp")

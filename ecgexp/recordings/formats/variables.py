@@ -6,11 +6,11 @@ from pathlib import Path
 from typing import Any
 
 import numpy as np
+import pyarrow as pa
 from numpy.typing import NDArray
 
 from ecgexp.recordings import limits
 from ecgexp.recordings.formats.channel import PIECE, Channel, NoRecordingError, cut_beats_error
-from ecgexp.recordings.formats.text.arrow import to_arrow
 from ecgexp.recordings.formats.text.layout import Column, Layout
 from ecgexp.recordings.formats.text.signal import open_table, table_leads
 from ecgexp.recordings.formats.text.table import Block, Table
@@ -71,7 +71,7 @@ def _table(variables: Variables, lead: str | None, path: Path) -> Table:
     def blocks(indices: Sequence[int]) -> Iterator[Block]:
         step = max(PIECE // 4 // len(indices), 1)
         for start in range(0, length, step):
-            cells = [to_arrow(_numbers(kept[index][3][start : start + step])) for index in indices]
+            cells = [pa.array(_numbers(kept[index][3][start : start + step])) for index in indices]
             yield Block(np.arange(start + 1, start + len(cells[0]) + 1), cells)
 
     columns = [Column(index, title, unit, True) for index, (_, title, unit, _) in enumerate(kept)]

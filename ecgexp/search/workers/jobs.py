@@ -12,12 +12,12 @@ from ecgexp.config.catalog import Config
 from ecgexp.config.keys import describe_params
 from ecgexp.config.members import ENSEMBLE
 from ecgexp.errors import EcgexpError, explain
-from ecgexp.experiments.baselines import baseline_metrics
-from ecgexp.experiments.ensemble import assemble, ensemble_tags
-from ecgexp.experiments.refit import refit_trial
-from ecgexp.experiments.setup import Setup
-from ecgexp.experiments.train import TrainingRun
 from ecgexp.passwords import hide_passwords
+from ecgexp.runner.assembly import assemble, ensemble_tags
+from ecgexp.runner.baseline_scores import baseline_metrics
+from ecgexp.runner.refit import refit_trial
+from ecgexp.runner.setup import Setup
+from ecgexp.runner.training_run import TrainingRun
 from ecgexp.search.history import Cost, Ending, Job, Kind, Refit, Status, Trial
 from ecgexp.search.ledger import Ledger
 from ecgexp.search.mlflow_log import INTERRUPTED, task_tags
@@ -30,6 +30,7 @@ from ecgexp.tracking.outages import with_retries
 from ecgexp.tracking.run_log import RunDeletedError, RunLog, is_from_outside
 from ecgexp.tracking.store import Store
 from ecgexp.tracking.tags import PARENT, TRAINING_SECONDS, Role, Tag, folds_id
+from ecgexp.training.learners import learner_class
 from ecgexp.training.observer import Observer, Position
 
 # Beats may have to be prepared for the linear baseline.
@@ -105,7 +106,7 @@ class _TrialRun:
     def _train(self, config: Config, observer: Observer) -> Ending:
         setup, ledger, trial = Setup.of(config), self._ledger, self._trial
         recipe = setup.recipe
-        fixed_steps = bool(recipe.trainer.steps_per_epoch and not recipe.architecture.estimator)
+        fixed_steps = bool(recipe.trainer.steps_per_epoch and learner_class(recipe).trains_in_epochs)
         watch = Stopwatch(recipe.protocol.folds, fixed_steps)
         limit = TimeLimit(watch, self._timetable, is_new=trial.kind == Kind.NEW)
         pruner = Pruner(self._search, trial, recipe.trainer.epochs, partial(ledger.report, trial))

@@ -10,7 +10,6 @@ from contextlib import suppress
 from dataclasses import dataclass
 from functools import cached_property, partial
 
-from ecgexp.config.effects import is_estimator
 from ecgexp.errors import explain
 from ecgexp.passwords import hide_passwords
 from ecgexp.runtime import allow_local_modules, keep_libraries_quiet, load_tensorflow
@@ -23,6 +22,7 @@ from ecgexp.search.workers.processes import this_process
 from ecgexp.search.workers.recovery import give_back
 from ecgexp.tracking.outages import with_retries
 from ecgexp.tracking.store import Store
+from ecgexp.training.learners import configured_learner
 from ecgexp.training.observer import Observer, Position
 
 FATAL = "ecgexp cannot go on: "
@@ -104,7 +104,7 @@ class _Worker:
     def _get_ready(self) -> None:
         self._store.connect()
         bases = self._spec.command.plan.configs.bases.values()
-        if not all(is_estimator(config) for _, config in bases):
+        if any(configured_learner(config).uses_tensorflow for _, config in bases):
             load_tensorflow()  # Now, or it would count as the first trial's cost.
         threading.Thread(target=self._beat, daemon=True).start()
 

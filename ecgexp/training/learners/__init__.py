@@ -1,15 +1,24 @@
-"""The kinds of model that can be trained. This is the one place that asks which kind a recipe has."""
+"""Models as training sees them. This is the one place that asks which kind a config or a recipe has."""
+
+from collections.abc import Mapping
+from typing import Any
 
 from ecgexp.training.learners.ensemble import EnsembleLearner
-from ecgexp.training.learners.estimator import EstimatorLearner
 from ecgexp.training.learners.learner import Learner
+from ecgexp.training.learners.learner_kinds import LEARNER_KINDS
 from ecgexp.training.learners.network import NetworkLearner
 from ecgexp.training.recipe import Recipe
 
-__all__ = ["Learner", "learner_class"]
+__all__ = ["Learner", "configured_learner", "learner_class"]
+
+_KINDS: dict[str, type[Learner]] = {EnsembleLearner.name: EnsembleLearner, **LEARNER_KINDS}
+
+
+def configured_learner(config: Mapping[str, Any]) -> type[Learner]:
+    if config["trainer"].get("init"):
+        return NetworkLearner  # It brings its own model, and only a network can be fine-tuned.
+    return next(kind for kind in _KINDS.values() if kind.claims(config["model"]))
 
 
 def learner_class(recipe: Recipe) -> type[Learner]:
-    if recipe.members:
-        return EnsembleLearner
-    return EstimatorLearner if recipe.architecture.estimator else NetworkLearner
+    return _KINDS[recipe.learner]

@@ -11,7 +11,7 @@ from keras import layers
 from ecgexp.beats.preparation import Inputs
 from ecgexp.inference.predictors.network import input_specs
 from ecgexp.inference.predictors.predictor import named_inputs
-from ecgexp.models.architecture import Network, Tensor
+from ecgexp.models.heads import Network, Tensor
 
 
 class RunningStatistics:

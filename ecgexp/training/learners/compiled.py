@@ -9,14 +9,15 @@ from typing import Any
 
 import numpy as np
 
-from ecgexp.arrays import Floats, Indices
+from ecgexp.arrays import Floats
 from ecgexp.beats.preparation import Inputs
 from ecgexp.extensions.parts import Part, is_own
 from ecgexp.inference.predictors.network import NetworkPredictor, compile_forward, input_specs, is_stock
 from ecgexp.inference.predictors.predictor import Predictor, named_inputs
-from ecgexp.models.architecture import LOGITS, Architecture, Network, multiply_adds, with_head
+from ecgexp.models.architecture import Architecture, multiply_adds
+from ecgexp.models.heads import LOGITS, Head, Network
 from ecgexp.runtime import load_tensorflow
-from ecgexp.training.learners.losses import CROSS_ENTROPY, beat_losses
+from ecgexp.training.learners.losses import CROSS_ENTROPY, example_losses
 
 # Multiply-adds per beat. In a lighter network, casting to bfloat16 costs about what it saves.
 _WORTH_CASTING = 5e6
@@ -29,7 +30,7 @@ class Blueprint:
     architecture: Architecture
     shape: tuple[int, ...]
     features: int
-    classes: int
+    head: Head
     optimizer: str
     precision: str
     loss: Part = CROSS_ENTROPY
@@ -40,13 +41,9 @@ class Blueprint:
 
     def network(self, policy: str = "float32") -> Network:
         if self.start is None:
-            return self.architecture.build(self.shape, self.features, self.classes, policy)
+            return self.architecture.build(self.shape, self.features, self.head, policy)
         network = self.start.fresh_network()
-        return (
-            network
-            if self.keeps_head
-            else with_head(network.input, network.get_layer(LOGITS).input, self.classes)
-        )
+        return network if self.keeps_head else self.head.on(network.input, network.get_layer(LOGITS).input)
 
     @cached_property
     def policy(self) -> str:
@@ -67,9 +64,11 @@ class CompiledNetwork:
         self.network = blueprint.network(blueprint.policy)
         fuse_batch_norms(self.network)
         self.statistics = RunningStatistics(self.network)
-        self._optimiser = Optimiser(blueprint.optimizer, [it.value for it in self.network.trainable_weights])
+        self._optimiser = Optimiser(
+            blueprint.optimizer, [weight.value for weight in self.network.trainable_weights]
+        )
         self._step = self._compile_step()
-        self._forward = compile_forward(self.network)
+        self.forward = compile_forward(self.network)
 
     @property
     def variables(self) -> list[Any]:
@@ -85,13 +84,10 @@ class CompiledNetwork:
             own.assign(fresh.value)
         self._optimiser.reset()
 
-    def step(self, inputs: Inputs, labels: Indices, weights: Floats, lr: float, decay: float) -> float:
+    def step(self, inputs: Inputs, truth: Floats, weights: Floats, lr: float, decay: float) -> float:
         """Learn from one batch, and return its loss."""
         rates = np.array([lr, decay], np.float32)
-        return float(self._step(named_inputs(inputs), labels.astype(np.int32), weights, rates))
-
-    def predict(self, inputs: Inputs) -> Floats:
-        return self._forward(named_inputs(inputs))
+        return float(self._step(named_inputs(inputs), truth, weights, rates))
 
     def predictor(self, temperature: float = 1) -> NetworkPredictor:
         """Return a float32 copy, which runs alike on every machine, with its logits over `temperature`."""
@@ -110,17 +106,17 @@ class CompiledNetwork:
         import tensorflow as tf
 
         to_logits = keras.Model(self.network.input, self.network.get_layer(LOGITS).output)
-        weights = [it.value for it in self.network.trainable_weights]
+        weights = [weight.value for weight in self.network.trainable_weights]
 
-        def step(inputs: Any, labels: Any, beat_weights: Any, rates: Any) -> Any:
+        def step(inputs: Any, truth: Any, example_weights: Any, rates: Any) -> Any:
             with tf.GradientTape() as tape:
                 logits = to_logits(inputs, training=True)
-                losses = beat_losses(self.blueprint.loss, tf.one_hot(labels, self.blueprint.classes), logits)
-                loss = tf.add_n([tf.reduce_mean(losses * beat_weights), *to_logits.losses])
+                losses = example_losses(self.blueprint.loss, self.blueprint.head, truth, logits)
+                loss = tf.add_n([tf.reduce_mean(losses * example_weights), *to_logits.losses])
             self._optimiser.apply(tape.gradient(loss, weights), rates[0], rates[1])
             return loss
 
-        specs = [tf.TensorSpec([None], tf.int32), tf.TensorSpec([None]), tf.TensorSpec([2])]
+        specs = [tf.TensorSpec([None, self.blueprint.head.units]), tf.TensorSpec([None]), tf.TensorSpec([2])]
         compiled: Callable[..., Any] = tf.function(step, [input_specs(self.network), *specs], autograph=False)
         return compiled
 

@@ -1,19 +1,20 @@
-"""Trains an ensemble's members, one after the other, on the same beats."""
+"""Trains an ensemble's members, one after the other, on the same examples."""
 
 import tempfile
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterator, Mapping
 from pathlib import Path
+from typing import Any
 
 import numpy as np
 
 from ecgexp.arrays import Floats, Indices
 from ecgexp.beats.preparation import Inputs
 from ecgexp.inference.predictors.ensemble import EnsemblePredictor, Voter
-from ecgexp.inference.predictors.predictor import Predictor, named_inputs
-from ecgexp.training import learners
+from ecgexp.inference.predictors.predictor import Predictor
+from ecgexp.training.batches import Batches
 from ecgexp.training.checkpoints import State
-from ecgexp.training.examples import Examples
-from ecgexp.training.learners.learner import Learner, predict_examples
+from ecgexp.training.learners.learner import Learner
+from ecgexp.training.learners.learner_kinds import LEARNER_KINDS
 from ecgexp.training.recipe import Recipe
 from ecgexp.training.task import Task, load_task
 
@@ -21,20 +22,37 @@ from ecgexp.training.task import Task, load_task
 class EnsembleLearner(Learner):
     """Its one epoch is all the training of all its members."""
 
-    def __init__(self, recipe: Recipe, task: Task, beats: Indices, fold: int) -> None:
+    name = "ensemble"
+    own_keys = ("members",)
+    uses_tensorflow = True
+
+    def __init__(self, recipe: Recipe, task: Task, rows: Indices, fold: int) -> None:
         # It has no examples of its own: each member makes them by its own recipe.
-        self.recipe, self._task, self._beats, self._fold = recipe, task, beats, fold
+        self.recipe, self._task, self._rows, self._fold = recipe, task, rows, fold
         self._voters: list[Voter] = []
         self._loss = 0.0
         self._learner: Learner | None = None
         self._resumed: State | None = None
+
+    @classmethod
+    def claims(cls, model: Mapping[str, Any]) -> bool:
+        """A user's own model may have a setting of this name, but then it has a builder or an estimator."""
+        return bool(model.get("members")) and not (model.get("builder") or model.get("estimator"))
+
+    @classmethod
+    def check(cls, recipe: Recipe) -> None:
+        """Each member has been checked by itself."""
+
+    @classmethod
+    def dry_run(cls, recipe: Recipe, inputs: Callable[[], Inputs | None]) -> None:
+        """Its members have been trials, which is more than a dry run."""
 
     def epochs(self, count: int, on_step: Callable[[float], None]) -> Iterator[float]:
         members = self.recipe.members
         for number in range(len(self._voters), len(members)):
             member, recipe = members[number], members[number].recipe
             task = self._task if recipe.preparation == self.recipe.preparation else load_task(recipe)
-            learner = self._learner = learners.learner_class(recipe)(recipe, task, self._beats, self._fold)
+            learner = self._learner = LEARNER_KINDS[recipe.learner](recipe, task, self._rows, self._fold)
             if self._resumed:
                 learner.restore(self._resumed)
                 self._resumed = None
@@ -50,7 +68,8 @@ class EnsembleLearner(Learner):
         yield self._loss
 
     def state(self) -> State | None:
-        if self._learner is None or (current := self._learner.state()) is None:
+        current = self._learner.state() if self._learner else None
+        if current is None:
             return None
         with tempfile.TemporaryDirectory() as scratch:
             folder = Path(scratch)
@@ -69,10 +88,8 @@ class EnsembleLearner(Learner):
                 content.tofile(Path(scratch, name))
             self._voters = EnsemblePredictor.load(Path(scratch), state["facts"]).voters
 
-    def predict(self, examples: Examples) -> Floats:
-        return predict_examples(
-            self.recipe, examples, lambda inputs: self._predictor.probabilities(named_inputs(inputs))
-        )
+    def predict(self, batches: Batches) -> Floats:
+        return batches.outputs(self.recipe, self._predictor.outputs)
 
     def predictor(self) -> Predictor:
         return self._predictor
@@ -80,7 +97,3 @@ class EnsembleLearner(Learner):
     @property
     def parameters(self) -> int:
         return self._predictor.parameters
-
-    @classmethod
-    def rehearse(cls, recipe: Recipe, inputs: Inputs) -> None:
-        """Its members have been trials, which is more than a rehearsal."""

@@ -1,7 +1,7 @@
 """Trains a scikit-learn classifier on the flattened window and the context."""
 
 import warnings
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterator, Mapping
 from typing import Any
 
 import numpy as np
@@ -13,8 +13,8 @@ from ecgexp.extensions.parts import ExtensionPoint, Part
 from ecgexp.inference.predictors.estimator import EstimatorPredictor, flattened
 from ecgexp.inference.predictors.predictor import Predictor, named_inputs
 from ecgexp.training.balance import capped
-from ecgexp.training.examples import Examples
-from ecgexp.training.learners.learner import Learner, chunks, cross_entropy, predict_examples
+from ecgexp.training.batches import Batches, chunks
+from ecgexp.training.learners.learner import Learner
 from ecgexp.training.recipe import Recipe
 
 ESTIMATOR = ExtensionPoint(
@@ -29,34 +29,50 @@ _ROUNDS = 18
 class EstimatorLearner(Learner):
     """Its one epoch is the whole fit."""
 
+    name = "estimator"
+    own_keys = ("estimator", "window_step", "beats_per_class")
+
+    @classmethod
+    def claims(cls, model: Mapping[str, Any]) -> bool:
+        return bool(model.get("estimator")) and not model.get("builder")
+
+    @classmethod
+    def check(cls, recipe: Recipe) -> None:
+        ESTIMATOR.check_name(_part(recipe))
+
+    @classmethod
+    def dry_run(cls, recipe: Recipe, inputs: Callable[[], Inputs | None]) -> None:
+        _new_estimator(recipe, seed=0)
+
     def epochs(self, count: int, on_step: Callable[[float], None]) -> Iterator[float]:
-        rng, examples = np.random.default_rng(self.seed), self.examples
-        if most := self.recipe.architecture.beats_per_class:
-            caps = dict.fromkeys(range(len(self.class_weights)), most)
-            examples = examples.take(capped(examples.labels, caps, self.seed))
-        batches = (
-            examples.batch(which, self.recipe, rng) for which in chunks(np.arange(len(examples)), 4096)
+        rng, architecture, target = (
+            np.random.default_rng(self.seed),
+            self.recipe.architecture,
+            self.batches.target,
         )
-        step = self.recipe.architecture.window_step
-        rows = np.concatenate([flattened(named_inputs(batch), step) for batch in batches])
+        most = architecture.beats_per_class
+        kept = capped(
+            self.batches.classes, dict.fromkeys(range(len(target.names)), most) if most else {}, self.seed
+        )
+        batches, step = self.batches.take(kept), architecture.window_step
+        parts = (batches.batch(which, self.recipe, rng) for which in chunks(np.arange(len(batches)), 4096))
+        rows = np.concatenate([flattened(named_inputs(part), step) for part in parts])
         if not np.isfinite(rows).all():
             raise EcgexpError("The beats to learn from hold NaN or infinity. Check the recordings.")
-        learned, labels = np.unique(examples.labels, return_inverse=True)
+        learned, labels = np.unique(batches.truth, return_inverse=True)
         estimator = _new_estimator(self.recipe, self.seed)
         for done in _parts_of_fit(estimator, on_step):
             with ESTIMATOR.blaming(_part(self.recipe)), warnings.catch_warnings(action="ignore"):
-                _fit(estimator, rows, labels, self.class_weights[examples.labels], rng)
+                _fit(estimator, rows, labels, self.weights[kept], rng)
             on_step(done)
-        self._predictor = EstimatorPredictor(estimator, learned.tolist(), len(self.class_weights), step)
-        some = examples.take(rng.permutation(len(examples))[:_LOSS_BEATS])
-        yield cross_entropy(some.labels, self.predict(some))
+        self._predictor = EstimatorPredictor(estimator, learned.tolist(), len(target.names), step)
+        some = batches.take(rng.permutation(len(batches))[:_LOSS_BEATS])
+        yield target.loss(some.truth, self.predict(some))
 
-    def predict(self, examples: Examples) -> Floats:
+    def predict(self, batches: Batches) -> Floats:
         with ESTIMATOR.blaming(_part(self.recipe)):
-            found = predict_examples(
-                self.recipe, examples, lambda inputs: self._predictor.probabilities(named_inputs(inputs))
-            )
-        ESTIMATOR.numbers(_part(self.recipe), found, (len(examples), len(self.class_weights)))
+            found = batches.outputs(self.recipe, self._predictor.outputs)
+        ESTIMATOR.numbers(_part(self.recipe), found, (len(batches), len(batches.target.names)))
         return found
 
     def predictor(self) -> Predictor:
@@ -65,10 +81,6 @@ class EstimatorLearner(Learner):
     @property
     def parameters(self) -> int:
         return self._predictor.parameters
-
-    @classmethod
-    def rehearse(cls, recipe: Recipe, inputs: Inputs) -> None:
-        _new_estimator(recipe, seed=0)
 
 
 def _part(recipe: Recipe) -> Part:

@@ -1,34 +1,63 @@
-"""What cross-validation knows of a model. All that learns from the data or multiplies it is in here."""
+"""What ecgexp asks of a kind of model. All that learns from the data or multiplies it is behind this."""
 
 from abc import ABC, abstractmethod
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterator, Mapping
+from typing import Any, ClassVar
 
 import numpy as np
 
 from ecgexp.arrays import Floats, Indices
 from ecgexp.beats.preparation import Inputs
-from ecgexp.inference.classifier import inference_batch
 from ecgexp.inference.predictors.predictor import Predictor
 from ecgexp.training import balance
+from ecgexp.training.batches import Batches
 from ecgexp.training.checkpoints import State
-from ecgexp.training.examples import Examples
 from ecgexp.training.rearranging import with_rhythms
 from ecgexp.training.recipe import Recipe
-from ecgexp.training.task import Task, caps_by_label
+from ecgexp.training.task import Task
+
+_EPOCH_SETTINGS = (
+    *("epochs", "pick_epoch", "patience", "steps_per_epoch", "batch_size", "lr", "optimizer"),
+    *("weight_decay", "schedule", "precision", "loss", "temperature"),
+)
+EPOCH_KEYS = tuple(f"trainer.{key}" for key in _EPOCH_SETTINGS)
+"""These matter only to a learner that `trains_in_epochs`."""
 
 
 class Learner(ABC):
-    """One model, trained on some of a task's beats. The refit's `fold` is -1."""
+    """One model, trained on some of a task's examples. The refit's `fold` is -1."""
+
+    name: ClassVar[str]
+    own_keys: ClassVar[tuple[str, ...]] = ()
+    """Keys of `model` that are fields of `Architecture` for this kind alone. The rest are its `settings`."""
+    trains_in_epochs: ClassVar[bool] = False
+    """Otherwise its whole fit counts as one epoch."""
+    uses_tensorflow: ClassVar[bool] = False
 
     kept_epoch: int | None = None
     """The epoch that it went back to, if it stopped itself."""
 
-    def __init__(self, recipe: Recipe, task: Task, beats: Indices, fold: int) -> None:
+    def __init__(self, recipe: Recipe, task: Task, rows: Indices, fold: int) -> None:
         self.recipe = recipe
         self.seed = int(np.random.SeedSequence([recipe.seed, fold + 1]).generate_state(1)[0] >> 1)
-        self.examples = training_examples(recipe, task, beats, self.seed)
+        self.batches = training_batches(recipe, task, rows, self.seed)
         power = recipe.trainer.weight_power if recipe.trainer.balance == "class_weights" else 0
-        self.class_weights = balance.class_weights(self.examples.labels, len(recipe.data.scheme.names), power)
+        self.weights = balance.example_weights(self.batches.classes, power)
+
+    @classmethod
+    @abstractmethod
+    def claims(cls, model: Mapping[str, Any]) -> bool:
+        """Tell whether this `model` section of a config is of its kind."""
+
+    @classmethod
+    @abstractmethod
+    def check(cls, recipe: Recipe) -> None:
+        """Raise if the recipe does not name a model of its kind. No code is run yet."""
+
+    @classmethod
+    @abstractmethod
+    def dry_run(cls, recipe: Recipe, inputs: Callable[[], Inputs | None]) -> None:
+        """Raise now whatever the user's own parts would make training raise. `inputs` prepares a few."""
 
     @abstractmethod
     def epochs(self, count: int, on_step: Callable[[float], None]) -> Iterator[float]:
@@ -43,8 +72,8 @@ class Learner(ABC):
         raise NotImplementedError
 
     @abstractmethod
-    def predict(self, examples: Examples) -> Floats:
-        """Return probabilities, shape (beats, classes), as it stands after the latest epoch."""
+    def predict(self, batches: Batches) -> Floats:
+        """Return shape (examples, outputs), as it stands after the latest epoch."""
 
     @abstractmethod
     def predictor(self) -> Predictor:
@@ -55,37 +84,16 @@ class Learner(ABC):
     def parameters(self) -> int:
         """How many numbers it learns."""
 
-    @classmethod
-    @abstractmethod
-    def rehearse(cls, recipe: Recipe, inputs: Inputs) -> None:
-        """Raise now whatever the user's own parts would make training raise, given a few prepared beats."""
 
-
-def training_examples(recipe: Recipe, task: Task, beats: Indices, seed: int) -> Examples:
-    scheme, examples = recipe.data.scheme, task.examples(beats)
+def training_batches(recipe: Recipe, task: Task, rows: Indices, seed: int) -> Batches:
+    """Cap, rearrange, balance and multiply these examples, and use no others."""
+    batches, names = task.batches(rows), task.examples.target.names
     if not recipe.data.cap_before_split:
-        examples = examples.take(balance.capped(examples.labels, caps_by_label(recipe), seed))
+        batches = batches.take(balance.capped(batches.classes, recipe.data.caps_by_number, seed))
     if recipe.trainer.augment.rhythms:
-        examples = with_rhythms(examples, task.beats.take(beats), recipe, seed)
+        batches = with_rhythms(batches, task.examples.take(rows), recipe, seed)
     if recipe.trainer.balance == "smote":
-        examples = balance.smote(examples, seed)
+        batches = balance.smote(batches, seed)
     elif recipe.trainer.balance == "undersample":
-        examples = balance.undersample(examples, [scheme.names.index(name) for name in scheme.scored], seed)
-    return examples.augmented(recipe.trainer.augment, scheme.names)
-
-
-def predict_examples(recipe: Recipe, examples: Examples, forward: Callable[[Inputs], Floats]) -> Floats:
-    rng = np.random.default_rng(recipe.protocol.seed)
-    parts = [
-        forward(examples.batch(which, recipe, rng))
-        for which in chunks(np.arange(len(examples)), inference_batch(recipe.architecture.rendering))
-    ]
-    return np.concatenate(parts)
-
-
-def chunks(order: Indices, size: int) -> Iterator[Indices]:
-    return (order[start : start + size] for start in range(0, len(order), size))
-
-
-def cross_entropy(labels: Indices, probabilities: Floats) -> float:
-    return float(-np.log(probabilities[np.arange(len(labels)), labels].clip(1e-7)).mean())
+        batches = balance.undersample(batches, seed)
+    return batches.augmented(recipe.trainer.augment, names)

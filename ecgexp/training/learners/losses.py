@@ -3,7 +3,7 @@
 import numpy as np
 
 from ecgexp.extensions.parts import ExtensionPoint, Part
-from ecgexp.models.architecture import Tensor
+from ecgexp.models.heads import Head, Tensor
 from ecgexp.runtime import load_tensorflow
 
 CROSS_ENTROPY = "cross_entropy"
@@ -28,7 +28,7 @@ def label_smoothing(y_true: Tensor, y_pred: Tensor, smoothing: float = 0.1) -> T
     return losses.categorical_crossentropy(y_true, y_pred, label_smoothing=smoothing)
 
 
-def beat_losses(loss: Part, truth: Tensor, logits: Tensor) -> Tensor:
+def example_losses(loss: Part, head: Head, truth: Tensor, logits: Tensor) -> Tensor:
     """Return shape (beats,), or one number if the loss takes the mean itself."""
     import keras
     import tensorflow as tf
@@ -44,18 +44,19 @@ def beat_losses(loss: Part, truth: Tensor, logits: Tensor) -> Tensor:
     return tf.reduce_mean(losses, axis=1) if len(losses.shape) == 2 else losses
 
 
-def rehearse_loss(loss: Part, classes: int, weighted: bool) -> None:
+def try_loss(loss: Part, head: Head, weighted: bool) -> None:
+    """Raise now whatever a user's loss would make training raise."""
     load_tensorflow()
     import tensorflow as tf
 
-    count = 2 * classes + 1
+    classes, count = head.units, 2 * head.units + 1
     truth = tf.one_hot(np.arange(count) % classes, classes)
 
     @tf.function(autograph=False)  # type: ignore[untyped-decorator]
     def attempt(logits: Tensor) -> tuple[Tensor, Tensor]:
         with tf.GradientTape() as tape:
             tape.watch(logits)
-            losses = beat_losses(loss, truth, logits)
+            losses = example_losses(loss, head, truth, logits)
         return losses, tape.gradient(losses, logits)
 
     with LOSS.blaming(loss):

@@ -19,9 +19,8 @@ from ecgexp.recordings.formats.text.streams import find_streams
 from ecgexp.recordings.formats.text.table import Table, text_table
 from ecgexp.recordings.formats.text.values import Numbers
 from ecgexp.recordings.formats.text.vocabulary import SECONDS, is_counter, is_time, names_streams
-from ecgexp.recordings.formats.wfdb.annotations import RHYTHM
 from ecgexp.recordings.leads import is_ecg
-from ecgexp.recordings.recording import Annotations
+from ecgexp.recordings.recording import RHYTHM, Annotations
 
 # Time, sample, symbol, subtype, channel, number, and perhaps a remark.
 _RDANN = re.compile(r"\s*\[?[0-9:.,]+(?: [0-9/]+)?\]?\s+([0-9]{1,15})\s+(\S+)\s+-?\d+\s+\d+\s+-?\d+(\s.*)?")

@@ -11,15 +11,13 @@ from pathlib import Path
 import numpy as np
 
 from ecgexp.errors import EcgexpError
-from ecgexp.recordings.recording import Annotations
+from ecgexp.recordings.recording import RHYTHM, Annotations
 
 # The position of a symbol is its code in WFDB's ecgcodes.h.
 _SYMBOLS = ' NLRaVFJASEj/Q~ | sT*D"=pB^t+u?![]en@xf()r'
 CODES = {symbol: code for code, symbol in enumerate(_SYMBOLS) if symbol != " "}
 _NOTE, _RHYTHM, _SKIP, _AUX = 22, 28, 59, 63
 _MAX_STEP = 1023
-RHYTHM = re.compile(r"\([!-~]{1,15}")
-"""The note of a `+`, which then stands in its place."""
 
 
 def decode(content: bytes, path: Path) -> tuple[Annotations, float | None]:

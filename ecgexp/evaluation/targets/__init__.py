@@ -1,0 +1,18 @@
+"""The kinds of thing that a model can predict. This is the one place that lists them."""
+
+from collections.abc import Mapping
+from typing import Any
+
+from pydantic import TypeAdapter
+
+from ecgexp.evaluation.predictions import Target
+from ecgexp.evaluation.targets.one_class import BY_RECORDING, OneClass, RecordingClass
+
+__all__ = ["BY_RECORDING", "TARGETS", "OneClass", "RecordingClass", "stored_target"]
+
+TARGETS: dict[str, type[Target]] = {target.kind: target for target in (OneClass, RecordingClass)}
+
+
+def stored_target(settings: Mapping[str, Any]) -> Target:
+    """Return the target that gave these `settings`."""
+    return TypeAdapter(TARGETS[settings["kind"]]).validate_python(settings)

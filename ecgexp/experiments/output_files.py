@@ -1,0 +1,132 @@
+"""Which files are to be labelled, where their results go, and how no input comes to harm."""
+
+import os
+import re
+from collections import Counter
+from collections.abc import Iterable, Sequence
+from contextlib import suppress
+from dataclasses import dataclass
+from pathlib import Path
+
+from ecgexp.errors import EcgexpError
+from ecgexp.recordings.formats.reading import find_recordings
+from ecgexp.recordings.formats.wfdb.header import read_header
+
+CSV_SUFFIX = ".beats.csv"
+
+
+@dataclass(frozen=True)
+class Request:
+    """One recording to label."""
+
+    path: Path
+    beats: Path | None
+    """An annotation file that gives the beat positions."""
+    csv: Path | None
+    """None for standard output."""
+    annotations: Path | None
+    in_batch: bool
+
+
+def plan(
+    given: Sequence[Path],
+    out: str | None,
+    annotator: str | None,
+    beats: str | None,
+    review: Path | None,
+    encoding: str | None,
+) -> list[Request]:
+    """Return a request for each recording. No output may replace an input or another output."""
+    paths = _recordings(given, encoding)
+    several = len(paths) > 1 or given[0].is_dir()
+    target = Path(out or ".")
+    into_folder = out != "-" and (target.is_dir() or str(out).endswith(("/", os.sep)))
+    if several and not into_folder and (out == "-" or target.suffix.lower() == ".csv" or target.exists()):
+        raise EcgexpError(f"--out {out} can hold one recording only. Name a folder.")
+    if not several and not paths[0].exists():
+        raise EcgexpError(f"There is no recording {paths[0]}. Check the path.")
+    folder = target if several or into_folder else target.parent
+    requests = [
+        Request(
+            path,
+            path.with_name(f"{_stem(path)}.{beats.removeprefix('.')}") if beats else None,
+            None if out == "-" else folder / f"{name}{CSV_SUFFIX}" if folder is target else target,
+            folder / f"{name}.{annotator}" if annotator else None,
+            several,
+        )
+        for path, name in zip(paths, _output_names(paths), strict=True)
+    ]
+    outputs = [review, *(path for request in requests for path in (request.csv, request.annotations))]
+    _check_outputs(filter(None, outputs), (path for request in requests for path in _input_files(request)))
+    return requests
+
+
+def _recordings(given: Sequence[Path], encoding: str | None) -> list[Path]:
+    paths = []
+    for path in given:
+        paths += find_recordings(path, encoding=encoding) if path.is_dir() else [path]
+    # A folder or a shell pattern brings up the outputs of an earlier run, and each file of a WFDB record.
+    paths = [path for path in paths if not path.name.endswith(CSV_SUFFIX)]
+    if not paths:
+        raise EcgexpError(f"There is no recording in {given[0]}. Name WFDB, EDF, CSV or other ECG files.")
+    distinct: dict[Path, Path] = {}
+    for path in paths:
+        if (not path.exists() or path.suffix in (".dat", ".mat", ".atr")) and _header(path).is_file():
+            path = _header(path)
+        distinct.setdefault(path.parent.resolve() / path.name, path)
+    return list(distinct.values())
+
+
+def _stem(path: Path) -> str:
+    """A WFDB record may be named without `.hea`, and may then have a dot in its name."""
+    return path.stem if path.is_file() else path.name
+
+
+def _header(path: Path) -> Path:
+    return path.with_name(f"{_stem(path)}.hea")
+
+
+def _output_names(paths: Sequence[Path]) -> list[str]:
+    """Name each output after its recording; where two would clash, after more of the path."""
+    names = [_stem(path) for path in paths]
+    uses = Counter(name.casefold() for name in names)
+    whole = [path.parent.resolve() / path.name for path in paths]
+    root = os.path.commonpath([path.parent for path in whole])
+    return [
+        name if uses[name.casefold()] == 1 else re.sub(r"[\\/.]", "_", str(path.relative_to(root)))
+        for path, name in zip(whole, names, strict=True)
+    ]
+
+
+def _input_files(request: Request) -> list[Path]:
+    """Return the files that make up a recording, and its reference annotations."""
+    header = _header(request.path)
+    files = [
+        request.path,
+        request.beats or request.path,
+        header,
+        header.with_suffix(".atr"),
+        header.with_suffix(".dat"),
+    ]
+    with suppress(EcgexpError, OSError):  # A broken header is reported when the recording's turn comes.
+        files += read_header(header).files()
+    return files
+
+
+def _check_outputs(outputs: Iterable[Path], inputs: Iterable[Path]) -> None:
+    protected = {_identity(path) for path in inputs if path.is_file()}
+    seen = set()
+    for output in outputs:
+        if output.exists() and not output.is_file():
+            raise EcgexpError(f"{output} exists and is not a plain file. Choose another name for the output.")
+        if output.exists() and _identity(output) in protected:
+            raise EcgexpError(f"{output} belongs to an input, and would be replaced. Choose another output.")
+        if output.resolve() in seen:
+            raise EcgexpError(f"Two outputs would both be written to {output}. Give them different names.")
+        seen.add(output.resolve())
+
+
+def _identity(path: Path) -> tuple[int, int]:
+    """The same for every name of a file: links, and other letter cases where the system ignores case."""
+    status = path.stat()
+    return status.st_dev, status.st_ino

@@ -1,0 +1,107 @@
+"""Finds the signal behind a run's most confident mistakes."""
+
+import logging
+from dataclasses import replace
+
+import numpy as np
+from pydantic import TypeAdapter
+
+from ecgexp.arrays import Floats, Indices
+from ecgexp.beats.preparation import Inputs
+from ecgexp.config.translate import to_recipe
+from ecgexp.errors import EcgexpError
+from ecgexp.evaluation.mistakes import Mistake, influence
+from ecgexp.inference.classifier import Classifier
+from ecgexp.registry.head_to_head import Candidate
+from ecgexp.reports.ranking import Scored
+from ecgexp.tracking.run_log import RunLog
+from ecgexp.tracking.runs import logged_config
+from ecgexp.training.task import recipe_examples
+
+_STORED = TypeAdapter(list[Mistake])
+_KEY = ["database", "record", "lead", "sample"]
+_SHADING = {
+    "test": "Orange parts drove the decision: erasing them weakens the wrong class most.",
+    "cv": "What drove each decision is not shown, because the networks of the folds are not kept.",
+}
+log = logging.getLogger(__name__)
+
+
+def mistakes_of(scored: Scored) -> tuple[list[Mistake], str]:
+    """Return the mistakes and a caption. They are kept with the run, to spare data and TensorFlow."""
+    run, rows = scored.run, scored.predictions.target.mistakes(scored.predictions)
+    mistakes = [_described(scored, row) for row in rows]
+    if not mistakes or run.by_recording:
+        return mistakes, "Each is a whole recording." if mistakes else "There are none."
+    artifact, caption = (
+        f"{scored.part}/mistakes.v1.json",
+        f"{run.kind.mistakes_caption} {_SHADING[scored.part]}",
+    )
+    stored = run.artifact(artifact)
+    if stored:
+        return _STORED.validate_json(stored), caption
+    try:
+        mistakes = _traced(scored, rows, mistakes)
+    except EcgexpError as error:
+        log.warning("The report has no ECG traces. %s", error)
+        return mistakes, "The traces are missing, because the data or the classifier could not be read."
+    RunLog(run.store, run.id).attach({artifact: _STORED.dump_json(mistakes)})
+    return mistakes, caption
+
+
+def _described(scored: Scored, row: int) -> Mistake:
+    predictions = scored.predictions
+    beat, probabilities = predictions.table.iloc[row], predictions.outputs[row]
+    label, predicted = (
+        predictions.target.names[label] for label in (predictions.truth[row], probabilities.argmax())
+    )
+    return Mistake(str(beat["record"]), int(beat["sample"]), label, predicted, float(probabilities.max()))
+
+
+def _traced(scored: Scored, rows: Indices, mistakes: list[Mistake]) -> list[Mistake]:
+    run = scored.run
+    recipe = to_recipe(logged_config(run.store, run.id))
+    # First, since it may carry the code that prepares the beats.
+    classifier = Candidate(run).classifier if scored.part == "test" else None
+    recipe = replace(recipe, stages=classifier.stages if classifier else {})
+    beats = recipe_examples(recipe)
+    places = beats.table[_KEY].reset_index().drop_duplicates(_KEY)
+    found = scored.predictions.table.iloc[rows][_KEY].merge(places, on=_KEY)["index"].to_numpy()
+    if len(found) < len(rows):
+        raise EcgexpError(f"The data has changed since run {run.id}.")
+    window, fs = recipe.preparation.window, beats.fs
+    span = (-window.before / fs, window.after / fs) if window.span == "fixed" and np.isfinite(fs) else None
+    traced = []
+    for mistake, row in zip(mistakes, found, strict=True):
+        inputs = beats.inputs(np.array([row]))
+        falls = _influence(classifier, inputs, mistake) if classifier else np.empty(0)
+        traced.append(
+            replace(
+                mistake,
+                trace=_rounded(_labelled(inputs.beat)[0, :, 0]),
+                span_s=span,
+                influence=_rounded(falls),
+            )
+        )
+    return traced
+
+
+def _influence(classifier: Classifier, inputs: Inputs, mistake: Mistake) -> Floats:
+    def classify(windows: Floats) -> Floats:
+        copies = inputs.take(np.zeros(len(windows), int))
+        _labelled(copies.beat)[:] = windows
+        return classifier.apply(copies)
+
+    classes = classifier.classes
+    return influence(
+        _labelled(inputs.beat)[0], classify, classes.index(mistake.predicted), classes.index(mistake.label)
+    )
+
+
+def _labelled(beat: Floats) -> Floats:
+    """Return a view of the windows that are labelled: of a sequence, the middle one."""
+    return beat[:, beat.shape[1] // 2] if beat.ndim == 4 else beat
+
+
+def _rounded(values: Floats) -> tuple[float, ...]:
+    return tuple(np.nan_to_num(values.astype(float)).round(4).tolist())

@@ -1,0 +1,88 @@
+"""A recording with a label for each beat, and its episodes of fibrillation."""
+
+from dataclasses import dataclass
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+
+from ecgexp.arrays import Columns, Floats, Indices, Mask
+from ecgexp.dsp.matching import overlaps
+from ecgexp.evaluation.ec57 import pair_beats
+from ecgexp.evaluation.predictions import Truth
+from ecgexp.inference.episodes import AF, episodes, rhythm_marks
+from ecgexp.inference.labelled import LabelledRecording
+from ecgexp.recordings.recording import Annotations
+
+# Premature, escape and fusion beats. Bundle branch block and paced beats are abnormal, but not ectopic.
+ECTOPIC_SYMBOLS = tuple("AaJSVrFejnE")
+
+
+@dataclass(frozen=True, eq=False)
+class LabelledBeats(LabelledRecording):
+    fibrillating: Mask | None = None
+    """For each beat. None if the classifier cannot tell."""
+
+    @cached_property
+    def episodes(self) -> Indices:
+        """The first and stop samples of each episode of fibrillation, shape (episodes, 2)."""
+        inside = np.zeros(len(self.samples), bool) if self.fibrillating is None else self.fibrillating
+        return episodes(inside, self.samples, self.recording.fs, len(self.recording.signal))
+
+    def columns(self) -> Columns:
+        if self.fibrillating is None:
+            return super().columns()
+        return super().columns() | {"rhythm": np.where(self.fibrillating, AF, "")}
+
+    def annotations(self) -> Annotations:
+        symbols = np.array(list(self.description.scheme.class_symbols.values()))
+        beats = Annotations(self.samples, symbols[self.outputs.argmax(axis=1)])
+        return rhythm_marks(self.episodes, len(self.recording.signal)).joined(beats)
+
+    def summary(self) -> dict[str, Any]:
+        summary = super().summary() | {"counts": self.counts(), "ectopic_burden": self._ectopic_burden()}
+        if self.fibrillating is None:
+            return summary
+        fs = self.recording.fs
+        spans = [
+            {"rhythm": AF, "start_s": start / fs, "stop_s": stop / fs}
+            for start, stop in self.episodes.tolist()
+        ]
+        return summary | {"episodes": spans, "af_burden": self._af_burden()}
+
+    def findings(self) -> dict[str, str]:
+        counts = ", ".join(f"{name} {count:,}" for name, count in self.counts().items())
+        burden, ectopic = self._ectopic_burden(), " + ".join(self._ectopic_classes())
+        share = (
+            "undefined for this model's classes" if burden is None else f"{100 * burden:.1f} % ({ectopic})"
+        )
+        return {"Beats": f"{len(self.beats):,}: {counts}", "Ectopic burden": share}
+
+    def against_truth(self, start_s: float) -> tuple[Indices, Truth, Floats]:
+        """Each reference beat that was found counts."""
+        reference, fs = self.recording.annotations, self.recording.fs
+        if reference is None:
+            return self.samples[:0], self.samples[:0], self.outputs[:0]
+        beats = reference.beats()
+        truth = self.description.scheme.label_in_rhythms(beats.symbols, reference.rhythm_at(beats.samples))
+        partners = pair_beats(beats.samples, self.samples, fs)
+        used = (truth >= 0) & (partners >= 0) & (beats.samples >= round(start_s * fs))
+        used &= ~reference.in_flutter(beats.samples)
+        return beats.samples[used], truth[used], self.outputs[partners[used]]
+
+    def _ectopic_classes(self) -> list[str]:
+        """Without a normal class there are none: ordinary beats would be counted among them."""
+        scheme = self.description.scheme
+        if scheme.normal is None:
+            return []
+        return [name for name, symbol in scheme.class_symbols.items() if symbol in ECTOPIC_SYMBOLS]
+
+    def _ectopic_burden(self) -> float | None:
+        counts, ectopic = self.counts(), self._ectopic_classes()
+        return sum(counts[name] for name in ectopic) / len(self.outputs) if ectopic else None
+
+    def _af_burden(self) -> float:
+        """A share of the time that could be read."""
+        lost = np.array([stretch[:2] for stretch in self.unreadable], np.int64).reshape(-1, 2)
+        inside = np.diff(self.episodes).sum() - overlaps(self.episodes, lost).sum()
+        return float(inside / (len(self.recording.signal) - np.diff(lost).sum()))

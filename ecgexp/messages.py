@@ -1,0 +1,43 @@
+"""How ecgexp's log reaches the user, from a command and from Python alike."""
+
+import logging
+import sys
+from collections.abc import Iterator
+from contextlib import contextmanager
+from functools import cache
+
+from ecgexp.passwords import hide_passwords
+
+log = logging.getLogger("ecgexp")
+
+
+class _StandardError(logging.Handler):
+    """Looks standard error up for each message, because a live display replaces it."""
+
+    def emit(self, record: logging.LogRecord) -> None:
+        prefix = "Warning: " if record.levelno == logging.WARNING else ""
+        print(prefix + hide_passwords(record.getMessage()), file=sys.stderr)
+
+
+@contextmanager
+def showing_messages() -> Iterator[None]:
+    """Print the log on standard error, unless the program has set up logging of its own."""
+    if log.hasHandlers():
+        yield
+        return
+    level, handler = log.level, _StandardError()
+    log.addHandler(handler)
+    log.setLevel(level or logging.INFO)
+    log.propagate = False  # A library may yet give the root logger a handler.
+    try:
+        yield
+    finally:
+        log.removeHandler(handler)
+        log.setLevel(level)
+        log.propagate = True
+
+
+@cache
+def log_once(level: int, message: str) -> None:
+    """For what every task and trial of a study would say again."""
+    log.log(level, "%s", message)

@@ -1,0 +1,1 @@
+"""One run of training, from a completed config to what is logged: a single run, a trial or a refit."""

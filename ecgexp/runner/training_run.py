@@ -1,0 +1,123 @@
+"""Runs the steps of training and logs what each gives. Single runs, trials and refits share them."""
+
+import json
+import logging
+from collections.abc import Mapping
+from dataclasses import dataclass, replace
+
+from ecgexp.evaluation import plots
+from ecgexp.evaluation.predictions import Predictions
+from ecgexp.runner.resuming import Checkpoints
+from ecgexp.runner.setup import Setup, ingredients
+from ecgexp.tracking.contents import describe, leaks, log_config, marked, prediction_files
+from ecgexp.tracking.outages import with_retries
+from ecgexp.tracking.provenance import command_line
+from ecgexp.tracking.repeats import halves_tag
+from ecgexp.tracking.run_log import RunLog
+from ecgexp.tracking.store import Store
+from ecgexp.tracking.tags import CHOSEN_EPOCH, PARAMETERS, TRAINING_SECONDS, Role, Tag
+from ecgexp.training.cross_validation import Validation, cross_validate
+from ecgexp.training.final_fit import predict_test_set, refit
+from ecgexp.training.observer import Observer
+from ecgexp.training.recipe import Recipe
+from ecgexp.training.task import Task
+
+log = logging.getLogger(__name__)
+
+
+@dataclass(frozen=True, eq=False)
+class TrainingRun:
+    log: RunLog
+    recipe: Recipe
+    task: Task
+    title: str
+    checkpoints: Checkpoints
+
+    @classmethod
+    def start(
+        cls, store: Store, experiment: str, name: str, role: Role, setup: Setup, tags: Mapping[str, str]
+    ) -> "TrainingRun":
+        config, recipe, task = setup
+        name = marked(name, task.examples.simulated)
+        described = {Tag.ROLE: role, Tag.COMMAND: command_line(), **describe(recipe, task), **tags}
+        named = ingredients(recipe)
+        if named:
+            described[Tag.INGREDIENTS] = json.dumps(named)
+        run = RunLog.start(store, experiment, name, described)
+        log_config(run, config)
+        if task.examples.missed_share is not None:
+            run.write({"missed_beats": task.examples.missed_share})
+        return cls(run, recipe, task, name, Checkpoints.of(store, experiment, setup))
+
+    def validate(self, observer: Observer) -> tuple[Validation, dict[str, float]]:
+        """Cross-validate, and return the metrics as they were logged too."""
+        observer = replace(observer, measured=self.log.point)
+        found = cross_validate(self.recipe, self.task, observer, self.checkpoints.named("folds"))
+        metrics = self.log_validation(found)
+        title = f"{self.title}\nLearning curves of the folds"
+        self.log.attach({"learning_curves.png": plots.learning_curves_png(found.curves, title, found.epochs)})
+        return found, metrics
+
+    def log_validation(self, found: Validation) -> dict[str, float]:
+        spread = self.recipe.objective.fold_spread(found.predictions)
+        metrics = self._log_predictions("cv", found.predictions) | {
+            **{f"cv_std/{name}": value for name, value in spread.items()},
+            CHOSEN_EPOCH: found.epochs,
+            **found.predictions.target.diagnostics(found.predictions),
+            PARAMETERS: found.parameters,
+            TRAINING_SECONDS: found.seconds,
+        }
+        halves = self.recipe.objective.on_halves(found.predictions)
+        self.log.write(metrics, tags=halves_tag(halves))
+        return metrics
+
+    def refit_and_test(self, epochs: int, observer: Observer) -> Predictions | None:
+        """Train the classifier and log it. Return its test predictions, unless `protocol.test` is off."""
+        from ecgexp.tracking.pyfunc import log_classifier
+
+        observer = replace(observer, measured=self.log.point)
+        fitted = refit(self.recipe, self.task, epochs, observer, self.checkpoints.named(f"refit-{epochs}"))
+        uri = with_retries(lambda: log_classifier(fitted.classifier, self.log.id))
+        size = fitted.classifier.predictor.parameters
+        self.log.write({PARAMETERS: size, "refit_seconds": fitted.seconds}, tags={Tag.CLASSIFIER: uri})
+        curve = plots.learning_curves_png({"loss": [fitted.losses]}, f"{self.title}\nRefit", None)
+        self.log.attach({"refit_curve.png": curve})
+        if not self.recipe.protocol.test:
+            return None
+        # Counted before it is taken, so that not even a killed run looks unseen.
+        self.log.write(tags={Tag.TEST_SET: self.task.test_set})
+        predictions = predict_test_set(self.recipe, self.task, fitted.classifier)
+        self.log.write(self._log_predictions("test", predictions))
+        return predictions
+
+    def _log_predictions(self, part: str, predictions: Predictions) -> dict[str, float]:
+        """Attach the pictures and tables, and return the scores."""
+        scored = f"{'Pooled out-of-fold' if part == 'cv' else 'Test'} {self.recipe.kind.noun}s"
+        title = f"{self.title}\n{scored}, {', '.join(leaks(self.recipe, self.task)) or 'patients kept apart'}"
+        self.log.attach(prediction_files(part, predictions, title))
+        found = self.recipe.objective.all_scores(predictions)
+        return {f"{part}/{name}": value for name, value in found.items()}
+
+
+def announce(recipe: Recipe, task: Task) -> None:
+    """Tell the user what is about to be trained on."""
+    examples, held = task.examples, task.examples.take(task.split.test)
+    held_out = held.size(recipe.kind.noun) if recipe.protocol.test else "not to be scored"
+    log.info("%s. Held out: %s.", examples.overview(recipe.kind.noun, recipe.data.scheme.name), held_out)
+    if not examples.knows_patients:
+        log.warning(
+            "The table names no patients, so they may be on both sides of the split, which makes scores much "
+            "too high. If a column names them, set dataset.options.patient."
+        )
+    if examples.missed_share is not None:
+        log.info("The detector missed %.2f %% of the annotated beats.", 100 * examples.missed_share)
+    if task.known_patients:
+        log.warning(
+            "%s has learned from %d of the patients to be scored, such as %s, so the scores are not those of "
+            "unseen patients. For those, use other recordings.",
+            f"trainer.init={recipe.trainer.init}" if recipe.trainer.init else "One of trainer.stages",
+            len(task.known_patients),
+            task.known_patients[0],
+        )
+    for note in task.missing_classes():
+        log.info(note)
