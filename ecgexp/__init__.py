@@ -14,6 +14,7 @@ __all__ = [
     "Recording",
     "compare",
     "label_beats",
+    "label_records",
     "load_beats",
     "load_classifier",
     "network_inputs",
@@ -26,7 +27,13 @@ __all__ = [
 _HOMES = {
     "ecgexp.api.beats": ("load_beats",),
     "ecgexp.api.experiments": ("compare", "promote", "run_study", "study_results", "train"),
-    "ecgexp.api.labelling": ("label_beats", "load_classifier", "network_inputs", "read_recording"),
+    "ecgexp.api.labelling": (
+        "label_beats",
+        "label_records",
+        "load_classifier",
+        "network_inputs",
+        "read_recording",
+    ),
     "ecgexp.errors": ("EcgexpError",),
     "ecgexp.recordings.databases.database": ("Database",),
     "ecgexp.recordings.recording": ("Annotations", "Recording"),
@@ -35,7 +42,13 @@ _HOMES = {
 if TYPE_CHECKING:
     from ecgexp.api.beats import load_beats
     from ecgexp.api.experiments import compare, promote, run_study, study_results, train
-    from ecgexp.api.labelling import label_beats, load_classifier, network_inputs, read_recording
+    from ecgexp.api.labelling import (
+        label_beats,
+        label_records,
+        load_classifier,
+        network_inputs,
+        read_recording,
+    )
     from ecgexp.errors import EcgexpError
     from ecgexp.recordings.databases.database import Database
     from ecgexp.recordings.recording import Annotations, Recording

@@ -13,7 +13,9 @@ def digest(*parts: object) -> str:
     hashed = hashlib.sha256()
     for part in parts:
         if isinstance(part, np.ndarray):
-            hashed.update(np.ascontiguousarray(part, dtype="<i8").tobytes())
+            hashed.update(
+                np.ascontiguousarray(part, dtype="<f8" if part.dtype.kind == "f" else "<i8").tobytes()
+            )
         else:
             hashed.update(json.dumps(part, sort_keys=True).encode())
     return hashed.hexdigest()[:16]

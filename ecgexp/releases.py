@@ -75,6 +75,8 @@ def _with_head(facts: dict[str, Any]) -> dict[str, Any]:
     if "sizes" in facts:
         *sizes, units = facts["sizes"]
         return facts | {"sizes": sizes, "head": {"units": units}}
+    if "classes" in facts:
+        return facts | {"head": {"units": facts["classes"]}}
     return facts
 
 

@@ -8,7 +8,7 @@ ensemble: null  # end with an ensemble of up to this many trials, if that gains
 repeats: 1  # give the leaders this many seeds, and rank them by their mean
 sampler: auto  # tpe, random or grid; auto is grid for lists on the command line, else tpe
 pruner: auto  # median, halving or none; auto is none for a grid or two objectives, else median
-objective: macro_f1  # any cv/ score, such as accuracy or f1/V
+objective: auto  # any cv/ score, such as f1/V; auto is macro_f1, or macro_roc_auc for several labels, or mae
 second_objective: null  # parameters, training_seconds or another score, for a Pareto front
 workers: auto  # one per core or GPU, as far as memory allows
 max_failures: 5  # this many failures before any success end the study

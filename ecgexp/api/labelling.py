@@ -1,11 +1,12 @@
 """Reading recordings and labelling their beats."""
 
 import warnings
-from collections.abc import Sequence
+from collections.abc import Iterable, Sequence
 from functools import partial
 from pathlib import Path
 from weakref import WeakKeyDictionary
 
+import numpy as np
 import pandas as pd
 from numpy.typing import ArrayLike
 
@@ -101,6 +102,28 @@ def label_beats(
     return table
 
 
+def label_records(paths: Iterable[Path | str] | Path | str, classifier: Classifier) -> pd.DataFrame:
+    """Return a row for each whole record: `record`, `labels` and `p_<class>`, or for a number `value`.
+
+    Args:
+        paths: Files in any supported format.
+        classifier: One of whole records, such as `load_classifier("shipped:ptbxl")`.
+    """
+    kind = _kind(classifier)
+    if not kind.labels_recordings:
+        raise EcgexpError("This classifier labels beats, not whole records. Use `label_beats`.")
+    names, outputs = [], [classifier.no_outputs()]
+    for path in [paths] if isinstance(paths, str | Path) else paths:
+        material = kind.read(record_path(path), classifier.description, FileOptions())
+        labelled = kind.label(material, classifier)
+        names.append(material.name)
+        outputs.append(labelled.outputs)
+        for doubt in labelled.summary()["warnings"]:
+            warnings.warn(f"{path}: {doubt}", stacklevel=2)
+    columns = classifier.description.target.columns(np.concatenate(outputs))
+    return pd.DataFrame({"record": names, **columns}).rename(columns={"label": "labels"})
+
+
 def network_inputs(
     recording: Recording | ArrayLike, classifier: Classifier, *, fs: float | None = None
 ) -> dict[str, Floats]:
@@ -116,13 +139,16 @@ def network_inputs(
 
 
 def _taken(
-    value: Recording | ArrayLike, classifier: object, fs: float | None
+    value: Recording | ArrayLike, classifier: Classifier, fs: float | None
 ) -> tuple[ExampleKind, Material]:
-    if not isinstance(classifier, Classifier):
-        raise EcgexpError("The second argument must be a classifier. Get one from `load_classifier`.")
-    description = classifier.description
-    kind = kind_of(description)
+    kind, description = _kind(classifier), classifier.description
     if description.preparation.lead_count > 1 and isinstance(value, Recording) and value in _origins:
         path, options = _origins[value]
         value = kind.read(path, description, options)
     return kind, kind.given(value, description, fs)
+
+
+def _kind(classifier: object) -> ExampleKind:
+    if not isinstance(classifier, Classifier):
+        raise EcgexpError("The second argument must be a classifier. Get one from `load_classifier`.")
+    return kind_of(classifier.description)

@@ -162,7 +162,10 @@ class ComparisonResult(_Shown):
         )
         """A row per score."""
         self._shown = [self.score, *comparison.target.main_scores()]
-        self._notes = [*phrases.thin_evidence(comparison.support), *phrases.run_caveats(*pair.runs)]
+        self._notes = [
+            *phrases.thin_evidence(comparison.support, pair.runs[0].noun),
+            *phrases.run_caveats(*pair.runs),
+        ]
 
     def _view(self) -> tuple[str, pd.DataFrame, list[str]]:
         shown = self.differences.index.isin(self._shown)

@@ -14,11 +14,12 @@ from ecgexp.arrays import Floats, Indices, Signal
 from ecgexp.beats.context.features import CONTEXTS, own_context
 from ecgexp.beats.context.series import Series
 from ecgexp.beats.context.timing import interval_channels
+from ecgexp.beats.record_features import Column
 from ecgexp.beats.window import Window
 from ecgexp.bounds import Positive
 from ecgexp.dsp.filters import butterworth, energy, fill_gaps, resample
 from ecgexp.dsp.threads import in_threads
-from ecgexp.extensions.parts import Part
+from ecgexp.extensions.parts import Part, code_paths
 
 # A half-hour record is one stretch. Longer recordings are scaled, and get their context, stretch by stretch.
 STRETCH_BEATS = 4000
@@ -77,6 +78,8 @@ class Preparation:
     """A beat's channels, by name or position. None are named where any one lead will do."""
     neighbours: Annotated[int, Ge(0), Le(_MARGIN_BEATS)] = 0
     """With any, each beat is the middle of a sequence that has this many on either side."""
+    columns: tuple[Column, ...] = ()
+    """Those of a whole record's facts that `context` names."""
 
     @property
     def uses_rr_only(self) -> bool:
@@ -88,7 +91,7 @@ class Preparation:
 
     @property
     def own_contexts(self) -> list[Part]:
-        return [part for part in self.context if not (isinstance(part, str) and part in CONTEXTS)]
+        return [part for part in self.context if code_paths(part)]
 
     def prepare(
         self, signal: Signal | Sequence[Signal], fs: float, peaks: Indices, features: Floats | None = None

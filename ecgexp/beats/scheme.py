@@ -2,7 +2,9 @@
 
 import re
 from collections import Counter
-from dataclasses import dataclass
+from collections.abc import Iterable
+from dataclasses import dataclass, field
+from typing import Literal
 
 import numpy as np
 
@@ -22,20 +24,31 @@ class Scheme:
     normal: str | None = None
     unscored: tuple[str, ...] = ()
     """Classes that macro averages leave out."""
+    predicts: Literal["class", "labels", "number"] = "class"
+    """Only whole records can have several labels, or a number, whose one class gives its name."""
+    column: str = "labels"
+    """Of the records' facts."""
+    needs_label: bool = False
+    """Leave out the records that have none of these labels."""
+    titles: dict[str, str] = field(default_factory=dict)
+    """The classes in words."""
 
     def __post_init__(self) -> None:
         where = f"Scheme {self.name}"
-        if len(self.scored) < 1 or len(self.classes) < 2:
+        if self.predicts == "number" and len(self.classes) != 1:
+            raise EcgexpError(f"{where} predicts a number, so it needs one class, which gives its name.")
+        if len(self.scored) < 1 or (len(self.classes) < 2 and self.predicts == "class"):
             raise EcgexpError(f"{where} needs two classes or more, and at least one that is scored.")
         for name in self.classes:
             # The name becomes part of MLflow's metric keys.
-            if not re.fullmatch(r"\w+([ .-]\w+)*", name):
+            if not re.fullmatch(r"\w+([ ./-]\w+)*", name):
                 raise EcgexpError(f"{where}: rename the class {name!r} with letters, digits, _ and -.")
         for name in filter(None, (self.normal, *self.unscored)):
             if name not in self.classes:
                 raise EcgexpError(f"{where} has no class {name}. Choose from {', '.join(self.classes)}.")
         symbols = Counter(symbol for symbols in self.classes.values() for symbol in set(symbols))
-        if twice := [symbol for symbol, count in symbols.items() if count > 1]:
+        twice = [symbol for symbol, count in symbols.items() if count > 1]
+        if twice and self.predicts == "class":
             raise EcgexpError(f"{where} puts the symbol {twice[0]} in two classes. Keep it in one.")
 
     @property
@@ -97,3 +110,14 @@ class Scheme:
     @property
     def _numbers(self) -> dict[str, int]:
         return {symbol: number for number, members in enumerate(self.classes.values()) for symbol in members}
+
+
+def class_names(labels: Iterable[str]) -> dict[str, list[str]]:
+    """Give each of a user's labels a class of its own, in a fixed order."""
+    classes: dict[str, list[str]] = {}
+    for label in sorted(labels, key=lambda label: (int(label), "") if label.isdecimal() else (-1, label)):
+        # A class's name becomes part of MLflow's keys, which allow few marks.
+        name = "_".join(re.findall(r"\w+", re.sub(r"^-(?=\d)", "minus", label)))
+        name = name if name and name not in classes else f"{name}_{label.encode().hex()[:40]}".lstrip("_")
+        classes[name] = [label]
+    return classes

@@ -32,13 +32,16 @@ def run(arguments: argparse.Namespace) -> None:
             "score": comparison.measure,
             "more_than_noise": comparison.difference.excludes_zero,
             "verdict": phrases.verdict(comparison, *pair.names),
-            "caveats": [*phrases.thin_evidence(comparison.support), *phrases.run_caveats(*pair.runs)],
+            "caveats": [
+                *phrases.thin_evidence(comparison.support, first.noun),
+                *phrases.run_caveats(*pair.runs),
+            ],
             "differences": {name: found.as_json() for name, found in comparison.differences.items()},
         }
         print(json.dumps(result, indent=1))
         return
     size = phrases.size(comparison.examples, comparison.patients, first.noun)
     print(f"On the {'folds' if pair.part == 'cv' else 'test set'}: {size}; {phrases.data(first)}.")
-    print_comparison(comparison, *pair.names)
+    print_comparison(comparison, *pair.names, first.noun)
     for caveat in phrases.run_caveats(*pair.runs):
         print(caveat)

@@ -118,7 +118,7 @@ def _describe(overrides: list[str], as_json: bool) -> None:
         beats = recipe_examples(
             replace(recipe, preparation=Preparation(100, Window(0, 0), signal="intervals"))
         )
-    scheme, present = recipe.data.scheme, beats.target.encode(beats.truth).T != 0
+    scheme, present = recipe.data.scheme, beats.target.present(beats.truth).T
     classes = {name: beats.table["patient"][rows] for name, rows in zip(scheme.names, present, strict=True)}
     facts: dict[str, Any] = {
         "databases": list(beats.table["database"].unique()),

@@ -83,11 +83,13 @@ def run(arguments: argparse.Namespace) -> None:
     from ecgexp.tracking.runs import Run
     from ecgexp.tracking.store import Store
 
-    config = complete(compose(overrides))
+    composed = compose(overrides)
+    config = complete(composed)
     recipe = to_recipe(config)
     data = recipe.data
     classifier = open_classifier(model, arguments.trust_code)
-    options = arguments.start, arguments.annotated, arguments.unseen, recipe.preparation.leads
+    leads = recipe.preparation.leads if composed["dataset"]["leads"] else ()
+    options = arguments.start, arguments.annotated, arguments.unseen, leads
     evaluator = Evaluator(
         _exact(model) or describe_model(None),
         classifier,
@@ -123,7 +125,8 @@ def _exact(model: str | None) -> str | None:
     """An alias moves on, so the run records the version."""
     from ecgexp.registry.lookup import locate
 
-    return model and str(locate(model)).removeprefix("models:/")
+    place = locate(model)
+    return place.removeprefix("models:/") if isinstance(place, str) else model
 
 
 def _print_json(found: "Evaluation", run: "Run") -> None:
@@ -178,10 +181,10 @@ def _print_tables(found: "Evaluation", run: "Run") -> None:
     )
     print(f"The model's classes, on the {scored}:")
     evidence = found.predictions.support()
-    print_table(class_rows(found.predictions.target, found.predictions.estimates(), evidence))
+    print_table(class_rows(found.predictions.target, found.predictions.estimates(), evidence, run.kind.noun))
     if found.stress:
         print_stress(found.stress.kind, found.stress.scores)
-    notes = phrases.thin_evidence(evidence)
+    notes = phrases.thin_evidence(evidence, run.kind.noun)
     if found.unlabelled:
         fate = "their beats count as missed" if found.matrices else "they are left out"
         notes.append(f"{counted(len(found.unlabelled), 'record')} could not be labelled; {fate}.")

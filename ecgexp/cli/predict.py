@@ -16,7 +16,9 @@ T = TypeVar("T")
 _RECORDING_FLAGS = ("annotator", "review", "lead", "fs", "unit", "beats")
 log = logging.getLogger(__name__)
 
-MODEL_HELP = "NAME, NAME@alias, NAME/version or a classifier's folder (default: the shipped classifier)"
+MODEL_HELP = (
+    "NAME, NAME@alias, NAME/version, shipped:ptbxl or a classifier's folder (default: the shipped classifier)"
+)
 
 
 def add_trust_code(parser: argparse.ArgumentParser) -> None:
@@ -49,7 +51,7 @@ def configure(parser: argparse.ArgumentParser) -> None:
     add(
         "--out",
         metavar="PATH",
-        help="the CSV, a folder, or - for standard output (default: ./NAME.beats.csv)",
+        help="the CSV, a folder, or - for standard output (default: ./NAME.beats.csv or .record.csv)",
     )
     add("--annotator", metavar="EXT", help="also write a WFDB annotation file, NAME.EXT, beside the CSV")
     add("--review", type=Path, metavar="PAGE", help="draw the least certain beats in this HTML file")
@@ -80,9 +82,10 @@ def run(arguments: argparse.Namespace) -> int:
     if annotator is not None and not re.fullmatch(r"\w+", annotator, re.ASCII):
         raise EcgexpError(f"--annotator {annotator} is not an extension. Give a word, such as pred.")
     paths = [record_path(path) for path in arguments.paths]
-    requests = plan(paths, arguments.out, annotator, arguments.beats, arguments.review, arguments.encoding)
     classifier = open_classifier(arguments.model, arguments.trust_code)
     kind = kind_of(classifier.description)
+    outputs = arguments.out, annotator, arguments.beats, arguments.review
+    requests = plan(paths, *outputs, arguments.encoding, kind.csv_suffix)
     for flag in _RECORDING_FLAGS:
         if getattr(arguments, flag) and flag not in kind.flags:
             raise EcgexpError(kind.why_not(flag, classifier.description))

@@ -41,7 +41,7 @@ def _print_evidence(promotion: "Promotion") -> None:
     if comparison:
         size = phrases.size(comparison.examples, comparison.patients, run.kind.answer_noun)
         print(f"On {size} whom neither was trained on:")
-        print_comparison(comparison, str(promotion.version), str(promotion.champion))
+        print_comparison(comparison, str(promotion.version), str(promotion.champion), run.noun)
         print(phrases.looks(promotion.looks))
     for caveat in phrases.run_caveats(run):
         print(caveat)

@@ -84,9 +84,33 @@ def start_hydra(overrides: Sequence[str]) -> Hydra:
             continue
         path = catalog.find(kind, name, key, extra)
         if key == "study":
+            path = _for_examples(path, hydra, overrides)
             study = {"name": name} | catalog.read_settings(path)
             ConfigStore.instance().store(name, study, group="study", package="_global_")
     return hydra
+
+
+def _for_examples(study: Path, hydra: Hydra, overrides: Sequence[str]) -> Path:
+    """A study may have a file of its own for a kind of example, such as `records/auto.yaml`."""
+    if not any(study.parent.glob(f"*/{study.name}")):
+        return study
+    chosen = [
+        override for override in parse(overrides) if override.key_or_group in ("dataset", "dataset.examples")
+    ]
+    firsts = [
+        f"dataset={next(override.sweep_string_iterator())}"
+        if override.is_sweep_override()
+        else override.input_line or ""
+        for override in chosen
+    ]
+    if not chosen and primary(overrides) == PRIMARY:
+        return study
+    with plain_errors([]):
+        composed = hydra.config_loader.load_configuration(
+            primary(overrides), firsts, RunMode.RUN, from_shell=False
+        )
+    own = study.parent / str(composed.dataset.get("examples")) / study.name
+    return own if own.is_file() else study
 
 
 def _is_on_search_path(hydra: Hydra, group: str, name: str, overrides: Sequence[str]) -> bool:
@@ -201,6 +225,7 @@ def resolved(config: Config, key: str | None = None) -> Any:
 
 def complete(config: Config) -> Config:
     """Resolve interpolations and add what the config only names, so that it can be repeated anywhere."""
+    from ecgexp.evaluation.targets import TARGETS, OneClass
     from ecgexp.examples.example_kinds import (
         configured_kind,  # Late, so that a mistyped key is named at once.
     )
@@ -219,6 +244,8 @@ def complete(config: Config) -> Config:
         for name in named
         if name != dataset["name"]
     }
+    if config["search"]["objective"] == "auto":
+        config["search"]["objective"] = TARGETS.get(scheme.get("predicts"), OneClass).headline[0]
     return {**config, "definitions": {"scheme": scheme, "datasets": others}}
 
 

@@ -30,6 +30,7 @@ from ecgexp.training.augment import CHANGE
 from ecgexp.training.learners import Learner, configured_learner
 from ecgexp.training.learners.losses import CROSS_ENTROPY
 from ecgexp.training.recipe import Data, Member, Recipe, Trainer
+from ecgexp.wording import counted
 
 T = TypeVar("T")
 _NEIGHBOURS = 3
@@ -59,6 +60,10 @@ class _Choice:
     caps: dict[str, Count] | None
     cap_before_split: bool
     noise: Annotated[float, Ge(0), Le(0.9)]
+    # The kind of example has used these.
+    examples: str | None = None
+    crop: float | None = None
+    target: str | None = None
 
 
 @dataclass(frozen=True)
@@ -68,6 +73,7 @@ class _Sides:
     test_dataset: str | None
     test_records: tuple[str, ...]
     train_records: tuple[str, ...]
+    fold_records: tuple[str, ...] = ()
 
 
 def to_recipe(config: Config, check_window: bool = True) -> Recipe:
@@ -179,6 +185,7 @@ def _data(kind: ExampleKind, dataset: Config, sides: _Sides, definitions: Config
     if sides.test_dataset or sides.test_records:
         tested = sources[sides.test_dataset or source.name]
         test = Selection(tested, sides.test_records or (ALL,), choice.exclude if tested is source else ())
+    folds = tuple(Selection(source, (name,)) for name in sides.fold_records)
     caps = dict(choice.caps or {})
     # A scheme without a normal class has nothing to cap, which lets one cap serve a sweep over schemes.
     if choice.normal_cap and scheme.normal:
@@ -193,6 +200,7 @@ def _data(kind: ExampleKind, dataset: Config, sides: _Sides, definitions: Config
         caps,
         choice.cap_before_split,
         choice.noise,
+        folds,
     )
 
 
@@ -211,7 +219,13 @@ def _check(recipe: Recipe) -> None:
         _check_times(recipe)
     if preparation.leads and recipe.data.lead:
         raise EcgexpError("dataset.lead and dataset.leads are both set. Set one of them to null.")
-    if recipe.protocol.folds == 1:
+    given = len(recipe.data.fold_selections)
+    if given and recipe.protocol.folds not in (0, given):
+        raise EcgexpError(
+            f"protocol={recipe.protocol.name} names {counted(given, 'fold')}, and protocol.folds is "
+            f"{recipe.protocol.folds}. To draw folds, set protocol=patient."
+        )
+    if recipe.protocol.folds == 1 and not given:
         raise EcgexpError("protocol.folds=1 cannot cross-validate. Choose 2 or more, or 0 to skip it.")
     if recipe.protocol.test and not (recipe.protocol.test_size or recipe.data.test_selection):
         raise EcgexpError("protocol.test_size=0 leaves nothing to test on. Set protocol.test=false.")
@@ -239,7 +253,7 @@ def _check_times(recipe: Recipe) -> None:
 def _check_names(recipe: Recipe) -> None:
     DETECTOR.check_name(recipe.data.positions.positions, *BUILT_IN)
     for part in recipe.preparation.context:
-        FEATURES.check_name(part, *CONTEXTS)
+        FEATURES.check_name(part, *recipe.data.configured_kind.contexts(recipe.preparation))
     for part in recipe.trainer.augment.custom:
         CHANGE.check_name(part)
 

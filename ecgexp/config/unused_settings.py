@@ -111,6 +111,7 @@ def _unused_by_learner(config: Config) -> Iterator[_Unused]:
         keys = [
             "model",
             "trainer.precision",
+            "dataset.crop",
             "trainer.stages.rhythm",
             *(f"dataset.{key}" for key in INHERITED_SETTINGS),
         ]

@@ -15,7 +15,8 @@ def without_skill(folded: Predictions) -> Predictions:
     """Answer each fold from the truth of the other folds alone, such as with their commonest class."""
     folds, outputs = folded.table["fold"].to_numpy(), np.zeros(folded.outputs.shape)
     for fold in np.unique(folds):
-        outputs[folds == fold] = folded.target.without_skill(folded.truth[folds != fold])
+        others = folded.truth[folds != fold]
+        outputs[folds == fold] = folded.target.without_skill(others if len(others) else folded.truth)
     return replace(folded, outputs=outputs)
 
 

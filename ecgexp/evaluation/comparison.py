@@ -9,6 +9,8 @@ from ecgexp.arrays import Indices
 from ecgexp.errors import EcgexpError
 from ecgexp.evaluation.intervals import Estimate, Support
 from ecgexp.evaluation.predictions import Predictions, Target
+from ecgexp.evaluation.ranking import oriented
+from ecgexp.evaluation.targets import direction_of
 from ecgexp.wording import listed
 
 
@@ -28,6 +30,11 @@ class Comparison:
     @property
     def difference(self) -> Estimate:
         return self.differences[self.measure]
+
+    @property
+    def gain(self) -> float:
+        """By how much the first is better."""
+        return oriented(self.difference.value, direction_of(self.measure))
 
 
 def compare(first: Predictions, second: Predictions, measure: str | None = None) -> Comparison:
@@ -52,10 +59,10 @@ def require_measure(measure: str, target: Target) -> None:
     known = example.by_patient().names
     if measure not in known:
         overall = [name for name in known if "/" not in name]
-        raise EcgexpError(
-            f"There is no score {measure}. Choose {', '.join(overall)}, or one such as {known[-1]} "
-            f"for any of {listed(target.names, 20)}."
+        each = (
+            f", or one such as {known[-1]} for any of {listed(target.names, 20)}" if "/" in known[-1] else ""
         )
+        raise EcgexpError(f"There is no score {measure}. Choose {', '.join(overall)}{each}.")
 
 
 def same_examples(first: Predictions, second: Predictions) -> bool:

@@ -38,6 +38,9 @@ class Estimate:
     def excludes_zero(self) -> bool:
         return self.low > 0 or self.high < 0
 
+    def __neg__(self) -> "Estimate":
+        return Estimate(0 - self.value, 0 - self.high, 0 - self.low)
+
     def as_json(self) -> dict[str, float | None]:
         """JSON has no NaN."""
         return {name: None if np.isnan(value) else value for name, value in vars(self).items()}
@@ -54,12 +57,14 @@ class Support:
     patients: int
     effective_patients: float
     """How many patients with equal numbers of examples would carry as much information (Kish)."""
+    everywhere: bool = False
+    """Whether no example is without it."""
 
     @classmethod
-    def of(cls, counts: Indices) -> "Support":
+    def of(cls, counts: Indices, everywhere: bool) -> "Support":
         """`counts` says how many examples of the class each patient has."""
         effective = np.nan_to_num(ratio(counts.sum(), _typical_beats(counts)))
-        return cls(int(counts.sum()), int(np.count_nonzero(counts)), float(effective))
+        return cls(int(counts.sum()), int(np.count_nonzero(counts)), float(effective), bool(everywhere))
 
     @property
     def few(self) -> bool:
@@ -88,7 +93,7 @@ def resample_pair(first: Floats | Indices, second: Floats | Indices, scorer: Sco
     if first.tobytes() > second.tobytes():
         # One fixed order, so that the random draws cannot give A - B and B - A different verdicts.
         mirrored = resample_pair(second, first, scorer).items()
-        return {name: Estimate(0 - found.value, 0 - found.high, 0 - found.low) for name, found in mirrored}
+        return {name: -found for name, found in mirrored}
     rng = np.random.default_rng(0)
     beats = first.sum(axis=2)
     # Models that agree on every patient give no reason to imagine one on whom they are opposites.

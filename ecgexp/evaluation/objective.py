@@ -7,8 +7,9 @@ import numpy as np
 
 from ecgexp.arrays import Floats
 from ecgexp.evaluation.predictions import Predictions, Truth
+from ecgexp.evaluation.ranking import oriented
 from ecgexp.evaluation.selection import half_scores
-from ecgexp.evaluation.targets import BY_RECORDING
+from ecgexp.evaluation.targets import BY_RECORDING, direction_of
 from ecgexp.extensions.parts import ExtensionPoint, Part, name_of
 
 OBJECTIVE = ExtensionPoint(
@@ -27,6 +28,13 @@ class Objective:
         if self.own:
             return self.own_score(predictions.truth, predictions.predicted)
         return predictions.target.scores(predictions, self.name)[self.name]
+
+    def merit(self, predictions: Predictions) -> float:
+        """Return the score, turned so that more is better."""
+        return self.oriented(self(predictions))
+
+    def oriented(self, value: float) -> float:
+        return oriented(value, direction_of(self.name))
 
     def all_scores(self, predictions: Predictions) -> dict[str, float]:
         return predictions.scores() | ({self.name: self(predictions)} if self.own else {})

@@ -30,6 +30,7 @@ STRESS_NAMES = {
     "af/f1": "AF F1",
     "macro_f1": "macro F1",
 }
+_MOST_CURVES = len(COLOURS)
 _CURVE_NAMES = {"loss": "training", "val_loss": "validation", "val_macro_f1": "validation macro F1"}
 
 
@@ -61,8 +62,10 @@ def roc_png(predictions: Predictions, title: str) -> bytes:
     figure = _figure(6.4, 6.0, title)
     axes = style(figure.add_axes((0.12, 0.11, 0.83, 0.76)))
     axes.plot([0, 1], [0, 1], color=FAINT, linestyle="--")
-    present = predictions.target.encode(predictions.truth) > 0
-    for number, name in enumerate(predictions.target.names):
+    present, names = predictions.target.present(predictions.truth), predictions.target.names
+    commonest = np.argsort(-present.sum(axis=0), kind="stable")[:_MOST_CURVES]
+    for number in np.sort(commonest):
+        name = names[number]
         positive, score = present[:, number], predictions.outputs[:, number]
         area = roc_auc(positive, score)
         if np.isfinite(area):
@@ -70,9 +73,44 @@ def roc_png(predictions: Predictions, title: str) -> bytes:
             colour = COLOURS[number % len(COLOURS)]
             axes.plot(false, true, color=colour, lw=1.8, label=f"AUC {area:.3f}  {plain(name)}")
     if len(axes.lines) > 1:
-        axes.legend(loc="lower right", frameon=False)
+        some = f"The commonest {_MOST_CURVES} of {len(names)}" if len(names) > _MOST_CURVES else None
+        axes.legend(loc="lower right", frameon=False, title=some)
     axes.set(xlim=(-0.01, 1), ylim=(0, 1.01))
     _label(axes, "1 − specificity", "Sensitivity", left=-0.09)
+    return _png(figure)
+
+
+def label_scores_png(predictions: Predictions, title: str) -> bytes:
+    """Draw each label's AUROC and average precision, commonest label first."""
+    scores, counts = predictions.scores(), predictions.truth.sum(axis=0)
+    order = np.argsort(-counts, kind="stable")
+    names, height = [predictions.target.names[number] for number in order], 2.4 + 0.17 * len(order)
+    figure = _figure(7.2, height, title)
+    axes = style(figure.add_axes((0.27, 0.5 / height, 0.69, 1 - 1.6 / height)))
+    for (measure, words), colour in zip(list(predictions.target.measures.items())[:2], COLOURS, strict=False):
+        values = [scores[f"{measure}/{name}"] for name in names]
+        label = f"{words}, macro {scores[f'macro_{measure}']:.3f}"
+        axes.plot(values, range(len(names)), "o", color=colour, markersize=5, label=label, clip_on=False)
+    axes.set_yticks(
+        range(len(names)),
+        [f"{plain(name[:18])} ({count:,})" for name, count in zip(names, counts[order], strict=True)],
+    )
+    axes.set(xlim=(0, 1), ylim=(len(names) - 0.5, -0.5))
+    axes.legend(loc="lower left", bbox_to_anchor=(0, 1), ncols=2, frameon=False, fontsize=9, borderpad=0)
+    return _png(figure)
+
+
+def number_png(predictions: Predictions, title: str) -> bytes:
+    truth, predicted, name = predictions.truth, predictions.predicted, plain(predictions.target.names[0])
+    figure = _figure(6.4, 6.0, title)
+    axes = style(figure.add_axes((0.12, 0.11, 0.83, 0.76)))
+    axes.axline((truth.mean(), truth.mean()), slope=1, color=INK, lw=1, linestyle="--")
+    error, opacity = predictions.scores()["mae"], float(np.clip(20 / np.sqrt(len(truth)), 0.1, 0.8))
+    axes.plot(
+        truth, predicted, ".", color=COLOURS[0], alpha=opacity, label=f"mean absolute error {error:.3g}"
+    )
+    axes.legend(loc="upper left", frameon=False)
+    _label(axes, f"True {name}", f"Predicted {name}", left=-0.09)
     return _png(figure)
 
 
@@ -84,7 +122,7 @@ def calibration_png(bins: Calibration, title: str) -> bytes:
     sizes = 10 + 200 * bins.counts / bins.counts.max()
     axes.scatter(bins.confidence, bins.accuracy, sizes, COLOURS[0], clip_on=False)
     axes.set(xlim=(0, 1), ylim=(0, 1))
-    _label(axes, "Confidence", "Share that is right", left=-0.09)
+    _label(axes, "Probability given", "Share that is true", left=-0.09)
     return _png(figure)
 
 

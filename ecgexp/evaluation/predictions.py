@@ -32,8 +32,13 @@ class Target(ABC):
     """The scores to show first. The first is the default objective."""
     measures: ClassVar[dict[str, str]]
     """The scores that tables show for each output, with their headings."""
-    headings: ClassVar[tuple[str, str]]
-    """Those of the columns before them, which name the output and count its examples."""
+    heading: ClassVar[str]
+    """What tables call an output."""
+
+    unskilled: ClassVar[str]
+    """What `without_skill` does, in words."""
+    errors: ClassVar[tuple[str, ...]] = ()
+    """The scores of which less is better."""
 
     # Training
 
@@ -53,6 +58,23 @@ class Target(ABC):
     @abstractmethod
     def strata(self, truth: Truth) -> Mask:
         """Mark the groups that splits should share out fairly, shape (examples, groups)."""
+
+    def present(self, truth: Truth) -> Mask:
+        """Mark the outputs that each example is evidence for, shape (examples, outputs)."""
+        return np.asarray(self.encode(truth) != 0)
+
+    def missing(self, truth: Truth) -> list[str]:
+        """Return the outputs that training would need examples of, and has none."""
+        counts = dict(zip(self.names, self.present(truth).sum(axis=0), strict=True))
+        return [name for name in self.scored if not counts[name]]
+
+    def start(self, truth: Truth) -> tuple[Floats, float]:
+        """Return the logits that a new network should start from, and by how much they should vary."""
+        return np.zeros(len(self.names)), 1.0
+
+    def tuned(self, predictions: "Predictions") -> Self:
+        """Return the target with whatever it chooses on out-of-fold predictions, such as thresholds."""
+        return self
 
     # Scores
 
@@ -87,6 +109,12 @@ class Target(ABC):
     @abstractmethod
     def columns(self, outputs: Floats) -> Columns:
         """Return what `predict` writes of these outputs."""
+
+    def findings(self, outputs: Floats) -> dict[str, str]:
+        """Say what one example's outputs amount to, by the name of each output that matters."""
+        given = self.present(self.decisions(outputs[None]))[0]
+        order = [number for number in np.argsort(-outputs) if given[number]]
+        return {self.names[number]: f"probability {outputs[number]:.2f}" for number in order}
 
     @abstractmethod
     def stored_columns(self, truth: Truth, outputs: Floats) -> Columns:
@@ -196,15 +224,17 @@ class Predictions:
 
     def support(self) -> dict[str, Support]:
         """Return how much evidence there is for each output."""
-        patient, present = self.numbered_patients()[1], self.target.encode(self.truth) != 0
+        patient, present = self.numbered_patients()[1], self.target.present(self.truth)
         return {
-            name: Support.of(np.bincount(patient[column]))
+            name: Support.of(np.bincount(patient[column]), everywhere=column.all() and len(present.T) > 1)
             for name, column in zip(self.target.names, present.T, strict=True)
         }
 
     def to_frame(self) -> pd.DataFrame:
         columns = pd.DataFrame(self.target.stored_columns(self.truth, self.outputs), index=self.table.index)
-        return pd.concat([self.table, columns], axis=1)
+        frame = pd.concat([self.table, columns], axis=1)
+        frame.attrs = {"target": self.target.settings()}
+        return frame
 
     @classmethod
     def from_frame(cls, frame: pd.DataFrame, kind: type[Target], scored: tuple[str, ...]) -> "Predictions":

@@ -17,8 +17,13 @@ class Split:
 
     development: Indices
     folds: Indices
-    """The fold in which each development example is scored, or -1 without cross-validation."""
+    """The fold in which each development example is scored, or -1 if it is only learned from."""
     test: Indices
+
+    @property
+    def has_one_fold(self) -> bool:
+        """If so, that fold's model is the one to keep, as benchmarks with a validation set have it."""
+        return bool(self.folds.max(initial=-1) == 0)
 
 
 @dataclass(frozen=True)
@@ -39,7 +44,9 @@ class Protocol:
     def groups(self, patients: Indices) -> Indices | None:
         return patients if self.unit == "patient" else None
 
-    def split(self, strata: Mask, patients: Indices, named_test: Mask | None) -> Split:
+    def split(
+        self, strata: Mask, patients: Indices, named_test: Mask | None, named_folds: Indices | None = None
+    ) -> Split:
         """Divide examples. `test=false` moves none of them: the test set is then simply never scored."""
         is_test = named_test
         if is_test is None and self.test_size:
@@ -48,6 +55,8 @@ class Protocol:
             is_test = np.zeros(len(strata), dtype=bool)
         rest = np.flatnonzero(~is_test)
         folds: Indices = np.full(len(rest), -1)
-        if self.folds:
+        if named_folds is not None:
+            folds = named_folds[rest]
+        elif self.folds:
             folds = assign_folds(strata[rest], self.groups(patients[rest]), self.folds, self.seed)
         return Split(rest, folds, np.flatnonzero(is_test))

@@ -13,6 +13,7 @@ from ecgexp.arrays import Floats, Mask
 from ecgexp.evaluation.intervals import UNDEFINED, Estimate
 from ecgexp.evaluation.metrics import defined_mean
 from ecgexp.evaluation.predictions import Predictions
+from ecgexp.evaluation.ranking import Direction
 
 # Stored trials hold their scores on these halves, so neither the number nor the draws may change.
 _SPLITS = 50
@@ -64,8 +65,12 @@ def optimism(values: Floats, on_halves: Floats) -> float:
     return max(float(values.max() - replayed), 0.0)
 
 
-def corrected(winner: Estimate, values: Floats, on_halves: Floats) -> Estimate:
+def corrected(
+    winner: Estimate, values: Floats, on_halves: Floats, direction: Direction = "maximize"
+) -> Estimate:
     """Return the `winner`'s estimate less its `optimism`. The winner comes first in the other arguments."""
+    if direction == "minimize":
+        return -corrected(-winner, -values, -on_halves)
     low, high, own = winner.low, winner.high, on_halves[0][np.isfinite(on_halves[0])]
     if np.isnan(low) and len(own):
         # Half of a sample strays from the whole as far as the whole does from the truth.

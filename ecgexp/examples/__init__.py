@@ -1,1 +1,1 @@
-"""What an example is: a beat, a beat of a labelled strip, or a row of a table."""
+"""What an example is: a beat, a beat of a labelled strip, a row of a table, or a whole record."""

@@ -6,17 +6,23 @@ from typing import Any
 from ecgexp.errors import EcgexpError
 from ecgexp.examples.beats import Beats
 from ecgexp.examples.kind import ExampleKind
+from ecgexp.examples.records import Records
 from ecgexp.examples.rows import Rows
 from ecgexp.examples.strips import Strips
 from ecgexp.inference.classifier import Description
 from ecgexp.recordings.databases.database import Source
 from ecgexp.releases import first_path
 
-EXAMPLE_KINDS: dict[str, ExampleKind] = {kind.name: kind for kind in (Beats(), Strips(), Rows())}
+EXAMPLE_KINDS: dict[str, ExampleKind] = {kind.name: kind for kind in (Beats(), Strips(), Rows(), Records())}
 
 
 def configured_kind(dataset: Mapping[str, Any]) -> ExampleKind:
     """Go by a config's `dataset` section alone, in which strips look like beats."""
+    named = dataset.get("examples")
+    if named and named != Records.name:
+        raise EcgexpError(f"dataset.examples={named} is not allowed. Choose {Records.name}, or leave it out.")
+    if named:
+        return EXAMPLE_KINDS[named]
     is_table = first_path(str(dataset["reader"])) == first_path(Rows.reader)
     return EXAMPLE_KINDS[Rows.name if is_table else Beats.name]
 

@@ -7,9 +7,11 @@ from pathlib import Path
 from typing import Any, ClassVar, NamedTuple
 
 from ecgexp.beats.channels import read_record
+from ecgexp.beats.context.features import CONTEXTS
 from ecgexp.beats.preparation import Inputs, Preparation
 from ecgexp.beats.scheme import Scheme
 from ecgexp.beats.selection import Selection
+from ecgexp.errors import EcgexpError
 from ecgexp.evaluation.predictions import Target
 from ecgexp.evaluation.targets import OneClass
 from ecgexp.examples.example_set import ExampleSet, Reading
@@ -56,6 +58,7 @@ class ExampleKind(ABC):
     """What a request to the server holds."""
     flags: ClassVar[tuple[str, ...]]
     """Those of `predict`'s flags for recordings that apply."""
+    csv_suffix: ClassVar[str] = ".beats.csv"
     unused: ClassVar[tuple[Sequence[str], str]] = ((), "")
     """The settings that have no effect, and why."""
     baseline: ClassVar[Config | None] = None
@@ -76,6 +79,10 @@ class ExampleKind(ABC):
     def check(self, config: Config) -> None:  # noqa: B027
         """Raise if no model could be trained with this completed config."""
 
+    def contexts(self, preparation: Preparation) -> list[str]:
+        """Return the short names that `model.context` can have."""
+        return list(CONTEXTS)
+
     def unsuited(self, preparation: Preparation) -> str | None:
         """Say why a model that needs this preparation cannot take such examples, after `model=NAME`."""
         return None
@@ -91,6 +98,10 @@ class ExampleKind(ABC):
     # Training
 
     def target(self, scheme: Scheme) -> Target:
+        if scheme.predicts != OneClass.kind:
+            raise EcgexpError(
+                f"dataset.scheme={scheme.name} is for whole records, such as dataset=ptbxl. Choose another."
+            )
         return OneClass(scheme.names, scheme.scored)
 
     @abstractmethod

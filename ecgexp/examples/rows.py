@@ -1,7 +1,6 @@
 """An example is a row of a table of beats that are already cut: `dataset=table`."""
 
 import logging
-import re
 from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass
 from itertools import chain
@@ -13,7 +12,7 @@ import pandas as pd
 
 from ecgexp.arrays import Columns
 from ecgexp.beats.preparation import Inputs, Preparation
-from ecgexp.beats.scheme import Scheme
+from ecgexp.beats.scheme import Scheme, class_names
 from ecgexp.beats.selection import Selection
 from ecgexp.errors import EcgexpError
 from ecgexp.examples.example_set import ExampleSet, Reading, chosen_records
@@ -220,12 +219,7 @@ def _cells(table: Any, encoding: str | None) -> Cells:
 
 
 def _scheme(labels: Iterable[str], path: str) -> Config:
-    classes: dict[str, list[str]] = {}
-    for label in sorted(labels, key=lambda label: (int(label), "") if label.isdecimal() else (-1, label)):
-        # A class's name becomes part of MLflow's keys, which allow few marks.
-        name = "_".join(re.findall(r"\w+", re.sub(r"^-(?=\d)", "minus", label)))
-        name = name if name and name not in classes else f"{name}_{label.encode().hex()[:40]}".lstrip("_")
-        classes[name] = [label]
+    classes = class_names(labels)
     if len(classes) < 2:
         raise EcgexpError(
             f"Every beat of {path} has the label {next(iter(classes.values()))[0]}. Add beats of another "

@@ -9,10 +9,11 @@ from dataclasses import dataclass
 from pathlib import Path
 
 from ecgexp.errors import EcgexpError
+from ecgexp.examples.example_kinds import EXAMPLE_KINDS
 from ecgexp.recordings.formats.reading import find_recordings
 from ecgexp.recordings.formats.wfdb.header import read_header
 
-CSV_SUFFIX = ".beats.csv"
+_OUTPUTS = tuple(kind.csv_suffix for kind in EXAMPLE_KINDS.values())
 
 
 @dataclass(frozen=True)
@@ -35,6 +36,7 @@ def plan(
     beats: str | None,
     review: Path | None,
     encoding: str | None,
+    suffix: str,
 ) -> list[Request]:
     """Return a request for each recording. No output may replace an input or another output."""
     paths = _recordings(given, encoding)
@@ -50,7 +52,7 @@ def plan(
         Request(
             path,
             path.with_name(f"{_stem(path)}.{beats.removeprefix('.')}") if beats else None,
-            None if out == "-" else folder / f"{name}{CSV_SUFFIX}" if folder is target else target,
+            None if out == "-" else folder / f"{name}{suffix}" if folder is target else target,
             folder / f"{name}.{annotator}" if annotator else None,
             several,
         )
@@ -66,7 +68,7 @@ def _recordings(given: Sequence[Path], encoding: str | None) -> list[Path]:
     for path in given:
         paths += find_recordings(path, encoding=encoding) if path.is_dir() else [path]
     # A folder or a shell pattern brings up the outputs of an earlier run, and each file of a WFDB record.
-    paths = [path for path in paths if not path.name.endswith(CSV_SUFFIX)]
+    paths = [path for path in paths if not path.name.endswith(_OUTPUTS)]
     if not paths:
         raise EcgexpError(f"There is no recording in {given[0]}. Name WFDB, EDF, CSV or other ECG files.")
     distinct: dict[Path, Path] = {}

@@ -29,6 +29,8 @@ log = logging.getLogger(__name__)
 
 def mistakes_of(scored: Scored) -> tuple[list[Mistake], str]:
     """Return the mistakes and a caption. They are kept with the run, to spare data and TensorFlow."""
+    if not scored.run.kind.mistakes_caption:
+        return [], ""
     run, rows = scored.run, scored.predictions.target.mistakes(scored.predictions)
     mistakes = [_described(scored, row) for row in rows]
     if not mistakes or run.by_recording:

@@ -30,13 +30,14 @@ def train(config: Config, tags: Mapping[str, str] | None = None) -> Run:
     model, scheme = recipe.architecture.name, recipe.data.scheme.name
     name = f"{model} {config['dataset']['name']} scheme={scheme} {recipe.protocol.name} seed={recipe.seed}"
     run = TrainingRun.start(store, store.experiment(study), name, Role.SINGLE, setup, tags or {})
-    epochs = recipe.trainer.epochs
+    epochs, validated = recipe.trainer.epochs, None
     with run.log.closing(), run.checkpoints.until_ended():
         if recipe.protocol.folds:
             with watching(model) as observer:
                 epochs = run.validate(observer)[0].epochs
+            validated = Run.of(store, get_run(store, run.log.id))
         with watching(model) as observer:
-            run.refit_and_test(epochs, observer)
+            run.refit_and_test(epochs, observer, validated)
     return Run.of(store, get_run(store, run.log.id))
 
 

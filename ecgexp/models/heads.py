@@ -12,15 +12,18 @@ LOGITS = "logits"
 @dataclass(frozen=True)
 class Head:
     units: int
-    activation: Literal["softmax"] = "softmax"
+    activation: Literal["softmax", "sigmoid", "linear"] = "softmax"
 
     @classmethod
     def of(cls, network: Network) -> "Head":
-        return cls(network.get_layer(LOGITS).units)
+        activation = network.layers[-1].get_config().get("activation", "softmax")
+        return cls(network.get_layer(LOGITS).units, activation)
 
     def on(self, inputs: dict[str, Tensor], hidden: Tensor) -> Network:
         """Return the network that ends in this layer."""
-        import keras
+        from keras import Model, layers
 
-        logits = keras.layers.Dense(self.units, name=LOGITS, dtype="float32")(hidden)
-        return keras.Model(inputs, keras.layers.Softmax(name="probabilities", dtype="float32")(logits))
+        logits = layers.Dense(self.units, name=LOGITS, dtype="float32")(hidden)
+        return Model(
+            inputs, layers.Activation(self.activation, name="probabilities", dtype="float32")(logits)
+        )

@@ -1,7 +1,7 @@
 """A recording and its annotations."""
 
 import re
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from typing import Generic
 
 import numpy as np
@@ -93,6 +93,8 @@ class Recording(Generic[Held]):
     """Further leads of the same time, for a classifier that takes several."""
     guesses: tuple[str, ...] = ()
     """Each choice of lead or rate that the file left open, with the option that settles it."""
+    facts: dict[str, str] = field(default_factory=dict)
+    """What is known of a whole record, by column, such as `age` and `sex`."""
 
 
 def without_signal(annotations: Annotations, fs: float, length: int = 0) -> Recording:

@@ -6,11 +6,13 @@ from dataclasses import dataclass
 
 from ecgexp.errors import EcgexpError
 from ecgexp.evaluation.comparison import Comparison
+from ecgexp.evaluation.ranking import oriented
+from ecgexp.evaluation.targets import direction_of
 
 
 @dataclass(frozen=True)
 class Floor:
-    """The least that a score may be, such as 0.9 for `sensitivity/V`."""
+    """The least that a score may be, such as 0.9 for `sensitivity/V`; for an error, the most."""
 
     measure: str
     minimum: float
@@ -18,15 +20,16 @@ class Floor:
     @classmethod
     def parse(cls, text: str) -> "Floor":
         measure, _, number = text.rpartition("=")
+        measure = measure.rstrip("<> ").removeprefix("test/")
         try:
             minimum = float(number)
         except ValueError:
             minimum = math.nan
-        if not measure or not 0 <= minimum <= 1:
+        if not measure or not (0 <= minimum <= 1 or (minimum > 0 and direction_of(measure) == "minimize")):
             raise EcgexpError(
                 f"--floor {text} is not a score and a fraction. Write it like sensitivity/V=0.9."
             )
-        return cls(measure.rstrip("> ").removeprefix("test/"), minimum)
+        return cls(measure, minimum)
 
 
 def missed_floors(scores: Mapping[str, float] | None, floors: Sequence[Floor]) -> list[str]:
@@ -36,8 +39,9 @@ def missed_floors(scores: Mapping[str, float] | None, floors: Sequence[Floor]) -
         value = (scores or {}).get(floor.measure, math.nan)
         if math.isnan(value):
             reasons.append(f"it has no held-out {floor.measure} to hold to the floor of {floor.minimum:g}")
-        elif value < floor.minimum:
-            reasons.append(f"its {floor.measure} of {value:.4f} is below the floor of {floor.minimum:g}")
+        elif oriented(value - floor.minimum, direction_of(floor.measure)) < 0:
+            side = "below the floor" if value < floor.minimum else "above the limit"
+            reasons.append(f"its {floor.measure} of {value:.4f} is {side} of {floor.minimum:g}")
     return reasons
 
 
@@ -46,7 +50,10 @@ def shortfalls(comparison: Comparison) -> list[str]:
     name = comparison.measure
     if math.isnan(comparison.difference.value):
         return [f"it cannot be compared with the champion: {name} is undefined on the held-out patients"]
-    if comparison.difference.value < 0:
+    if comparison.gain < 0:
         ours, theirs = comparison.first[name], comparison.second[name]
-        return [f"its {name} of {ours:.4f} is lower than the champion's {theirs:.4f}"]
+        return [
+            f"its {name} of {ours:.4f} is {'lower' if ours < theirs else 'higher'} "
+            f"than the champion's {theirs:.4f}"
+        ]
     return []

@@ -22,6 +22,10 @@ def locate(model: str | Path | None) -> Path | str:
     """Return a classifier's folder, or its MLflow model URI."""
     if model is None:
         return SHIPPED
+    if str(model).startswith("shipped:"):
+        if model != "shipped:ptbxl":
+            raise EcgexpError(f"There is no classifier {model}. Did you mean shipped:ptbxl?")
+        return SHIPPED / "ptbxl"
     folder = Path(model).expanduser()
     # A folder of results may well be called the same as a registered model, so being a folder is not enough.
     for candidate in (folder, folder / "artifacts" / "classifier"):

@@ -31,6 +31,7 @@ _FORMER = "ecgexp.former_champions"
 _CROWNED = "ecgexp.last_crowned"
 """A registered model's tag: the version that ecgexp last made champion."""
 _INHERITED = (Tag.SIMULATED, Tag.PATIENTS, Tag.PROTOCOL, Tag.LEAKS, Tag.VERSION)
+_MOST_TAGGED = 12
 _NAME = r"\w[\w.-]{0,199}"
 log = logging.getLogger(__name__)
 
@@ -211,7 +212,7 @@ def _scores(run: Run) -> dict[str, str]:
     for part in ("cv", "test"):
         if scored := run.scored_on(part):
             by_class = [f"f1/{name}" for name in json.loads(scored.tags[Tag.SCORED])]
-            for name in (run.objective, *by_class):
+            for name in (run.objective, *by_class[:_MOST_TAGGED]):
                 if (value := scored.metric(f"{part}/{name}")) is not None:
                     found[f"{part}/{name}"] = f"{value:.4f}"
     return found

@@ -9,16 +9,20 @@ from matplotlib.figure import Figure
 from matplotlib.ticker import MaxNLocator
 
 from ecgexp.evaluation.plots import COLOURS, INK, plain, rendered, style
+from ecgexp.evaluation.ranking import Direction, oriented
 from ecgexp.reports.phrases import setting
 from ecgexp.search.importance import scale_of
 
 _BLUE, _ORANGE, _GREY = COLOURS[0], COLOURS[2], "#9aa5b1"
 
 
-def history_svg(numbers: Sequence[int], values: Sequence[float], stopped: Sequence[int], score: str) -> bytes:
+def history_svg(
+    numbers: Sequence[int], values: Sequence[float], stopped: Sequence[int], score: str, direction: Direction
+) -> bytes:
     """Draw complete trials in the order of `numbers`; `stopped` ones have no score and get a tick."""
     axes = _axes(6.4, 3.1, "Trial", score)
-    axes.step(numbers, np.maximum.accumulate(values), where="post", color=_ORANGE, label="best so far")
+    best = (np.maximum if direction == "maximize" else np.minimum).accumulate(values)
+    axes.step(numbers, best, where="post", color=_ORANGE, label="best so far")
     axes.plot(numbers, values, "o", color=_BLUE, markersize=4.5, label="complete")
     _ticks(axes, stopped)
     axes.xaxis.set_major_locator(MaxNLocator(integer=True, min_n_ticks=1))
@@ -26,7 +30,9 @@ def history_svg(numbers: Sequence[int], values: Sequence[float], stopped: Sequen
     return _svg(axes)
 
 
-def parameter_svg(name: str, trials: Sequence[tuple[Any, float | None, float | None]], score: str) -> bytes:
+def parameter_svg(
+    name: str, trials: Sequence[tuple[Any, float | None, float | None]], score: str, direction: Direction
+) -> bytes:
     """Draw (the parameter's value, score, its standard error) for each trial, with the best one marked.
 
     A pruned trial has no score, and gets a tick.
@@ -50,7 +56,7 @@ def parameter_svg(name: str, trials: Sequence[tuple[Any, float | None, float | N
     axes.plot(np.repeat(across, 3), bars.ravel(), color=_GREY, lw=1)
     axes.plot(across, values, "o", color=_BLUE, markersize=4.5, alpha=0.7)
     _ticks(axes, [it for it, value in zip(across, values, strict=True) if np.isnan(value)])
-    best = int(np.nanargmax(values))
+    best = int(np.nanargmax(oriented(1, direction) * values))
     axes.plot(across[best], values[best], "o", color=_ORANGE, markersize=7)
     return _svg(axes)
 

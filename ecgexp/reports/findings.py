@@ -122,7 +122,7 @@ class Findings:
     def importance(self) -> dict[str, float]:
         if self.ranking not in _IMPORTANCE:
             params = [without_seed(rank.params) for rank in self._judged]
-            means = [rank.setting.mean if rank.setting else None for rank in self._judged]
+            means = [rank.setting.merit if rank.setting else None for rank in self._judged]
             _IMPORTANCE[self.ranking] = importances(params, means)
         return _IMPORTANCE[self.ranking]
 
@@ -182,8 +182,10 @@ class Findings:
         )
 
     def _scale_line(self) -> str | None:
+        if self.ranking.cv is None:
+            return None
         names = {
-            "commonest_class": "always answering the commonest class",
+            "commonest_class": self.ranking.cv.predictions.target.unskilled,
             "linear": "a linear model on the context",
         }
         known = [(names[name], value) for name, value in self.baselines.items() if value is not None]

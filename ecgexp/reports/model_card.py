@@ -8,6 +8,7 @@ from ecgexp.reports.ranking import Scored
 from ecgexp.reports.score_tables import class_rows
 from ecgexp.reports.table_formats import markdown_text, to_markdown
 from ecgexp.tracking.tags import PARAMETERS, Tag
+from ecgexp.wording import listed
 
 _DECISIONS = {
     Decision.FIRST: "It became champion without a comparison, as there was none before it.",
@@ -25,7 +26,7 @@ def model_card(promotion: Promotion) -> str:
     leads = "one ECG lead" if count == 1 else f"{count} ECG leads"
     opening = (
         f"A {description.model} model of {run.metrics[PARAMETERS]:,.0f} parameters that labels the "
-        f"{kind.answer_noun}s of {leads} as {', '.join(target.names)}. "
+        f"{kind.answer_noun}s of {leads} as {listed(target.names, 12)}. "
         "Research software, not a medical device."
     )
     trained = f"{phrases.data(run)}. {kind.training_note(description)}"
@@ -53,13 +54,14 @@ def _scores(scored: Scored) -> str:
     caption = f"{where}{' (simulated)' * scored.run.simulated}: {scored.size}; 95 % intervals by patient."
     looks = f" {phrases.looks(scored.run.looks())}" if scored.part == "test" else ""
     return to_markdown(
-        class_rows(scored.predictions.target, scored.estimates, scored.support), caption + looks
+        class_rows(scored.predictions.target, scored.estimates, scored.support, scored.run.noun),
+        caption + looks,
     )
 
 
 def _limits(promotion: Promotion, scored: list[Scored]) -> list[str]:
     run, description = promotion.candidate.run, promotion.candidate.description
-    limits = phrases.thin_evidence(scored[0].support) if scored else []
+    limits = phrases.thin_evidence(scored[0].support, run.noun) if scored else []
     if not run.has("test"):
         limits.append("It has no score on a test set of its own.")
     return [*limits, *kind_of(description).limits(description)]

@@ -11,11 +11,13 @@ from jinja2 import Environment, PackageLoader, StrictUndefined
 
 from ecgexp import __version__
 from ecgexp.evaluation.mistakes import Mistake
+from ecgexp.evaluation.targets import direction_of
 from ecgexp.reports import charts, phrases
 from ecgexp.reports.findings import Findings
 from ecgexp.reports.ranking import Ranking, Scored
 from ecgexp.reports.score_tables import class_rows
 from ecgexp.reports.study import FORMATS, export
+from ecgexp.reports.subgroups import subgroup_rows
 from ecgexp.search.importance import MIN_TRIALS
 from ecgexp.tracking.repeats import is_ensemble
 from ecgexp.tracking.tags import Tag
@@ -82,9 +84,12 @@ def _search(ranking: Ranking) -> dict[str, Any]:
         return {"search": None}
     example = ranking.task.example
     title = f"cv/{example.objective}" + (" (simulated)" if example.simulated else "")
+    direction = direction_of(example.objective)
     stopped = [it.number for it in ranking.task.trials if it.state in ("pruned", "failed")]
     values = list(scores.values())
-    search = {"Search history": charts.history_svg([it.number for it in scores], values, stopped, title)}
+    search = {
+        "Search history": charts.history_svg([it.number for it in scores], values, stopped, title, direction)
+    }
     if (second := example.second_objective) and any(rank.pareto for rank in ranking.ranks):
         ranks = [rank for rank in ranking.ranks if rank.trial in scores and second in rank.trial.metrics]
         points = [(rank.trial.metrics[second], scores[rank.trial], rank.pareto) for rank in ranks]
@@ -97,7 +102,7 @@ def _search(ranking: Ranking) -> dict[str, Any]:
         if len({str(setting) for setting, *_ in drawn}) > 1 and any(
             value is not None for _, value, _ in drawn
         ):
-            parameters[name] = _address(charts.parameter_svg(name, drawn, title), _SVG)
+            parameters[name] = _address(charts.parameter_svg(name, drawn, title, direction), _SVG)
     return {
         "search": {text: _address(chart, _SVG) for text, chart in search.items()},
         "parameters": parameters,
@@ -109,8 +114,9 @@ def _winner(shown: Scored, mistakes_of: MistakeFinder) -> dict[str, Any]:
     pictures = target.pictures(predictions, " (simulated)" if shown.run.simulated else "")
     mistakes, note = mistakes_of(shown)
     return {
-        "classes": class_rows(target, shown.estimates, shown.support),
+        "classes": class_rows(target, shown.estimates, shown.support, shown.run.noun),
         "patients": target.patient_rows(predictions),
+        "subgroups": subgroup_rows(predictions, target.headline[0], shown.run.noun),
         "pictures": {title: _address(picture, _PNG) for title, picture in pictures.items()},
         "mistakes": [(mistake, _drawing(mistake) if mistake.trace else None) for mistake in mistakes],
         "mistakes_note": note,

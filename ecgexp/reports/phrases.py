@@ -109,13 +109,16 @@ def looks(count: int) -> str:
     return f"The test set has been looked at {times} in this store."
 
 
-def thin_evidence(support: Mapping[str, Support]) -> list[str]:
+def thin_evidence(support: Mapping[str, Support], noun: str) -> list[str]:
     """Name the classes whose beats come from a few patients, or from none."""
     notes = []
     if few := [f"{name} ({it.effective_patients:.1f})" for name, it in support.items() if it.few]:
         notes.append(f"Classes that rest on a few patients (their effective number): {', '.join(few)}.")
     if absent := [name for name, it in support.items() if not it.examples]:
-        notes.append(f"Classes with no beats to score: {', '.join(absent)}.")
+        notes.append(f"Classes with no {noun}s to score: {', '.join(absent)}.")
+    everywhere = [name for name, evidence in support.items() if evidence.everywhere]
+    if everywhere:
+        notes.append(f"Classes that every {noun} has, which gives no AUROC: {', '.join(everywhere)}.")
     return notes
 
 
@@ -130,5 +133,5 @@ def verdict(comparison: Comparison, first: str, second: str) -> str:
     size = f"{signed(difference.value)} (95 % interval {signed_limits(difference)}, {patients})"
     if not difference.excludes_zero:
         return f"The difference is within noise: in {measure}, {first} minus {second} is {size}."
-    side = "better" if difference.value > 0 else "worse"
+    side = "better" if comparison.gain > 0 else "worse"
     return f"The difference is more than noise: {first} is {side} than {second} in {measure}, {size}."

@@ -220,7 +220,7 @@ def pareto_front(settings: list[Setting]) -> set[Setting]:
             costs[setting] = fmean(known)
     front: set[Setting] = set()
     last = (math.inf, math.inf)
-    for setting in sorted(costs, key=lambda setting: (-setting.mean, costs[setting])):
+    for setting in sorted(costs, key=lambda setting: (-setting.merit, costs[setting])):
         point = (setting.mean, costs[setting])
         if point[1] < last[1] or point == last:
             front.add(setting)

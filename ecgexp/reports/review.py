@@ -9,22 +9,17 @@ from typing import Any, NamedTuple
 import numpy as np
 from jinja2 import Environment, PackageLoader, StrictUndefined
 
-from ecgexp.arrays import Floats
 from ecgexp.dsp.quality import readable
 from ecgexp.inference.labelled import Labelled, LabelledRecording
 from ecgexp.inference.labelled_beats import LabelledBeats
 from ecgexp.reports.overview import RATE_HEIGHT, WIDTH, Overview, beat_overview, overview
+from ecgexp.reports.paper import DRAWN_HZ, HEIGHT_MM, MM_PER_S, STRIP_S, on_paper, svg_path
+from ecgexp.reports.twelve_leads import record_section
 from ecgexp.wording import clock
 from ecgexp.writing import replacing
 
 STRIPS = 100
 """Per page, which keeps it to a few megabytes however long the recordings are."""
-STRIP_S = 10.0
-MM_PER_S = 25
-HEIGHT_MM = 35
-GAINS = (10.0, 5.0, 2.5)
-"""In mm/mV: the usual one, and those that an ECG machine falls back on for tall complexes."""
-DRAWN_HZ = 500
 
 
 class Mark(NamedTuple):
@@ -57,6 +52,9 @@ class Strip:
 def review_section(labelled: Labelled, limit: int = STRIPS) -> dict[str, Any]:
     """Return a recording's part of the page. It holds no signal, so a batch need not keep any."""
     raise NotImplementedError
+
+
+review_section.register(record_section)
 
 
 @review_section.register
@@ -112,12 +110,12 @@ def _strip(labelled: LabelledRecording, start: int, stop: int) -> Strip:
     values = recording.signal[start:stop][::stride].astype(np.float64)
     # A lead at its rail must not set the scale for the beats beside it.
     sound = values[readable(np.arange(start, stop, stride), labelled.unreadable)]
-    heights, scale = _on_paper(values, sound, recording.unit)
+    heights, scale = on_paper(values, sound, recording.unit)
     return Strip(
         time=clock(start / recording.fs),
         scale=scale,
         step=stride * MM_PER_S / recording.fs,
-        trace=_path(heights),
+        trace=svg_path(heights),
         unreadable=_visible(labelled.unreadable, start, stop, recording.fs),
         place=(start + stop) / 2 / len(recording.signal) * WIDTH,
     )
@@ -144,27 +142,3 @@ def _visible(spans: Sequence[Sequence[Any]], start: int, stop: int, fs: float) -
         for first, last, *rest in spans
         if first < stop and last > start
     ]
-
-
-def _on_paper(values: Floats, sound: Floats, unit: str) -> tuple[Floats, str]:
-    """Return millimetres from the top of the paper, and the scale in words."""
-    sound = sound[np.isfinite(sound)]
-    low, high = (sound.min(), sound.max()) if len(sound) else (0.0, 0.0)
-    fitting = [gain for gain in GAINS if (high - low) * gain <= HEIGHT_MM] if unit == "mV" else []
-    gain = fitting[0] if fitting else 0.8 * HEIGHT_MM / ((high - low) or 1.0)
-    heights = HEIGHT_MM / 2 - gain * (values - (low + high) / 2)
-    scale = f"{gain:g} mm/mV" if fitting else "amplitude scaled to fit"
-    return heights.clip(0, HEIGHT_MM), f"{MM_PER_S} mm/s, {scale}"
-
-
-def _path(heights: Floats) -> str:
-    """The pen is lifted over missing samples."""
-    drawn = np.flatnonzero(np.isfinite(heights))
-    parts = []
-    for run in np.split(drawn, np.flatnonzero(np.diff(drawn) > 1) + 1):
-        if len(run) > 1:
-            levels = np.rint(100 * heights[run]).astype(np.int64)
-            parts.append(
-                f"M{run[0]} {levels[0]}l" + " ".join(f"1 {rise}" for rise in np.diff(levels).tolist())
-            )
-    return "".join(parts)

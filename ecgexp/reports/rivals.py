@@ -8,6 +8,7 @@ from ecgexp.arrays import Floats
 from ecgexp.evaluation import selection
 from ecgexp.evaluation.intervals import Estimate
 from ecgexp.evaluation.predictions import PatientScores, Predictions
+from ecgexp.evaluation.targets import direction_of
 from ecgexp.tracking.repeats import Setting, is_ensemble, stored_halves
 from ecgexp.tracking.runs import Run
 
@@ -51,7 +52,8 @@ class Rivals:
             alone = len(self._settings) == 1
             return Estimate(winner.mean if alone else math.nan, math.nan, math.nan), 1
         values = np.array([setting.mean for setting in known])
-        return selection.corrected(self.estimate(winner), values, np.array(list(known.values()))), len(known)
+        on_halves, direction = np.array(list(known.values())), direction_of(self._measure)
+        return selection.corrected(self.estimate(winner), values, on_halves, direction), len(known)
 
     def _halves(self, trial: Run) -> Floats | None:
         if (stored := stored_halves(trial)) is not None:

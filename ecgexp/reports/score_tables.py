@@ -10,8 +10,10 @@ from ecgexp.reports.table_formats import Rows
 from ecgexp.reports.terminal import print_table
 
 
-def class_rows(target: Target, estimates: Mapping[str, Estimate], support: Mapping[str, Support]) -> Rows:
-    rows = [[*target.headings, "patients", *target.measures.values()]]
+def class_rows(
+    target: Target, estimates: Mapping[str, Estimate], support: Mapping[str, Support], noun: str
+) -> Rows:
+    rows = [[target.heading, f"{noun}s", "patients", *target.measures.values()]]
     for name, evidence in support.items():
         scores = [
             phrases.with_limits(estimates[target.score_name(measure, name)]) for measure in target.measures
@@ -24,7 +26,7 @@ def class_rows(target: Target, estimates: Mapping[str, Estimate], support: Mappi
     return rows
 
 
-def print_comparison(comparison: Comparison, first: str, second: str) -> None:
+def print_comparison(comparison: Comparison, first: str, second: str, noun: str) -> None:
     """Print a row per score, and the verdict."""
     target = comparison.target
     present = [name for name, evidence in comparison.support.items() if evidence.examples]
@@ -38,7 +40,11 @@ def print_comparison(comparison: Comparison, first: str, second: str) -> None:
     print_table(rows)
     if any(row[-1] for row in rows):
         print("* The interval excludes zero. Among many scores, some do by chance.")
-    print("\n".join([*phrases.thin_evidence(comparison.support), phrases.verdict(comparison, first, second)]))
+    print(
+        "\n".join(
+            [*phrases.thin_evidence(comparison.support, noun), phrases.verdict(comparison, first, second)]
+        )
+    )
 
 
 def _patients(support: Support) -> str:

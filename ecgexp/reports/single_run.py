@@ -26,10 +26,10 @@ def print_run(run: Run) -> None:
 def _print_scores(heading: str, run: Run, part: str) -> None:
     predictions = run.example_predictions(part)
     target, found, counts = predictions.target, predictions.estimates(), predictions.support()
-    overall = target.headline[-1]
+    overall = "accuracy" if "accuracy" in found else target.headline[0]
     print(f"\n{heading}: {overall} {phrases.with_limits(found[overall])}, with 95 % intervals by patient")
-    print_table(class_rows(target, found, counts))
-    for note in phrases.thin_evidence(counts):
+    print_table(class_rows(target, found, counts, run.kind.noun))
+    for note in phrases.thin_evidence(counts, run.kind.noun):
         print(note)
     if f"{part}/challenge_score" in run.metrics:
         score = predictions.by_recording().estimates()["macro_f1"]

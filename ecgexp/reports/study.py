@@ -108,7 +108,11 @@ def _conclusions(ranking: Ranking) -> list[str]:
     else:
         lines.append(ranking.why_untested)
     shown = test or ranking.cv
-    return [*lines, *(phrases.thin_evidence(shown.support) if shown else []), *ranking.caveats]
+    return [
+        *lines,
+        *(phrases.thin_evidence(shown.support, shown.run.noun) if shown else []),
+        *ranking.caveats,
+    ]
 
 
 def _task_summary(ranking: Ranking) -> dict[str, Any]:

@@ -61,7 +61,7 @@ def assemble(
     if len(runs) < 2 or predictions[0].table["patient"].nunique() < 2:
         return None
     for most in range(size, 0, -1):
-        choice = choose(predictions, first.objective, most)
+        choice = choose(predictions, first.objective.merit, most)
         members = {runs[index]: float(choice.weights[index]) for index in np.flatnonzero(choice.weights)}
         if affordable([run.id for run in members]):
             break

@@ -24,9 +24,9 @@ def baseline_metrics(setup: Setup) -> dict[str, float]:
     examples, rows, folds = task.examples, task.split.development, task.split.folds
     outputs = len(examples.target.names)
     unskilled = without_skill(examples.predictions(rows, np.zeros((len(rows), outputs), np.float32), folds))
-    found = {COMMONEST_CLASS: recipe.objective(unskilled), LINEAR_MODEL: math.nan}
+    found = {COMMONEST_CLASS: recipe.objective(unskilled.take(folds >= 0)), LINEAR_MODEL: math.nan}
     too_many = len(examples) > _MOST_BEATS or examples.table["record"].nunique() > _MOST_RECORDS
-    if recipe.kind.baseline is None or recipe.reading.times_only or too_many:
+    if recipe.kind.baseline is None or recipe.reading.times_only or too_many or folds.min() < 0:
         return found
     try:
         informed = Setup.of(

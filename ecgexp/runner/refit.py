@@ -9,7 +9,7 @@ from ecgexp.errors import EcgexpError
 from ecgexp.runner.setup import Setup, ingredients
 from ecgexp.runner.training_run import TrainingRun
 from ecgexp.tracking.run_log import RunLog
-from ecgexp.tracking.runs import cv_scores, get_run, logged_config, usable_refit
+from ecgexp.tracking.runs import Run, cv_scores, get_run, logged_config, usable_refit
 from ecgexp.tracking.store import Store
 from ecgexp.tracking.tags import CHOSEN_EPOCH, PARENT, Role, State, Tag, folds_id
 from ecgexp.training.observer import Observer
@@ -59,5 +59,5 @@ def refit_trial(
         if run.task.id != folds_id(tags[Tag.TASK]):
             raise EcgexpError(f"The data has changed since run {run_id}. Restore it, or run a new study.")
         run.log.write(cv_scores(trial.data.metrics))
-        run.refit_and_test(int(trial.data.metrics[CHOSEN_EPOCH]), observer)
+        run.refit_and_test(int(trial.data.metrics[CHOSEN_EPOCH]), observer, Run.of(store, trial))
     return run.log.id

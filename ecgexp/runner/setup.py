@@ -89,6 +89,7 @@ def _inheriting(config: Config, parent: Classifier) -> Config:
         **config["dataset"],
         **{key: preparation[key] for key in INHERITED_SETTINGS},
         "leads": leads or None,
+        **({"columns": preparation["columns"]} if preparation["columns"] else {}),
     }
     model = {
         "name": description.model,

@@ -7,6 +7,8 @@ from dataclasses import dataclass, replace
 
 from ecgexp.evaluation import plots
 from ecgexp.evaluation.predictions import Predictions
+from ecgexp.inference.classifier import Classifier
+from ecgexp.runner.kept_weights import kept_predictor, predictor_file
 from ecgexp.runner.resuming import Checkpoints
 from ecgexp.runner.setup import Setup, ingredients
 from ecgexp.tracking.contents import describe, leaks, log_config, marked, prediction_files
@@ -14,10 +16,11 @@ from ecgexp.tracking.outages import with_retries
 from ecgexp.tracking.provenance import command_line
 from ecgexp.tracking.repeats import halves_tag
 from ecgexp.tracking.run_log import RunLog
+from ecgexp.tracking.runs import Run
 from ecgexp.tracking.store import Store
 from ecgexp.tracking.tags import CHOSEN_EPOCH, PARAMETERS, TRAINING_SECONDS, Role, Tag
 from ecgexp.training.cross_validation import Validation, cross_validate
-from ecgexp.training.final_fit import predict_test_set, refit
+from ecgexp.training.final_fit import as_classifier, predict_test_set, refit
 from ecgexp.training.observer import Observer
 from ecgexp.training.recipe import Recipe
 from ecgexp.training.task import Task
@@ -54,6 +57,8 @@ class TrainingRun:
         observer = replace(observer, measured=self.log.point)
         found = cross_validate(self.recipe, self.task, observer, self.checkpoints.named("folds"))
         metrics = self.log_validation(found)
+        if found.predictor:
+            self.log.attach(predictor_file(found.predictor))
         title = f"{self.title}\nLearning curves of the folds"
         self.log.attach({"learning_curves.png": plots.learning_curves_png(found.curves, title, found.epochs)})
         return found, metrics
@@ -71,24 +76,35 @@ class TrainingRun:
         self.log.write(metrics, tags=halves_tag(halves))
         return metrics
 
-    def refit_and_test(self, epochs: int, observer: Observer) -> Predictions | None:
-        """Train the classifier and log it. Return its test predictions, unless `protocol.test` is off."""
+    def refit_and_test(self, epochs: int, observer: Observer, validated: Run | None) -> Predictions | None:
+        """Make the classifier and log it. Return its test predictions, unless `protocol.test` is off.
+
+        `validated` is the run that has scored this recipe on the folds, if one has.
+        """
         from ecgexp.tracking.pyfunc import log_classifier
 
-        observer = replace(observer, measured=self.log.point)
-        fitted = refit(self.recipe, self.task, epochs, observer, self.checkpoints.named(f"refit-{epochs}"))
-        uri = with_retries(lambda: log_classifier(fitted.classifier, self.log.id))
-        size = fitted.classifier.predictor.parameters
-        self.log.write({PARAMETERS: size, "refit_seconds": fitted.seconds}, tags={Tag.CLASSIFIER: uri})
-        curve = plots.learning_curves_png({"loss": [fitted.losses]}, f"{self.title}\nRefit", None)
-        self.log.attach({"refit_curve.png": curve})
+        kept = kept_predictor(validated, self.recipe) if validated and self.task.split.has_one_fold else None
+        classifier = as_classifier(self.recipe, self.task, kept) if kept else self._refit(epochs, observer)
+        if validated:
+            target = classifier.description.target.tuned(validated.example_predictions("cv"))
+            classifier = replace(classifier, description=replace(classifier.description, target=target))
+        uri = with_retries(lambda: log_classifier(classifier, self.log.id))
+        self.log.write({PARAMETERS: classifier.predictor.parameters}, tags={Tag.CLASSIFIER: uri})
         if not self.recipe.protocol.test:
             return None
         # Counted before it is taken, so that not even a killed run looks unseen.
         self.log.write(tags={Tag.TEST_SET: self.task.test_set})
-        predictions = predict_test_set(self.recipe, self.task, fitted.classifier)
+        predictions = predict_test_set(self.recipe, self.task, classifier)
         self.log.write(self._log_predictions("test", predictions))
         return predictions
+
+    def _refit(self, epochs: int, observer: Observer) -> Classifier:
+        observer = replace(observer, measured=self.log.point)
+        fitted = refit(self.recipe, self.task, epochs, observer, self.checkpoints.named(f"refit-{epochs}"))
+        self.log.write({"refit_seconds": fitted.seconds})
+        curve = plots.learning_curves_png({"loss": [fitted.losses]}, f"{self.title}\nRefit", None)
+        self.log.attach({"refit_curve.png": curve})
+        return fitted.classifier
 
     def _log_predictions(self, part: str, predictions: Predictions) -> dict[str, float]:
         """Attach the pictures and tables, and return the scores."""
@@ -119,5 +135,5 @@ def announce(recipe: Recipe, task: Task) -> None:
             len(task.known_patients),
             task.known_patients[0],
         )
-    for note in task.missing_classes():
+    for note in task.missing_classes(recipe.kind.noun):
         log.info(note)

@@ -145,6 +145,8 @@ def read_configs(
         lacking = [dimension for dimension in searched if flat.get(dimension.key) == "???"]
         bases[key] = (files, updated(config, {dimension.key: dimension.probes()[0] for dimension in lacking}))
     asked = tuple(text for text in arguments if "search.storage" not in text)
+    if search.objective == "auto":
+        search = replace(search, objective=complete(next(iter(bases.values()))[1])["search"]["objective"])
     return Configs(bases, tuple(searched), replace(search, storage=None), bool(filed), asked)
 
 

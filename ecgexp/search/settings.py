@@ -9,6 +9,7 @@ from annotated_types import Ge, Gt, Le
 from ecgexp.bounds import Count, Positive
 from ecgexp.evaluation.objective import objective_name
 from ecgexp.evaluation.ranking import Direction
+from ecgexp.evaluation.targets import direction_of
 from ecgexp.extensions.parts import Part
 from ecgexp.tracking.tags import PARAMETERS, TRAINING_SECONDS
 
@@ -38,7 +39,9 @@ class Search:
     def objectives(self) -> dict[str, Direction]:
         """Metric keys with their directions."""
         names = [objective_name(part) for part in (self.objective, self.second_objective) if part]
-        return dict((name, "minimize") if name in COSTS else (f"cv/{name}", "maximize") for name in names)
+        return dict(
+            (name, "minimize") if name in COSTS else (f"cv/{name}", direction_of(name)) for name in names
+        )
 
     @cached_property
     def direction(self) -> Direction:

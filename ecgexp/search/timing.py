@@ -63,7 +63,8 @@ class Stopwatch:
     def _cost(self, whole: float, steps: float) -> Cost:
         # A refit has a fold's steps if their number is set. All else grows with the beats.
         fixed = steps if self._fixed_steps else 0
-        refit = fixed / self._folds + (whole - fixed) / (self._folds - 1)
+        # With one given fold there is none, since the trial's own weights are kept.
+        refit = fixed / self._folds + (whole - fixed) / (self._folds - 1) if self._folds > 1 else 0
         return Cost(whole, steps, refit, max(self.elapsed / max(time.process_time() - self._cpu, 0.01), 1))
 
 

@@ -8,6 +8,7 @@ import yaml
 from ecgexp.config.catalog import Config
 from ecgexp.config.keys import as_text, flatten
 from ecgexp.evaluation.predictions import Predictions, Target
+from ecgexp.evaluation.targets import direction_of
 from ecgexp.examples.kind import ExampleKind
 from ecgexp.passwords import hide_passwords
 from ecgexp.tracking.run_log import RunLog
@@ -15,7 +16,14 @@ from ecgexp.tracking.tags import CONFIG, PREDICTIONS, UNKNOWN_PATIENTS, Tag
 from ecgexp.training.recipe import Recipe
 from ecgexp.training.task import Task
 
-_NOT_PARAMETERS = ("definitions.", "search.", "dataset.groups", "dataset.credit", "dataset.mirror")
+_NOT_PARAMETERS = (
+    "definitions.",
+    "search.",
+    "dataset.groups",
+    "dataset.columns",
+    "dataset.credit",
+    "dataset.mirror",
+)
 _Dumper = getattr(yaml, "CSafeDumper", yaml.SafeDumper)
 
 
@@ -76,7 +84,7 @@ def describe(recipe: Recipe, task: Task) -> dict[str, str]:
     return {
         Tag.TASK: task.id,
         Tag.TASK_SETTINGS: json.dumps(recipe.task_settings()),
-        Tag.OBJECTIVES: json.dumps({f"cv/{recipe.objective.name}": "maximize"}),
+        Tag.OBJECTIVES: json.dumps({f"cv/{recipe.objective.name}": direction_of(recipe.objective.name)}),
         **kind_tags(recipe.kind, task.examples.target),
         Tag.PROTOCOL: recipe.protocol.name,
         Tag.PATIENTS: _sides(recipe, task),

@@ -13,6 +13,7 @@ from ecgexp.arrays import Floats
 from ecgexp.evaluation.ranking import SEED as SEED
 from ecgexp.evaluation.ranking import ScoredTrial, best_first, oriented
 from ecgexp.evaluation.ranking import without_seed as without_seed
+from ecgexp.evaluation.targets import direction_of
 from ecgexp.tracking.runs import Run
 from ecgexp.tracking.tags import Tag
 
@@ -30,6 +31,11 @@ class Setting:
     @property
     def mean(self) -> float:
         return fmean(self._values)
+
+    @property
+    def merit(self) -> float:
+        """The mean, turned so that more is better."""
+        return oriented(self.mean, direction_of(self.trials[0].objective))
 
     @property
     def spread(self) -> float | None:

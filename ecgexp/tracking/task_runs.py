@@ -6,6 +6,8 @@ from collections import Counter
 from collections.abc import Mapping
 
 from ecgexp.config.keys import as_text
+from ecgexp.evaluation.ranking import oriented
+from ecgexp.evaluation.targets import direction_of
 from ecgexp.tracking.outages import with_retries
 from ecgexp.tracking.run_log import RunLog
 from ecgexp.tracking.runs import Run
@@ -80,10 +82,11 @@ def _show_progress(log: RunLog, task: TaskResults) -> None:
             break  # It may yet be the best so far.
         if trial.value is None:
             continue
-        best = max(best, trial.value)
+        direction = direction_of(trial.objective)
+        best = max(best, oriented(trial.value, direction))
         if trial.number not in shown:
             log.point(SEARCH_SCORE, trial.number, trial.value)
-            log.point(SEARCH_BEST, trial.number, best)
+            log.point(SEARCH_BEST, trial.number, oriented(best, direction))
 
 
 def _result(task: TaskResults) -> str:

@@ -8,6 +8,7 @@ import numpy as np
 
 from ecgexp.arrays import Floats
 from ecgexp.evaluation.predictions import Predictions
+from ecgexp.inference.predictors.predictor import Predictor
 from ecgexp.training.checkpoints import Checkpoint, State
 from ecgexp.training.learners import learner_class
 from ecgexp.training.observer import END_OF_FOLD, Observer, Position
@@ -24,6 +25,8 @@ class Validation:
     """How many epochs the predictions stand for. With early stopping, the median of the folds."""
     parameters: int
     seconds: float
+    predictor: Predictor | None = None
+    """The model behind the predictions, if there is only one."""
 
 
 @dataclass
@@ -31,7 +34,7 @@ class _Progress:
     pooled: Floats
     """Out-of-fold outputs after each epoch, or only the latest if the epoch is not to be picked."""
     values: Floats
-    """The objective for each of those, over the folds so far."""
+    """The objective's merit for each of those, over the folds so far."""
     curves: dict[str, list[list[float]]] = field(default_factory=dict)
     kept: list[int] = field(default_factory=list)
     """The epochs of each finished fold."""
@@ -52,35 +55,39 @@ class _CrossValidation:
         self._recipe, self._task, self._observer, self._checkpoint = recipe, task, observer, checkpoint
         self._picking = recipe.trainer.pick_epoch and not recipe.trainer.patience
         slots = recipe.trainer.epochs if self._picking else 1
-        pooled = np.zeros((slots, len(task.split.development), len(task.examples.target.names)), np.float32)
+        scored = task.split.folds >= 0
+        self._rows, self._folds = task.split.development[scored], task.split.folds[scored]
+        self._predictor: Predictor | None = None
+        pooled = np.zeros((slots, len(self._rows), len(task.examples.target.names)), np.float32)
         self._progress = _Progress(**(checkpoint.load() or {"pooled": pooled, "values": np.empty(slots)}))
         self._started = time.perf_counter() - self._progress.seconds
 
     def run(self) -> Validation:
-        progress, split = self._progress, self._task.split
+        progress = self._progress
         self._tell_again()
         for fold in range(len(progress.kept), self._recipe.protocol.folds):
             self._train(fold)
         best = _last_best(progress.values)
         return Validation(
             predictions=self._task.examples.predictions(
-                split.development, progress.pooled[best].copy(), split.folds
+                self._rows, progress.pooled[best].copy(), self._folds
             ),
             curves=progress.curves,
             epochs=best + 1 if self._picking else median_high(progress.kept),
             parameters=progress.parameters,
             seconds=time.perf_counter() - self._started,
+            predictor=self._predictor,
         )
 
     def _train(self, fold: int) -> None:
         recipe, task, progress = self._recipe, self._task, self._progress
         epochs, folds, split = recipe.trainer.epochs, recipe.protocol.folds, task.split
-        inside, so_far = split.folds == fold, split.folds <= fold
-        held = task.batches(split.development[inside])
+        inside, so_far = self._folds == fold, self._folds <= fold
+        held = task.batches(self._rows[inside])
         scored = task.examples.predictions(
-            split.development[so_far], progress.pooled[0, so_far], split.folds[so_far]
+            self._rows[so_far], progress.pooled[0, so_far], self._folds[so_far]
         )
-        learner = learner_class(recipe)(recipe, task, split.development[~inside], fold)
+        learner = learner_class(recipe)(recipe, task, split.development[split.folds != fold], fold)
         if progress.learner:
             learner.restore(progress.learner)
         else:
@@ -97,13 +104,16 @@ class _CrossValidation:
             slot = epoch - 1 if self._picking else 0
             progress.pooled[slot, inside] = learner.predict(held)
             scored.outputs[:] = progress.pooled[slot, so_far]
-            value = recipe.objective(scored)
-            progress.values[slot] = np.nan_to_num(value, nan=-np.inf)
+            progress.values[slot] = np.nan_to_num(recipe.objective.merit(scored), nan=-np.inf)
+            if split.has_one_fold and self._picking and _last_best(progress.values) == slot:
+                self._predictor = learner.predictor()
             for name, value in _points(loss, scored.take(inside[so_far]), recipe).items():
                 progress.curves.setdefault(name, [[] for _ in range(folds)])[fold].append(value)
                 self._observer.measured(f"fold{fold + 1}/{name}", epoch, value)
             if epoch < epochs:
                 self._report(fold, epoch)
+        if split.has_one_fold and not self._picking:
+            self._predictor = learner.predictor()
         progress.kept.append(learner.kept_epoch or epochs)
         progress.parameters = learner.parameters
         if fold < folds - 1:
@@ -111,7 +121,7 @@ class _CrossValidation:
         self._save(None)
 
     def _report(self, fold: int, epoch: int) -> None:
-        best = float(self._progress.values.max())
+        best = self._recipe.objective.oriented(float(self._progress.values.max()))
         if np.isfinite(best):
             self._progress.reports.append((fold, epoch, best))
             self._observer.reached(fold, epoch, best)

@@ -3,7 +3,7 @@
 import math
 import tempfile
 import time
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from itertools import chain
 from pathlib import Path
 
@@ -15,6 +15,7 @@ from ecgexp.errors import EcgexpError
 from ecgexp.evaluation.predictions import Predictions
 from ecgexp.extensions.parts import described
 from ecgexp.inference.classifier import Classifier, Description
+from ecgexp.inference.predictors.predictor import Predictor
 from ecgexp.training.checkpoints import Checkpoint
 from ecgexp.training.learners import learner_class
 from ecgexp.training.observer import Observer, Position
@@ -38,7 +39,9 @@ def refit(
     saved = checkpoint.load()
     started = time.perf_counter() - saved.get("seconds", 0)
     losses: list[float] = []
-    learner = learner_class(recipe)(recipe, task, task.split.development, fold=-1)
+    split = task.split
+    rows, fold = (split.development[split.folds < 0], 0) if split.has_one_fold else (split.development, -1)
+    learner = learner_class(recipe)(recipe, task, rows, fold)
     if saved:
         learner.restore(saved["learner"])
     if recipe.trainer.patience:
@@ -52,15 +55,20 @@ def refit(
     for loss in chain(saved.get("losses", []), learner.epochs(epochs, on_step)):
         losses.append(loss)
         observer.measured("refit/loss", len(losses), loss)
-    classifier = Classifier(_description(recipe, task), learner.predictor(), recipe.stages)
+    return Refit(as_classifier(recipe, task, learner.predictor()), losses, time.perf_counter() - started)
+
+
+def as_classifier(recipe: Recipe, task: Task, predictor: Predictor) -> Classifier:
+    classifier = Classifier(_description(recipe, task), predictor, recipe.stages)
     some = task.split.development[:: len(task.split.development) // _COMPARED_BEATS + 1]
-    return Refit(_reloaded(classifier, task.examples.inputs(some)), losses, time.perf_counter() - started)
+    return _reloaded(classifier, task.examples.inputs(some))
 
 
 def predict_test_set(recipe: Recipe, task: Task, classifier: Classifier) -> Predictions:
     """This is a look at the test set: the caller has to count it."""
     rows = task.split.test
-    return task.examples.predictions(rows, task.batches(rows).outputs(recipe, classifier.predictor.outputs))
+    outputs = task.batches(rows).outputs(recipe, classifier.predictor.outputs)
+    return replace(task.examples.predictions(rows, outputs), target=classifier.description.target)
 
 
 def _description(recipe: Recipe, task: Task) -> Description:
@@ -94,7 +102,8 @@ def _reloaded(classifier: Classifier, inputs: Inputs) -> Classifier:
         try:
             classifier.save(Path(folder))
             loaded = Classifier.load(Path(folder), trust_code=True)
-            difference = np.abs(loaded.apply(inputs) - classifier.apply(inputs)).max()
+            outputs = classifier.apply(inputs)
+            difference = np.abs(loaded.apply(inputs) - outputs).max()
         except OSError:
             raise
         except Exception as error:
@@ -102,7 +111,7 @@ def _reloaded(classifier: Classifier, inputs: Inputs) -> Classifier:
             raise EcgexpError(
                 f"model={model} was trained, but cannot be saved and loaded again: {cause}"
             ) from error
-    if not difference <= _LARGEST_DIFFERENCE:
+    if not difference <= _LARGEST_DIFFERENCE * max(np.abs(outputs).max(), 1):
         raise EcgexpError(
             f"model={model} gives other answers once it is saved and loaded, by up to {difference:.2g}. "
             "Keep all that it draws at random or learns in its weights, and be random only while training."

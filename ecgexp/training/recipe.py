@@ -73,6 +73,8 @@ class Data:
     cap_before_split: bool
     noise: float = 0
     """The share of each recording that is spoilt before its beats are found."""
+    fold_selections: tuple[Selection, ...] = ()
+    """The records of each fold, if the protocol names them."""
 
     @property
     def caps_by_number(self) -> dict[int, int]:
@@ -183,6 +185,12 @@ class Recipe:
         return {
             "dataset": [_named(selection) for selection in data.selections],
             "protocol.test_records": [_named(data.test_selection)] if data.test_selection else [],
+            **(
+                {"protocol.fold_records": [*map(_named, data.fold_selections)]}
+                if data.fold_selections
+                else {}
+            ),
+            **({"dataset.target": data.scheme.column} if data.scheme.column != "labels" else {}),
             "dataset.path": data.selections[0].source.path,
             "dataset.options": data.selections[0].source.options,
             "dataset.scheme": data.scheme.name,

@@ -57,24 +57,30 @@ class Task:
         places, truth = examples.places(rows), examples.truth[rows]
         return Batches(examples.target, examples.stored, places, truth, self.variants[rows])
 
-    def missing_classes(self) -> list[str]:
+    def missing_classes(self, noun: str = "beat") -> list[str]:
         """Say which class is missing where, since few patients cannot put every class on every side."""
-        target, split, notes = self.examples.target, self.split, []
-        for name, present in zip(target.names, target.encode(self.examples.truth).T != 0, strict=True):
+        target, split = self.examples.target, self.split
+        lacking: dict[str, list[str]] = {}
+        for name, present in zip(target.names, target.present(self.examples.truth).T, strict=True):
             folds = set(split.folds[present[split.development]].tolist())
             empty = [str(fold + 1) for fold in range(self.protocol.folds) if fold not in folds]
             places = []
             if not folds:
-                places.append("all the beats to learn from")
+                places.append(f"all the {noun}s to learn from")
             elif empty:
                 places.append(f"{'fold' if len(empty) == 1 else 'folds'} {', '.join(empty)}")
-                if len(folds) == 1:
-                    places.append(f"the training beats of fold {min(folds) + 1}")
+                if len(folds) == 1 and min(folds) >= 0:
+                    places.append(f"the training {noun}s of fold {min(folds) + 1}")
             if self.protocol.test and not present[split.test].any():
                 places.append("the test set")
             if places:
-                notes.append(f"Class {name} is missing from {' and from '.join(places)}.")
-        return notes
+                lacking.setdefault(" and from ".join(places), []).append(name)
+        return [
+            f"Class {names[0]} is missing from {places}."
+            if len(names) == 1
+            else f"Classes {', '.join(names)} are missing from {places}."
+            for places, names in lacking.items()
+        ]
 
 
 def recipe_examples(recipe: Recipe) -> ExampleSet:
@@ -99,7 +105,9 @@ def load_task(recipe: Recipe) -> Task:
         origins, variants = multiply(_classes(examples), recipe.trainer.augment, examples.target.names)
         examples = examples.take(origins)
     strata = examples.target.strata(examples.truth)
-    split = recipe.protocol.split(strata, examples.patients, _named_test(recipe, examples))
+    split = recipe.protocol.split(
+        strata, examples.patients, _named_test(recipe, examples), _named_folds(recipe, examples)
+    )
     split = _on_test_lead(split, examples, recipe.protocol)
     return Task(examples, variants, recipe.protocol, split, _known_patients(recipe, examples, split))
 
@@ -132,9 +140,7 @@ def _on_test_lead(split: Split, examples: ExampleSet, protocol: Protocol) -> Spl
 
 
 def _require_classes(examples: ExampleSet, recipe: Recipe) -> None:
-    target = examples.target
-    present = np.count_nonzero(target.encode(examples.truth), axis=0)
-    empty = [name for name in target.scored if not present[target.names.index(name)]]
+    empty = examples.target.missing(examples.truth)
     if empty:
         raise EcgexpError(
             f"The chosen records have no {recipe.kind.noun}s of class {', '.join(empty)} of "
@@ -169,3 +175,26 @@ def _named_test(recipe: Recipe, examples: ExampleSet) -> Mask | None:
             f"{remedy}, or allow it with protocol.shared_patients."
         )
     return is_test
+
+
+def _named_folds(recipe: Recipe, examples: ExampleSet) -> Indices | None:
+    """Return each example's fold by `protocol.fold_records`, or -1 for one that is never scored."""
+    if not (recipe.data.fold_selections and recipe.protocol.folds):
+        return None
+    table, folds = examples.table, np.full(len(examples), -1)
+    for number, selection in enumerate(recipe.data.fold_selections):
+        records = selection.resolve(selection.source.open())
+        inside = ((table["database"] == selection.source.name) & table["record"].isin(records)).to_numpy()
+        if inside.all() or not inside.any():
+            raise EcgexpError(
+                f"protocol.fold_records: {selection.records[0]} holds all or none of the chosen records. "
+                "Check dataset.records."
+            )
+        folds[inside] = number
+        shared = set(table["patient"][inside]) & set(table["patient"][~inside])
+        if shared - set(recipe.protocol.shared_patients):
+            raise EcgexpError(
+                f"Patient {min(shared)} has records in {selection.records[0]} and outside it. "
+                "Put each patient in one fold, or set protocol=patient."
+            )
+    return folds

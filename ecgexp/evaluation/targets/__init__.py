@@ -6,13 +6,22 @@ from typing import Any
 from pydantic import TypeAdapter
 
 from ecgexp.evaluation.predictions import Target
+from ecgexp.evaluation.ranking import Direction
+from ecgexp.evaluation.targets.number import Number
 from ecgexp.evaluation.targets.one_class import BY_RECORDING, OneClass, RecordingClass
+from ecgexp.evaluation.targets.several_labels import SeveralLabels
 
-__all__ = ["BY_RECORDING", "TARGETS", "OneClass", "RecordingClass", "stored_target"]
+__all__ = ["BY_RECORDING", "TARGETS", "OneClass", "RecordingClass", "direction_of", "stored_target"]
 
-TARGETS: dict[str, type[Target]] = {target.kind: target for target in (OneClass, RecordingClass)}
+TARGETS: dict[str, type[Target]] = {
+    target.kind: target for target in (OneClass, RecordingClass, SeveralLabels, Number)
+}
 
 
 def stored_target(settings: Mapping[str, Any]) -> Target:
     """Return the target that gave these `settings`."""
     return TypeAdapter(TARGETS[settings["kind"]]).validate_python(settings)
+
+
+def direction_of(score: str) -> Direction:
+    return "minimize" if any(score in target.errors for target in TARGETS.values()) else "maximize"

@@ -25,7 +25,8 @@ class OneClass(Target):
     kind = "class"
     headline = ("macro_f1", "accuracy")
     measures: ClassVar = {"sensitivity": "sensitivity", "precision": "precision", "f1": "F1"}
-    headings = ("class", "beats")
+    heading = "class"
+    unskilled = "always answering the commonest class"
 
     @property
     def head(self) -> Head:

@@ -1,9 +1,10 @@
-"""A fitted scikit-learn classifier, saved by skops and so without pickle."""
+"""A fitted scikit-learn estimator, saved by skops and so without pickle."""
 
 import io
 import pickle
 import zipfile
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
+from dataclasses import asdict
 from pathlib import Path
 from typing import Any, Self
 
@@ -11,6 +12,7 @@ import numpy as np
 
 from ecgexp.arrays import Floats
 from ecgexp.inference.predictors.predictor import Facts, Feed, Predictor, damaged
+from ecgexp.models.heads import Head
 
 ESTIMATOR_FILE = "estimator.skops"
 # skops wants to be told of these parts of scikit-learn's trees. They hold numbers, and name no code.
@@ -24,24 +26,14 @@ class EstimatorPredictor(Predictor):
     kind = "estimator"
     libraries = ("scikit-learn", "skops")
 
-    def __init__(self, estimator: Any, learned: Sequence[int], classes: int, step: int = 1) -> None:
-        """The estimator numbers the classes that it has `learned` from 0, and knows of no others."""
-        self.estimator, self._learned, self._classes = estimator, list(learned), classes
-        self._step = step
+    def __init__(self, estimator: Any, learned: Sequence[int], head: Head, step: int = 1) -> None:
+        """It knows only the outputs that it has `learned`. With several labels it is a list, one for each."""
+        self.estimator, self._learned, self._head, self._step = estimator, list(learned), head, step
 
     def outputs(self, feed: Feed) -> Floats:
         rows = flattened(feed, self._step)
-        found = np.zeros((len(rows), self._classes), np.float32)
-        if hasattr(self.estimator, "predict_proba"):
-            found[:, self._learned] = self.estimator.predict_proba(rows)
-        elif hasattr(self.estimator, "decision_function"):
-            from scipy.special import softmax
-
-            margins = self.estimator.decision_function(rows)
-            margins = np.column_stack([-margins, margins]) if margins.ndim == 1 else margins
-            found[:, self._learned] = softmax(margins, axis=1)
-        else:
-            found[:, self._learned] = np.eye(len(self._learned))[self.estimator.predict(rows)]
+        found = np.zeros((len(rows), self._head.units), np.float32)
+        found[:, self._learned] = _OUTPUTS[self._head.activation](self.estimator, rows, len(self._learned))
         return found
 
     @property
@@ -57,7 +49,7 @@ class EstimatorPredictor(Predictor):
         code = [
             name for name in skops.io.get_untrusted_types(file=folder / ESTIMATOR_FILE) if name not in _TREES
         ]
-        return {"learned": self._learned, "classes": self._classes, "window_step": self._step, "code": code}
+        return {"learned": self._learned, "head": asdict(self._head), "window_step": self._step, "code": code}
 
     @classmethod
     def load(cls, folder: Path, facts: Facts) -> Self:
@@ -67,7 +59,27 @@ class EstimatorPredictor(Predictor):
             estimator = skops.io.load(folder / ESTIMATOR_FILE, trusted=[*_TREES, *facts["code"]])
         except (OSError, ValueError, KeyError, TypeError, zipfile.BadZipFile) as error:
             raise damaged(folder / ESTIMATOR_FILE) from error
-        return cls(estimator, facts["learned"], facts["classes"], facts.get("window_step", 1))
+        return cls(estimator, facts["learned"], Head(**facts["head"]), facts.get("window_step", 1))
+
+
+def _probabilities(classifier: Any, rows: Floats, classes: int) -> Any:
+    if hasattr(classifier, "predict_proba"):
+        return classifier.predict_proba(rows)
+    if hasattr(classifier, "decision_function"):
+        from scipy.special import softmax
+
+        margins = classifier.decision_function(rows)
+        return softmax(np.column_stack([-margins, margins]) if margins.ndim == 1 else margins, axis=1)
+    return np.eye(classes)[classifier.predict(rows)]
+
+
+_OUTPUTS: dict[str, Callable[[Any, Floats, int], Any]] = {
+    "softmax": _probabilities,
+    "sigmoid": lambda classifiers, rows, _: np.column_stack(
+        [_probabilities(each, rows, 2)[:, 1] for each in classifiers]
+    ),
+    "linear": lambda regressor, rows, _: np.reshape(regressor.predict(rows), (-1, 1)),
+}
 
 
 def flattened(feed: Feed, step: int) -> Floats:

@@ -1,6 +1,7 @@
 """What every database offers, and the settings that open one."""
 
 from abc import ABC, abstractmethod
+from collections.abc import Sequence
 from dataclasses import dataclass, field, replace
 from pathlib import Path
 from typing import Any
@@ -9,6 +10,7 @@ import numpy as np
 
 from ecgexp.errors import EcgexpError
 from ecgexp.extensions.parts import ExtensionPoint
+from ecgexp.recordings.named_leads import named_leads
 from ecgexp.recordings.recording import Recording
 
 READER = ExtensionPoint(
@@ -95,6 +97,25 @@ class Database(ABC):
     def record_groups(self) -> dict[str, tuple[str, ...]]:
         """Return the named lists of records. By default they are those of `dataset.groups`."""
         return self.source.groups
+
+    def facts(self, record: str) -> dict[str, str]:
+        """Return a whole record's columns as text, such as `age`. `labels` holds several, joined by `;`."""
+        recording = self.checked_read(record, None)
+        return {"labels": recording.label or "", **recording.facts}
+
+    def given_folds(self) -> list[str]:
+        """Return the groups that are the database's own folds, in order."""
+        return []
+
+    def read_leads(self, record: str, leads: Sequence[str]) -> Recording:
+        """Return these leads of a whole record as one recording. A database may have a quicker way."""
+        names = self.leads(record)
+        return named_leads(
+            names,
+            leads,
+            lambda places: [self.checked_read(record, names[place]) for place in places],
+            f"Record {record}",
+        )
 
     def checked_read(self, record: str, lead: str | None) -> Recording:
         """Read, and name the reader if what it returns is no recording. Subclasses leave this as it is."""

@@ -17,6 +17,7 @@ from ecgexp.writing import replacing
 
 _VERSION = 1  # Raise it when `simulate` changes, so that records on disk are made again.
 _GAIN = 1000
+_DIAGNOSES = {"LBBB": "L", "RBBB": "R", "PACE": "/", "PVC": "V"}
 
 
 class SimulatedCohort(Database):
@@ -79,3 +80,18 @@ class SimulatedCohort(Database):
             scratch.write_bytes(digital.tobytes())
         with replacing(header) as scratch:
             scratch.write_text("\n".join([*lines, "# Simulated by ecgexp; not a real person.", ""]))
+
+
+class SimulatedRecords(SimulatedCohort):
+    """The same patients as whole records, labelled by their beats. Age follows the heart rate."""
+
+    labels_recordings = True
+
+    def read(self, record: str, lead: str | None = None) -> Recording:
+        return replace(super().read(record, lead), annotations=None)
+
+    def facts(self, record: str) -> dict[str, str]:
+        beats = read_annotations(self.files(record)[2], FS)
+        labels = [name for name, symbol in _DIAGNOSES.items() if symbol in beats.symbols]
+        age = round(100 * np.median(np.diff(beats.samples)) / FS - 25)
+        return {"labels": ";".join(labels), "age": str(age), "sex": ("female", "male")[int(record[-1]) % 2]}

@@ -3,8 +3,10 @@
 import logging
 import math
 import re
+from collections.abc import Sequence
 from contextlib import suppress
 from dataclasses import replace
+from functools import partial
 from numbers import Real
 from pathlib import Path
 
@@ -13,12 +15,15 @@ from ecgexp.recordings.formats.catalog import TEXT, WFDB, format_of, named_forma
 from ecgexp.recordings.formats.channel import RATE_REMEDY, Channel, NoRecordingError, UnknownRateError
 from ecgexp.recordings.formats.wfdb.header import read_header
 from ecgexp.recordings.leads import ecg_leads
+from ecgexp.recordings.limits import MAX_HEADER_BYTES
+from ecgexp.recordings.named_leads import named_leads
 from ecgexp.recordings.recording import Recording
 from ecgexp.wording import listed
 
 _NOT_RECORDINGS = re.compile(
     r"(readme|licen[cs]e|sha256sums|md5sums|reference|patients|labels)\b.*|.*annotations?"
 )
+_FACT = re.compile(r"^#\s*(dx|age|sex)\s*:(.*)", re.IGNORECASE | re.MULTILINE)
 
 log = logging.getLogger("ecgexp")
 
@@ -75,6 +80,45 @@ def read_recording(
 ) -> Recording:
     """As `open_recording`, with the whole signal in memory as float32."""
     return open_recording(path, lead=lead, fs=fs, unit=unit, encoding=encoding).recording()
+
+
+def read_named_leads(
+    path: Path,
+    leads: Sequence[str],
+    *,
+    fs: float | None = None,
+    unit: str | None = None,
+    encoding: str | None = None,
+    one_of_many: bool = False,
+) -> Recording:
+    """Return several leads as one recording. Missing limb leads are derived from I and II."""
+    path = _main_file(path.expanduser())
+    if named_format(path) is WFDB and (one_of_many or (fs is None and unit is None)):
+        from ecgexp.recordings.formats.wfdb.signal import is_plain, read_signals
+
+        header = read_header(path)
+        if is_plain(header):
+            return named_leads(header.leads(), leads, partial(read_signals, header), path)
+    names = format_of(path).leads(path, encoding)
+    opened = partial(open_recording, path, fs=fs, unit=unit, encoding=encoding, one_of_many=one_of_many)
+    return named_leads(
+        names, leads, lambda places: [opened(lead=names[place]).recording() for place in places], path
+    )
+
+
+def header_facts(path: Path) -> dict[str, str]:
+    """Return the labels, age and sex that a header in the layout of PhysioNet's challenges states."""
+    if named_format(path) is not WFDB or not path.is_file() or path.stat().st_size > MAX_HEADER_BYTES:
+        return {}
+    lines = _FACT.findall(path.read_text("latin-1"))
+    facts = {
+        name.lower(): value.strip()
+        for name, value in lines
+        if value.strip().lower() not in ("nan", "unknown")
+    }
+    if "dx" in facts:
+        facts["labels"] = facts.pop("dx").replace(",", ";")
+    return facts
 
 
 def recording_leads(path: Path, *, encoding: str | None = None) -> list[str]:

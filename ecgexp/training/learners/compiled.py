@@ -75,26 +75,34 @@ class CompiledNetwork:
         """All that a step changes: the weights, the state of dropout and that of the optimiser."""
         return [*self.network.variables, *self._optimiser.variables]
 
-    def reset(self, seed: int) -> None:
-        """Become a newly built network: its weights, and the state of its dropout."""
+    def reset(self, seed: int, logits: Floats | float = 0, scale: float = 1) -> None:
+        """Become a newly built network: its weights, and the state of its dropout.
+
+        A new last layer starts from these `logits`. It learns in units of `scale`, which `predictor` undoes.
+        """
         import keras
 
         keras.utils.set_random_seed(seed)
         for own, fresh in zip(self.network.variables, self.blueprint.network().variables, strict=True):
             own.assign(fresh.value)
         self._optimiser.reset()
+        head = self.network.get_layer(LOGITS)
+        if self.blueprint.keeps_head:
+            head.set_weights([weights / scale for weights in head.get_weights()])
+        else:
+            head.bias.assign(np.broadcast_to(logits, head.bias.shape) / scale)
 
     def step(self, inputs: Inputs, truth: Floats, weights: Floats, lr: float, decay: float) -> float:
         """Learn from one batch, and return its loss."""
         rates = np.array([lr, decay], np.float32)
         return float(self._step(named_inputs(inputs), truth, weights, rates))
 
-    def predictor(self, temperature: float = 1) -> NetworkPredictor:
-        """Return a float32 copy, which runs alike on every machine, with its logits over `temperature`."""
+    def predictor(self, divisor: float = 1) -> NetworkPredictor:
+        """Return a float32 copy, which runs alike on every machine, with its logits over `divisor`."""
         network = self.blueprint.network()
         network.set_weights(self.network.get_weights())
         head = network.get_layer(LOGITS)
-        head.set_weights([weights / temperature for weights in head.get_weights()])
+        head.set_weights([weights / divisor for weights in head.get_weights()])
         start, architecture = self.blueprint.start, self.blueprint.architecture
         if isinstance(start, NetworkPredictor):
             return NetworkPredictor(network, start.architecture)

@@ -9,6 +9,7 @@ import numpy as np
 from ecgexp.arrays import Floats, Indices
 from ecgexp.beats.preparation import Inputs
 from ecgexp.errors import EcgexpError
+from ecgexp.evaluation.predictions import Truth
 from ecgexp.extensions.parts import ExtensionPoint, Part
 from ecgexp.inference.predictors.estimator import EstimatorPredictor, flattened
 from ecgexp.inference.predictors.predictor import Predictor, named_inputs
@@ -59,13 +60,17 @@ class EstimatorLearner(Learner):
         rows = np.concatenate([flattened(named_inputs(part), step) for part in parts])
         if not np.isfinite(rows).all():
             raise EcgexpError("The beats to learn from hold NaN or infinity. Check the recordings.")
-        learned, labels = np.unique(batches.truth, return_inverse=True)
-        estimator = _new_estimator(self.recipe, self.seed)
-        for done in _parts_of_fit(estimator, on_step):
-            with ESTIMATOR.blaming(_part(self.recipe)), warnings.catch_warnings(action="ignore"):
-                _fit(estimator, rows, labels, self.weights[kept], rng)
-            on_step(done)
-        self._predictor = EstimatorPredictor(estimator, learned.tolist(), len(target.names), step)
+
+        def fitted(labels: Truth, before: float = 0, share: float = 1) -> Any:
+            estimator = _new_estimator(self.recipe, self.seed)
+            for done in _parts_of_fit(estimator, lambda done: on_step(before + share * done)):
+                with ESTIMATOR.blaming(_part(self.recipe)), warnings.catch_warnings(action="ignore"):
+                    _fit(estimator, rows, labels, self.weights[kept], rng)
+                on_step(before + share * done)
+            return estimator
+
+        estimator, learned = _FITS[target.head.activation](fitted, batches.truth)
+        self._predictor = EstimatorPredictor(estimator, learned.tolist(), target.head, step)
         some = batches.take(rng.permutation(len(batches))[:_LOSS_BEATS])
         yield target.loss(some.truth, self.predict(some))
 
@@ -83,6 +88,29 @@ class EstimatorLearner(Learner):
         return self._predictor.parameters
 
 
+def _fit_classes(fitted: Callable[..., Any], truth: Truth) -> tuple[Any, Indices]:
+    learned, labels = np.unique(truth, return_inverse=True)
+    return fitted(labels), learned
+
+
+def _fit_labels(fitted: Callable[..., Any], truth: Truth) -> tuple[Any, Indices]:
+    """One classifier for each label that has examples of both kinds."""
+    learned = np.flatnonzero(truth.any(axis=0) & ~truth.all(axis=0))
+    if not len(learned):
+        raise EcgexpError("All the records to learn from have the same labels. Add others.")
+    share = 1 / len(learned)
+    return [
+        fitted(truth[:, label].astype(int), done * share, share) for done, label in enumerate(learned)
+    ], learned
+
+
+_FITS: dict[str, Callable[[Callable[..., Any], Truth], tuple[Any, Indices]]] = {
+    "softmax": _fit_classes,
+    "sigmoid": _fit_labels,
+    "linear": lambda fitted, truth: (fitted(truth), np.zeros(1, int)),
+}
+
+
 def _part(recipe: Recipe) -> Part:
     assert recipe.architecture.estimator is not None
     return recipe.architecture.estimator
@@ -90,7 +118,7 @@ def _part(recipe: Recipe) -> Part:
 
 def _new_estimator(recipe: Recipe, seed: int) -> Any:
     from hydra.utils import instantiate
-    from sklearn.base import clone, is_regressor
+    from sklearn.base import clone, is_classifier, is_regressor
 
     part, settings = _part(recipe), recipe.architecture.settings
     found = ESTIMATOR.find(part)
@@ -99,10 +127,15 @@ def _new_estimator(recipe: Recipe, seed: int) -> Any:
             estimator = instantiate({**part, **settings}, _convert_="all")
         else:
             estimator = found(**settings) if callable(found) else clone(found).set_params(**settings)
-        if not all(hasattr(estimator, name) for name in ("fit", "predict", "get_params")) or is_regressor(
-            estimator
-        ):
-            raise ESTIMATOR.fault(part, f"is a {type(estimator).__name__}, which does not classify")
+        kind, wants_number = type(estimator).__name__, recipe.target.head.activation == "linear"
+        is_estimator = all(hasattr(estimator, name) for name in ("fit", "predict", "get_params"))
+        if not is_estimator or (is_regressor(estimator) and not wants_number):
+            raise ESTIMATOR.fault(part, f"is a {kind}, which does not classify")
+        if wants_number and is_classifier(estimator):
+            raise EcgexpError(
+                f"A {kind} cannot predict a number. Name a regressor, as with "
+                "model.estimator=sklearn.ensemble.HistGradientBoostingRegressor."
+            )
         unseeded = [
             key
             for key, value in estimator.get_params().items()

@@ -1,12 +1,13 @@
-"""What a network minimises. A loss takes one-hot truth and probabilities, as in Keras."""
+"""What a network minimises. A loss takes the encoded truth and the outputs, as in Keras."""
 
 import numpy as np
 
-from ecgexp.extensions.parts import ExtensionPoint, Part
+from ecgexp.extensions.parts import ExtensionPoint, Part, target
 from ecgexp.models.heads import Head, Tensor
 from ecgexp.runtime import load_tensorflow
 
 CROSS_ENTROPY = "cross_entropy"
+_HUBER = 0.2
 LOSS = ExtensionPoint(
     "trainer.loss",
     "loss(y_true, y_pred), written with keras.ops, and return one value for each beat",
@@ -28,19 +29,44 @@ def label_smoothing(y_true: Tensor, y_pred: Tensor, smoothing: float = 0.1) -> T
     return losses.categorical_crossentropy(y_true, y_pred, label_smoothing=smoothing)
 
 
+def _softmax_cross_entropy(truth: Tensor, logits: Tensor) -> Tensor:
+    import tensorflow as tf
+
+    # The sparse form of this loss has no deterministic GPU kernel.
+    return tf.nn.softmax_cross_entropy_with_logits(truth, logits)
+
+
+def _sigmoid_cross_entropy(truth: Tensor, logits: Tensor) -> Tensor:
+    import tensorflow as tf
+
+    return tf.reduce_mean(tf.nn.sigmoid_cross_entropy_with_logits(truth, logits), axis=1)
+
+
+def _absolute_error(truth: Tensor, logits: Tensor) -> Tensor:
+    """It is rounded off near zero."""
+    from keras import losses
+
+    return losses.huber(truth, logits, delta=_HUBER) / _HUBER
+
+
+_PLAIN = {"softmax": _softmax_cross_entropy, "sigmoid": _sigmoid_cross_entropy, "linear": _absolute_error}
+
+
 def example_losses(loss: Part, head: Head, truth: Tensor, logits: Tensor) -> Tensor:
     """Return shape (beats,), or one number if the loss takes the mean itself."""
     import keras
     import tensorflow as tf
 
     if loss == CROSS_ENTROPY:
-        # The sparse form of this loss has no deterministic GPU kernel.
-        return tf.nn.softmax_cross_entropy_with_logits(truth, logits)
+        return _PLAIN[head.activation](truth, logits)
+    outputs = keras.activations.get(head.activation)(logits)
+    if head.activation == "sigmoid" and target(loss) in LOSS.built_in:
+        truth, outputs = (tf.stack([values, 1 - values], axis=-1) for values in (truth, outputs))
     function = LOSS.function(loss)
     with LOSS.blaming(loss):
         # Calling a Keras loss would average over the beats before they are weighed.
         function = function.call if isinstance(function, keras.losses.Loss) else function
-        losses = tf.convert_to_tensor(function(truth, tf.nn.softmax(logits)), tf.float32)
+        losses = tf.convert_to_tensor(function(truth, outputs), tf.float32)
     return tf.reduce_mean(losses, axis=1) if len(losses.shape) == 2 else losses
 
 

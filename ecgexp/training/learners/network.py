@@ -62,7 +62,8 @@ class NetworkLearner(Learner):
         self._rng = np.random.default_rng(self.seed)
         self._steps = self._trainer.steps_per_epoch or math.ceil(len(self.batches) / self._trainer.batch_size)
         self.compiled = compiled_for(blueprint(recipe, examples.target, examples.inputs(np.array([0]))))
-        self.compiled.reset(self.seed)
+        logits, self._scale = examples.target.start(self.batches.truth)
+        self.compiled.reset(self.seed, logits, self._scale)
         self._at = _Progress()
 
     @classmethod
@@ -79,6 +80,14 @@ class NetworkLearner(Learner):
                 f"model={architecture.name} has neither a builder nor an estimator. Set model.builder."
             )
         LOSS.check_name(recipe.trainer.loss, CROSS_ENTROPY)
+        head = recipe.data.configured_kind.target(recipe.data.scheme).head
+        if head.activation == "linear" and (
+            recipe.trainer.loss in tuple(LOSS.built_in) or recipe.trainer.temperature != 1
+        ):
+            raise EcgexpError(
+                "trainer.temperature and the losses focal and label_smoothing are for classes. "
+                "Leave them out."
+            )
 
     @classmethod
     def dry_run(cls, recipe: Recipe, inputs: Callable[[], Inputs | None]) -> None:
@@ -121,12 +130,12 @@ class NetworkLearner(Learner):
             variable.assign(value)
 
     def predict(self, batches: Batches) -> Floats:
-        outputs = batches.outputs(self.recipe, self.compiled.forward)
+        outputs = batches.outputs(self.recipe, self.compiled.forward) * self._scale
         _require_finite(outputs.sum(), "The network's output", self._trainer.lr)
         return outputs
 
     def predictor(self) -> Predictor:
-        return self.compiled.predictor(self._trainer.temperature)
+        return self.compiled.predictor(self._trainer.temperature / self._scale)
 
     @property
     def parameters(self) -> int:
@@ -139,12 +148,14 @@ class NetworkLearner(Learner):
             which, at.waiting = order[: trainer.batch_size], order[trainer.batch_size :]
             inputs, truth = self._inputs(which), self.batches.target.encode(self.batches.truth[which])
             lr = self._rate((epoch + (at.step + 0.5) / self._steps) / trainer.epochs)
-            loss = self.compiled.step(inputs, truth, self.weights[which], lr, trainer.weight_decay)
+            loss = self.compiled.step(
+                inputs, truth / self._scale, self.weights[which], lr, trainer.weight_decay
+            )
             _require_finite(loss, f"In epoch {epoch + 1} the loss", trainer.lr)
             at.step, at.loss_sum = at.step + 1, at.loss_sum + loss * len(which)
             at.beats_seen += len(which)
             on_step(epoch + at.step / self._steps)
-        mean_loss = at.loss_sum / at.beats_seen
+        mean_loss = self._scale * at.loss_sum / at.beats_seen
         at.step = at.loss_sum = at.beats_seen = 0
         count = math.ceil(min(_MEASURED_BEATS / trainer.batch_size, _MEASURED_SHARE * self._steps))
         self.compiled.statistics.measure(map(self._inputs, islice(self._random_batches(), count)))

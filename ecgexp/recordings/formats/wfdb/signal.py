@@ -19,6 +19,7 @@ from ecgexp.recordings.formats.channel import Channel, Samples, header_rate
 from ecgexp.recordings.formats.containers import reading_as
 from ecgexp.recordings.formats.wfdb.header import Header, SignalLine, read_header, whole_record
 from ecgexp.recordings.leads import choose_lead
+from ecgexp.recordings.recording import Recording
 from ecgexp.recordings.units import MILLIVOLTS
 
 with warnings.catch_warnings(action="ignore"):  # Its import calls pandas in a way that is deprecated.
@@ -50,6 +51,24 @@ def open_lead(path: Path, lead: str | None, fs: float | None) -> Channel:
     if header.path != path:
         notes.append(f"read as {header.path.name}, whose layout it describes")
     return Channel(samples, line.name, rate, line.unit, tuple(notes), choice.guesses)
+
+
+def is_plain(header: Header) -> bool:
+    """Tell whether its signals lie in one file, at one stated rate and in known units."""
+    lines = header.signals
+    alike = len({line.file for line in lines}) == 1 and lines[0].file != "~" and header.fs > 0
+    return alike and all(line.per_frame == 1 and line.unit in MILLIVOLTS for line in lines)
+
+
+def read_signals(header: Header, positions: list[int]) -> list[Recording]:
+    """Return several leads of a record that `is_plain`, in mV, from one pass over its file."""
+    header = replace(header, frames=_frames(header, header.signals[0], header.frames))
+    notes, found = ("", f"{header.fs:g} Hz, from the header"), []
+    for position, values in zip(positions, read_frames(header, positions, 0, header.frames), strict=True):
+        line = header.signals[position]
+        signal = (values * MILLIVOLTS[line.unit or "mV"]).astype(np.float32)
+        found.append(Recording(signal, header.fs, line.name, name=header.path.stem, notes=notes))
+    return found
 
 
 def _join_segments(header: Header, lead: str) -> tuple[Samples, SignalLine]:

@@ -1,0 +1,5 @@
+# The patient's age in years.
+predicts: number
+column: age
+classes:
+  age: []

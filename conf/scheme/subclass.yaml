@@ -1,0 +1,27 @@
+# PTB-XL's 23 diagnostic subclasses.
+predicts: labels
+needs_label: true  # as in the benchmark, a record with none of these is left out
+classes:
+  AMI: [ASMI, AMI, ALMI, INJAS, INJAL, INJLA]
+  CLBBB: [CLBBB]
+  CRBBB: [CRBBB]
+  ILBBB: [ILBBB]
+  IMI: [IMI, ILMI, IPLMI, IPMI, INJIN, INJIL]
+  IRBBB: [IRBBB]
+  ISCA: [ISCAL, ISCAS, ISCLA, ISCAN]
+  ISCI: [ISCIN, ISCIL]
+  ISC_: [ISC_]
+  IVCD: [IVCD]
+  LAFB/LPFB: [LAFB, LPFB]
+  LAO/LAE: [LAO/LAE]
+  LMI: [LMI]
+  LVH: [LVH]
+  NORM: [NORM]
+  NST_: [NST_]
+  PMI: [PMI]
+  RAO/RAE: [RAO/RAE]
+  RVH: [RVH]
+  SEHYP: [SEHYP]
+  STTC: [NDT, DIG, LNGQT, ANEUR, EL]
+  WPW: [WPW]
+  _AVB: [1AVB, 3AVB, 2AVB]

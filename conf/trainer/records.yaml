@@ -1,0 +1,8 @@
+# For whole records. An epoch is one random crop of each.
+defaults: [default, _self_]
+
+epochs: 20
+pick_epoch: false
+lr: 1.0e-2
+optimizer: adamw
+schedule: cosine

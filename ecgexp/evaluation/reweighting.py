@@ -1,0 +1,66 @@
+"""Intervals for scores that no confusion matrix gives, by the Bayesian bootstrap over patients."""
+
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass, field, replace
+from typing import Self
+
+import numpy as np
+
+from ecgexp.arrays import Floats, Mask
+from ecgexp.evaluation.intervals import UNDEFINED, Estimate
+from ecgexp.evaluation.predictions import PatientScores
+
+WeightedScores = Callable[[Floats, str | None], dict[str, Floats]]
+"""Given weights of shape (patients, draws) and the score that is needed, returns scores of shape (draws,)."""
+_DRAWS = 1000
+_DRAWS_AT_ONCE = 250
+
+
+@dataclass(frozen=True, eq=False)
+class Reweighted(PatientScores):
+    """Every model gets the same random weights, so the draws of a difference are differences of draws."""
+
+    seeds: tuple[WeightedScores, ...]
+    patients: int
+    _drawn: dict[str | None, dict[str, Floats]] = field(default_factory=dict, init=False, repr=False)
+
+    @property
+    def names(self) -> list[str]:
+        return list(self.seeds[0](np.ones((self.patients, 1)), None))
+
+    def estimates(self, needed: str | None = None) -> dict[str, Estimate]:
+        return {name: _estimate(draws) for name, draws in self._draws(needed).items()}
+
+    def minus(self, other: Self, needed: str | None = None) -> dict[str, Estimate]:
+        theirs = other._draws(needed)
+        return {name: _estimate(draws - theirs[name]) for name, draws in self._draws(needed).items()}
+
+    def on_subsets(self, subsets: Mask, needed: str) -> Floats:
+        return self._scores(np.ascontiguousarray(subsets.T, float), needed)[needed]
+
+    def with_seeds(self, others: Sequence[Self]) -> Self:
+        seeds = [seed for scores in (self, *others) for seed in scores.seeds]
+        return replace(self, seeds=tuple(seeds)) if others else self
+
+    def _scores(self, weights: Floats, needed: str | None) -> dict[str, Floats]:
+        found = [scores(weights, needed) for scores in self.seeds]
+        names = [needed] if needed else found[0]
+        return {name: np.mean([seed[name] for seed in found], axis=0) for name in names}
+
+    def _draws(self, needed: str | None) -> dict[str, Floats]:
+        """Each score comes first as it is, and then for each draw."""
+        if needed not in self._drawn:
+            rng, parts = np.random.default_rng(0), [self._scores(np.ones((self.patients, 1)), needed)]
+            for _ in range(_DRAWS // _DRAWS_AT_ONCE):
+                weights = rng.standard_exponential((self.patients, _DRAWS_AT_ONCE), np.float32)
+                parts.append(self._scores(weights, needed))
+            self._drawn[needed] = {name: np.concatenate([part[name] for part in parts]) for name in parts[0]}
+        return self._drawn[needed]
+
+
+def _estimate(draws: Floats) -> Estimate:
+    value = float(draws[0])
+    if np.isnan(value):
+        return UNDEFINED
+    low, high = np.quantile(draws[1:], [0.025, 0.975])
+    return Estimate(value, min(float(low), value), max(float(high), value))

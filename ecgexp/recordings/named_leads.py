@@ -1,0 +1,45 @@
+"""Several leads of a whole record, matched by name, in any order and letter case."""
+
+from collections.abc import Callable, Sequence
+from dataclasses import replace
+
+from ecgexp.errors import EcgexpError
+from ecgexp.recordings.leads import LIMB_LEADS, find_lead
+from ecgexp.recordings.recording import Recording
+from ecgexp.wording import listed
+
+TWELVE_LEADS = ("I", "II", "III", "aVR", "aVL", "aVF", "V1", "V2", "V3", "V4", "V5", "V6")
+_DERIVED = {name.casefold(): weights for name, weights in LIMB_LEADS.items()}
+
+
+def missing_leads(names: Sequence[str], wanted: Sequence[str]) -> list[str]:
+    """Return those that are neither there nor follow from I and II."""
+    derivable = _DERIVED if None not in (find_lead(names, "I"), find_lead(names, "II")) else {}
+    return [lead for lead in wanted if find_lead(names, lead) is None and lead.casefold() not in derivable]
+
+
+def named_leads(
+    names: Sequence[str], wanted: Sequence[str], read: Callable[[list[int]], list[Recording]], where: object
+) -> Recording:
+    """Return the `wanted` leads as one recording. `read` is given positions among `names`."""
+    missing = missing_leads(names, wanted)
+    if missing:
+        raise EcgexpError(
+            f"{where} lacks the leads {listed(missing, 12)}: it has {listed(names, 12)}. "
+            "Leads are matched by name."
+        )
+    derived = [lead for lead in wanted if find_lead(names, lead) is None]
+    sources = dict.fromkeys(
+        [*(lead for lead in wanted if lead not in derived), *(("I", "II") if derived else ())]
+    )
+    positions = [position for lead in sources if (position := find_lead(names, lead)) is not None]
+    found = dict(zip(sources, read(positions), strict=True))
+    if len({(lead.fs, len(lead.signal), lead.unit) for lead in found.values()}) > 1:
+        raise EcgexpError(f"The leads of {where} differ in rate, length or unit. Choose leads that match.")
+    for lead in derived:
+        of_i, of_ii = _DERIVED[lead.casefold()]
+        found[lead] = replace(found["I"], signal=of_i * found["I"].signal + of_ii * found["II"].signal)
+    first, *others = [replace(found[lead], lead=lead) for lead in wanted]
+    notes = [f"leads {', '.join(wanted)}", *first.notes[1:]]
+    notes += [f"{', '.join(derived)} derived from I and II"] if derived else []
+    return replace(first, other_leads=tuple(others), notes=tuple(notes))

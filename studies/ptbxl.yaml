@@ -1,0 +1,4 @@
+defaults:
+  - override /dataset: ptbxl
+  - override /model: record_net
+  - override /trainer: records
