@@ -30,7 +30,8 @@ def announce_device(workers: int | None = None) -> None:
 
 
 def _cards() -> list[str]:
-    if (visible := os.environ.get("CUDA_VISIBLE_DEVICES")) is not None:
+    visible = os.environ.get("CUDA_VISIBLE_DEVICES")
+    if visible is not None:
         return [card.strip() for card in visible.split(",") if card.strip() not in ("", "-1")]
     if not shutil.which("nvidia-smi"):
         return []

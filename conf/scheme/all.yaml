@@ -54,7 +54,7 @@ classes:
   PAC: [PAC]
   PACE: [PACE]
   PMI: [PMI]
-  PRC_S: [PRC(S)]
+  PRC(S): [PRC(S)]
   PSVT: [PSVT]
   PVC: [PVC]
   QWAVE: [QWAVE]

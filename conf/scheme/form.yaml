@@ -14,7 +14,7 @@ classes:
   NST_: [NST_]
   NT_: [NT_]
   PAC: [PAC]
-  PRC_S: [PRC(S)]
+  PRC(S): [PRC(S)]
   PVC: [PVC]
   QWAVE: [QWAVE]
   STD_: [STD_]

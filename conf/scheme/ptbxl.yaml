@@ -58,7 +58,7 @@ classes:
   PAC: [PAC, 284470004]
   PACE: [PACE]
   PMI: [PMI]
-  PRC_S: [PRC(S)]
+  PRC(S): [PRC(S)]
   PSVT: [PSVT]
   PVC: [PVC, 17338001, 427172004]
   QWAVE: [QWAVE]
@@ -134,7 +134,7 @@ titles:
   PAC: atrial premature complex
   PACE: normal functioning artificial pacemaker
   PMI: posterior myocardial infarction
-  PRC_S: premature complex(es)
+  PRC(S): premature complex(es)
   PSVT: paroxysmal supraventricular tachycardia
   PVC: ventricular premature complex
   QWAVE: Q waves present

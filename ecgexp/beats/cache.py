@@ -118,15 +118,14 @@ def _blocks(path: Path) -> Iterator[bytes]:
 
 def _evict(root: Path) -> None:
     """Drop the entries that were used longest ago, since a search over windows makes one per trial."""
-    room = float(os.environ.get("ECGEXP_CACHE_GB") or _DEFAULT_GB) * 1e9
+    bytes_left = float(os.environ.get("ECGEXP_CACHE_GB") or _DEFAULT_GB) * 1e9
     entries = []
     for folder in root.glob("v*-*/"):
         with suppress(FileNotFoundError):
-            entries.append(
-                (folder.stat().st_mtime, sum(it.stat().st_size for it in folder.iterdir()), folder)
-            )
+            size = sum(file.stat().st_size for file in folder.iterdir())
+            entries.append((folder.stat().st_mtime, size, folder))
     for _, size, folder in sorted(entries, reverse=True):
-        room -= size
-        if room < 0:
+        bytes_left -= size
+        if bytes_left < 0:
             with suppress(Timeout), _lock(folder).acquire(timeout=0):
                 shutil.rmtree(folder, ignore_errors=True)

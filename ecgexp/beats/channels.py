@@ -62,7 +62,8 @@ def read_leads(
 ) -> Recording[Held]:
     """Return the `wanted` leads, by name or by position among the ECG leads `names`, as one recording."""
     places = [int(lead) for lead in wanted if lead.isdecimal() and lead not in names]
-    if (needed := max([len(wanted), *places])) > len(names):
+    needed = max([len(wanted), *places])
+    if needed > len(names):
         raise EcgexpError(
             f"{where} has too few leads: {needed} are needed, and it has only {', '.join(names)}."
         )
@@ -75,7 +76,8 @@ def read_leads(
                 "leads that match."
             )
     taken = [recording.lead for recording in (first, *others)]
-    if twice := [lead for lead in taken if taken.count(lead) > max(names.count(lead), 1)]:
+    twice = [lead for lead in taken if taken.count(lead) > max(names.count(lead), 1)]
+    if twice:
         raise EcgexpError(
             f"{', '.join(wanted)} names lead {twice[0]} of {where} twice. Choose different leads."
         )

@@ -84,7 +84,8 @@ class Noise:
         while True:
             length = round(np.exp(rng.uniform(*np.log(_BURST_S))) * fs)
             start += round(rng.exponential(length * (1 - share) / share))
-            if (length := min(length, len(signal) - start)) < 2:
+            length = min(length, len(signal) - start)
+            if length < 2:
                 return replace(recording, signal=signal, annotations=marks)
             span, times = slice(start, start + length), np.arange(length)
             # Played faster or slower, ten minutes of noise stand for more electrodes.

@@ -41,7 +41,7 @@ class Scheme:
             raise EcgexpError(f"{where} needs two classes or more, and at least one that is scored.")
         for name in self.classes:
             # The name becomes part of MLflow's metric keys.
-            if not re.fullmatch(r"\w+([ ./-]\w+)*", name):
+            if not re.fullmatch(r"\w+([ ./-]\w+)*(\(\w+\))?", name):
                 raise EcgexpError(f"{where}: rename the class {name!r} with letters, digits, _ and -.")
         for name in filter(None, (self.normal, *self.unscored)):
             if name not in self.classes:

@@ -26,7 +26,8 @@ class Selection:
     def _expand(self, names: tuple[str, ...], groups: dict[str, tuple[str, ...]]) -> set[str]:
         known = list(groups[ALL])
         records = {record for name in names for record in groups.get(name, (name,))}
-        if unknown := sorted(records.difference(known)):
+        unknown = sorted(records.difference(known))
+        if unknown:
             some = known if len(known) <= 8 else [*known[:6], "...", known[-1]]
             raise EcgexpError(
                 f"{self.source.name} has no record or group {unknown[0]}. "

@@ -12,7 +12,7 @@ from ecgexp.tracking.datasets import dataset_input, dataset_name
 from ecgexp.tracking.outages import OutageError, with_retries
 from ecgexp.tracking.provenance import provenance
 from ecgexp.tracking.store import Store, require_writable
-from ecgexp.tracking.tags import LOOK, State, Tag
+from ecgexp.tracking.tags import LOOK, State, Tag, metric_key
 
 _STATUS = {
     State.COMPLETE: "FINISHED",
@@ -97,7 +97,7 @@ class RunLog:
         now = int(time.time() * 1000)
         points = [*self._points, *((key, float(value), now, 0) for key, value in metrics.items())]
         batch = (
-            [Metric(*point) for point in points],
+            [Metric(metric_key(name), *rest) for name, *rest in points],
             [Param(*item) for item in _texts(params).items()],
             [RunTag(*item) for item in _texts(tags).items()],
         )

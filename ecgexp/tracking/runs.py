@@ -26,7 +26,7 @@ from ecgexp.releases import untagged_kinds
 from ecgexp.tracking.local import artifact_folder, tags_and_metrics
 from ecgexp.tracking.outages import with_retries
 from ecgexp.tracking.store import Store, unless_missing
-from ecgexp.tracking.tags import CONFIG, PREDICTIONS, Role, State, Tag
+from ecgexp.tracking.tags import CONFIG, PREDICTIONS, Role, State, Tag, metric_name
 
 if TYPE_CHECKING:
     from mlflow.entities import Run as MlflowRun
@@ -63,7 +63,8 @@ class Run:
                 f"The tag {Tag.TRIAL} or {Tag.PARAMS} of run {run_id} has been edited. Put it back, or "
                 "delete the run."
             ) from None
-        return cls(run_id, store, experiment, tags, metrics, number, params)
+        named = {metric_name(key): value for key, value in metrics.items()}
+        return cls(run_id, store, experiment, tags, named, number, params)
 
     @property
     def role(self) -> str:

@@ -111,3 +111,12 @@ SEARCH_SCORE, SEARCH_BEST = "search/score", "search/best"
 def folds_id(task_id: str) -> str:
     """Drop the suffix by which a study tells apart tasks that differ only in their signal or test set."""
     return task_id.partition("-")[0]
+
+
+def metric_key(name: str) -> str:
+    """MLflow refuses brackets, which PTB-XL's `PRC(S)` has. No class's name has two marks in a row."""
+    return name.replace("(", "-.").replace(")", ".-")
+
+
+def metric_name(key: str) -> str:
+    return key.replace("-.", "(").replace(".-", ")")

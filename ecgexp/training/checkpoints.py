@@ -32,9 +32,9 @@ class Checkpoint:
             return {}
         try:
             with self._path.open("rb") as file, np.load(file) as arrays:
-                text = arrays["state"].tobytes()
                 state: State = json.loads(
-                    text, object_hook=lambda it: arrays[it[_ARRAY]] if _ARRAY in it else it
+                    arrays["state"].tobytes(),
+                    object_hook=lambda value: arrays[value[_ARRAY]] if _ARRAY in value else value,
                 )
         except (OSError, ValueError, KeyError, EOFError, zipfile.BadZipFile):
             return {}
@@ -46,7 +46,8 @@ class Checkpoint:
         arrays: dict[str, Any] = {}
 
         def set_aside(array: Any) -> dict[str, str]:
-            arrays[name := str(len(arrays))] = array
+            name = str(len(arrays))
+            arrays[name] = array
             return {_ARRAY: name}
 
         text = json.dumps(state, default=set_aside).encode()

@@ -22,27 +22,29 @@ class RunningStatistics:
 
     def __init__(self, network: Network) -> None:
         self._network = network
-        self._layers = [it for it in network.layers if isinstance(it, layers.BatchNormalization)]
-        self._variables = [each for it in self._layers for each in (it.moving_mean, it.moving_variance)]
+        self._layers = [layer for layer in network.layers if isinstance(layer, layers.BatchNormalization)]
+        self._variables = [layer.moving_mean for layer in self._layers]
+        self._variables += [layer.moving_variance for layer in self._layers]
         self._of_batch = tf.function(self._trace, [input_specs(network)], autograph=False)
 
     def measure(self, batches: Iterable[Inputs]) -> None:
         """Replace them by their mean over these batches. A network without any draws no batch."""
         if not self._layers:
             return
-        sizes, seen = zip(*((len(it.beat), self._of_batch(named_inputs(it))) for it in batches), strict=True)
+        measured = [(len(batch.beat), self._of_batch(named_inputs(batch))) for batch in batches]
+        sizes, seen = zip(*measured, strict=True)
         for variable, values in zip(self._variables, zip(*seen, strict=True), strict=True):
             variable.assign(np.average(values, axis=0, weights=sizes))
 
     def _trace(self, inputs: Any) -> list[Tensor]:
         """Momentum is read while tracing, and at 0 a layer keeps the statistics of this batch alone."""
-        momenta = [it.momentum for it in self._layers]
+        momenta = [layer.momentum for layer in self._layers]
         for layer in self._layers:
             layer.momentum = 0.0
         self._network(inputs, training=True)
         for layer, momentum in zip(self._layers, momenta, strict=True):
             layer.momentum = momentum
-        return [tf.identity(it.value) for it in self._variables]
+        return [tf.identity(variable.value) for variable in self._variables]
 
 
 def fuse_batch_norms(network: Network) -> None:

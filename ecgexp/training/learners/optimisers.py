@@ -17,7 +17,7 @@ class Optimiser:
         self._weights = weights
         self._steps = tf.Variable(0.0, dtype=tf.float64)
         slots = 1 if name == "sgd" else 2
-        self._slots = [[tf.Variable(tf.zeros_like(it)) for _ in range(slots)] for it in weights]
+        self._slots = [[tf.Variable(tf.zeros_like(weight)) for _ in range(slots)] for weight in weights]
         self.variables = [self._steps, *(slot for slots in self._slots for slot in slots)]
 
     def reset(self) -> None:
