@@ -13,7 +13,7 @@ from coverage import beat_counts, score
 from scipy.special import expit
 
 from ecgexp.evaluation.intervals import resample
-from ecgexp.evaluation.selection import corrected, halves
+from ecgexp.evaluation.optimism import corrected, halves
 
 SKILL = np.array([4.5, 0.5, 2.5])
 HANDICAPS = np.linspace(0, 2, 9)

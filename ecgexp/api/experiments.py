@@ -12,7 +12,7 @@ from ecgexp.config.unused_settings import run_config
 from ecgexp.experiments import compare as comparing
 from ecgexp.experiments import promote as promoting
 from ecgexp.experiments import train as training
-from ecgexp.reports.study import study_rows
+from ecgexp.reports.study_tables import study_rows
 from ecgexp.tracking.store import Store
 
 

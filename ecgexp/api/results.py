@@ -15,7 +15,7 @@ from ecgexp.registry.promotion import Promotion
 from ecgexp.registry.versions import Decision
 from ecgexp.reports import phrases
 from ecgexp.reports.ranking import Scored
-from ecgexp.reports.study import study_rows
+from ecgexp.reports.study_tables import study_rows
 from ecgexp.tracking.runs import Run
 from ecgexp.tracking.store import Store
 from ecgexp.tracking.studies import read_study

@@ -130,7 +130,7 @@ def _exact(model: str | None) -> str | None:
 
 
 def _print_json(found: "Evaluation", run: "Run") -> None:
-    from ecgexp.evaluation import ec57, episodes
+    from ecgexp.evaluation import af_episodes, ec57
 
     result = {
         "run_id": run.id,
@@ -148,8 +148,8 @@ def _print_json(found: "Evaluation", run: "Run") -> None:
         }
         result["ec57"] = ec57.summary(found.matrices) | {"intervals": limits}
     if found.rhythms:
-        by_beat = episodes.beat_estimates(found.rhythms, found.patients)
-        result["af"] = episodes.summary(found.rhythms) | {
+        by_beat = af_episodes.beat_estimates(found.rhythms, found.patients)
+        result["af"] = af_episodes.summary(found.rhythms) | {
             "intervals": {key: estimate.as_json() for key, estimate in by_beat.items()}
         }
     if found.stress:

@@ -23,7 +23,7 @@ def configure(parser: argparse.ArgumentParser) -> None:
 def run(arguments: argparse.Namespace) -> None:
     collect_garbage_seldom()
     from ecgexp.experiments.report import rankings_of, write_report
-    from ecgexp.reports.study import export, print_rankings, summary
+    from ecgexp.reports.study_tables import export, print_rankings, summary
     from ecgexp.tracking.store import Store
 
     study, out = arguments.study, arguments.out

@@ -33,7 +33,7 @@ def configure(parser: argparse.ArgumentParser) -> None:
 
 
 def run(arguments: argparse.Namespace) -> None:
-    from ecgexp.evaluation import ec57, episodes
+    from ecgexp.evaluation import af_episodes, ec57
     from ecgexp.recordings.formats.annotations import read_annotations
     from ecgexp.reports.ec57_tables import print_ec57, print_episodes
 
@@ -47,14 +47,14 @@ def run(arguments: argparse.Namespace) -> None:
         read = partial(read_annotations, fs=fs, header=header, encoding=arguments.encoding)
         annotations = read(reference), read(test)
         matrices[record] = ec57.compare_beats(*annotations, fs, start)
-        rhythms[record] = episodes.compare_episodes(*annotations, fs, start, length)
+        rhythms[record] = af_episodes.compare_episodes(*annotations, fs, start, length)
         tells_rhythm |= len(annotations[1].rhythms().samples) > 0
     of_beats = any(matrix[:-1].any() for matrix in matrices.values()) or not tells_rhythm
     if of_beats and (empty := [record for record, matrix in matrices.items() if not matrix[:-1].any()]):
         remedy = "Use --from 0 to score short records." if start else "Check --reference."
         log.warning("No reference beat lies after %g s in %s. %s", start, listed(empty), remedy)
     if arguments.json:
-        af = {"af": episodes.summary(rhythms)} if tells_rhythm else {}
+        af = {"af": af_episodes.summary(rhythms)} if tells_rhythm else {}
         print(json.dumps(ec57.summary(matrices) | af | {"from_s": start}, indent=1))
         return
     if of_beats:

@@ -54,7 +54,7 @@ def _studies(overrides: list[str]) -> None:
     # A mistyped key is named before the slow imports.
     sweeps = read_sweeps(overrides)
     from ecgexp.experiments.study import study
-    from ecgexp.reports.study import print_rankings
+    from ecgexp.reports.study_tables import print_rankings
 
     outcomes = []
     for sweep in sweeps:

@@ -9,8 +9,8 @@ from ecgexp.arrays import Indices
 from ecgexp.errors import EcgexpError
 from ecgexp.evaluation.intervals import Estimate, Support
 from ecgexp.evaluation.predictions import Predictions, Target
-from ecgexp.evaluation.ranking import oriented
 from ecgexp.evaluation.targets import direction_of
+from ecgexp.evaluation.winner import oriented
 from ecgexp.wording import listed
 
 

@@ -13,7 +13,7 @@ _GROUPS = 5
 
 
 @dataclass(frozen=True, eq=False)
-class Choice:
+class EnsembleChoice:
     weights: Floats
     """One for each candidate, as chosen on all the patients. They add up to 1, and most are 0."""
     ensemble: Predictions
@@ -28,7 +28,7 @@ class Choice:
         return bool(self.gain > 0 and np.count_nonzero(self.weights) > 1)
 
 
-def choose(candidates: Sequence[Predictions], score: Score, size: int) -> Choice:
+def choose(candidates: Sequence[Predictions], score: Score, size: int) -> EnsembleChoice:
     """Choose an ensemble, and score that way of choosing on patients who are left out of it.
 
     Args:
@@ -46,7 +46,7 @@ def choose(candidates: Sequence[Predictions], score: Score, size: int) -> Choice
     ensemble, single = replace(first, outputs=averaged), replace(first, outputs=alone)
     picks = _greedy(first, stack, score, size)
     weights = np.bincount(picks, minlength=len(candidates)) / len(picks)
-    return Choice(weights, ensemble, single, score(ensemble) - score(single))
+    return EnsembleChoice(weights, ensemble, single, score(ensemble) - score(single))
 
 
 def _greedy(examples: Predictions, stack: Floats, score: Score, size: int) -> list[int]:

@@ -6,10 +6,10 @@ from dataclasses import dataclass
 import numpy as np
 
 from ecgexp.arrays import Floats
+from ecgexp.evaluation.optimism import half_scores
 from ecgexp.evaluation.predictions import Predictions, Truth
-from ecgexp.evaluation.ranking import oriented
-from ecgexp.evaluation.selection import half_scores
 from ecgexp.evaluation.targets import BY_RECORDING, direction_of
+from ecgexp.evaluation.winner import oriented
 from ecgexp.extensions.parts import ExtensionPoint, Part, name_of
 
 OBJECTIVE = ExtensionPoint(

@@ -9,7 +9,7 @@ from typing import NamedTuple
 import numpy as np
 
 from ecgexp.arrays import Indices
-from ecgexp.evaluation import ec57, episodes
+from ecgexp.evaluation import af_episodes, ec57
 from ecgexp.evaluation.predictions import Predictions
 
 _FOLLOWED = ("qrs/sensitivity", "qrs/positive_predictivity", "sveb/f1", "veb/f1")
@@ -34,7 +34,7 @@ class Evaluation:
     """By the keys of `matrices` and `rhythms`."""
     unlabelled: list[str]
     """The records that the classifier refused."""
-    rhythms: dict[str, episodes.Episodes]
+    rhythms: dict[str, af_episodes.Episodes]
     """By record, if the classifier tells fibrillation and the reference marks rhythms."""
     stress: Stress | None = None
 
@@ -54,11 +54,11 @@ class Evaluation:
             gross = ec57.ratios(np.sum(list(self.matrices.values()), axis=0))
             found |= {f"ec57/{key}": float(value) for key, value in gross.items()}
         if self.rhythms:
-            shares = episodes.summary(self.rhythms)["gross"]
-            for unit, measure in product(episodes.UNITS, episodes.MEASURES):
+            shares = af_episodes.summary(self.rhythms)["gross"]
+            for unit, measure in product(af_episodes.UNITS, af_episodes.MEASURES):
                 share = shares[unit][measure]
                 found[f"af/{unit}/{measure}"] = math.nan if share is None else share
-            found["af/beat/f1"] = episodes.beat_estimates(self.rhythms, self.patients)["f1"].value
+            found["af/beat/f1"] = af_episodes.beat_estimates(self.rhythms, self.patients)["f1"].value
         for snr, followed in self.stress.scores.items() if self.stress else ():
             if math.isfinite(snr):
                 found |= {f"stress/{snr:g}dB/{key}": value for key, value in followed.items()}
@@ -69,5 +69,5 @@ class Evaluation:
         if self.matrices:
             found["ec57.json"] = json.dumps(ec57.summary(self.matrices), indent=1).encode()
         if self.rhythms:
-            found["af.json"] = json.dumps(episodes.summary(self.rhythms), indent=1).encode()
+            found["af.json"] = json.dumps(af_episodes.summary(self.rhythms), indent=1).encode()
         return found

@@ -16,7 +16,7 @@ from ecgexp.beats.scheme import Scheme
 from ecgexp.beats.selection import ALL, Selection
 from ecgexp.digests import digest, file_digest
 from ecgexp.errors import EcgexpError
-from ecgexp.evaluation import ec57, episodes
+from ecgexp.evaluation import af_episodes, ec57
 from ecgexp.evaluation.outcome import Evaluation, Stress
 from ecgexp.evaluation.plots import stress_png
 from ecgexp.evaluation.predictions import Predictions
@@ -188,7 +188,7 @@ class Evaluator:
                 if not self.times:
                     matrices[key] = ec57.compare_beats(reference, called, recording.fs, self.start_s)
                 length = len(recording.signal)
-                rhythms[key] = episodes.compare_episodes(
+                rhythms[key] = af_episodes.compare_episodes(
                     reference, called, recording.fs, self.start_s, length
                 )
                 marks_rhythms |= len(reference.rhythms().samples) > 0

@@ -6,8 +6,8 @@ from dataclasses import dataclass
 
 from ecgexp.errors import EcgexpError
 from ecgexp.evaluation.comparison import Comparison
-from ecgexp.evaluation.ranking import oriented
 from ecgexp.evaluation.targets import direction_of
+from ecgexp.evaluation.winner import oriented
 
 
 @dataclass(frozen=True)

@@ -9,7 +9,7 @@ from matplotlib.figure import Figure
 from matplotlib.ticker import MaxNLocator
 
 from ecgexp.evaluation.plots import COLOURS, INK, plain, rendered, style
-from ecgexp.evaluation.ranking import Direction, oriented
+from ecgexp.evaluation.winner import Direction, oriented
 from ecgexp.reports.phrases import setting
 from ecgexp.search.importance import scale_of
 

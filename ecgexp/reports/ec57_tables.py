@@ -7,7 +7,7 @@ import numpy as np
 
 from ecgexp.arrays import Floats, Indices
 from ecgexp.beats.noise import KINDS
-from ecgexp.evaluation import ec57, episodes
+from ecgexp.evaluation import af_episodes, ec57
 from ecgexp.evaluation.metrics import defined_mean
 from ecgexp.evaluation.plots import STRESS_NAMES
 from ecgexp.reports.phrases import number, with_limits
@@ -54,26 +54,26 @@ def _row(name: str, beats: str, ratios: dict[str, Floats]) -> list[str]:
 
 
 def print_episodes(
-    records: Mapping[str, episodes.Episodes], patients: Mapping[str, str] | None = None
+    records: Mapping[str, af_episodes.Episodes], patients: Mapping[str, str] | None = None
 ) -> None:
     """Records without fibrillation on either side have no row."""
-    found = episodes.summary(records)
+    found = af_episodes.summary(records)
 
     def row(name: str, scores: dict[str, Any]) -> list[str]:
         counts = [
             f"{scores['episode'][side]:,.0f}" if side in scores["episode"] else ""
             for side in ("reference", "test")
         ]
-        shares = (scores[unit][measure] for unit in episodes.UNITS for measure in episodes.MEASURES)
+        shares = (scores[unit][measure] for unit in af_episodes.UNITS for measure in af_episodes.MEASURES)
         return [name, *counts, *("-" if share is None else number(100 * share, 2) for share in shares)]
 
     print("Fibrillation and flutter: episodes in the reference and the test, then Se and +P in percent.")
-    titles = [f"{unit} {short}" for unit in episodes.UNITS for short in ("Se", "+P")]
+    titles = [f"{unit} {short}" for unit in af_episodes.UNITS for short in ("Se", "+P")]
     rows = [row(name, scores) for name, scores in found["records"].items() if records[name].any]
     totals = [row(name, found[name]) for name in ("gross", "average")]
     print_table([["record", "reference", "test", *titles], *rows, [], *totals])
     if patients:
-        limits = map(with_limits, episodes.beat_estimates(records, patients).values())
+        limits = map(with_limits, af_episodes.beat_estimates(records, patients).values())
         print("Gross by beat, with 95 % intervals by patient: Se {}, +P {}, F1 {}.".format(*limits))
 
 

@@ -15,7 +15,7 @@ WIDTH, RATE_HEIGHT = 1000, 110
 _STEPS_S = (1, 2, 5, 10, 30, 60, 120, 300, 600, 1800, 3600, 7200, 21_600, 43_200, 86_400)
 
 
-class Band(NamedTuple):
+class TimeBand(NamedTuple):
     x: float
     width: float
     tooltip: str
@@ -27,10 +27,10 @@ class Overview:
     """An SVG path with a dot for each heart rate that a column's beats have."""
     rate_ticks: list[tuple[float, int]]
     time_ticks: list[tuple[float, str]]
-    unreadable: list[Band]
+    unreadable: list[TimeBand]
     classes: dict[str, str] = field(default_factory=dict)
     """For each abnormal class that occurs, a path with a stroke in each column that has such a beat."""
-    episodes: list[Band] | None = None
+    episodes: list[TimeBand] | None = None
 
 
 def overview(labelled: LabelledRecording) -> Overview:
@@ -62,9 +62,9 @@ def beat_overview(labelled: LabelledBeats) -> Overview:
     return replace(overview(labelled), classes=paths, episodes=episodes)
 
 
-def _bands(spans: Indices, fs: float, length: int) -> list[Band]:
+def _bands(spans: Indices, fs: float, length: int) -> list[TimeBand]:
     scale = WIDTH / length
     return [
-        Band(start * scale, max((stop - start) * scale, 1), f"{clock(start / fs)} to {clock(stop / fs)}")
+        TimeBand(start * scale, max((stop - start) * scale, 1), f"{clock(start / fs)} to {clock(stop / fs)}")
         for start, stop in spans.tolist()
     ]

@@ -16,7 +16,7 @@ from ecgexp.reports import charts, phrases
 from ecgexp.reports.findings import Findings
 from ecgexp.reports.ranking import Ranking, Scored
 from ecgexp.reports.score_tables import class_rows
-from ecgexp.reports.study import FORMATS, export
+from ecgexp.reports.study_tables import FORMATS, export
 from ecgexp.reports.subgroups import subgroup_rows
 from ecgexp.search.importance import MIN_TRIALS
 from ecgexp.tracking.repeats import is_ensemble

@@ -5,8 +5,8 @@ import math
 import numpy as np
 
 from ecgexp.arrays import Floats
-from ecgexp.evaluation import selection
 from ecgexp.evaluation.intervals import Estimate
+from ecgexp.evaluation.optimism import corrected, halves
 from ecgexp.evaluation.predictions import PatientScores, Predictions
 from ecgexp.evaluation.targets import direction_of
 from ecgexp.tracking.repeats import Setting, is_ensemble, stored_halves
@@ -53,13 +53,13 @@ class Rivals:
             return Estimate(winner.mean if alone else math.nan, math.nan, math.nan), 1
         values = np.array([setting.mean for setting in known])
         on_halves, direction = np.array(list(known.values())), direction_of(self._measure)
-        return selection.corrected(self.estimate(winner), values, on_halves, direction), len(known)
+        return corrected(self.estimate(winner), values, on_halves, direction), len(known)
 
     def _halves(self, trial: Run) -> Floats | None:
         if (stored := stored_halves(trial)) is not None:
             return stored
         if self.have_intervals and (trial in self._read or len(self._read) < _MOST_READ):
-            return self._of_trial(trial).on_subsets(selection.halves(self._patients), self._measure)
+            return self._of_trial(trial).on_subsets(halves(self._patients), self._measure)
         return None
 
     def _of_setting(self, setting: Setting) -> PatientScores:

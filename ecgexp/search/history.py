@@ -6,7 +6,7 @@ from enum import StrEnum
 from functools import cached_property
 from typing import Any, NamedTuple, TypedDict
 
-from ecgexp.evaluation.ranking import ScoredTrial, best_first
+from ecgexp.evaluation.winner import ScoredTrial, best_first
 from ecgexp.search.space import Point, point_key
 
 

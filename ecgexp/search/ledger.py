@@ -12,7 +12,7 @@ import optuna
 from optuna.exceptions import UpdateFinishedTrialError
 from optuna.trial import FrozenTrial, TrialState
 
-from ecgexp.evaluation.ranking import oriented
+from ecgexp.evaluation.winner import oriented
 from ecgexp.search.history import Cost, Ending, Heartbeat, History, Job, Kind, Owner, Refit, Status, Trial
 from ecgexp.search.older_studies import with_later_attributes
 from ecgexp.search.optuna_db import Storage

@@ -9,7 +9,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from ecgexp.evaluation.ranking import oriented
+from ecgexp.evaluation.winner import oriented
 from ecgexp.search.history import Kind, Status, Trial
 from ecgexp.search.settings import Search
 from ecgexp.training.observer import END_OF_FOLD

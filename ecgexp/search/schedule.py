@@ -11,7 +11,7 @@ from dataclasses import dataclass
 from functools import partial
 from itertools import count, islice
 
-from ecgexp.evaluation.ranking import SEED, without_seed
+from ecgexp.evaluation.winner import SEED, without_seed
 from ecgexp.search.history import History, Kind, Status, Trial
 from ecgexp.search.settings import Search
 from ecgexp.search.space import Point, Space, point_key

@@ -8,8 +8,8 @@ from annotated_types import Ge, Gt, Le
 
 from ecgexp.bounds import Count, Positive
 from ecgexp.evaluation.objective import objective_name
-from ecgexp.evaluation.ranking import Direction
 from ecgexp.evaluation.targets import direction_of
+from ecgexp.evaluation.winner import Direction
 from ecgexp.extensions.parts import Part
 from ecgexp.tracking.tags import PARAMETERS, TRAINING_SECONDS
 

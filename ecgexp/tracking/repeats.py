@@ -10,10 +10,10 @@ from typing import Any
 import numpy as np
 
 from ecgexp.arrays import Floats
-from ecgexp.evaluation.ranking import SEED as SEED
-from ecgexp.evaluation.ranking import ScoredTrial, best_first, oriented
-from ecgexp.evaluation.ranking import without_seed as without_seed
 from ecgexp.evaluation.targets import direction_of
+from ecgexp.evaluation.winner import SEED as SEED
+from ecgexp.evaluation.winner import ScoredTrial, best_first, oriented
+from ecgexp.evaluation.winner import without_seed as without_seed
 from ecgexp.tracking.runs import Run
 from ecgexp.tracking.tags import Tag
 

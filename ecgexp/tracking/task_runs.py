@@ -6,8 +6,8 @@ from collections import Counter
 from collections.abc import Mapping
 
 from ecgexp.config.keys import as_text
-from ecgexp.evaluation.ranking import oriented
 from ecgexp.evaluation.targets import direction_of
+from ecgexp.evaluation.winner import oriented
 from ecgexp.tracking.outages import with_retries
 from ecgexp.tracking.run_log import RunLog
 from ecgexp.tracking.runs import Run

@@ -14,7 +14,7 @@ from sklearn.metrics import f1_score
 from ecgexp.cli.main import dispatch
 from ecgexp.errors import EcgexpError
 from ecgexp.recordings.databases.database import Source
-from ecgexp.reports.study import study_rows
+from ecgexp.reports.study_tables import study_rows
 from ecgexp.tracking.run_log import RunLog
 from ecgexp.tracking.runs import find_run
 from ecgexp.tracking.store import Store

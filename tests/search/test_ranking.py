@@ -1,4 +1,4 @@
-from ecgexp.evaluation.ranking import ScoredTrial, best_first, oriented
+from ecgexp.evaluation.winner import ScoredTrial, best_first, oriented
 
 
 def seeded(pools_seeds=True):

@@ -6,10 +6,10 @@ from typing import Any
 from pydantic import TypeAdapter
 
 from ecgexp.evaluation.predictions import Target
-from ecgexp.evaluation.ranking import Direction
 from ecgexp.evaluation.targets.number import Number
 from ecgexp.evaluation.targets.one_class import BY_RECORDING, OneClass, RecordingClass
 from ecgexp.evaluation.targets.several_labels import SeveralLabels
+from ecgexp.evaluation.winner import Direction
 
 __all__ = ["BY_RECORDING", "TARGETS", "OneClass", "RecordingClass", "direction_of", "stored_target"]
 

@@ -3,7 +3,7 @@ import pytest
 from sklearn.metrics import balanced_accuracy_score, f1_score
 
 from ecgexp.evaluation.intervals import Estimate
-from ecgexp.evaluation.selection import corrected, half_scores, halves, optimism
+from ecgexp.evaluation.optimism import corrected, half_scores, halves, optimism
 
 
 def errors(skills, rng):

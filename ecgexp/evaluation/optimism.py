@@ -13,7 +13,7 @@ from ecgexp.arrays import Floats, Mask
 from ecgexp.evaluation.intervals import UNDEFINED, Estimate
 from ecgexp.evaluation.metrics import defined_mean
 from ecgexp.evaluation.predictions import Predictions
-from ecgexp.evaluation.ranking import Direction
+from ecgexp.evaluation.winner import Direction
 
 # Stored trials hold their scores on these halves, so neither the number nor the draws may change.
 _SPLITS = 50
