@@ -10,7 +10,7 @@ import numpy as np
 
 from ecgexp.config.catalog import Config
 from ecgexp.config.members import ensemble_config
-from ecgexp.evaluation.ensembles import Choice, choose
+from ecgexp.evaluation.ensembles import EnsembleChoice, choose
 from ecgexp.inference.classifier import RHYTHM
 from ecgexp.runner.setup import Setup, recipe_of
 from ecgexp.tracking.runs import Run, get_run
@@ -27,7 +27,7 @@ class Ensemble:
     setup: Setup
     members: dict[Run, float]
     """Each trial with its weight."""
-    choice: Choice
+    choice: EnsembleChoice
 
     @property
     def validation(self) -> Validation:
