@@ -2,6 +2,7 @@
 
 import re
 import unicodedata
+from functools import lru_cache
 
 from ecgexp.recordings.code_pages import respelled
 
@@ -15,6 +16,7 @@ _SPELLINGS = {
 }
 
 
+@lru_cache(maxsize=256)
 def parse_unit(text: str) -> str | None:
     """Return a key of `MILLIVOLTS` or `counts`, or None when the text names neither."""
     folded = unicodedata.normalize("NFKC", respelled(text)).casefold().strip(" ()[]'\"*")

@@ -132,8 +132,10 @@ def test_differences_are_summed_from_the_first_value(tmp_path):
 
 
 def test_several_leads_are_read_in_one_pass(tmp_path):
-    leads = wfdb_signal.read_frames(read_header(write(tmp_path)), [2, 0], 10, 500)
-    np.testing.assert_allclose(np.transpose(leads), (DIGITAL[10:500, [2, 0]] - 7) / 100)
+    header = read_header(write(tmp_path))
+    assert wfdb_signal.is_plain(header)
+    leads = [lead.signal for lead in wfdb_signal.read_plain(header, [2, 0])]
+    np.testing.assert_allclose(np.transpose(leads), (DIGITAL[:, [2, 0]] - 7) / 100, rtol=1e-6)
 
 
 @pytest.mark.parametrize(

@@ -57,25 +57,34 @@ class PtbXl(WholeRecords):
         return found or self._mirror.fetch(_TABLE).parent
 
     @cached_property
+    def _table(self) -> Path:
+        return self._folder / _TABLE
+
+    @cached_property
     def entries(self) -> dict[str, Entry]:
         rates = [rate for rate in (self._rate, *_FILE_COLUMNS) if (self._folder / f"records{rate}").is_dir()]
-        table = self._folder / _TABLE
-        return _entries(table, _FILE_COLUMNS[(rates or [self._rate])[0]], file_state(table))
+        return _entries(self._table, _FILE_COLUMNS[(rates or [self._rate])[0]], file_state(self._table))
+
+    @cached_property
+    def _downloads(self) -> bool:
+        """A user's own copy is never written to; what it lacks is named when it is read."""
+        return not self.source.path and self._folder == data_folder(self.source.name)
 
     def files(self, record: str) -> list[Path]:
         header = self.entry(record).path
         paths = [header, header.with_suffix(".dat")]
-        # A user's own copy is never written to; what it lacks is named when it is read.
-        if not self.source.path and self._folder == data_folder(self.source.name):
-            for path in paths:
-                if not path.is_file():
-                    if path is header and int(record) % 500 == 1:
-                        log.info("Downloading PTB-XL's record %s of about %d.", record, len(self.entries))
-                    self._mirror.fetch(path.relative_to(self._folder).as_posix())
-        return [*(path for path in paths if path.is_file()), self._folder / _TABLE]
+        missing = [path for path in paths if not path.is_file()]
+        if missing and self._downloads:
+            if int(record) % 500 == 1:
+                log.info("Downloading PTB-XL's record %s of about %d.", record, len(self.entries))
+            for path in missing:
+                self._mirror.fetch(path.relative_to(self._folder).as_posix())
+            missing = []
+        return [*(path for path in paths if path not in missing), self._table]
 
     def path(self, record: str) -> Path:
-        self.files(record)
+        if self._downloads:
+            self.files(record)
         return self.entry(record).path
 
 

@@ -94,11 +94,11 @@ def read_named_leads(
     """Return several leads as one recording. Missing limb leads are derived from I and II."""
     path = _main_file(path.expanduser())
     if named_format(path) is WFDB and (one_of_many or (fs is None and unit is None)):
-        from ecgexp.recordings.formats.wfdb.signal import is_plain, read_signals
+        from ecgexp.recordings.formats.wfdb.signal import is_plain, read_plain
 
         header = read_header(path)
         if is_plain(header):
-            return named_leads(header.leads(), leads, partial(read_signals, header), path)
+            return named_leads(header.leads(), leads, partial(read_plain, header), path)
     names = format_of(path).leads(path, encoding)
     opened = partial(open_recording, path, fs=fs, unit=unit, encoding=encoding, one_of_many=one_of_many)
     return named_leads(

@@ -8,6 +8,7 @@ import re
 from contextlib import suppress
 from dataclasses import dataclass
 from pathlib import Path
+from typing import NamedTuple
 
 from ecgexp.errors import EcgexpError
 from ecgexp.recordings import limits
@@ -20,8 +21,7 @@ _DEFAULT_RATE = 250.0
 _DEFAULT_GAIN = 200.0
 
 
-@dataclass(frozen=True)
-class SignalLine:
+class SignalLine(NamedTuple):
     file: str
     format: str
     per_frame: int
@@ -112,7 +112,7 @@ def _parse(path: Path, lines: list[str]) -> Header:
     if frames < 0 or not 0 <= expected < len(lines):
         raise ValueError
     body = lines[1 : 1 + expected]
-    if any(re.search(r"\S{250}", line) for line in (lines[0], *body)):  # Longer than a file name can be.
+    if max(map(len, " ".join([lines[0], *body]).split())) >= 250:  # Longer than a file name can be.
         raise ValueError
     if "/" not in name:
         return Header(path, fs, frames, tuple(_signal(line, number) for number, line in enumerate(body, 1)))

@@ -12,7 +12,7 @@ from pathlib import Path
 
 import numpy as np
 
-from ecgexp.arrays import Floats, Indices
+from ecgexp.arrays import Floats
 from ecgexp.errors import EcgexpError
 from ecgexp.recordings import limits
 from ecgexp.recordings.formats.channel import Channel, Samples, header_rate
@@ -54,21 +54,31 @@ def open_lead(path: Path, lead: str | None, fs: float | None) -> Channel:
 
 
 def is_plain(header: Header) -> bool:
-    """Tell whether its signals lie in one file, at one stated rate and in known units."""
+    """Tell whether its signals lie in one file of 16-bit samples, at one stated rate and in known units."""
     lines = header.signals
-    alike = len({line.file for line in lines}) == 1 and lines[0].file != "~" and header.fs > 0
-    return alike and all(line.per_frame == 1 and line.unit in MILLIVOLTS for line in lines)
+    if len({(line.file, line.offset) for line in lines}) != 1 or lines[0].file == "~":
+        return False
+    return 0 < header.fs < math.inf and all(
+        (line.format, line.per_frame, line.skew) == ("16", 1, 0) and line.unit in MILLIVOLTS for line in lines
+    )
 
 
-def read_signals(header: Header, positions: list[int]) -> list[Recording]:
-    """Return several leads of a record that `is_plain`, in mV, from one pass over its file."""
-    header = replace(header, frames=_frames(header, header.signals[0], header.frames))
-    notes, found = ("", f"{header.fs:g} Hz, from the header"), []
-    for position, values in zip(positions, read_frames(header, positions, 0, header.frames), strict=True):
-        line = header.signals[position]
-        signal = (values * MILLIVOLTS[line.unit or "mV"]).astype(np.float32)
-        found.append(Recording(signal, header.fs, line.name, name=header.path.stem, notes=notes))
-    return found
+def read_plain(header: Header, positions: list[int]) -> list[Recording]:
+    """Return several leads of a record that `is_plain`, in mV. `wfdb` takes 0.5 ms more for each record."""
+    first, width = header.signals[0], len(header.signals)
+    frames = _frames(header, first, header.frames)
+    with reading_as("a WFDB record", header.path):
+        stored = np.fromfile(header.path.parent / first.file, "<i2", frames * width, offset=first.offset)
+        digital = stored.reshape(frames, width).T[positions]
+    lines = [header.signals[position] for position in positions]
+    signals = digital - np.array([[line.baseline] for line in lines], float)
+    signals *= np.array([[MILLIVOLTS[str(line.unit)] / line.gain] for line in lines])
+    signals[digital == INVALID_SAMPLE_VALUE["16"]] = np.nan
+    name, notes = header.path.stem, ("", f"{header.fs:g} Hz, from the header")
+    return [
+        Recording(signal, header.fs, line.name, name=name, notes=notes)
+        for line, signal in zip(lines, signals.astype(np.float32), strict=True)
+    ]
 
 
 def _join_segments(header: Header, lead: str) -> tuple[Samples, SignalLine]:
@@ -139,30 +149,28 @@ def _samples(header: Header, line: SignalLine, frames: int) -> Samples:
     header = replace(header, frames=frames)
     position = next(index for index, other in enumerate(header.signals) if other is line)
     if line.format == "8":  # It stores differences, so it can be read only from the start.
-        whole = cache(lambda: read_frames(header, [position], 0, frames)[0].astype(np.float32))
+        whole = cache(lambda: _read_frames(header, position, 0, frames))
         return Samples(frames * line.per_frame, lambda start, stop: whole()[start:stop])
     step = max(_PIECE // sum(other.per_frame for other in header.signals), 1)
 
     def physical(start: int, stop: int) -> Floats:
         first, skipped = divmod(start, line.per_frame)
         last = math.ceil(stop / line.per_frame)
-        pieces = [
-            read_frames(header, [position], frame, min(frame + step, last))[0].astype(np.float32)
-            for frame in range(first, last, step)
-        ]
+        firsts = range(first, last, step)
+        pieces = [_read_frames(header, position, frame, min(frame + step, last)) for frame in firsts]
         return np.concatenate(pieces)[skipped : skipped + stop - start]
 
     return Samples(frames * line.per_frame, physical)
 
 
-def read_frames(header: Header, positions: list[int], first: int, stop: int) -> list[Floats]:
-    """Return the frames `first` to `stop` of the signals at `positions`, in their units, in one pass."""
+def _read_frames(header: Header, position: int, first: int, stop: int) -> Floats:
+    """Return the frames `first` to `stop` of one signal, in its unit."""
     lines = header.signals
     files = [str((header.path.parent / line.file).absolute()) for line in lines]
     if any("::" in file for file in files):  # `wfdb` would take what follows for an address, and fetch it.
         raise EcgexpError(f"{header.path}: the path of a signal file has `::` in it. Rename it.")
     with reading_as("a WFDB record", header.path):
-        digital = _rd_segment(
+        (digital,) = _rd_segment(
             file_name=files,
             dir_name="",
             pn_dir=None,
@@ -175,15 +183,12 @@ def read_frames(header: Header, positions: list[int], first: int, stop: int) -> 
             init_value=[line.first_value for line in lines],
             sampfrom=first,
             sampto=stop,
-            channels=positions,
+            channels=[position],
             ignore_skew=False,
         )
-    return [_physical(values, lines[position]) for position, values in zip(positions, digital, strict=True)]
-
-
-def _physical(digital: Indices, line: SignalLine) -> Floats:
+    line = lines[position]
     values: Floats = digital - float(line.baseline)
     values /= line.gain
     if INVALID_SAMPLE_VALUE[line.format] is not None:
         values[digital == INVALID_SAMPLE_VALUE[line.format]] = np.nan
-    return values
+    return values.astype(np.float32)
