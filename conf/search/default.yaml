@@ -3,7 +3,7 @@ start: null  # a list of settings to try first
 trials: null  # complete and pruned trials per task; by default the whole grid, or 20, or what fits total_minutes
 minutes: null  # start no trial after this long
 total_minutes: null  # end the whole command, refit included, after this long
-longer: []  # such as [3,3]: train the best third three times as long, and so again with their best
+longer: []  # such as [3,3]: train the best third three times as long, and so again with their best; fill stretches every trial to total_minutes
 ensemble: null  # end with an ensemble of up to this many trials, if that gains
 repeats: 1  # give the leaders this many seeds, and rank them by their mean
 sampler: auto  # tpe, random or grid; auto is grid for lists on the command line, else tpe

@@ -12,7 +12,7 @@ from ecgexp.config.catalog import Config
 from ecgexp.config.members import ensemble_config
 from ecgexp.evaluation.ensembles import EnsembleChoice, choose
 from ecgexp.inference.classifier import RHYTHM
-from ecgexp.runner.setup import Setup, recipe_of
+from ecgexp.runner.setup import Setup, recipe_of, resolved_recipe
 from ecgexp.tracking.runs import Run, get_run
 from ecgexp.tracking.store import Store
 from ecgexp.tracking.tags import CHOSEN_EPOCH, PARAMETERS, TRAINING_SECONDS, Tag
@@ -65,10 +65,10 @@ def assemble(
         members = {runs[index]: float(choice.weights[index]) for index in np.flatnonzero(choice.weights)}
         if affordable([run.id for run in members]):
             break
-    setups = {run: Setup.of(config_of(run.id)) for run in members}
-    host = max(setups.values(), key=lambda setup: setup.recipe.preparation.neighbours)
-    listed = [(setups[run].config, weight, int(run.metrics[CHOSEN_EPOCH])) for run, weight in members.items()]
-    return Ensemble(Setup.of(ensemble_config(host.config, listed)), members, choice)
+    configs = {run: resolved_recipe(config_of(run.id))[0] for run in members}
+    host = max(configs.values(), key=lambda config: recipe_of(config).preparation.neighbours)
+    listed = [(configs[run], weight, int(run.metrics[CHOSEN_EPOCH])) for run, weight in members.items()]
+    return Ensemble(Setup.of(ensemble_config(host, listed)), members, choice)
 
 
 def ensemble_tags(found: Ensemble | None) -> dict[str, str]:

@@ -28,13 +28,13 @@ class Setup(NamedTuple):
 
     @classmethod
     def of(cls, config: Config) -> "Setup":
-        config, recipe = _resolved(config, check_window=True)
+        config, recipe = resolved_recipe(config)
         return cls(config, recipe, load_task(recipe))
 
 
 def recipe_of(config: Config, check_window: bool = True) -> Recipe:
     """As `to_recipe`, with the classifier that `trainer.init` names."""
-    return _resolved(config, check_window)[1]
+    return resolved_recipe(config, check_window)[1]
 
 
 def ingredients(*recipes: Recipe) -> dict[str, str]:
@@ -54,7 +54,8 @@ def ingredients(*recipes: Recipe) -> dict[str, str]:
     return found
 
 
-def _resolved(config: Config, check_window: bool) -> tuple[Config, Recipe]:
+def resolved_recipe(config: Config, check_window: bool = True) -> tuple[Config, Recipe]:
+    """Return the config too, with what it takes over from the classifiers that it names."""
     init = config["trainer"].get("init")
     if not init:
         config, recipe = with_stages(config, to_recipe(config, check_window))

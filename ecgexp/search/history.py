@@ -31,6 +31,10 @@ class Status(StrEnum):
     """It did not fit into `search.total_minutes`."""
 
 
+CUT_SHORT = (Status.INTERRUPTED, Status.DIED, Status.STOPPED)
+"""A trial with one of these has not had its chance."""
+
+
 class Process(TypedDict):
     host: str
     pid: int
@@ -63,10 +67,12 @@ class Cost(NamedTuple):
     refit: float
     slowness: float = 1
     """Seconds for each second of CPU time, where the machine has other work."""
+    testing: float = 0
+    """With one given fold, the trial's own weights are tested. That takes this long, and `refit` is 0."""
 
     def longer(self, factor: float) -> "Cost":
         whole = self.whole + (factor - 1) * self.steps
-        return Cost(whole, factor * self.steps, self.refit * whole / self.whole, self.slowness)
+        return self._replace(whole=whole, steps=factor * self.steps, refit=self.refit * whole / self.whole)
 
 
 @dataclass(frozen=True, eq=False)

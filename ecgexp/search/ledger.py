@@ -37,6 +37,7 @@ class Command:
     line: str
     started: float
     deadline: float | None
+    workers: int
 
 
 @dataclass(frozen=True)
@@ -80,6 +81,7 @@ class Ledger:
             deadline=command.deadline,
             place=plan.tasks.index(task),
             tasks=len(plan.tasks),
+            workers=command.workers,
         )
         self._optuna = storage.optuna
         self._id = self._optuna.get_study_id_from_name(f"{command.prefix}/{task.id}")

@@ -106,9 +106,15 @@ def _settle(configs: Configs, dimensions: Sequence[Dimension]) -> Search:
         raise EcgexpError(f"A grid cannot cover the interval of {intervals[0]}. List values, or use tpe.")
     if search.pruner == "auto":
         search = replace(search, pruner="none" if is_grid or search.second_objective else "median")
-    return replace(
-        search, trials=search.trials or (None if is_grid or search.total_minutes else DEFAULT_TRIALS)
-    )
+    usual = None if is_grid or search.total_minutes else DEFAULT_TRIALS
+    if search.longer == "fill":
+        if not search.total_minutes or search.repeats > 1:
+            raise EcgexpError(
+                "search.longer=fill gives all of search.total_minutes to longer training. Set that, and list "
+                "seeds under search.start in place of search.repeats."
+            )
+        usual = len(search.start or ()) or (None if is_grid else DEFAULT_TRIALS)
+    return replace(search, trials=search.trials or usual)
 
 
 def _task_dimensions(configs: Configs) -> list[Dimension]:

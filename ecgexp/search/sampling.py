@@ -11,7 +11,7 @@ from optuna.trial import FrozenTrial, TrialState
 
 from ecgexp.config.keys import as_text
 from ecgexp.errors import EcgexpError
-from ecgexp.search.history import History, Kind, Status
+from ecgexp.search.history import CUT_SHORT, History, Kind, Status
 from ecgexp.search.schedule import Rules
 from ecgexp.search.space import Dimension, Point, as_stored, point_key
 
@@ -29,7 +29,7 @@ _FOR_THE_SAMPLER = {
 
 def next_point(history: History, rules: Rules) -> Point:
     """Return a point that was cut short, or a starting point, or the sampler's, or the grid's next."""
-    cut_short = history.having(Status.INTERRUPTED, Status.DIED, Status.STOPPED)
+    cut_short = history.having(*CUT_SHORT)
     # The other kinds of trial are proposed again for as long as they are missing.
     for point in (*(trial.point for trial in cut_short if trial.kind == Kind.NEW), *rules.space.starts):
         if point_key(point) not in history.taken:

@@ -6,13 +6,14 @@ the winner. Nothing here reads a store, a process or the time of day.
 
 import json
 import math
+from bisect import bisect
 from collections.abc import Callable
 from dataclasses import dataclass
 from functools import partial
 from itertools import count, islice
 
 from ecgexp.evaluation.winner import SEED, without_seed
-from ecgexp.search.history import History, Kind, Status, Trial
+from ecgexp.search.history import CUT_SHORT, Cost, History, Kind, Status, Trial
 from ecgexp.search.settings import Search
 from ecgexp.search.space import Point, Space, point_key
 from ecgexp.search.timing import Timetable
@@ -24,6 +25,9 @@ _LENGTHENED_SHARE, _FEWEST_LENGTHENED = 1 / 3, 2
 _LATER_FAILURES = 4
 # Stands for the open trials of a search that only time bounds: more than there are workers.
 _PLENTY = 256
+# For `search.longer=fill`: a long trial may be this much slower than its short one, and is not worth a
+# second start for less than this factor.
+_SLOWER, _LEAST_FACTOR, _MOST_STEPS = 1.04, 1.5, 10**8
 
 
 @dataclass(frozen=True)
@@ -43,6 +47,7 @@ class Rules:
     place: int = 0
     """The task's, among the study's `tasks`."""
     tasks: int = 1
+    workers: int = 1
 
 
 @dataclass(frozen=True)
@@ -145,7 +150,9 @@ def timetable(history: History, rules: Rules, now: float) -> Timetable | None:
 
 def _phases(history: History, rules: Rules) -> list[Callable[[], Start]]:
     phases: list[Callable[[], Start]] = [lambda: Explore(trials_left(history, rules))]
-    phases += [partial(_longer, history, rules, stage) for stage in range(len(rules.search.longer))]
+    if rules.search.longer != "fill":
+        for stage, factor in enumerate(rules.search.longer):
+            phases.append(partial(_longer, history, rules, stage, factor))
     if rules.search.repeats > 1:
         phases.append(partial(_repeats, history, rules))
     return phases
@@ -170,6 +177,9 @@ def _by_the_clock(history: History, rules: Rules, table: Timetable) -> Start | N
         # Only a trial can tell what a trial costs.
         left = trials_left(history, rules)
         return Explore(left) if left and not history.out_of_time else None
+    if rules.search.longer == "fill":
+        left = trials_left(history, rules)
+        return Explore(left) if left and table.fits(table.usual) else _filling(history, rules, table)
     phases = _phases(history, rules)
     current = max(int(table.share_gone * len(phases)), 0)
     for phase in [*phases[current:], *reversed(phases[:current])]:
@@ -187,7 +197,7 @@ def _fits(proposal: Proposal, table: Timetable) -> bool:
     return proposal.after is not None and table.fits(proposal.after.cost.longer(proposal.factor))
 
 
-def _longer(history: History, rules: Rules, stage: int) -> FollowUp:
+def _longer(history: History, rules: Rules, stage: int, factor: float) -> FollowUp:
     """Train the best third of a stage's settings for longer. Pruned trials count towards the whole."""
 
     def is_at_stage(trial: Trial) -> bool:
@@ -202,13 +212,60 @@ def _longer(history: History, rules: Rules, stage: int) -> FollowUp:
     seeds_each = max(map(len, settings), default=1)
     places = max(math.ceil(_LENGTHENED_SHARE * begun / seeds_each), _FEWEST_LENGTHENED)
     trainable = (seeds for seeds in settings if rules.length_of(seeds[0].point))
-    factor, proposals = rules.search.longer[stage], []
+    proposals = []
     for seeds in islice(trainable, places):
         for trial in seeds:
             if length := rules.length_of(trial.point):
                 point = trial.point | {length[0]: math.ceil(factor * length[1])}
                 proposals.append(Proposal(point, Kind.LONGER, trial.stage + 1, trial, factor))
     return FollowUp([proposal for proposal in proposals if point_key(proposal.point) not in history.taken])
+
+
+def _filling(history: History, rules: Rules, table: Timetable) -> FollowUp | None:
+    """Train each complete trial once more, all longer by the factor that fills a worker's time.
+
+    The dearest go first, and each length is settled only as its trial starts, so the cheap ones make up for
+    what was misjudged.
+    """
+    waiting = []
+    for trial in history.ranked:
+        length = rules.length_of(trial.point)
+        if length and trial.kind == Kind.NEW:
+            attempts = _lengthened(history, trial, length[0])
+            if all(attempt.status in CUT_SHORT for attempt in attempts):
+                waiting.append((trial, length, attempts))
+    waiting.sort(key=lambda entry: -entry[0].cost.steps)
+    costs = [trial.cost for trial, _, _ in waiting]
+    costs += costs[-1:] * sum(trial.kind == Kind.NEW for trial in history.running)
+    proposals = []
+    for place, (trial, (key, short), attempts) in enumerate(waiting):
+        if attempts and attempts[-1].status != Status.STOPPED:
+            long = attempts[-1].point[key]  # Its checkpoint serves no other length.
+        else:
+            cost = trial.cost
+            if attempts:  # It was stopped for being slower than this.
+                slower = attempts[-1].cost.steps * short / attempts[-1].point[key] / cost.steps
+                cost = cost.longer(max(slower, 1))
+            long = _longest(table, short, cost, costs[place + rules.workers :: rules.workers])
+        point = trial.point | {key: long}
+        if long >= _LEAST_FACTOR * short and point_key(point) not in history.taken:
+            proposals.append(Proposal(point, Kind.LONGER, 1, trial))
+    return FollowUp(proposals) if proposals else None
+
+
+def _lengthened(history: History, trial: Trial, key: str) -> list[Trial]:
+    longer = (other for other in history.trials if other.kind == Kind.LONGER and key in other.point)
+    return [other for other in longer if other.point == trial.point | {key: other.point[key]}]
+
+
+def _longest(table: Timetable, short: int, cost: Cost, later: list[Cost]) -> int:
+    """Return the greatest length that leaves time for the worker's `later` trials to grow alike."""
+
+    def is_too_long(length: int) -> bool:
+        factor = _SLOWER * length / short
+        return not table.fits(cost.longer(factor), -sum(other.longer(factor).whole for other in later))
+
+    return bisect(range(1, _MOST_STEPS), False, key=is_too_long)
 
 
 def _repeats(history: History, rules: Rules) -> FollowUp:

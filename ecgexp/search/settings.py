@@ -32,7 +32,7 @@ class Search:
     repeats: Count = 1
     total_minutes: Positive | None = None
     start: tuple[dict[str, Any], ...] | None = None
-    longer: tuple[Annotated[float, Gt(1)], ...] = ()
+    longer: tuple[Annotated[float, Gt(1)], ...] | Literal["fill"] = ()
     ensemble: Annotated[int, Ge(2), Le(25)] | None = None
 
     @property

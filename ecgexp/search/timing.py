@@ -58,7 +58,9 @@ class Stopwatch:
     def total(self, trained: float) -> Cost:
         """`trained` counts the seconds before a checkpoint too."""
         whole = max(self.elapsed, trained)
-        return self._cost(whole, self.stepping * whole / self.elapsed)
+        cost = self._cost(whole, self.stepping * whole / self.elapsed)
+        # Testing takes about as long as the scoring and logging that followed the last step.
+        return cost if self._folds > 1 else cost._replace(testing=time.time() - self._last)
 
     def _cost(self, whole: float, steps: float) -> Cost:
         # A refit has a fold's steps if their number is set. All else grows with the beats.
@@ -93,7 +95,7 @@ class Timetable:
     def fits(self, cost: Cost, spent: float = 0) -> bool:
         """Tell whether a trial could end, win and be refitted in time."""
         rivals = [cost, *(trial.cost for trial in self.ranked[: self._members])]
-        dearest = sorted(rivals, key=lambda rival: rival.refit)[-self._members :]
+        dearest = sorted(rivals, key=lambda rival: rival.refit + rival.testing)[-self._members :]
         # An ensemble may not be kept, and can do with fewer members, so only so much is held back for it.
         for_ensemble = min(self.ending(dearest), _ENSEMBLES_SHARE * (self.end - self.start))
         return self.now + cost.whole - spent + max(self.ending(dearest[-1:]), for_ensemble) <= self.end
@@ -113,12 +115,13 @@ class Timetable:
         return cost.whole > max(_ONE_TRIALS_SHARE * (self.end - self.start), 2 * self.usual.whole)
 
     def can_refit(self, costs: Sequence[Cost]) -> bool:
-        return self.now + self.ending(costs) <= self.end
+        """Weights that are kept are always worth their test."""
+        return not any(cost.refit for cost in costs) or self.now + self.ending(costs) <= self.end
 
     def ending(self, members: Sequence[Cost]) -> float:
         """Return the seconds from the last trial to the command's end, if these are refitted."""
         slowness = min(member.slowness for member in members)
-        refits = sum(member.refit for member in members) + slowness * _SAVING_S
+        refits = sum(member.refit + member.testing for member in members) + slowness * _SAVING_S
         return (refits if self.search.refit else 0) + slowness * _REPORT_S
 
     @property
@@ -131,7 +134,7 @@ class OutOfTime(Exception):
         super().__init__(
             f"It would take about {cost.whole:.0f} s, which search.total_minutes does not allow."
         )
-        self.began, self.seconds = began, cost.whole + ending
+        self.began, self.cost, self.seconds = began, cost, cost.whole + ending
 
 
 @dataclass

@@ -95,3 +95,49 @@ def test_too_little_time_says_how_much_is_needed_and_more_carries_on(study):
     assert states(runs_of("s")) == ["killed"]
     study(*command, "search.total_minutes=100")
     audit("s", 2)
+
+
+def filling(minutes, workers=1, **search):
+    """The trials train for 8, 6, 1 and 1 s on one given fold."""
+    starts = [{"size": size, "steps": steps} for size, steps in enumerate([8, 6, 1, 1])]
+    settings = {"refit": True, "total_minutes": minutes, "longer": "fill", "trials": 4, **search}
+    return replace(rules_of({"size": "0,1,2,3"}, starts, **settings), workers=workers)
+
+
+def kept_cost(point):
+    return Cost(5 + point["steps"], point["steps"], 0, testing=2)
+
+
+@pytest.mark.parametrize("minutes", [5, 10, 30])
+def test_fill_stretches_every_trial_to_the_time_and_holds_none_back_for_a_refit(minutes):
+    history, end = simulate(filling(minutes, ensemble=4), cost=kept_cost)
+    kinds = [ended.kind for ended in history.trials]
+    assert kinds == [Kind.NEW] * 4 + [Kind.LONGER] * 4 + [Kind.ENSEMBLE]
+    first, second, *_ = (ended.point["steps"] for ended in history.trials[4:8])
+    assert first / second == pytest.approx(8 / 6, rel=0.05)
+    assert 60 * minutes - 20 <= end <= 60 * minutes
+
+
+def test_fill_leaves_time_for_the_refit_of_a_trial_with_folds():
+    history, end = simulate(filling(10), lambda point: point["steps"])
+    assert history.refit.state == "complete"
+    assert 570 <= end <= 600
+
+
+def short_trials(rules):
+    return [trial(number, point, cost=kept_cost(point)) for number, point in enumerate(rules.space.starts)]
+
+
+def test_fill_gives_each_worker_a_dear_trial_and_a_cheap_one():
+    rules = filling(10, workers=2)
+    first, second, *_ = next_step(history_of(*short_trials(rules)), rules, 0).proposals
+    usable = (600 - 13 - 2 * 5) / 1.04
+    assert (first.point["steps"], second.point["steps"]) == (int(usable * 8 / 9), int(usable * 6 / 7))
+
+
+@pytest.mark.parametrize(("status", "steps"), [(Status.INTERRUPTED, 400), (Status.STOPPED, 261)])
+def test_fill_resumes_a_killed_trial_at_its_length_and_shortens_one_that_was_too_slow(status, steps):
+    rules = filling(10, workers=2)
+    cut = trial(4, {"size": 0, "steps": 400}, status, kind=Kind.LONGER, cost=Cost(805, 800, 0))
+    step = next_step(history_of(*short_trials(rules), cut), rules, 0)
+    assert step.proposals[0].point == {"size": 0, "steps": steps}

@@ -93,7 +93,7 @@ class _TrialRun:
         except OutOfTime as late:
             rules = self._ledger.rules
             needed = late.began - rules.started + rules.tasks * late.seconds
-            ending = Ending(Status.STOPPED, str(late), needs_minutes=needed / 60)
+            ending = Ending(Status.STOPPED, str(late), cost=late.cost, needs_minutes=needed / 60)
         except Exception as error:
             if is_from_outside(error):
                 raise

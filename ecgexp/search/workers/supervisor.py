@@ -64,8 +64,18 @@ class Supervisor:
         deadline = time.time() + 60 * plan.search.minutes if plan.search.minutes else None
         self._storage.atomically(partial(register_tasks, self._storage, self.store, stored, plan))
         started = started or time.time()
+        workers = plan.search.workers
+        if workers == "auto":
+            workers = 1 if launcher else launching.local_workers()
         self._command = Command(
-            uuid.uuid4().hex, plan, stored.experiment, stored.prefix, command_line(), started, deadline
+            uuid.uuid4().hex,
+            plan,
+            stored.experiment,
+            stored.prefix,
+            command_line(),
+            started,
+            deadline,
+            workers,
         )
         self.ledgers = with_retries(
             lambda: [Ledger(self._storage, self._command, task) for task in plan.tasks]
@@ -135,10 +145,8 @@ class Supervisor:
             self._presented, self._presenting_due = finished, time.monotonic() + pause
 
     def _worker_count(self, statuses: list[TaskStatus]) -> int:
-        wanted = self._command.plan.search.workers
-        if wanted == "auto":
-            wanted = 1 if self._launcher else launching.local_workers()
-        return max(min(wanted, sum(status.open_jobs + len(status.history.running) for status in statuses)), 1)
+        jobs = sum(status.open_jobs + len(status.history.running) for status in statuses)
+        return max(min(self._command.workers, jobs), 1)
 
     def _staff(self, statuses: list[TaskStatus], workers: int) -> None:
         if len(self._idle_deaths) >= _IDLE_DEATHS:
