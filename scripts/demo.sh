@@ -17,5 +17,13 @@ folder=$(ecgexp data fetch "$dataset" | sed -n '1s/^[^ ]* [0-9]* records in //p'
 for record in "$folder"/*.hea; do break; done
 step ecgexp predict "$record" --model "demo-$dataset" --out beats.csv
 
-printf '\nThe labels are in demo/beats.csv. To compare the runs in the MLflow UI:\n\n'
+# Whole records, each with several labels.
+step ecgexp train name=demo-records dataset=simulated_records model=record_net trainer=records \
+    trainer.batch_size=16 protocol.folds=0
+step ecgexp promote demo-records --as demo-records
+folder=$(ecgexp data fetch simulated_records | sed -n '1s/^[^ ]* [0-9]* records in //p')
+for record in "$folder"/*.hea; do break; done
+step ecgexp predict "$record" --model demo-records --out record.csv
+
+printf '\nThe labels are in demo/beats.csv and demo/record.csv. To compare the runs in the MLflow UI:\n\n'
 printf '    cd demo && %s ui\n\n' "$(command -v ecgexp)"

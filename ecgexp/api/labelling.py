@@ -1,9 +1,10 @@
-"""Reading recordings and labelling their beats."""
+"""Reading recordings, and labelling their beats or each as a whole."""
 
 import warnings
 from collections.abc import Iterable, Sequence
 from functools import partial
 from pathlib import Path
+from typing import Any, cast
 from weakref import WeakKeyDictionary
 
 import numpy as np
@@ -17,6 +18,8 @@ from ecgexp.dsp.guesses import check_guesses
 from ecgexp.errors import EcgexpError
 from ecgexp.examples.example_kinds import kind_of
 from ecgexp.examples.kind import ExampleKind, FileOptions, Material
+from ecgexp.examples.records import Records
+from ecgexp.experiments.output_files import recording_paths
 from ecgexp.inference.classifier import Classifier
 from ecgexp.recordings.formats import reading
 from ecgexp.recordings.recording import Recording
@@ -93,6 +96,8 @@ def label_beats(
         fs: An array's sampling rate in Hz.
         beats: The R peaks as sample numbers, in place of detection.
     """
+    if isinstance(_kind(classifier), Records):
+        raise EcgexpError("This classifier labels whole records, not beats. Use `label_records`.")
     kind, material = _taken(recording, classifier, fs)
     labelled = kind.label(material, classifier, beats)
     table = labelled.table()
@@ -102,32 +107,58 @@ def label_beats(
     return table
 
 
-def label_records(paths: Iterable[Path | str] | Path | str, classifier: Classifier) -> pd.DataFrame:
-    """Return a row for each whole record: `record`, `labels` and `p_<class>`, or for a number `value`.
+def label_records(
+    paths: Iterable[Path | str | Recording | ArrayLike] | Path | str | Recording,
+    classifier: Classifier,
+    *,
+    lead: str | None = None,
+    fs: float | None = None,
+    unit: str | None = None,
+    encoding: str | None = None,
+    columns: Path | str | None = None,
+) -> pd.DataFrame:
+    """Return a row for each whole record, in order: `record`, `labels` and `p_<class>`, or else `value`.
 
     Args:
-        paths: Files in any supported format.
+        paths: Files in any supported format, folders of them, recordings, or arrays in mV with a row or a
+            column for each of the classifier's leads. A DataFrame's columns name its leads.
         classifier: One of whole records, such as `load_classifier("shipped:ptbxl")`.
+        lead: The leads to read in place of the classifier's own, such as `"I"` or `"II,V1"`.
+        fs: The sampling rate in Hz of arrays, and of files that do not state theirs.
+        unit: `mV`, `uV` or `V`, for files that do not state theirs.
+        encoding: That of text files that are neither Unicode nor Windows-1252, such as `cp1251`.
+        columns: The path of a table with `record` and the columns that the model takes, such as `age`.
     """
     kind = _kind(classifier)
     if not kind.labels_recordings:
         raise EcgexpError("This classifier labels beats, not whole records. Use `label_beats`.")
+    is_one = isinstance(paths, str | Path | Recording) or getattr(paths, "ndim", 0) == 2
+    records: list[Any] = []
+    for given in [paths] if is_one else cast(Iterable[Any], paths):
+        is_path = isinstance(given, str | Path)
+        records += recording_paths([record_path(given).expanduser()], encoding) if is_path else [given]
+    options = FileOptions(lead, fs, unit, encoding, len(records) > 1, Path(columns) if columns else None)
     names, outputs = [], [classifier.no_outputs()]
-    for path in [paths] if isinstance(paths, str | Path) else paths:
-        material = kind.read(record_path(path), classifier.description, FileOptions())
+    for number, record in enumerate(records):
+        if isinstance(record, Path):
+            material = kind.read(record, classifier.description, options)
+        else:
+            material = _taken(record, classifier, fs)[1]
         labelled = kind.label(material, classifier)
-        names.append(material.name)
+        names.append(material.name or str(number))
         outputs.append(labelled.outputs)
         for doubt in labelled.summary()["warnings"]:
-            warnings.warn(f"{path}: {doubt}", stacklevel=2)
-    columns = classifier.description.target.columns(np.concatenate(outputs))
-    return pd.DataFrame({"record": names, **columns}).rename(columns={"label": "labels"})
+            warnings.warn(f"Record {names[-1]}: {doubt}", stacklevel=2)
+    answers = classifier.description.target.columns(np.concatenate(outputs))
+    return pd.DataFrame({"record": names, **answers}).rename(columns={"label": "labels"})
 
 
 def network_inputs(
     recording: Recording | ArrayLike, classifier: Classifier, *, fs: float | None = None
 ) -> dict[str, Floats]:
     """Return what the classifier's network, or an export of it, takes for each row of `label_beats`.
+
+    For a whole record the rows are its windows, and the mean of their outputs is its answer.
 
     Args:
         recording: As for `label_beats`.

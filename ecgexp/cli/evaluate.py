@@ -5,7 +5,7 @@ import json
 import math
 import re
 from pathlib import Path
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, Any
 
 from ecgexp.cli.predict import add_trust_code
 from ecgexp.errors import EcgexpError
@@ -13,6 +13,7 @@ from ecgexp.wording import counted
 from ecgexp.writing import replacing
 
 if TYPE_CHECKING:
+    from ecgexp.evaluation.intervals import Estimate
     from ecgexp.evaluation.outcome import Evaluation
     from ecgexp.tracking.runs import Run
 
@@ -84,21 +85,24 @@ def run(arguments: argparse.Namespace) -> None:
     from ecgexp.tracking.store import Store
 
     composed = compose(overrides)
+    classifier = open_classifier(model, arguments.trust_code)
+    column = classifier.description.scheme.column
+    if column != "labels" and composed["dataset"]["scheme"] == "labels" and "target" in composed["dataset"]:
+        composed["dataset"]["target"] = column  # The folder need have no other labels than the model's.
     config = complete(composed)
     recipe = to_recipe(config)
-    data = recipe.data
-    classifier = open_classifier(model, arguments.trust_code)
-    leads = recipe.preparation.leads if composed["dataset"]["leads"] else ()
-    options = arguments.start, arguments.annotated, arguments.unseen, leads
     evaluator = Evaluator(
-        _exact(model) or describe_model(None),
-        classifier,
-        data.selections,
-        data.lead,
-        *options,
-        arguments.times,
-        arguments.stress,
-        snrs,
+        model=_exact(model) or describe_model(None),
+        classifier=classifier,
+        selections=recipe.data.selections,
+        lead=recipe.data.lead,
+        leads=recipe.preparation.leads if composed["dataset"]["leads"] else (),
+        start_s=arguments.start,
+        annotated=arguments.annotated,
+        unseen=arguments.unseen,
+        times=arguments.times,
+        stress=arguments.stress,
+        snrs_db=snrs,
     )
     store = Store.open(create=True)
     found = evaluator.run(store, str(config["name"] or DEFAULT_NAME))
@@ -111,12 +115,13 @@ def run(arguments: argparse.Namespace) -> None:
 
 def _split(words: list[str]) -> tuple[str | None, list[str]]:
     model, overrides = (None, words) if "=" in words[0] else (words[0], words[1:])
-    if other := [it for it in overrides if not re.match(_KEYS, it)]:
+    other = [override for override in overrides if not re.match(_KEYS, override)]
+    if other:
         raise EcgexpError(
             f"{other[0]} has no effect here: the model brings its own settings. "
             "Give dataset=, dataset.records, .exclude, .also, .lead, .path, .options or name=."
         )
-    if not any(it.startswith("dataset=") for it in overrides):
+    if not any(override.startswith("dataset=") for override in overrides):
         raise EcgexpError("Name the database to score on, such as dataset=svdb.")
     return model, overrides
 
@@ -138,20 +143,15 @@ def _print_json(found: "Evaluation", run: "Run") -> None:
         "patients_on_both_sides": run.shares_patients,
         "test_looks": run.looks(),
         "unlabelled_records": found.unlabelled,
-        "scores": {name: estimate.as_json() for name, estimate in found.predictions.estimates().items()},
+        "scores": _plain(found.predictions.estimates()),
         "ec57": None,
     }
     if found.matrices:
-        limits = {
-            name: estimate.as_json()
-            for name, estimate in ec57.gross_estimates(found.matrices, found.patients).items()
-        }
-        result["ec57"] = ec57.summary(found.matrices) | {"intervals": limits}
+        limits = ec57.gross_estimates(found.matrices, found.patients)
+        result["ec57"] = ec57.summary(found.matrices) | {"intervals": _plain(limits)}
     if found.rhythms:
-        by_beat = af_episodes.beat_estimates(found.rhythms, found.patients)
-        result["af"] = af_episodes.summary(found.rhythms) | {
-            "intervals": {key: estimate.as_json() for key, estimate in by_beat.items()}
-        }
+        limits = af_episodes.beat_estimates(found.rhythms, found.patients)
+        result["af"] = af_episodes.summary(found.rhythms) | {"intervals": _plain(limits)}
     if found.stress:
         rows = [{"snr_db": snr, **scores} for snr, scores in found.stress.scores.items()]
         levels = [
@@ -159,6 +159,10 @@ def _print_json(found: "Evaluation", run: "Run") -> None:
         ]
         result["stress"] = {"noise": found.stress.kind, "levels": levels}
     print(json.dumps(result, indent=1))
+
+
+def _plain(estimates: "dict[str, Estimate]") -> dict[str, Any]:
+    return {name: estimate.as_json() for name, estimate in estimates.items()}
 
 
 def _print_tables(found: "Evaluation", run: "Run") -> None:
@@ -172,14 +176,12 @@ def _print_tables(found: "Evaluation", run: "Run") -> None:
         print_gross(found.matrices, found.patients)
     if found.rhythms:
         print_episodes(found.rhythms, found.patients)
-    scored = (
-        "beats that were found"
-        if found.matrices
-        else "annotated beats"
-        if found.patients
-        else "labelled recordings"
-    )
-    print(f"The model's classes, on the {scored}:")
+    if found.patients:
+        print(
+            f"The model's classes, on the {'beats that were found' if found.matrices else 'annotated beats'}:"
+        )
+    else:
+        print(f"On {counted(len(found.predictions), 'labelled recording')}:")
     evidence = found.predictions.support()
     print_table(class_rows(found.predictions.target, found.predictions.estimates(), evidence, run.kind.noun))
     if found.stress:
@@ -188,6 +190,4 @@ def _print_tables(found: "Evaluation", run: "Run") -> None:
     if found.unlabelled:
         fate = "their beats count as missed" if found.matrices else "they are left out"
         notes.append(f"{counted(len(found.unlabelled), 'record')} could not be labelled; {fate}.")
-    print(
-        "\n".join([*notes, phrases.looks(run.looks()), *phrases.run_caveats(run), f"Logged as run {run.id}."])
-    )
+    print(*notes, phrases.looks(run.looks()), *phrases.run_caveats(run), f"Logged as run {run.id}.", sep="\n")

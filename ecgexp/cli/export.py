@@ -20,10 +20,11 @@ def configure(parser: argparse.ArgumentParser) -> None:
         type=Path,
         action="append",
         metavar="RECORDING",
-        help="compare on its beats; repeatable (default: MIT-BIH 208 and 209)",
+        help="compare on this file or folder; repeatable (default for beats: MIT-BIH 208 and 209)",
     )
     add("--lead", help="the lead of those recordings")
     add("--fs", type=float, metavar="HZ", help="their sampling rate, where they do not say")
+    add("--unit", help="mV, uV or V, likewise")
     add_encoding(parser)
 
 
@@ -38,7 +39,7 @@ def run(arguments: argparse.Namespace) -> None:
     FORMATS[arguments.format].require()
     path = _output(arguments, FORMATS[arguments.format].suffix)
     classifier = open_classifier(arguments.model, arguments.trust_code)
-    options = FileOptions(arguments.lead, arguments.fs, encoding=arguments.encoding)
+    options = FileOptions(arguments.lead, arguments.fs, arguments.unit, arguments.encoding)
     agreement = export(classifier, arguments.check or [], options, arguments.format, arguments.int8, path)
     print(f"Wrote {path} ({path.stat().st_size / 1000:,.0f} kB) and {description_path(path)}.")
     checked = ", ".join(file.stem for file in arguments.check) if arguments.check else "MIT-BIH"

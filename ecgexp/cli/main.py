@@ -24,21 +24,25 @@ COMMANDS = {
     "promote": "register a study's winner or a run, and make it champion if it passes the gate",
     "rollback": "restore a name's previous champion",
     "models": "list registered versions and their aliases",
-    "predict": "label the beats of recordings",
+    "predict": "label recordings, beat by beat or as whole records",
     "evaluate": "score a model on a database, from the raw signal",
     "score": "compare annotation files beat by beat (ANSI/AAMI EC57)",
     "serve": "serve a champion over HTTP",
     "export": "write a model as ONNX or LiteRT",
     "repeat": "run a logged run again from its config",
-    "data": "fetch a database, count its beats and patients, or export them",
+    "data": "fetch a database, count its examples and patients, or export its beats",
 }
+_LIBRARY_NOTICES = (
+    ".*Any type hint is inferred as AnyType",  # MLflow, of one of its own classes.
+    r"\s*Warning. tf.lite.Interpreter is deprecated",  # TensorFlow's converter, of TensorFlow's interpreter.
+)
 
 
 def main() -> NoReturn:
     keep_libraries_quiet()
-    if not sys.warnoptions and not os.environ.get("ECGEXP_DEBUG"):
-        # What libraries warn each other of is nothing that a user can act on.
-        warnings.simplefilter("ignore")
+    if not sys.warnoptions:
+        for message in _LIBRARY_NOTICES:
+            warnings.filterwarnings("ignore", message, UserWarning)
     try:
         with showing_messages():
             status = dispatch(sys.argv[1:])
@@ -59,7 +63,8 @@ def main() -> NoReturn:
 
 def dispatch(argv: list[str]) -> int:
     allow_local_modules()
-    if asked := [place for place, word in enumerate(argv) if word in ("-sc", "--shell-completion")]:
+    asked = [place for place, word in enumerate(argv) if word in ("-sc", "--shell-completion")]
+    if asked:
         from ecgexp.cli.completion import shell_completion
 
         shell_completion(argv[asked[0] + 1 :], COMMANDS)
@@ -80,6 +85,5 @@ def dispatch(argv: list[str]) -> int:
         formatter_class=argparse.RawDescriptionHelpFormatter,
     )
     command.configure(parser)
-    return (
-        command.run(parser.parse_intermixed_args(spelled_out(argv[1:]) if name == "train" else argv[1:])) or 0
-    )
+    words = spelled_out(argv[1:]) if name == "train" else argv[1:]
+    return command.run(parser.parse_intermixed_args(words)) or 0

@@ -1,4 +1,4 @@
-"""`ecgexp predict`: label the beats of files or folders."""
+"""`ecgexp predict`: label files or folders, beat by beat or as whole records."""
 
 import argparse
 import json
@@ -13,7 +13,7 @@ from typing import TypeVar
 from ecgexp.errors import EcgexpError
 
 T = TypeVar("T")
-_RECORDING_FLAGS = ("annotator", "review", "lead", "fs", "unit", "beats")
+_RECORDING_FLAGS = ("annotator", "review", "lead", "fs", "unit", "beats", "columns")
 log = logging.getLogger(__name__)
 
 MODEL_HELP = (
@@ -54,7 +54,12 @@ def configure(parser: argparse.ArgumentParser) -> None:
         help="the CSV, a folder, or - for standard output (default: ./NAME.beats.csv or .record.csv)",
     )
     add("--annotator", metavar="EXT", help="also write a WFDB annotation file, NAME.EXT, beside the CSV")
-    add("--review", type=Path, metavar="PAGE", help="draw the least certain beats in this HTML file")
+    add(
+        "--review",
+        type=Path,
+        metavar="PAGE",
+        help="draw the least certain beats, or each whole record, in this HTML file",
+    )
     add("--json", action="store_true", help="print the summaries as JSON")
     add(
         "--lead",
@@ -65,6 +70,12 @@ def configure(parser: argparse.ArgumentParser) -> None:
     add("--unit", help="mV, uV, V or counts, where the file does not say")
     add_encoding(parser)
     add("--beats", metavar="EXT", help="take beat positions from NAME.EXT in place of detecting them")
+    add(
+        "--columns",
+        type=Path,
+        metavar="TABLE",
+        help="each whole record's age, sex or other inputs of the model",
+    )
 
 
 def run(arguments: argparse.Namespace) -> int:
@@ -84,8 +95,10 @@ def run(arguments: argparse.Namespace) -> int:
     paths = [record_path(path) for path in arguments.paths]
     classifier = open_classifier(arguments.model, arguments.trust_code)
     kind = kind_of(classifier.description)
-    outputs = arguments.out, annotator, arguments.beats, arguments.review
-    requests = plan(paths, *outputs, arguments.encoding, kind.csv_suffix)
+    options = FileOptions(
+        arguments.lead, arguments.fs, arguments.unit, arguments.encoding, columns=arguments.columns
+    )
+    requests = plan(paths, arguments.out, annotator, arguments.beats, arguments.review, options, kind)
     for flag in _RECORDING_FLAGS:
         if getattr(arguments, flag) and flag not in kind.flags:
             raise EcgexpError(kind.why_not(flag, classifier.description))
@@ -93,13 +106,10 @@ def run(arguments: argparse.Namespace) -> int:
     for warning in warnings:
         log.warning("%s", warning)
 
-    options = FileOptions(
-        arguments.lead, arguments.fs, arguments.unit, arguments.encoding, requests[0].in_batch
-    )
     results = predict(requests, classifier, options, bool(arguments.review))
     summaries, sections = [], []
     with closing(results), closing(_with_progress(results, len(requests))) as shown:
-        for summary, lines, section in shown:
+        for summary, lines, section, _ in shown:
             summaries.append(summary)
             sections += [section] if section else []
             if lines and not arguments.json:

@@ -34,6 +34,12 @@ class FileOptions:
     unit: str | None = None
     encoding: str | None = None
     one_of_many: bool = False
+    columns: Path | None = None
+    """A table with a row for each whole record, and the columns that a model takes, such as age."""
+
+    def stated(self) -> dict[str, Any]:
+        """Return the arguments that every reader of files takes."""
+        return {"fs": self.fs, "unit": self.unit, "encoding": self.encoding, "one_of_many": self.one_of_many}
 
 
 class Completion(NamedTuple):

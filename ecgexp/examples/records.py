@@ -2,7 +2,8 @@
 
 import logging
 from collections.abc import Iterator, Sequence
-from dataclasses import asdict, dataclass, replace
+from dataclasses import dataclass, replace
+from functools import lru_cache
 from pathlib import Path
 from typing import Any
 
@@ -13,6 +14,7 @@ from ecgexp.beats.preparation import Inputs, Preparation
 from ecgexp.beats.record_features import RECORD_FEATURES
 from ecgexp.beats.scheme import Scheme
 from ecgexp.beats.selection import Selection
+from ecgexp.digests import file_state
 from ecgexp.errors import EcgexpError
 from ecgexp.evaluation.predictions import Target, Truth
 from ecgexp.evaluation.targets import TARGETS
@@ -26,6 +28,7 @@ from ecgexp.inference.classifier import Classifier, Description
 from ecgexp.inference.labelled import Labelled, signal_line, signal_summary
 from ecgexp.recordings.databases.database import Database
 from ecgexp.recordings.formats.reading import header_facts, open_recording, read_named_leads
+from ecgexp.recordings.formats.text.named_columns import read_columns
 from ecgexp.recordings.named_leads import named_leads
 from ecgexp.recordings.recording import Recording
 from ecgexp.wording import counted
@@ -46,21 +49,18 @@ class LabelledRecord(Labelled):
         answers = {name: values[0].item() for name, values in super().columns().items()}
         findings = self.description.target.findings(self.outputs[0])
         titles = {name: self.description.scheme.titles.get(name, name) for name in findings}
-        unknown = [
-            column.name
-            for column in self.description.preparation.columns
-            if not self.recording.facts.get(column.name)
-        ]
-        warnings = (
-            [f"The model also takes {' and '.join(unknown)}, which this record does not state."]
-            if unknown
-            else []
-        )
-        flat = [
-            lead.lead for lead in (self.recording, *self.recording.other_leads) if np.nanstd(lead.signal) == 0
-        ]
-        warnings += [f"Lead {', '.join(flat)} is flat, so the answer may be wrong."] if flat else []
-        return signal_summary(self.recording) | answers | {"findings": titles, "warnings": warnings}
+        return signal_summary(self.recording) | answers | {"findings": titles, "warnings": self._doubts()}
+
+    def _doubts(self) -> list[str]:
+        recording, doubts = self.recording, []
+        taken = [column.name for column in self.description.preparation.columns]
+        unknown = " and ".join(name for name in taken if not recording.facts.get(name))
+        if unknown:
+            doubts.append(f"The model also takes {unknown}, which this record does not state. See --columns.")
+        flat = [lead.lead for lead in (recording, *recording.other_leads) if np.nanstd(lead.signal) == 0]
+        if flat:
+            doubts.append(f"Lead {', '.join(flat)} is flat, so the answer may be wrong.")
+        return doubts
 
     def lines(self) -> dict[str, str]:
         titles, findings = self.description.scheme.titles, self.description.target.findings(self.outputs[0])
@@ -83,7 +83,7 @@ class Records(ExampleKind):
         '{"signal": [a list of samples in mV for each lead], "fs": rate in Hz}, and optionally "leads": '
         '[their names], "summary": true and the columns that the model takes, such as "age"'
     )
-    flags = ("lead", "fs", "unit", "review")
+    flags = ("lead", "fs", "unit", "review", "columns")
     csv_suffix = ".record.csv"
     labels_recordings = True
     unused = (
@@ -130,23 +130,23 @@ class Records(ExampleKind):
         return None
 
     def read(self, path: Path, description: Description, options: FileOptions) -> Recording:
-        leads, stated = description.preparation.leads, asdict(options)
-        chosen = stated.pop("lead")
+        leads, chosen = description.preparation.leads, options.lead
         if len(leads) > 1 and chosen:
-            leads = [name.strip() for name in chosen.split(",")]
+            leads = tuple(name.strip() for name in chosen.split(","))
         if len(leads) > 1 or (leads and not chosen):
-            recording = read_named_leads(path, leads, **stated)
+            recording = read_named_leads(path, leads, **options.stated())
         else:
-            recording = open_recording(path, lead=chosen, **stated).recording()
+            recording = open_recording(path, lead=chosen, **options.stated()).recording()
         log.info("%s: %s.", path, "; ".join(recording.notes))
-        return replace(recording, facts=header_facts(path))
+        row = _row_of(path, options.columns, options.encoding) if options.columns else {}
+        return replace(recording, facts=header_facts(path) | row)
 
     def given(self, value: Any, description: Description, fs: float | None) -> Recording:
         """An array holds the classifier's leads in its order. A DataFrame's columns name its leads."""
         recording = signals.given_signals(value, fs, description.preparation.lead_count)
         leads = [recording, *recording.other_leads]
         if isinstance(value, Recording):
-            return _matched(leads, [lead.lead for lead in leads], description)
+            return replace(_matched(leads, [lead.lead for lead in leads], description), facts=value.facts)
         names = [str(name) for name in getattr(value, "columns", description.preparation.leads)]
         return _matched(leads, names, description)
 
@@ -199,6 +199,34 @@ class Records(ExampleKind):
 
     def limits(self, description: Description) -> list[str]:
         return ["Other devices and populations are untested. It finds nothing but what its outputs name."]
+
+
+def _row_of(path: Path, table: Path, encoding: str | None) -> dict[str, str]:
+    """A row names its record by the end of the file's path, with or without the extension."""
+    if not table.is_file():
+        raise EcgexpError(f"There is no table {table}. Check --columns.")
+    rows, parts = _rows_by_record(table, encoding, file_state(table)), path.absolute().parts
+    for start in range(len(parts)):
+        ending = "/".join(parts[start:])
+        for name in map(_record_key, (ending, ending.removesuffix(path.suffix))):
+            if name in rows:
+                return rows[name]
+    return {}
+
+
+@lru_cache(maxsize=1)
+def _rows_by_record(table: Path, encoding: str | None, _state: object) -> dict[str, dict[str, str]]:
+    columns = read_columns(table, ["record"], encoding).columns
+    rows = [
+        dict(zip(columns, map(str.strip, cells), strict=True))
+        for cells in zip(*columns.values(), strict=True)
+    ]
+    return {_record_key(row["record"]): row for row in rows}
+
+
+def _record_key(name: str) -> str:
+    """A spreadsheet saves 00017 as 17."""
+    return str(int(name)) if name.isdecimal() else name.replace("\\", "/").casefold()
 
 
 def _crops(recording: Recording, description: Description) -> Crops:

@@ -2,7 +2,7 @@
 
 import logging
 from collections.abc import Mapping, Sequence
-from dataclasses import asdict, replace
+from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
@@ -31,7 +31,7 @@ def read_signals(path: Path, leads: Sequence[str], options: FileOptions) -> Reco
     """Return what a classifier of these `leads` takes from a file."""
 
     def read(path: Path, lead: str | None) -> Recording[Signal]:
-        channel = open_recording(path, **asdict(replace(options, lead=lead)))
+        channel = open_recording(path, lead=lead, **options.stated())
         fits = len(channel.signal) * max(len(leads), 1) <= HELD_SAMPLES
         return channel.holding(_in_memory(channel.signal) if fits else channel.signal)
 

@@ -72,4 +72,4 @@ class Strips(Beats):
         return {name: dtype for name, dtype in super().columns(classifier).items() if name != "rhythm"}
 
     def why_not(self, flag: str, description: Description) -> str:
-        return "This model labels whole recordings, not beats. Leave out --annotator and --beats."
+        return f"This model labels whole recordings, not beats. Leave out --{flag}."

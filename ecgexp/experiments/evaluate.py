@@ -32,6 +32,7 @@ from ecgexp.tracking.provenance import command_line
 from ecgexp.tracking.run_log import RunLog
 from ecgexp.tracking.store import Store
 from ecgexp.tracking.tags import Role, Tag
+from ecgexp.wording import counted, listed
 
 log = logging.getLogger(__name__)
 
@@ -63,6 +64,8 @@ class Evaluator:
             raise EcgexpError("A stress test needs the signals. Leave out --times.")
         if self.times and not self.classifier.rr_classifier:
             raise EcgexpError(f"{self.model} has no rhythm stage, and needs the signals. Leave out --times.")
+        if self._kind.noun != "beat" and (self.annotated or self.start_s):
+            raise EcgexpError(f"{self.model} labels whole records. Leave out --annotated and --from.")
         records = self._records()
         return replace(self, times=self.times or self._falls_to_times(records))._run(store, study, records)
 
@@ -92,7 +95,7 @@ class Evaluator:
         noise = Noise(self.selections[0].source.mirror, testing=True)
         tags = self._tags(records)
         noise_params = {"stress": self.stress, "stress.noise": noise.digest} if self.stress else {}
-        name = f"evaluate {self.model} on {' and '.join(it.source.name for it in self.selections)}"
+        name = f"evaluate {self.model} on {' and '.join(chosen.source.name for chosen in self.selections)}"
         name = marked(name, tags[Tag.SIMULATED] == "true")
         with RunLog.start(store, store.experiment(study), name, tags).closing() as run:
             found = self._score(run.id, records)
@@ -100,9 +103,8 @@ class Evaluator:
                 found = replace(found, stress=self._stress(found, records, noise, self.stress, name))
             source = "From annotated beat times" if self.times else "From the raw signal"
             run.attach(prediction_files("test", found.predictions, f"{name}\n{source}") | found.files())
-            params = {
-                key: json.dumps(it).strip('"') for key, it in json.loads(tags[Tag.TASK_SETTINGS]).items()
-            }
+            settings = json.loads(tags[Tag.TASK_SETTINGS])
+            params = {key: json.dumps(value).strip('"') for key, value in settings.items()}
             run.write(found.metrics(), params | noise_params | {"model": self.model})
         return found
 
@@ -112,50 +114,54 @@ class Evaluator:
         found = {math.inf: clean.headline()}
         for snr in self.snrs_db:
             log.info("Adding %s at %g dB.", KINDS[kind], snr)
+            spoil = partial(noise.throughout, kind=kind, snr_db=snr)
             try:
-                found[snr] = self._score(
-                    clean.run_id, records, partial(noise.throughout, kind=kind, snr_db=snr)
-                ).headline()
+                found[snr] = self._score(clean.run_id, records, spoil).headline()
             except _NothingFoundError:
                 found[snr] = {key: math.nan if "predictivity" in key else 0.0 for key in found[math.inf]}
         return Stress(kind, found, stress_png(found, f"{title}\nWith recorded noise: {KINDS[kind]}"))
 
     def _records(self) -> list[tuple[Database, str]]:
-        description = self.classifier.description
-        databases = [(it.source.open(), it) for it in self.selections]
-        records = [(database, name) for database, it in databases for name in it.resolve(database)]
-        for database, _ in databases:
+        records = []
+        for selection in self.selections:
+            database = selection.source.open()
             self._kind.require_database(database)
+            records += [(database, name) for name in selection.resolve(database)]
         if self.unseen:
-            records = [(it, name) for it, name in records if it.patient(name) not in description.patients]
+            seen = set(self.classifier.description.patients)
+            records = [(database, name) for database, name in records if database.patient(name) not in seen]
         if not records:
-            raise EcgexpError(f"No records are left. Check dataset.records{' and --unseen' * self.unseen}.")
+            settings = "dataset.records and --unseen" if self.unseen else "dataset.records"
+            raise EcgexpError(f"No records are left. Check {settings}.")
         return records
 
     def _tags(self, records: list[tuple[Database, str]]) -> dict[str, str]:
         scheme = self._scored.description.scheme
         patients = sorted({database.patient(name) for database, name in records})
-        if seen := sorted(set(patients) & set(self.classifier.description.patients)):
-            some = ", ".join(seen[:5]) + ", ..." * (len(seen) > 5)
+        seen = sorted(set(patients) & set(self.classifier.description.patients))
+        if seen:
             text = "%s was trained on %d of these %d patients (%s). Add --unseen to leave them out."
-            log.warning(text, self.model, len(seen), len(patients), some)
+            log.warning(text, self.model, len(seen), len(patients), listed(seen, 5))
         settings = {
-            "dataset": [f"{it.source.name}:{' '.join(it.records)}"[:500] for it in self.selections],
+            "dataset": [
+                f"{chosen.source.name}:{' '.join(chosen.records)}"[:500] for chosen in self.selections
+            ],
             "dataset.scheme": scheme.name,
             "dataset.lead": "+".join(self.leads) or self.lead,
             "records": len(records),
             "from_s": self.start_s,
             "beats": "times" if self.times else "annotated" if self.annotated else "detected",
         }
-        listed = [(name, it.beat_time_files(name) if self.times else it.files(name)) for it, name in records]
-        files = digest([[name, *map(file_digest, paths)] for name, paths in listed])
+        contents = []
+        for database, name in records:
+            paths = database.beat_time_files(name) if self.times else database.files(name)
+            contents.append([name, *map(file_digest, paths)])
+        files, given_beats = digest(contents), self.annotated or self.times
         return {
             Tag.ROLE: Role.EVALUATION,
             Tag.COMMAND: command_line(),
             Tag.DATA: files,
-            Tag.TASK: digest(
-                files, scheme.names, settings["dataset.lead"], self.start_s, self.annotated or self.times
-            ),
+            Tag.TASK: digest(files, scheme.names, settings["dataset.lead"], self.start_s, given_beats),
             Tag.TASK_SETTINGS: json.dumps(settings),
             **kind_tags(self._kind, self._scored.description.target),
             Tag.PATIENTS: "shared" if seen else "apart",
@@ -172,27 +178,33 @@ class Evaluator:
     ) -> Evaluation:
         scheme, target = self._scored.description.scheme, self._scored.description.target
         matrices, rhythms, patients, unlabelled, parts = {}, {}, {}, [], []
-        marks_rhythms = False
+        marks_rhythms, without_truth = False, []
         for key, identity, recording in self._read(records):
-            labelled = self._label(spoil(recording))
+            labelled = recording and self._label(spoil(recording))
             if labelled:
                 samples, truth, outputs = labelled.against_truth(self.start_s)
-                parts.append(
-                    Predictions(target, truth, outputs, pd.DataFrame({"sample": samples}).assign(**identity))
-                )
+                table = pd.DataFrame({"sample": samples, **identity})
+                parts.append(Predictions(target, truth, outputs, table))
+                without_truth += [] if len(truth) else [key]
             else:
                 unlabelled.append(key)
-            if recording.annotations is not None:
+            if recording and recording.annotations is not None:
                 reference = _with_standard_symbols(recording.annotations, scheme)
                 called = labelled.annotations() if labelled else NO_ANNOTATIONS
                 if not self.times:
                     matrices[key] = ec57.compare_beats(reference, called, recording.fs, self.start_s)
-                length = len(recording.signal)
-                rhythms[key] = af_episodes.compare_episodes(
-                    reference, called, recording.fs, self.start_s, length
-                )
+                span = recording.fs, self.start_s, len(recording.signal)
+                rhythms[key] = af_episodes.compare_episodes(reference, called, *span)
                 marks_rhythms |= len(reference.rhythms().samples) > 0
                 patients[key] = identity["patient"]
+        if self._kind.labels_recordings and without_truth:
+            if not any(parts):
+                raise _NothingFoundError(
+                    f"No record has an answer in scheme {scheme.name}, which reads the column "
+                    f"{scheme.column} for {listed(scheme.names)}. Choose a dataset that has them."
+                )
+            left_out = f"{listed(without_truth)} ({counted(len(without_truth), 'record')})"
+            log.warning("Left out, with no answer in scheme %s: %s.", scheme.name, left_out)
         if not any(parts):
             raise _NothingFoundError(
                 f"Nothing with a class of scheme {scheme.name} was found after {self.start_s:g} s. "
@@ -203,24 +215,34 @@ class Evaluator:
             run_id, Predictions.joined(parts), matrices, patients, unlabelled, rhythms if tells else {}
         )
 
-    def _read(self, records: list[tuple[Database, str]]) -> Iterator[tuple[str, dict[str, str], Recording]]:
+    def _read(
+        self, records: list[tuple[Database, str]]
+    ) -> Iterator[tuple[str, dict[str, str], Recording | None]]:
+        """Yield each recording's key and identity, and itself unless it is damaged and may be skipped."""
+        lead, leads = (self.lead, self.leads) if self.times else self._leads()
         for position, (database, record) in enumerate(records):
             if position % max(10, len(records) // 10) == 0:
                 log.info("Labelled record %d of %d.", position + 1, len(records))
-            read = (
-                [database.beat_times(record)]
-                if self.times
-                else self._kind.stored(database, record, *self._leads())
-            )
-            for recording in read:
-                lead, source = lead_names(recording), database.source.name
-                key = f"{source}/" * (len(self.selections) > 1) + record + f" {lead}" * (self.lead == ALL)
-                patient = database.patient(record)
-                yield (
-                    key,
-                    {"database": source, "record": record, "patient": patient, "lead": lead},
-                    recording,
+            source = database.source
+            key = f"{source.name}/{record}" if len(self.selections) > 1 else record
+            identity = {"database": source.name, "record": record, "patient": database.patient(record)}
+            try:
+                stored = (
+                    [database.beat_times(record)]
+                    if self.times
+                    else self._kind.stored(database, record, lead, leads)
                 )
+                for recording in stored:
+                    names = lead_names(recording)
+                    yield f"{key} {names}" if lead == ALL else key, identity | {"lead": names}, recording
+            except EcgexpError as error:
+                if "skip_damaged" not in source.options:
+                    raise
+                if not source.options["skip_damaged"]:
+                    remedy = "Mend it, or leave it out with dataset.options.skip_damaged=true."
+                    raise EcgexpError(f"Record {record} cannot be used. {error}\n{remedy}") from error
+                log.warning("Left out record %s. %s", record, error)
+                yield key, identity, None
 
     def _leads(self) -> tuple[str | None, Sequence[str]]:
         """The classifier's own, unless the user names as many others."""

@@ -12,8 +12,10 @@ from ecgexp import __version__
 from ecgexp.arrays import Floats
 from ecgexp.beats.preparation import Inputs
 from ecgexp.errors import EcgexpError
+from ecgexp.evaluation.predictions import Target
 from ecgexp.examples.example_kinds import kind_of
 from ecgexp.examples.kind import ExampleKind, FileOptions
+from ecgexp.experiments.output_files import recording_paths
 from ecgexp.inference.classifier import Classifier, Description, inference_batch
 from ecgexp.inference.predictors.predictor import Feed
 from ecgexp.inference.runtimes import FORMATS, OUTPUT, converting
@@ -26,6 +28,8 @@ FLOAT_DIFFERENCE = 1e-3
 INT8_AGREEMENT = 0.98
 # Overall agreement would not notice that a rare class has vanished.
 INT8_CLASS_AGREEMENT, RARE = 0.9, 30
+SAME_NUMBER = 0.02
+"""Two numbers are the same answer if they differ by this share of the largest, or less."""
 log = logging.getLogger(__name__)
 
 
@@ -34,11 +38,13 @@ class Agreement:
     """How an export compares with the original."""
 
     beats: int
+    """Or windows of whole records."""
     same_label: float
+    """The share of answers that are the same. With several labels, each is an answer."""
     same_label_by_class: dict[str, float]
     """For each class that the original gives to at least `RARE` beats."""
     largest_difference: float
-    """In any probability."""
+    """In any probability, or in a number as a share of the largest."""
 
     def acceptable(self, int8: bool) -> bool:
         if not int8:
@@ -49,17 +55,25 @@ class Agreement:
     def __str__(self) -> str:
         classes = ", ".join(f"{name} {100 * share:.1f} %" for name, share in self.same_label_by_class.items())
         return (
-            f"the same label for {100 * self.same_label:.2f} % of {self.beats:,} beats"
-            f"{classes and f' ({classes})'}; probabilities differ by at most {self.largest_difference:.2g}"
+            f"the same answer for {100 * self.same_label:.2f} % of {self.beats:,} windows"
+            f"{classes and f' ({classes})'}; outputs differ by at most {self.largest_difference:.2g}"
         )
 
 
-def compare(original: Floats, exported: Floats, classes: Sequence[str]) -> Agreement:
-    labels = original.argmax(axis=1)
-    same = labels == exported.argmax(axis=1)
-    common = np.flatnonzero(np.bincount(labels) >= RARE).tolist()
-    by_class = {classes[index]: float(same[labels == index].mean()) for index in common}
-    return Agreement(len(same), float(same.mean()), by_class, float(np.abs(original - exported).max()))
+def agreement_of(original: Floats, exported: Floats, target: Target) -> Agreement:
+    differences = np.abs(original - exported)
+    if target.head.activation == "linear":
+        differences /= np.abs(original).max() or 1
+        return Agreement(
+            len(original), float((differences <= SAME_NUMBER).mean()), {}, float(differences.max())
+        )
+    answers = target.decisions(original), target.decisions(exported)
+    by_class = {
+        name: float(kept[given].mean())
+        for name, given, kept in zip(target.names, *(target.present(each).T for each in answers), strict=True)
+        if given.sum() >= RARE
+    }
+    return Agreement(len(original), float(np.equal(*answers).mean()), by_class, float(differences.max()))
 
 
 def export(
@@ -68,7 +82,7 @@ def export(
     """Write the network to `path` and its description beside it, or nothing if they disagree on `check`."""
     network, description = classifier.predictor.network, classifier.description
     kind = kind_of(description)
-    files = check or _default_check(kind, description)
+    files = recording_paths(check, options.encoding) if check else _default_check(kind, description)
     most = max(MOST_BEATS // len(files), 2)
     beats = Inputs.joined(
         kind.inputs(kind.read(file, description, options), classifier, most) for file in files
@@ -77,6 +91,8 @@ def export(
         log.warning("%s", warning)
     calibration = []
     if int8:
+        if len(beats.beat) < 2:
+            raise EcgexpError("--int8 needs more than one window to check on. Name more with --check.")
         # The beats that set the ranges are not those that the result is checked on.
         calibration = list(_feeds(classifier, beats.take(np.s_[::4])))
         beats = Inputs(*(np.delete(values, np.s_[::4], axis=0) for values in beats))
@@ -84,7 +100,7 @@ def export(
         content = FORMATS[name].convert(network, calibration)
         forward = FORMATS[name].load(content)
         exported = np.concatenate([forward(feed) for feed in _feeds(classifier, beats)])
-    agreement = compare(classifier.apply(beats), exported, classifier.classes)
+    agreement = agreement_of(classifier.apply(beats), exported, description.target)
     if not agreement.acceptable(int8):
         remedy = "Export it without --int8." if int8 else "Try the other format."
         raise EcgexpError(
@@ -98,6 +114,7 @@ def export(
         "inputs": {key: {"shape": tensor.shape, "dtype": "float32"} for key, tensor in network.input.items()},
         "output": OUTPUT,
         "classes": classifier.classes,
+        "target": description.target.settings(),
         "preparation": asdict(description.preparation),
         "rendering": asdict(description.rendering),
         "labels_recordings": kind.labels_recordings,

@@ -10,6 +10,7 @@ from pathlib import Path
 
 from ecgexp.errors import EcgexpError
 from ecgexp.examples.example_kinds import EXAMPLE_KINDS
+from ecgexp.examples.kind import ExampleKind, FileOptions
 from ecgexp.recordings.formats.reading import find_recordings
 from ecgexp.recordings.formats.wfdb.header import read_header
 
@@ -27,6 +28,8 @@ class Request:
     """None for standard output."""
     annotations: Path | None
     in_batch: bool
+    row_name: str | None
+    """What its row is called, where the batch shares one CSV."""
 
 
 def plan(
@@ -35,35 +38,37 @@ def plan(
     annotator: str | None,
     beats: str | None,
     review: Path | None,
-    encoding: str | None,
-    suffix: str,
+    options: FileOptions,
+    kind: ExampleKind,
 ) -> list[Request]:
     """Return a request for each recording. No output may replace an input or another output."""
-    paths = _recordings(given, encoding)
+    paths = recording_paths(given, options.encoding)
     several = len(paths) > 1 or given[0].is_dir()
     target = Path(out or ".")
     into_folder = out != "-" and (target.is_dir() or str(out).endswith(("/", os.sep)))
-    if several and not into_folder and (out == "-" or target.suffix.lower() == ".csv" or target.exists()):
+    names_csv = not into_folder and (out == "-" or target.suffix.lower() == ".csv")
+    shared = several and names_csv and kind.labels_recordings
+    if several and not (into_folder or shared) and (names_csv or target.exists()):
         raise EcgexpError(f"--out {out} can hold one recording only. Name a folder.")
     if not several and not paths[0].exists():
         raise EcgexpError(f"There is no recording {paths[0]}. Check the path.")
-    folder = target if several or into_folder else target.parent
-    requests = [
-        Request(
-            path,
-            path.with_name(f"{_stem(path)}.{beats.removeprefix('.')}") if beats else None,
-            None if out == "-" else folder / f"{name}{suffix}" if folder is target else target,
-            folder / f"{name}.{annotator}" if annotator else None,
-            several,
+    into_folder |= several and not shared
+    folder, requests = target if into_folder else target.parent, []
+    for path, name in zip(paths, _output_names(paths), strict=True):
+        csv = folder / f"{name}{kind.csv_suffix}" if into_folder else target
+        peaks = path.with_name(f"{_stem(path)}.{beats.removeprefix('.')}") if beats else None
+        annotations = folder / f"{name}.{annotator}" if annotator else None
+        requests.append(
+            Request(path, peaks, None if out == "-" else csv, annotations, several, name if shared else None)
         )
-        for path, name in zip(paths, _output_names(paths), strict=True)
-    ]
-    outputs = [review, *(path for request in requests for path in (request.csv, request.annotations))]
-    _check_outputs(filter(None, outputs), (path for request in requests for path in _input_files(request)))
+    outputs = [review, *{request.csv for request in requests}, *(request.annotations for request in requests)]
+    inputs = [options.columns, *(path for request in requests for path in _input_files(request))]
+    _check_outputs(filter(None, outputs), filter(None, inputs))
     return requests
 
 
-def _recordings(given: Sequence[Path], encoding: str | None) -> list[Path]:
+def recording_paths(given: Sequence[Path], encoding: str | None) -> list[Path]:
+    """Return the recordings that these files and folders stand for, each once."""
     paths = []
     for path in given:
         paths += find_recordings(path, encoding=encoding) if path.is_dir() else [path]
@@ -103,13 +108,8 @@ def _output_names(paths: Sequence[Path]) -> list[str]:
 def _input_files(request: Request) -> list[Path]:
     """Return the files that make up a recording, and its reference annotations."""
     header = _header(request.path)
-    files = [
-        request.path,
-        request.beats or request.path,
-        header,
-        header.with_suffix(".atr"),
-        header.with_suffix(".dat"),
-    ]
+    files = [request.path, *(header.with_suffix(suffix) for suffix in (".hea", ".atr", ".dat"))]
+    files += [request.beats] if request.beats else []
     with suppress(EcgexpError, OSError):  # A broken header is reported when the recording's turn comes.
         files += read_header(header).files()
     return files

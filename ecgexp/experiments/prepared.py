@@ -7,6 +7,8 @@ import pandas as pd
 
 from ecgexp.arrays import Floats, Indices, Strings
 from ecgexp.config.catalog import Config
+from ecgexp.errors import EcgexpError
+from ecgexp.examples.example_kinds import configured_kind
 from ecgexp.runner.setup import Setup
 
 
@@ -45,6 +47,11 @@ class PreparedBeats:
 
 def prepared_task(config: Config) -> PreparedBeats:
     """Return the beats, folds and test set that training with this completed config would use."""
+    if configured_kind(config["dataset"]).noun != "beat":
+        raise EcgexpError(
+            f"dataset={config['dataset']['name']} holds whole records, and only beats can be exported or "
+            "loaded as arrays. Choose a database of beats, or give `train` your own model."
+        )
     _, recipe, task = Setup.of(config)
     beats, split = task.examples, task.split
     windows, context = beats.inputs(np.arange(len(beats)))

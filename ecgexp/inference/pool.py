@@ -12,7 +12,6 @@ import pickle
 import signal
 import sys
 import threading
-import warnings
 from collections import deque
 from collections.abc import Callable, Generator, Sequence
 from concurrent.futures import ProcessPoolExecutor
@@ -70,8 +69,6 @@ def _start_worker(pickled_function: bytes) -> None:
     signal.signal(signal.SIGINT, signal.SIG_IGN)  # The parent decides.
     threading.Thread(target=_stop_with_parent, daemon=True).start()
     os.environ["OMP_NUM_THREADS"] = "1"
-    if not sys.warnoptions and not os.environ.get("ECGEXP_DEBUG"):
-        warnings.simplefilter("ignore")
     logger = logging.getLogger("ecgexp")
     logger.addHandler(QueueHandler(_records))
     logger.setLevel(logging.INFO)

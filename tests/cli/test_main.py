@@ -1,6 +1,9 @@
+import warnings
+
 import pytest
 
 from ecgexp import __version__
+from ecgexp.cli import main
 
 
 def test_the_version_is_printed(run_in_process, tmp_path):
@@ -12,3 +15,17 @@ def test_a_mistake_ends_alike_in_a_new_process_and_in_this_one(ecgexp, run_in_pr
     new, here = (run(*mistake.split(), cwd=tmp_path, ok=False) for run in (ecgexp, run_in_process))
     assert (here.returncode, here.stdout, here.stderr) == (new.returncode, new.stdout, new.stderr)
     assert "rror: " in new.stderr
+
+
+def test_only_named_notices_of_libraries_are_hidden(monkeypatch):
+    def warn(words):
+        warnings.warn("Any type hint is inferred as AnyType", stacklevel=1)
+        warnings.warn("The solver did not converge", stacklevel=1)
+
+    monkeypatch.setattr(main, "dispatch", warn)
+    monkeypatch.setattr("sys.warnoptions", [])
+    with warnings.catch_warnings(record=True) as shown:
+        warnings.simplefilter("always")
+        with pytest.raises(SystemExit):
+            main.main()
+    assert [str(warning.message) for warning in shown] == ["The solver did not converge"]

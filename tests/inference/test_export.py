@@ -7,7 +7,8 @@ import pytest
 import ecgexp
 from ecgexp.cli.main import dispatch
 from ecgexp.errors import EcgexpError
-from ecgexp.experiments.export import compare
+from ecgexp.evaluation.targets import OneClass
+from ecgexp.experiments.export import agreement_of
 from ecgexp.inference import runtimes
 
 
@@ -61,7 +62,7 @@ def test_an_export_that_disagrees_is_not_written(export, classifier, monkeypatch
 
 def test_losing_a_rare_class_is_a_disagreement():
     original = np.eye(2)[[0] * 3960 + [1] * 40]
-    agreement = compare(original, np.eye(2)[[0] * 4000], ["N", "V"])
+    agreement = agreement_of(original, np.eye(2)[[0] * 4000], OneClass(("N", "V"), ("N", "V")))
     assert (agreement.same_label, agreement.same_label_by_class) == (0.99, {"N": 1, "V": 0})
     assert not agreement.acceptable(int8=True)
 

@@ -239,3 +239,13 @@ def test_the_review_page_draws_ecg_paper_least_certain_first(predict, write, ecg
     samples = [int(beat.locator("title").text_content().split()[1].rstrip(":")) for beat in beats]
     centres = [box["x"] + box["width"] / 2 for box in (beat.bounding_box() for beat in beats)]
     assert np.diff(centres) / paper["width"] * 10 == pytest.approx(np.diff(samples) / 360, abs=0.02)
+
+
+def test_a_lead_is_found_by_its_name_in_another_code_page(ecg, predict, tmp_path, capsys):
+    path = tmp_path / "own.csv"
+    pd.DataFrame({"шум": 0 * ecg.signal, "грудь": ecg.signal}).to_csv(path, index=False, encoding="cp1251")
+    flags = ["--lead", "грудь", "--fs", ecg.fs, "--unit", "mV", "--out", tmp_path, "--json"]
+    with pytest.raises(EcgexpError, match="encoding"):
+        predict(path, *flags)
+    predict(path, *flags, "--encoding", "cp1251")
+    assert json.loads(capsys.readouterr().out)["recordings"][0]["lead"] == "грудь"

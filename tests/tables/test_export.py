@@ -45,6 +45,19 @@ def test_a_flat_export_keeps_patients_apart_and_is_read_back_as_a_table(name, re
 
 
 @pytest.mark.long
+def test_a_patients_name_is_no_formula_in_a_spreadsheet(beats_of):
+    windows, labels = beats_of(60)
+    patients = np.repeat(["=1+1", "+SUM(A1)", "-2+3", "@x", "plain", "other"], 10)
+    pd.DataFrame(windows).assign(patient=patients, label=labels).to_csv("own.csv", index=False)
+    # A database's name leads each of its patients' names.
+    settings = ["dataset=table", "dataset.path=own.csv", "dataset.name='=HYPERLINK(1)'", "protocol.folds=2"]
+    dispatch(["data", "export", *settings, "--out", "out.csv"])
+    written = pd.read_csv("out.csv")
+    assert set(written["database"]) == {"'=HYPERLINK(1)"}
+    assert set(written["patient"]) == {f"'=HYPERLINK(1)/{patient}" for patient in patients}
+    assert written["x0"].min() < 0  # A negative number stays a number.
+
+
 def test_each_column_of_a_sequence_of_two_leads_says_what_it_holds():
     settings = [*COHORT, "model=sequence_net", "dataset.leads=[1,2]", "model.context=[intervals]"]
     dispatch(["data", "export", *settings, "--format", "parquet"])

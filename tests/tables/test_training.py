@@ -83,6 +83,16 @@ def test_its_classifier_labels_tables_wherever_it_is_used(run, beats_of, tmp_pat
         assert found["p_1"].to_numpy() == pytest.approx(written["p_1"], abs=1e-4)
 
 
+def test_a_label_in_another_code_page_is_read_and_is_no_formula(run, beats_of, tmp_path):
+    given = ["=1+1", "@SUM(A1)", "норма", "-2+3", "1", "2"]
+    table = pd.DataFrame(beats_of(6)[0]).add_prefix("x").assign(label=given)
+    table.to_csv(tmp_path / "own.csv", index=False, encoding="cp1251")
+    flags = ["--model", "rows", "--encoding", "cp1251", "--out", str(tmp_path / "out.csv")]
+    dispatch(["predict", str(tmp_path / "own.csv"), *flags])
+    written = pd.read_csv(tmp_path / "out.csv")["given_label"]
+    assert list(written) == ["'=1+1", "'@SUM(A1)", "норма", "'-2+3", "1", "2"]
+
+
 def test_its_classifier_says_why_it_cannot_label_a_recording(run, tmp_path):
     signal = np.sin(np.arange(3600) / 10)
     np.savetxt(tmp_path / "ecg.csv", np.column_stack([np.arange(3600) / 360, signal]), delimiter=",")
