@@ -103,7 +103,7 @@ def test_every_door_gives_the_same_answer(name, models, headers, predict, capsys
     (summary,) = json.loads(capsys.readouterr().out)["recordings"]
     request = {"signal": leads.T.to_numpy()[::-1].tolist(), "fs": 500, "leads": list(leads)[::-1]}
     for table in (
-        pd.read_csv(f"{headers[0].stem}.record.csv"),
+        pd.read_csv(f"{headers[0].stem}.record.csv", keep_default_na=False),
         pd.DataFrame([summary])[expected.select_dtypes("number").columns],
         ecgexp.label_records(leads.to_numpy(), classifier, fs=500),
         ecgexp.label_records([leads.iloc[:, ::-1].rename(columns=str.lower)], classifier, fs=500),
@@ -170,7 +170,7 @@ def test_a_batch_can_share_one_table_and_names_what_it_skips(models, headers, pr
 @pytest.mark.parametrize(
     ("change", "message"),
     [
-        (lambda leads: leads.drop(columns=["V2", "V5"]), "lacks the leads V2, V5"),
+        (lambda leads: leads.drop(columns=["V2", "V5"]), "lacks lead V2, V5"),
         (lambda leads: (leads * 1000).add_suffix(" (mV)"), "cannot be millivolts"),
         (lambda leads: (leads / 1000).add_suffix(" (mV)"), "cannot be millivolts"),
     ],
