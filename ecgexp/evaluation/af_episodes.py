@@ -14,7 +14,7 @@ import numpy as np
 from ecgexp.arrays import Indices
 from ecgexp.dsp.bridging import united
 from ecgexp.dsp.matching import overlaps
-from ecgexp.evaluation.intervals import Estimate, resample
+from ecgexp.evaluation.intervals import Estimate, pooled_by_patient, resample
 from ecgexp.evaluation.metrics import defined_mean, matrix_scores, ratio
 from ecgexp.recordings.recording import FIBRILLATION, Annotations
 
@@ -62,8 +62,9 @@ def summary(records: Mapping[str, Episodes]) -> dict[str, Any]:
     average = {
         unit: _named(defined_mean(ratio(stack[:, ::2], stack[:, 1::2]).T)) for unit, stack in stacks.items()
     }
+    each = {name: {unit: _scores(record.counts[unit]) for unit in UNITS} for name, record in records.items()}
     return {
-        "records": {name: {unit: _scores(it.counts[unit]) for unit in UNITS} for name, it in records.items()},
+        "records": each,
         "gross": {unit: _scores(stack.sum(axis=0).tolist()) for unit, stack in stacks.items()},
         "average": average,
     }
@@ -71,11 +72,9 @@ def summary(records: Mapping[str, Episodes]) -> dict[str, Any]:
 
 def beat_estimates(records: Mapping[str, Episodes], patients: Mapping[str, str]) -> dict[str, Estimate]:
     """Return the gross sensitivity, positive predictivity and F1 by beat, with intervals by patient."""
-    pooled: dict[str, Indices] = {}
-    for name, record in records.items():
-        pooled[patients[name]] = pooled.get(patients[name], 0) + record.beats
+    matrices = {name: record.beats for name, record in records.items()}
     scorer = partial(matrix_scores, classes=("other", "AF"), averaged=np.array([False, True]))
-    found = resample(np.array(list(pooled.values())), scorer)
+    found = resample(pooled_by_patient(matrices, patients), scorer)
     names = zip((*MEASURES, "f1"), ("sensitivity", "precision", "f1"), strict=True)
     return {name: found[f"{own}/AF"] for name, own in names}
 

@@ -59,9 +59,9 @@ def require_measure(measure: str, target: Target) -> None:
     known = example.by_patient().names
     if measure not in known:
         overall = [name for name in known if "/" not in name]
-        each = (
-            f", or one such as {known[-1]} for any of {listed(target.names, 20)}" if "/" in known[-1] else ""
-        )
+        each = ""
+        if "/" in known[-1]:
+            each = f", or one such as {known[-1]} for any of {listed(target.names, 20)}"
         raise EcgexpError(f"There is no score {measure}. Choose {', '.join(overall)}{each}.")
 
 

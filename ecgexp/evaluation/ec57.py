@@ -11,7 +11,7 @@ import numpy as np
 
 from ecgexp.arrays import Floats, Indices
 from ecgexp.errors import EcgexpError
-from ecgexp.evaluation.intervals import Estimate, resample
+from ecgexp.evaluation.intervals import Estimate, pooled_by_patient, resample
 from ecgexp.evaluation.metrics import defined_mean, ratio
 from ecgexp.recordings.recording import Annotations
 
@@ -97,16 +97,12 @@ def ratios(matrices: Floats | Indices) -> dict[str, Floats]:
 
 def gross_estimates(matrices: Mapping[str, Indices], patients: Mapping[str, str]) -> dict[str, Estimate]:
     """Return the gross `ratios` with intervals by patient. Both mappings are keyed by record."""
-    pooled: dict[str, Indices] = {}
-    for record, matrix in matrices.items():
-        pooled[patients[record]] = pooled.get(patients[record], 0) + matrix
-    stack = np.array(list(pooled.values()))
+    stack = pooled_by_patient(matrices, patients)
     found = resample(stack, ratios)
     if not stack[:, _O].any():
         # Without one false detection, nothing says how many the next patient may bring.
-        found["qrs/positive_predictivity"] = Estimate(
-            found["qrs/positive_predictivity"].value, math.nan, math.nan
-        )
+        name = "qrs/positive_predictivity"
+        found[name] = Estimate(found[name].value, math.nan, math.nan)
     return found
 
 
@@ -137,7 +133,8 @@ def _counts(matrix: Indices) -> dict[str, Any]:
 
 
 def _classes(beats: Annotations) -> Indices:
-    if unknown := sorted(set(beats.symbols.tolist()) - set(_CLASS_OF)):
+    unknown = sorted(set(beats.symbols.tolist()) - set(_CLASS_OF))
+    if unknown:
         raise EcgexpError(
             f"EC57 has no class for the label {unknown[0]}. Use WFDB symbols, such as N, S and V."
         )

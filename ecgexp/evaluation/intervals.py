@@ -7,7 +7,7 @@ whose beats are all missed for the lower limit, and all found for the upper. Tha
 the class's effective number of patients grows. `benchmarks/coverage.py` measures the result.
 """
 
-from collections.abc import Callable
+from collections.abc import Callable, Mapping
 from dataclasses import dataclass
 
 import numpy as np
@@ -69,6 +69,14 @@ class Support:
     @property
     def few(self) -> bool:
         return 0 < self.effective_patients < FEW_PATIENTS
+
+
+def pooled_by_patient(matrices: Mapping[str, Indices], patients: Mapping[str, str]) -> Indices:
+    """Add up the matrices of each patient's records. Both mappings are keyed by record."""
+    pooled: dict[str, Indices] = {}
+    for record, matrix in matrices.items():
+        pooled[patients[record]] = pooled.get(patients[record], 0) + matrix
+    return np.array(list(pooled.values()))
 
 
 def resample(matrices: Floats | Indices, scorer: Scorer) -> dict[str, Estimate]:

@@ -22,7 +22,7 @@ from ecgexp.evaluation.predictions import Predictions
 # Okabe and Ito's palette, which colour-blind readers can tell apart.
 COLOURS = ("#0072b2", "#e69f00", "#d55e00", "#009e73", "#cc79a7", "#56b4e9", "#555555", "#b8a900")
 INK, FAINT = "#1f2933", "#d9dee4"
-STRESS_NAMES = {
+_STRESS_NAMES = {
     "qrs/sensitivity": "QRS Se",
     "qrs/positive_predictivity": "QRS +P",
     "sveb/f1": "SVEB F1",
@@ -64,14 +64,12 @@ def roc_png(predictions: Predictions, title: str) -> bytes:
     axes.plot([0, 1], [0, 1], color=FAINT, linestyle="--")
     present, names = predictions.target.present(predictions.truth), predictions.target.names
     commonest = np.argsort(-present.sum(axis=0), kind="stable")[:_MOST_CURVES]
-    for number in np.sort(commonest):
-        name = names[number]
+    for number, colour in zip(np.sort(commonest), COLOURS, strict=False):
         positive, score = present[:, number], predictions.outputs[:, number]
         area = roc_auc(positive, score)
         if np.isfinite(area):
             false, true, _ = roc_curve(positive, score)
-            colour = COLOURS[number % len(COLOURS)]
-            axes.plot(false, true, color=colour, lw=1.8, label=f"AUC {area:.3f}  {plain(name)}")
+            axes.plot(false, true, color=colour, lw=1.8, label=f"AUC {area:.3f}  {plain(names[number])}")
     if len(axes.lines) > 1:
         some = f"The commonest {_MOST_CURVES} of {len(names)}" if len(names) > _MOST_CURVES else None
         axes.legend(loc="lower right", frameon=False, title=some)
@@ -91,10 +89,8 @@ def label_scores_png(predictions: Predictions, title: str) -> bytes:
         values = [scores[f"{measure}/{name}"] for name in names]
         label = f"{words}, macro {scores[f'macro_{measure}']:.3f}"
         axes.plot(values, range(len(names)), "o", color=colour, markersize=5, label=label, clip_on=False)
-    axes.set_yticks(
-        range(len(names)),
-        [f"{plain(name[:18])} ({count:,})" for name, count in zip(names, counts[order], strict=True)],
-    )
+    ticks = [f"{plain(name[:18])} ({count:,})" for name, count in zip(names, counts[order], strict=True)]
+    axes.set_yticks(range(len(names)), ticks)
     axes.set(xlim=(0, 1), ylim=(len(names) - 0.5, -0.5))
     axes.legend(loc="lower left", bbox_to_anchor=(0, 1), ncols=2, frameon=False, fontsize=9, borderpad=0)
     return _png(figure)
@@ -106,9 +102,8 @@ def number_png(predictions: Predictions, title: str) -> bytes:
     axes = style(figure.add_axes((0.12, 0.11, 0.83, 0.76)))
     axes.axline((truth.mean(), truth.mean()), slope=1, color=INK, lw=1, linestyle="--")
     error, opacity = predictions.scores()["mae"], float(np.clip(20 / np.sqrt(len(truth)), 0.1, 0.8))
-    axes.plot(
-        truth, predicted, ".", color=COLOURS[0], alpha=opacity, label=f"mean absolute error {error:.3g}"
-    )
+    label = f"mean absolute error {error:.3g}"
+    axes.plot(truth, predicted, ".", color=COLOURS[0], alpha=opacity, label=label)
     axes.legend(loc="upper left", frameon=False)
     _label(axes, f"True {name}", f"Predicted {name}", left=-0.09)
     return _png(figure)
@@ -131,14 +126,17 @@ def learning_curves_png(curves: dict[str, list[list[float]]], title: str, chosen
     drawn = {name: folds for name, folds in curves.items() if any(len(fold) for fold in folds)}
     losses = [name for name in drawn if name.endswith("loss")]
     panels = {"Loss": losses}
-    if others := [name for name in drawn if name not in losses]:
+    others = [name for name in drawn if name not in losses]
+    if others:
         panels["Score"] = others
     figure = _figure(1.4 + 4.4 * len(panels), 4.4, title)
     for position, (quantity, names) in enumerate(panels.items()):
         axes = style(figure.add_axes(((position + 0.15) / len(panels), 0.14, 0.81 / len(panels), 0.63)))
         for name in names:
             colour = COLOURS[1 if name.startswith("val_") else 0]
-            _draw_folds(axes, drawn[name], _CURVE_NAMES.get(name, name), colour)
+            _draw_folds(
+                axes, drawn[name], _CURVE_NAMES.get(name, name.replace("val_", "validation ")), colour
+            )
         if chosen_epoch is not None:
             axes.axvline(chosen_epoch, color=INK, lw=1, linestyle=":", label=f"chosen epoch: {chosen_epoch}")
         if names:
@@ -158,12 +156,16 @@ def stress_png(scores: dict[float, dict[str, float]], title: str) -> bytes:
     places = [ratio if np.isfinite(ratio) else max(finite) + 6 for ratio in ratios]
     for name, colour in zip(scores[ratios[0]], COLOURS, strict=False):
         values = [scores[ratio].get(name, np.nan) for ratio in ratios]
-        axes.plot(places, values, color=colour, lw=2, marker="o", markersize=4, label=STRESS_NAMES[name])
+        axes.plot(places, values, color=colour, lw=2, marker="o", markersize=4, label=stress_name(name))
     axes.set_xticks(places, [f"{ratio:g}" if np.isfinite(ratio) else "no noise" for ratio in ratios])
-    axes.set(xlim=(places[0] + 1, places[-1] - 1), ylim=(0, 1.02))
+    axes.set(xlim=(places[0] + 1, places[-1] - 1), ylim=(0, 1.02 * max(1, axes.dataLim.y1)))
     axes.legend(loc="lower left", frameon=False)
     _label(axes, "Signal-to-noise ratio, dB", "Score", left=-0.08)
     return _png(figure)
+
+
+def stress_name(score: str) -> str:
+    return _STRESS_NAMES.get(score, score)
 
 
 def _draw_folds(axes: Axes, folds: list[list[float]], label: str, colour: str) -> None:

@@ -12,6 +12,7 @@ from numpy.typing import NDArray
 from ecgexp.arrays import Columns, Floats, Indices, Mask, Strings
 from ecgexp.evaluation.intervals import Estimate, Support
 from ecgexp.models.heads import Head
+from ecgexp.wording import listed
 
 Truth = NDArray[Any]
 """The right answers, with a row for each example. Only the `Target` knows what a row holds."""
@@ -141,17 +142,36 @@ class Target(ABC):
         """Return the rows whose signals the report should draw."""
         return np.empty(0, np.intp)
 
+    def purpose(self, examples: str) -> str:
+        """Say what a model does with `examples`, such as `the beats of one ECG lead`."""
+        return f"labels {examples} as {listed(self.names, 12)}"
+
+    def notes(self) -> list[str]:
+        """Return what a reader of the scores has to know of how they came about."""
+        unscored = [name for name in self.names if name not in self.scored]
+        return [f"The macro average leaves out {listed(unscored, 12)}."] if unscored else []
+
     def score_name(self, measure: str, output: str) -> str:
         return f"{measure}/{output}"
 
     def main_scores(self) -> list[str]:
         """Return the `headline`, and its first score for each output."""
-        measure = self.headline[0].removeprefix("macro_")
-        return [*self.headline, *(self.score_name(measure, name) for name in self.names)]
+        return [*self.headline, *self.output_scores(self.names)]
+
+    @classmethod
+    def output_scores(cls, names: Sequence[str]) -> list[str]:
+        """Return the scores that the first of `headline` is the mean of, such as `f1/V`."""
+        measure = cls.headline[0]
+        if not measure.startswith("macro_"):
+            return []
+        return [f"{measure.removeprefix('macro_')}/{name}" for name in names]
 
     def settings(self) -> dict[str, Any]:
         """Return it as plain data."""
         return {"kind": self.kind, **asdict(self)}
+
+    def _probabilities(self, outputs: Floats) -> Columns:
+        return {f"p_{name}": column for name, column in zip(self.names, outputs.T, strict=True)}
 
 
 class PatientScores(ABC):

@@ -35,7 +35,7 @@ class Protocol:
     test: bool
     seed: Seed
     test_size: Annotated[float, Ge(0), Lt(1)] = 0.2
-    """With 0, the folds hold every beat."""
+    """With 0, the folds hold every example."""
     shared_patients: tuple[str, ...] = ()
     """Patients whom a named test set may share with the training set."""
     test_lead: str | None = None

@@ -1,19 +1,45 @@
 """Intervals for scores that no confusion matrix gives, by the Bayesian bootstrap over patients."""
 
+from abc import abstractmethod
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass, field, replace
+from functools import partial
 from typing import Self
 
 import numpy as np
 
-from ecgexp.arrays import Floats, Mask
-from ecgexp.evaluation.intervals import UNDEFINED, Estimate
-from ecgexp.evaluation.predictions import PatientScores
+from ecgexp.arrays import Floats, Indices, Mask
+from ecgexp.evaluation.intervals import Estimate
+from ecgexp.evaluation.predictions import PatientScores, Predictions, Target, Truth
 
 WeightedScores = Callable[[Floats, str | None], dict[str, Floats]]
 """Given weights of shape (patients, draws) and the score that is needed, returns scores of shape (draws,)."""
 _DRAWS = 1000
 _DRAWS_AT_ONCE = 250
+
+
+class WeightedTarget(Target):
+    """Its scores take a weight for each patient, and a thousand sets of weights as readily as one.
+
+    That is why they are not scikit-learn's own: a call for each draw and label would take minutes.
+    """
+
+    @abstractmethod
+    def weighted(
+        self, truth: Truth, outputs: Floats, patient: Indices, weights: Floats, needed: str | None
+    ) -> dict[str, Floats]:
+        """Return scores of shape (draws,). `patient` gives each example's row of `weights`."""
+
+    def scores(self, predictions: Predictions, needed: str | None = None) -> dict[str, float]:
+        everyone = np.zeros(len(predictions), np.intp)
+        found = self.weighted(predictions.truth, predictions.outputs, everyone, np.ones((1, 1)), needed)
+        return {name: float(values[0]) for name, values in found.items()}
+
+    def by_patient(self, predictions: Predictions) -> "Reweighted":
+        patients, patient = predictions.numbered_patients()
+        scores = partial(self.weighted, predictions.truth, predictions.outputs, patient)
+        rare = [name for name, support in predictions.support().items() if support.few]
+        return Reweighted((scores,), len(patients), frozenset(rare))
 
 
 @dataclass(frozen=True, eq=False)
@@ -22,6 +48,8 @@ class Reweighted(PatientScores):
 
     seeds: tuple[WeightedScores, ...]
     patients: int
+    rare: frozenset[str]
+    """The outputs that rest on a few patients. Limits for their scores would be far too narrow."""
     _drawn: dict[str | None, dict[str, Floats]] = field(default_factory=dict, init=False, repr=False)
 
     @property
@@ -29,11 +57,11 @@ class Reweighted(PatientScores):
         return list(self.seeds[0](np.ones((self.patients, 1)), None))
 
     def estimates(self, needed: str | None = None) -> dict[str, Estimate]:
-        return {name: _estimate(draws) for name, draws in self._draws(needed).items()}
+        return {name: self._estimate(name, draws) for name, draws in self._draws(needed).items()}
 
     def minus(self, other: Self, needed: str | None = None) -> dict[str, Estimate]:
-        theirs = other._draws(needed)
-        return {name: _estimate(draws - theirs[name]) for name, draws in self._draws(needed).items()}
+        ours, theirs = self._draws(needed), other._draws(needed)
+        return {name: self._estimate(name, ours[name] - theirs[name]) for name in ours}
 
     def on_subsets(self, subsets: Mask, needed: str) -> Floats:
         return self._scores(np.ascontiguousarray(subsets.T, float), needed)[needed]
@@ -57,10 +85,9 @@ class Reweighted(PatientScores):
             self._drawn[needed] = {name: np.concatenate([part[name] for part in parts]) for name in parts[0]}
         return self._drawn[needed]
 
-
-def _estimate(draws: Floats) -> Estimate:
-    value = float(draws[0])
-    if np.isnan(value):
-        return UNDEFINED
-    low, high = np.quantile(draws[1:], [0.025, 0.975])
-    return Estimate(value, min(float(low), value), max(float(high), value))
+    def _estimate(self, score: str, draws: Floats) -> Estimate:
+        value = float(draws[0])
+        if np.isnan(value) or score.partition("/")[2] in self.rare:
+            return Estimate(value, np.nan, np.nan)
+        low, high = np.quantile(draws[1:], [0.025, 0.975])
+        return Estimate(value, min(float(low), value), max(float(high), value))

@@ -1,4 +1,4 @@
-"""Stratified test sets and folds, of beats or of whole groups (patients).
+"""Stratified test sets and folds, of examples or of whole groups (patients).
 
 scikit-learn's grouped splitters balance beats greedily. With a class that lives in two or four patients
 they often leave one side with none of it, or with a stray beat. Here groups are dealt out at random and then
@@ -24,7 +24,7 @@ _STARTS = 4
 
 
 def hold_out(strata: Mask, groups: Indices | Strings | None, size: float, seed: int) -> Mask:
-    """Mark the test beats: about `size` of the groups or, without groups, of each class's beats."""
+    """Mark the test examples: about `size` of the groups or, without groups, of each class's examples."""
     if not 0 < size < 1:
         raise EcgexpError(f"protocol.test_size={size} is not a share. Choose a number between 0 and 1.")
     rng = np.random.default_rng(seed)
@@ -44,12 +44,12 @@ def hold_out(strata: Mask, groups: Indices | Strings | None, size: float, seed: 
 
 
 def assign_folds(strata: Mask, groups: Indices | Strings | None, folds: int, seed: int) -> Indices:
-    """Return the fold, from 0, in which each beat is scored."""
+    """Return the fold, from 0, in which each example is scored."""
     if folds < 2:
         raise EcgexpError(f"protocol.folds={folds} cannot cross-validate. Choose 2 or more.")
     rng = np.random.default_rng(seed)
     if groups is None:
-        _require_enough(len(strata), "beats", folds)
+        _require_enough(len(strata), "examples", folds)
         return _deal(rarest(strata), np.full(folds, len(strata) / folds), rng)
     member, shares = _class_shares(strata, groups)
     _require_enough(len(shares), "patients", folds)

@@ -27,7 +27,8 @@ class Floor:
             minimum = math.nan
         if not measure or not (0 <= minimum <= 1 or (minimum > 0 and direction_of(measure) == "minimize")):
             raise EcgexpError(
-                f"--floor {text} is not a score and a fraction. Write it like sensitivity/V=0.9."
+                f"--floor {text} is not a score and a fraction. Write it like sensitivity/V=0.9, "
+                "or like mae=8 for the most that an error may be."
             )
         return cls(measure, minimum)
 
@@ -52,8 +53,6 @@ def shortfalls(comparison: Comparison) -> list[str]:
         return [f"it cannot be compared with the champion: {name} is undefined on the held-out patients"]
     if comparison.gain < 0:
         ours, theirs = comparison.first[name], comparison.second[name]
-        return [
-            f"its {name} of {ours:.4f} is {'lower' if ours < theirs else 'higher'} "
-            f"than the champion's {theirs:.4f}"
-        ]
+        side = "lower" if ours < theirs else "higher"
+        return [f"its {name} of {ours:.4f} is {side} than the champion's {theirs:.4f}"]
     return []

@@ -1,7 +1,7 @@
 """A candidate and a champion, scored on test patients whom neither was trained on.
 
 The champion sets the terms, so that a candidate cannot win by being scored on less: its scheme labels the
-beats and says which classes count, and a patient of both test sets is read as the champion's run read them.
+examples and says which classes count, and a patient of both test sets is read as in the champion's run.
 """
 
 import tempfile
@@ -122,18 +122,15 @@ class HeldOut:
     def predictions(self) -> tuple[Predictions, Predictions]:
         """Return the candidate's and the champion's, for the same examples."""
         logged = list(self.tests.values())
-        if (
-            len(logged) == 2
-            and same_examples(*logged)
-            and self.candidate.test_lead == self.champion.test_lead
-        ):
+        same_lead = self.candidate.test_lead == self.champion.test_lead
+        if len(logged) == 2 and same_lead and same_examples(*logged):
             return self.tests[self.candidate], self.tests[self.champion]
         return self._classify(self.candidate), self._classify(self.champion)
 
-    def _classify(self, entrant: Candidate) -> Predictions:
+    def _classify(self, side: Candidate) -> Predictions:
         """Each test record is read as in the run that held it out, and labelled by the champion's scheme."""
-        terms, classifier = self.champion.description, entrant.classifier
-        entrant_target = replace(classifier.description.target, scored=terms.target.scored)
+        terms, classifier = self.champion.description, side.classifier
+        target = replace(classifier.description.target, scored=terms.target.scored)
         done: set[str] = set()
         parts = []
         for owner, test in self.tests.items():
@@ -156,7 +153,7 @@ class HeldOut:
             rows = np.flatnonzero(examples.table["patient"].isin(wanted["patient"]))
             windows = examples.stored.every(examples.places(rows), 10_000)
             outputs = mean_outputs((classifier.apply(inputs), owners) for inputs, owners in windows)
-            parts.append(replace(examples.predictions(rows, outputs), target=entrant_target))
+            parts.append(replace(examples.predictions(rows, outputs), target=target))
         return Predictions.joined(parts).by_recording()
 
 

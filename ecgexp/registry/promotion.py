@@ -43,7 +43,7 @@ def submit(
     with registry.exclusively(store):
         known = registry.versions(store, name)
         champion = registry.champion_of(known)
-        version = next((it for it in known if it.run_id == run.id), None)
+        version = next((version for version in known if version.run_id == run.id), None)
         if version and DECISION in version.tags and (version == champion or not force):
             return Promotion(version, candidate, None, champion=champion)
         rival = None if champion == version else champion
@@ -56,11 +56,13 @@ def submit(
         version = version or registry.register(store, name, run)
         promotion = Promotion(version, candidate, decision, reasons, rival, comparison, looks)
         _attach_card(run, version, write_card(promotion))
-        (registry.make_challenger if decision == Decision.REFUSED else registry.make_champion)(store, version)
+        if decision == Decision.REFUSED:
+            registry.make_challenger(store, version)
+        else:
+            registry.make_champion(store, version)
         record = {Tag.REASON: "; ".join(reasons), Tag.COMMAND: command_line(), DECISION: decision}
-        registry.tag_version(
-            store, version, {key: it for key, it in record.items() if it or key in version.tags}
-        )
+        tags = {key: text for key, text in record.items() if text or key in version.tags}
+        registry.tag_version(store, version, tags)
         return promotion
 
 
@@ -76,14 +78,8 @@ def _judge(
         store = candidate.run.store
         held_out = HeldOut.between(candidate, Candidate(champion.run(store), champion.place(store)))
     except EcgexpError as obstacle:
-        return (
-            [
-                f"it cannot be compared with the champion: {str(obstacle).partition('. ')[0].rstrip('.')}",
-                *missed,
-            ],
-            None,
-            0,
-        )
+        cause = str(obstacle).partition(". ")[0].rstrip(".")
+        return [f"it cannot be compared with the champion: {cause}", *missed], None, 0
     comparison = _look(held_out, champion)
     looks = max(owner.run.looks() for owner in held_out.tests)
     return [*shortfalls(comparison), *missed_floors(comparison.first, floors)], comparison, looks
@@ -95,12 +91,10 @@ def _look(held_out: HeldOut, champion: Version) -> Comparison:
     name = marked(f"gate: against {champion}", run.simulated)
     tags = {Tag.ROLE: Role.GATE, Tag.SOURCE_RUN: run.id, Tag.SIMULATED: json.dumps(run.simulated)}
     with ExitStack() as stack:
-        looks = [
-            stack.enter_context(
-                RunLog.start(run.store, run.experiment, name, tags | {Tag.TEST_SET: it}).closing()
-            )
-            for it in dict.fromkeys(owner.run.tags[Tag.TEST_SET] for owner in held_out.tests)
-        ]
+        looks = []
+        for test_set in dict.fromkeys(owner.run.tags[Tag.TEST_SET] for owner in held_out.tests):
+            look = RunLog.start(run.store, run.experiment, name, tags | {Tag.TEST_SET: test_set})
+            looks.append(stack.enter_context(look.closing()))
         # The champion's objective, so that a candidate cannot pick the score that it is judged by.
         comparison = compare(*held_out.predictions(), held_out.champion.run.measure)
         measure, difference = comparison.measure, comparison.difference

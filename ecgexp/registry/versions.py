@@ -31,7 +31,6 @@ _FORMER = "ecgexp.former_champions"
 _CROWNED = "ecgexp.last_crowned"
 """A registered model's tag: the version that ecgexp last made champion."""
 _INHERITED = (Tag.SIMULATED, Tag.PATIENTS, Tag.PROTOCOL, Tag.LEAKS, Tag.VERSION)
-_MOST_TAGGED = 12
 _NAME = r"\w[\w.-]{0,199}"
 log = logging.getLogger(__name__)
 
@@ -93,19 +92,22 @@ def names(store: Store) -> list[str]:
 
 def versions(store: Store, name: str) -> list[Version]:
     """Return the versions of `name`, oldest first; none if it is not registered."""
-    if (model := _registered(store, name)) is None:
+    model = _registered(store, name)
+    if model is None:
         return []
     aliases, found = model.aliases, []
     condition = f"name = {json.dumps(name, ensure_ascii=False)}"
-    for it in pages(partial(store.registry_client.search_model_versions, condition)):
-        own = tuple(alias for alias, number in aliases.items() if int(number) == int(it.version))
-        created_s, description = it.creation_timestamp / 1000, it.description or ""
-        found.append(Version(name, int(it.version), it.run_id or "", own, it.tags, created_s, description))
-    return sorted(found, key=lambda it: it.number)
+    for stored in pages(partial(store.registry_client.search_model_versions, condition)):
+        number, created_s = int(stored.version), stored.creation_timestamp / 1000
+        own = tuple(alias for alias, target in aliases.items() if int(target) == number)
+        found.append(
+            Version(name, number, stored.run_id or "", own, stored.tags, created_s, stored.description or "")
+        )
+    return sorted(found, key=lambda version: version.number)
 
 
 def champion_of(known: list[Version]) -> Version | None:
-    return next((it for it in known if CHAMPION in it.aliases), None)
+    return next((version for version in known if CHAMPION in version.aliases), None)
 
 
 def split_reference(text: str) -> tuple[str, str]:
@@ -115,7 +117,8 @@ def split_reference(text: str) -> tuple[str, str]:
 
 
 def require_versions(store: Store, name: str) -> list[Version]:
-    if known := versions(store, name):
+    known = versions(store, name)
+    if known:
         return known
     others = ", ".join(get_close_matches(name, names(store), n=10, cutoff=0))
     where = f" in {hide_passwords(store.registry.uri)}, which {REGISTRY} names" if store.registry_uri else ""
@@ -130,7 +133,7 @@ def find_version(store: Store, text: str) -> Version:
     for version in known:
         if which in (str(version.number), *version.aliases):
             return version
-    choices = [f"{name}@{alias}" for it in known for alias in it.aliases] + [str(it) for it in known[-5:]]
+    choices = [f"{name}@{alias}" for version in known for alias in version.aliases] + [*map(str, known[-5:])]
     raise EcgexpError(f"{name} has no version or alias {which}. Choose from {', '.join(choices)}.")
 
 
@@ -177,8 +180,8 @@ def make_challenger(store: Store, version: Version) -> None:
 
 def make_champion(store: Store, version: Version) -> None:
     known = versions(store, version.name)
-    former = _former(store, known)
-    if (current := champion_of(known)) and current.number != version.number:
+    current, former = champion_of(known), _former(store, known)
+    if current and current.number != version.number:
         former.append(current.number)
     _crown(store, version, former)
 
@@ -190,7 +193,8 @@ def roll_back(store: Store, name: str) -> tuple[Version, Version | None]:
         current, former = champion_of(known), _former(store, known)
         others = {version.number: version for version in known if version != current}
         while former:
-            if (restored := others.pop(former.pop(), None)) is None:
+            restored = others.pop(former.pop(), None)
+            if restored is None:
                 continue  # It has been deleted, or is champion already.
             if restored.has_files(store):
                 _crown(store, restored, former)
@@ -210,11 +214,11 @@ def _scores(run: Run) -> dict[str, str]:
     """The UI's list of versions shows tags, and no metrics."""
     found = {}
     for part in ("cv", "test"):
-        if scored := run.scored_on(part):
-            by_class = [f"f1/{name}" for name in json.loads(scored.tags[Tag.SCORED])]
-            for name in (run.objective, *by_class[:_MOST_TAGGED]):
-                if (value := scored.metric(f"{part}/{name}")) is not None:
-                    found[f"{part}/{name}"] = f"{value:.4f}"
+        scored = run.scored_on(part)
+        for name in (run.objective, *run.class_scores):
+            value = scored.metric(f"{part}/{name}") if scored else None
+            if value is not None:
+                found[f"{part}/{name}"] = f"{value:.4f}"
     return found
 
 
@@ -235,7 +239,7 @@ def _former(store: Store, known: list[Version]) -> list[int]:
         crowned = [int(tags[_CROWNED])]
     else:
         # Release 0.1.0 did not note it: it is one that became champion and has not been replaced.
-        winners = [it for it in known if it.tags.get(DECISION, Decision.REFUSED) != Decision.REFUSED]
-        standing = [it for it in winners if it.number not in former]
-        crowned = [] if current in standing else [it.number for it in standing[-1:]]
+        winners = [old for old in known if old.tags.get(DECISION, Decision.REFUSED) != Decision.REFUSED]
+        standing = [winner for winner in winners if winner.number not in former]
+        crowned = [] if current in standing else [winner.number for winner in standing[-1:]]
     return former + [number for number in crowned if current is None or number != current.number]

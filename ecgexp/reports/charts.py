@@ -38,14 +38,14 @@ def parameter_svg(
     A pruned trial has no score, and gets a tick.
     """
     axes = _axes(3.5, 2.7, name, score)
-    drawn = [it[0] for it in trials]
-    values, errors = np.array([it[1:] for it in trials], dtype=float).T
+    drawn = [trial[0] for trial in trials]
+    values, errors = np.array([trial[1:] for trial in trials], dtype=float).T
     scale = scale_of(drawn)
     across = list(drawn)
     if scale == "category":
-        kinds = list({str(it): it for it in drawn}.values())
-        kinds.sort(key=lambda it: (0, it) if isinstance(it, int | float) else (1, str(it)))
-        across = [[str(kind) for kind in kinds].index(str(it)) for it in drawn]
+        kinds = list({str(choice): choice for choice in drawn}.values())
+        kinds.sort(key=lambda kind: (0, kind) if isinstance(kind, int | float) else (1, str(kind)))
+        across = [[str(kind) for kind in kinds].index(str(choice)) for choice in drawn]
         labels = [plain(setting(kind)[:20]) for kind in kinds]
         axes.set_xticks(range(len(kinds)), labels, rotation=30 if len("".join(labels)) > 30 else 0)
         axes.set_xlim(-0.5, len(kinds) - 0.5)
@@ -55,7 +55,7 @@ def parameter_svg(
     bars = np.column_stack([values - errors, values + errors, np.full(len(values), np.nan)])
     axes.plot(np.repeat(across, 3), bars.ravel(), color=_GREY, lw=1)
     axes.plot(across, values, "o", color=_BLUE, markersize=4.5, alpha=0.7)
-    _ticks(axes, [it for it, value in zip(across, values, strict=True) if np.isnan(value)])
+    _ticks(axes, [place for place, value in zip(across, values, strict=True) if np.isnan(value)])
     best = int(np.nanargmax(oriented(1, direction) * values))
     axes.plot(across[best], values[best], "o", color=_ORANGE, markersize=7)
     return _svg(axes)

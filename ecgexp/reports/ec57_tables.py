@@ -9,7 +9,8 @@ from ecgexp.arrays import Floats, Indices
 from ecgexp.beats.noise import KINDS
 from ecgexp.evaluation import af_episodes, ec57
 from ecgexp.evaluation.metrics import defined_mean
-from ecgexp.evaluation.plots import STRESS_NAMES
+from ecgexp.evaluation.plots import stress_name
+from ecgexp.evaluation.targets import direction_of
 from ecgexp.reports.phrases import number, with_limits
 from ecgexp.reports.terminal import print_table
 
@@ -29,24 +30,19 @@ def print_ec57(matrices: Mapping[str, Indices]) -> None:
     cells[-1][-1] = ""
     print_table([["", *ec57.CLASSES.lower()], *cells])
     print("Sensitivity (Se) and positive predictivity (+P) in percent; - is undefined.")
-    print_table(
-        [
-            ["record", "beats", *_COLUMNS.values()],
-            *(_row(record, f"{it[:-1].sum():,}", ec57.ratios(it)) for record, it in matrices.items()),
-            [],
-            _row("gross", f"{pooled[:-1].sum():,}", ec57.ratios(pooled)),
-            _row("average", "", {key: defined_mean(values) for key, values in ec57.ratios(stack).items()}),
-        ]
-    )
+    rows = [_row(name, f"{matrix[:-1].sum():,}", ec57.ratios(matrix)) for name, matrix in matrices.items()]
+    gross = _row("gross", f"{pooled[:-1].sum():,}", ec57.ratios(pooled))
+    average = _row("average", "", {key: defined_mean(values) for key, values in ec57.ratios(stack).items()})
+    print_table([["record", "beats", *_COLUMNS.values()], *rows, [], gross, average])
 
 
 def print_gross(matrices: Mapping[str, Indices], patients: Mapping[str, str]) -> None:
     found, measures = ec57.gross_estimates(matrices, patients), (*ec57.MEASURES, "f1")
     print("Gross statistics as fractions, with 95 % intervals by patient:")
-    rows = [
-        [it.upper(), *(with_limits(found[f"{it}/{name}"]) for name in measures)] for it in ec57.STATISTICS
-    ]
-    print_table([["", "Se", "+P", "F1"], *rows])
+    rows = [["", "Se", "+P", "F1"]]
+    for name in ec57.STATISTICS:
+        rows.append([name.upper(), *(with_limits(found[f"{name}/{measure}"]) for measure in measures)])
+    print_table(rows)
 
 
 def _row(name: str, beats: str, ratios: dict[str, Floats]) -> list[str]:
@@ -78,13 +74,12 @@ def print_episodes(
 
 
 def print_stress(kind: str, scores: Mapping[float, Mapping[str, float]]) -> None:
-    print(f"With recorded noise ({KINDS[kind]}), in percent. The run holds the plot, stress.png.")
     keys = list(next(iter(scores.values())))
-    rows = [
-        [
-            f"{snr:g} dB" if np.isfinite(snr) else "no noise",
-            *(number(100 * found.get(key, np.nan), 1) for key in keys),
-        ]
-        for snr, found in scores.items()
-    ]
-    print_table([["signal to noise", *(STRESS_NAMES[key] for key in keys)], *rows])
+    is_error = direction_of(keys[0]) == "minimize"  # It has a unit of its own.
+    factor, unit = (1, "") if is_error else (100, ", in percent")
+    print(f"With recorded noise ({KINDS[kind]}){unit}. The run holds the plot, stress.png.")
+    rows = [["signal to noise", *map(stress_name, keys)]]
+    for snr, found in scores.items():
+        level = f"{snr:g} dB" if np.isfinite(snr) else "no noise"
+        rows.append([level, *(number(factor * found.get(key, np.nan), 1) for key in keys)])
+    print_table(rows)

@@ -10,10 +10,12 @@ from weakref import WeakKeyDictionary
 
 from ecgexp.errors import EcgexpError
 from ecgexp.evaluation.baselines import without_skill
+from ecgexp.evaluation.targets import direction_of
+from ecgexp.evaluation.winner import SEED, without_seed
 from ecgexp.reports import phrases
 from ecgexp.reports.ranking import WITH_INTERVALS, Rank, Ranking
 from ecgexp.search.importance import importances, scale_of
-from ecgexp.tracking.repeats import SEED, is_ensemble, without_seed
+from ecgexp.tracking.repeats import is_ensemble
 from ecgexp.tracking.runs import Run, logged_config
 from ecgexp.tracking.tags import COMMONEST_CLASS, LINEAR_MODEL, TRAINING_SECONDS, State, Tag
 
@@ -44,9 +46,13 @@ class Findings:
         settings, among = self.ranking.task.settings, self.ranking.chosen_among
         if is_ensemble(settings[0].trials[0]):
             return "each patient is scored by the members that other patients would choose."
-        text = f"the folds' {phrases.number(settings[0].mean)}, less the luck of being the best of {among:,}."
+        is_error = direction_of(settings[0].trials[0].objective) == "minimize"
+        turn, side = ("plus", "low") if is_error else ("less", "high")
+        score = phrases.number(settings[0].mean)
+        text = f"the folds' {score}, {turn} the luck of being the best of {among:,}."
         if among < len(settings):
-            text += f" The other {len(settings) - among:,} are not allowed for, so it is still a little high."
+            others = len(settings) - among
+            text += f" The other {others:,} are not allowed for, so it is still a little {side}."
         return text
 
     def summary(self) -> dict[str, Any]:
@@ -81,9 +87,8 @@ class Findings:
         task, cv = self.ranking.task, self.ranking.cv
         found = {}
         for name, metric in {"commonest_class": COMMONEST_CLASS, "linear": LINEAR_MODEL}.items():
-            found[name] = next(
-                (trial.metric(metric) for trial in task.trials if metric in trial.metrics), None
-            )
+            holders = (trial for trial in task.trials if metric in trial.metrics)
+            found[name] = next((trial.metric(metric) for trial in holders), None)
         if cv and found["commonest_class"] is None:
             value = without_skill(cv.predictions).scores().get(cv.run.measure, math.nan)
             found["commonest_class"] = None if math.isnan(value) else value
@@ -129,19 +134,17 @@ class Findings:
     @cached_property
     def mattered(self) -> str | None:
         """The parameter that moved the score most, provided that some setting is clearly worse."""
-        ranks = [rank for rank in self._judged if rank.setting]
-        worse = any(rank.difference and not rank.tied for rank in ranks)
+        ranks = {rank.setting: rank for rank in self._judged if rank.setting}
+        worse = any(rank.difference and not rank.tied for rank in ranks.values())
         if not worse and len(self._judged) <= min(len(ranks), WITH_INTERVALS):
             return None
         if self.importance:
             return next(iter(self.importance))
         # Too few trials for that. Compare the mean scores of each parameter's values, where values recur.
         levels: dict[str, dict[str, list[float]]] = {}
-        for rank in ranks:
-            for name, value in without_seed(rank.params).items():
-                levels.setdefault(name, {}).setdefault(str(value), []).append(
-                    rank.setting.mean if rank.setting else 0
-                )
+        for setting in ranks:
+            for name, value in without_seed(setting.params).items():
+                levels.setdefault(name, {}).setdefault(str(value), []).append(setting.mean)
         means = {
             name: list(map(fmean, values.values()))
             for name, values in levels.items()
@@ -159,7 +162,8 @@ class Findings:
         return [rank for rank in ranks if rank.setting or rank.trial.state == State.PRUNED]
 
     def _ensemble_line(self) -> str | None:
-        if (found := self.ensemble) is None:
+        found = self.ensemble
+        if found is None:
             return None
         if found["gain"] is None:
             return (
@@ -204,11 +208,9 @@ class Findings:
         who = f"The {len(self.tied)} that tie"
         if len(self.ranking.task.settings) > WITH_INTERVALS:
             who += f", of the best {WITH_INTERVALS},"
-        common = (
-            f"{who} agree on {', '.join(shared)}."
-            if shared
-            else f"{who} have nothing in common that the others lack."
-        )
+        common = f"{who} have nothing in common that the others lack."
+        if shared:
+            common = f"{who} agree on {', '.join(shared)}."
         if self.mattered:
             common += f" What mattered most is {self.mattered}."
         elif all(rank in self.tied for rank in self._judged):

@@ -8,7 +8,7 @@ from ecgexp.reports.ranking import Scored
 from ecgexp.reports.score_tables import class_rows
 from ecgexp.reports.table_formats import markdown_text, to_markdown
 from ecgexp.tracking.tags import PARAMETERS, Tag
-from ecgexp.wording import listed
+from ecgexp.wording import counted
 
 _DECISIONS = {
     Decision.FIRST: "It became champion without a comparison, as there was none before it.",
@@ -24,9 +24,9 @@ def model_card(promotion: Promotion) -> str:
     scored = list(filter(None, (Scored.of(run.scored_on(part), part) for part in ("test", "cv"))))
     count = description.preparation.lead_count
     leads = "one ECG lead" if count == 1 else f"{count} ECG leads"
+    purpose = target.purpose(f"the {kind.answer_noun}s of {leads}")
     opening = (
-        f"A {description.model} model of {run.metrics[PARAMETERS]:,.0f} parameters that labels the "
-        f"{kind.answer_noun}s of {leads} as {listed(target.names, 12)}. "
+        f"A {description.model} model of {run.metrics[PARAMETERS]:,.0f} parameters that {purpose}. "
         "Research software, not a medical device."
     )
     trained = f"{phrases.data(run)}. {kind.training_note(description)}"
@@ -34,9 +34,10 @@ def model_card(promotion: Promotion) -> str:
         credit or f"{name}: no credit or licence was given." for name, credit in phrases.credits(run).items()
     ]
     folds = run.task_settings["protocol.folds"]
+    protocol = f"{run.tags[Tag.PROTOCOL]}, with {counted(folds, 'fold') if folds else 'no folds'}."
     sections = {
         "Data": _bullets([trained, *credits]),
-        "Protocol": _bullets([f"{run.tags[Tag.PROTOCOL]}, with {folds or 'no'} folds. {phrases.sides(run)}"]),
+        "Protocol": _bullets([f"{protocol} {phrases.sides(run)}"]),
         "Scores": "\n".join(map(_scores, scored)) or "It has not been scored.\n",
         "Limits": _bullets(_limits(promotion, scored)),
         "Promotion": _bullets(_gate(promotion)),
@@ -51,12 +52,12 @@ def model_card(promotion: Promotion) -> str:
 
 def _scores(scored: Scored) -> str:
     where = "Test set" if scored.part == "test" else "Cross-validation, which choosing makes optimistic"
-    caption = f"{where}{' (simulated)' * scored.run.simulated}: {scored.size}; 95 % intervals by patient."
-    looks = f" {phrases.looks(scored.run.looks())}" if scored.part == "test" else ""
-    return to_markdown(
-        class_rows(scored.predictions.target, scored.estimates, scored.support, scored.run.noun),
-        caption + looks,
-    )
+    target, run = scored.predictions.target, scored.run
+    remark = " (simulated)" if run.simulated else ""
+    caption = [f"{where}{remark}: {scored.size}; 95 % intervals by patient.", *target.notes()]
+    if scored.part == "test":
+        caption.append(phrases.looks(run.looks()))
+    return to_markdown(class_rows(target, scored.estimates, scored.support, run.noun), " ".join(caption))
 
 
 def _limits(promotion: Promotion, scored: list[Scored]) -> list[str]:

@@ -3,6 +3,7 @@
 import base64
 import math
 from collections.abc import Callable, Sequence
+from dataclasses import astuple
 from datetime import datetime
 from typing import Any
 
@@ -10,6 +11,7 @@ import numpy as np
 from jinja2 import Environment, PackageLoader, StrictUndefined
 
 from ecgexp import __version__
+from ecgexp.evaluation.intervals import UNDEFINED
 from ecgexp.evaluation.mistakes import Mistake
 from ecgexp.evaluation.targets import direction_of
 from ecgexp.reports import charts, phrases
@@ -51,14 +53,12 @@ def _section(ranking: Ranking, mistakes_of: MistakeFinder | None) -> dict[str, A
         title: (extension, _address(export([ranking], form).encode(), "text/plain;charset=utf-8"))
         for form, (title, extension) in FORMATS.items()
     }
-    section: dict[str, Any] = {
+    section = {
         "ranking": ranking,
         "findings": Findings(ranking),
         "shown": shown,
         "downloads": downloads,
         "whiskers": _whiskers(ranking),
-    }
-    section |= {
         "protocol": example.tags[Tag.PROTOCOL],
         "credits": [*filter(None, phrases.credits(example).values())] if shown else [],
     }
@@ -68,40 +68,37 @@ def _section(ranking: Ranking, mistakes_of: MistakeFinder | None) -> dict[str, A
 
 
 def _whiskers(ranking: Ranking) -> list[list[float] | None]:
-    """Place each rank's low limit, value and high limit on a scale of 0 to 100 that they all share."""
-    found = [rank.estimate for rank in ranking.ranks]
-    points = np.array([(it.low, it.value, it.high) if it else (math.nan,) * 3 for it in found])
+    """Place each rank's value, low limit and high limit on a scale of 0 to 100 that they all share."""
+    points = np.array([astuple(rank.estimate or UNDEFINED) for rank in ranking.ranks])
     drawn = np.isfinite(points).all(axis=1)
     if not drawn.any():
-        return [None] * len(found)
+        return [None] * len(points)
     scaled = 100 * (points - points[drawn].min()) / (np.ptp(points[drawn]) or 1)
     return [row.round(1).tolist() if wanted else None for row, wanted in zip(scaled, drawn, strict=True)]
 
 
 def _search(ranking: Ranking) -> dict[str, Any]:
-    scores = {it: it.value for it in ranking.task.trials if it.value is not None}
+    scores = {trial: trial.value for trial in ranking.task.trials if trial.value is not None}
     if len(scores) < 2:
         return {"search": None}
     example = ranking.task.example
     title = f"cv/{example.objective}" + (" (simulated)" if example.simulated else "")
     direction = direction_of(example.objective)
-    stopped = [it.number for it in ranking.task.trials if it.state in ("pruned", "failed")]
-    values = list(scores.values())
-    search = {
-        "Search history": charts.history_svg([it.number for it in scores], values, stopped, title, direction)
-    }
-    if (second := example.second_objective) and any(rank.pareto for rank in ranking.ranks):
+    stopped = [trial.number for trial in ranking.task.trials if trial.state in ("pruned", "failed")]
+    numbers, second = [trial.number for trial in scores], example.second_objective
+    search = {"Search history": charts.history_svg(numbers, [*scores.values()], stopped, title, direction)}
+    if second and any(rank.pareto for rank in ranking.ranks):
         ranks = [rank for rank in ranking.ranks if rank.trial in scores and second in rank.trial.metrics]
         points = [(rank.trial.metrics[second], scores[rank.trial], rank.pareto) for rank in ranks]
         search["Pareto front"] = charts.pareto_svg(points, second, title)
-    judged = [it for it in ranking.task.trials if it in scores or it.state == "pruned"]
+    judged = [trial for trial in ranking.task.trials if trial in scores or trial.state == "pruned"]
     judged = [trial for trial in judged if not is_ensemble(trial)]
     parameters = {}
     for name in ranking.parameters:
-        drawn = [(it.params[name], it.value, it.fold_error) for it in judged if name in it.params]
-        if len({str(setting) for setting, *_ in drawn}) > 1 and any(
-            value is not None for _, value, _ in drawn
-        ):
+        trials = [trial for trial in judged if name in trial.params]
+        varies = len({str(trial.params[name]) for trial in trials}) > 1
+        if varies and any(trial in scores for trial in trials):
+            drawn = [(trial.params[name], trial.value, trial.fold_error) for trial in trials]
             parameters[name] = _address(charts.parameter_svg(name, drawn, title, direction), _SVG)
     return {
         "search": {text: _address(chart, _SVG) for text, chart in search.items()},
@@ -128,7 +125,8 @@ def _drawing(mistake: Mistake) -> dict[str, Any]:
     across = np.linspace(0, _WIDTH, len(trace))
     down = 10 + (_HEIGHT - 20) * (trace.max() - trace) / (np.ptp(trace) or 1)
     ticks, beat = [], None
-    if span := mistake.span_s:
+    span = mistake.span_s
+    if span:
         tenths = np.arange(math.ceil(10 * span[0]), 10 * span[1]) / 10
         beat, *ticks = np.interp([0, *tenths], span, (0, _WIDTH)).round(1).tolist()
     # On a scale of at least one unit of log odds, so that a decision which no piece moves stays unshaded.

@@ -51,7 +51,9 @@ def setting(value: Any) -> str:
         return f"[{', '.join(map(setting, value))}]"
     if isinstance(value, float):
         return f"{value:,.0f}" if abs(value) >= 1000 else f"{value:.3g}"
-    return "null" if value is None else str(value).lower() if isinstance(value, bool) else str(value)
+    if isinstance(value, bool):
+        return str(value).lower()
+    return "null" if value is None else str(value)
 
 
 def settings(params: Mapping[str, Any]) -> str:
@@ -62,7 +64,7 @@ def data(run: Run) -> str:
     """Such as `mitdb:ds1, scheme aami`."""
     task = run.task_settings
     sources = " and ".join(map(_source, task["dataset"]))
-    tested = "".join(f", tested on {_source(it)}" for it in task.get("protocol.test_records", []))
+    tested = "".join(f", tested on {_source(source)}" for source in task.get("protocol.test_records", []))
     return f"{sources}{tested}, scheme {task['dataset.scheme']}"
 
 
@@ -79,18 +81,17 @@ def sides(run: Run) -> str:
     return f"No patient is on both sides{f' but {allowed}' if allowed else ''}."
 
 
-def caveats(simulated: bool, shares_patients: bool) -> list[str]:
-    return [SIMULATED] * simulated + [SHARED_PATIENTS] * shares_patients
-
-
 def run_caveats(*runs: Run) -> list[str]:
     """Return whatever has to be said wherever these runs' scores are shown."""
     leaks = dict.fromkeys(leak for run in runs for leak in run.tags.get(Tag.LEAKS, "").split(", "))
-    others = [f"Scored with {it}, which changes the scores." for it in leaks if it.endswith("split")]
+    found = [SIMULATED] if any(run.simulated for run in runs) else []
+    if any(run.shares_patients and UNKNOWN_PATIENTS not in run.tags.get(Tag.LEAKS, "") for run in runs):
+        found.append(SHARED_PATIENTS)
     if UNKNOWN_PATIENTS in leaks:
-        others.insert(0, NO_PATIENTS)
-    shared = any(run.shares_patients and UNKNOWN_PATIENTS not in run.tags.get(Tag.LEAKS, "") for run in runs)
-    return caveats(any(run.simulated for run in runs), shared) + others
+        found.append(NO_PATIENTS)
+    return found + [
+        f"Scored with {leak}, which changes the scores." for leak in leaks if leak.endswith("split")
+    ]
 
 
 def size(rows: int, patients: int, noun: str) -> str:
@@ -110,16 +111,16 @@ def looks(count: int) -> str:
 
 
 def thin_evidence(support: Mapping[str, Support], noun: str) -> list[str]:
-    """Name the classes whose beats come from a few patients, or from none."""
-    notes = []
-    if few := [f"{name} ({it.effective_patients:.1f})" for name, it in support.items() if it.few]:
-        notes.append(f"Classes that rest on a few patients (their effective number): {', '.join(few)}.")
-    if absent := [name for name, it in support.items() if not it.examples]:
-        notes.append(f"Classes with no {noun}s to score: {', '.join(absent)}.")
-    everywhere = [name for name, evidence in support.items() if evidence.everywhere]
-    if everywhere:
-        notes.append(f"Classes that every {noun} has, which gives no AUROC: {', '.join(everywhere)}.")
-    return notes
+    """Name the classes whose examples come from a few patients or from none, and those that all have."""
+    few = [f"{name} ({found.effective_patients:.1f})" for name, found in support.items() if found.few]
+    absent = [name for name, found in support.items() if not found.examples]
+    everywhere = [name for name, found in support.items() if found.everywhere]
+    notes = {
+        "Classes that rest on a few patients (their effective number)": few,
+        f"Classes with no {noun}s to score, left out of the average": absent,
+        f"Classes that every {noun} has, left out of the average AUROC": everywhere,
+    }
+    return [f"{words}: {', '.join(names)}." for words, names in notes.items() if names]
 
 
 def verdict(comparison: Comparison, first: str, second: str) -> str:
@@ -127,7 +128,9 @@ def verdict(comparison: Comparison, first: str, second: str) -> str:
     difference, measure = comparison.difference, comparison.measure
     patients = counted(comparison.patients, "patient")
     if math.isnan(difference.value):
-        return f"{measure} is undefined on these beats, so it cannot tell {first} from {second}."
+        return f"{measure} is undefined on these patients, so it cannot tell {first} from {second}."
+    if math.isnan(difference.low):
+        return f"{measure} rests on too few patients to tell {first} from {second}."
     if difference.low == difference.high == 0:
         return f"There is no difference: {first} and {second} score the same on each of {patients}."
     size = f"{signed(difference.value)} (95 % interval {signed_limits(difference)}, {patients})"

@@ -48,9 +48,8 @@ class Rank:
     def note(self) -> str:
         trial = self.trial
         if self.place is None and trial.has("test"):
-            return (
-                f"no folds; test/{trial.objective} {phrases.number(trial.metric(f'test/{trial.objective}'))}"
-            )
+            score = f"test/{trial.objective}"
+            return f"no folds; {score} {phrases.number(trial.metric(score))}"
         if self.place is None:
             return trial.state
         marks = {"winner": self.place == 1, "tied": self.tied, "Pareto": self.pareto}
@@ -76,7 +75,7 @@ class Scored:
 
     @property
     def estimate(self) -> Estimate:
-        """The objective; without limits if, like ROC AUC, it has no interval."""
+        """The objective; without limits if, like a user's own, it has no interval."""
         value = self.run.metrics.get(f"{self.part}/{self.run.objective}", math.nan)
         return self.estimates.get(self.run.measure, Estimate(value, math.nan, math.nan))
 
@@ -119,15 +118,13 @@ class Ranking:
         for trial in self.task.trials:
             if trial.state == State.FAILED:
                 numbers.setdefault(trial.tags.get(Tag.REASON, "no reason"), []).append(str(trial.number))
-        return [
-            f"Failed (trial {', '.join(its[:10])}): {reason}" for reason, its in list(numbers.items())[:5]
-        ]
+        first = list(numbers.items())[:5]
+        return [f"Failed (trial {', '.join(trials[:10])}): {reason}" for reason, trials in first]
 
     @property
     def parameters(self) -> list[str]:
-        return list(
-            dict.fromkeys(name for trial in self.task.ranked + self.task.trials for name in trial.params)
-        )
+        trials = self.task.ranked + self.task.trials
+        return list(dict.fromkeys(name for trial in trials for name in trial.params))
 
     @property
     def why_untested(self) -> str:
@@ -140,21 +137,13 @@ class Ranking:
         measure, second = self.task.example.objective, self.task.example.second_objective
         repeats, names = self.has_repeats, self.shown_parameters
         rows = [["rank", "trial", f"cv/{measure}", "95 % interval"]]
-        rows[0] += [
-            *(["seeds", "sd"] if repeats else []),
-            *([second] if second else []),
-            "note",
-            "run",
-            *names,
-        ]
+        rows[0] += ["seeds", "sd"] if repeats else []
+        rows[0] += [second] if second else []
+        rows[0] += ["note", "run", *names]
         for rank in self.ranks:
             trial, setting = rank.trial, rank.setting
-            row = [
-                str(rank.place or ""),
-                str(trial.number),
-                phrases.number(setting.mean if setting else None),
-            ]
-            row += [phrases.limits(rank.estimate)]
+            score = phrases.number(setting.mean if setting else None)
+            row = [str(rank.place or ""), str(trial.number), score, phrases.limits(rank.estimate)]
             if repeats:
                 row += [str(len(setting.trials)), phrases.number(setting.spread)] if setting else ["", ""]
             if second:
@@ -216,7 +205,8 @@ def pareto_front(settings: list[Setting]) -> set[Setting]:
     """Return the settings that no other matches on both objectives and beats on one."""
     costs = {}
     for setting in settings:
-        if known := [trial.cost for trial in setting.trials if trial.cost is not None]:
+        known = [trial.cost for trial in setting.trials if trial.cost is not None]
+        if known:
             costs[setting] = fmean(known)
     front: set[Setting] = set()
     last = (math.inf, math.inf)

@@ -25,16 +25,17 @@ class Rivals:
         self.have_intervals = self._measure in self._read[best].names
 
     def estimate(self, setting: Setting) -> Estimate:
-        """Return its mean score; without limits if, like ROC AUC, the objective has no interval."""
+        """Return its mean score; without limits if, like a user's own, the objective has no interval."""
         if not self.have_intervals:
             return Estimate(setting.mean, math.nan, math.nan)
         found = self._of_setting(setting).estimates(self._measure)[self._measure]
-        return found if len(setting.trials) == 1 else _moved(found, setting.mean)
+        if len(setting.trials) == 1:
+            return found
+        # The score of the seeds' mean confusion matrix is not quite the mean of their scores.
+        return Estimate(setting.mean, min(found.low, setting.mean), max(found.high, setting.mean))
 
-    def difference(self, setting: Setting) -> Estimate | None:
-        """Return this setting minus the winner's, paired by patient."""
-        if not self.have_intervals:
-            return None
+    def difference(self, setting: Setting) -> Estimate:
+        """Return this setting minus the winner's, paired by patient. It needs `have_intervals`."""
         winner = self._of_setting(self._settings[0])
         return self._of_setting(setting).minus(winner, self._measure)[self._measure]
 
@@ -44,7 +45,7 @@ class Rivals:
             return self.estimate(self._settings[0]), len(self._settings)
         known = {}
         for setting in self._settings:
-            seeds = [scores for trial in setting.trials if (scores := self._halves(trial)) is not None]
+            seeds = [scores for scores in map(self._halves, setting.trials) if scores is not None]
             if seeds:
                 known[setting] = np.mean(seeds, axis=0)
         winner = self._settings[0]
@@ -56,7 +57,8 @@ class Rivals:
         return corrected(self.estimate(winner), values, on_halves, direction), len(known)
 
     def _halves(self, trial: Run) -> Floats | None:
-        if (stored := stored_halves(trial)) is not None:
+        stored = stored_halves(trial)
+        if stored is not None:
             return stored
         if self.have_intervals and (trial in self._read or len(self._read) < _MOST_READ):
             return self._of_trial(trial).on_subsets(halves(self._patients), self._measure)
@@ -70,8 +72,3 @@ class Rivals:
         if trial not in self._read:
             self._read[trial] = trial.predictions("cv").by_patient()
         return self._read[trial]
-
-
-def _moved(found: Estimate, value: float) -> Estimate:
-    """The score of the seeds' mean confusion matrix is not quite the mean of their scores."""
-    return Estimate(value, min(found.low, value), max(found.high, value))

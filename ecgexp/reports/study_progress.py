@@ -47,7 +47,8 @@ class StudyProgress(Display):
             f"{self._plan.name}: {finished}/{total} trials, {time_left(self._seconds(left, bool(lines)))}"
         )
         done = (finished + trials_done) / max(total, 1)
-        if minutes := self._plan.search.total_minutes:
+        minutes = self._plan.search.total_minutes
+        if minutes:
             done = min((time.time() - statuses[0].rules.started) / (60 * minutes), 1)
             heading = f"{self._plan.name}: {finished} trials, at most {time_left(60 * minutes * (1 - done))}"
         if lines or self.interactive:

@@ -26,10 +26,13 @@ def study_rows(store: Store, study: str) -> list[dict[str, Any]]:
 
 def print_rankings(rankings: Sequence[Ranking]) -> None:
     for position, ranking in enumerate(rankings):
-        print("\n" * bool(position) + f"{_title(ranking)} Trials: {ranking.progress}.")
+        if position:
+            print()
+        print(f"{_title(ranking)} Trials: {ranking.progress}.")
         rows = _narrowed(ranking.rows()[: _PRINTED + 1], len(ranking.shown_parameters))
         print_table(rows, left=range(3, len(rows[0])))
-        if (more := len(ranking.ranks) - _PRINTED) > 0:
+        more = len(ranking.ranks) - _PRINTED
+        if more > 0:
             print(f"{more:,} more: `ecgexp report` lists them all with --format or --json.")
         print("\n".join([*ranking.failures, *_conclusions(ranking)]))
 
@@ -61,18 +64,16 @@ def _narrowed(rows: Rows, parameters: int) -> Rows:
     names = short if len(set(short)) == len(short) else names
     narrow = [[*rows[0][:-parameters], "settings, but for those of most trials" if brief else "settings"]]
     cells = [list(zip(names, row[-parameters:], strict=True)) for row in rows[1:]]
-    uses = Counter(chain(*cells))
+    usual = {cell for cell, uses in Counter(chain(*cells)).items() if brief and uses > max(len(cells) / 2, 1)}
     for row, own in zip(rows[1:], cells, strict=True):
-        shown = [
-            (name, it) for name, it in own if it and not (brief and uses[name, it] > max(len(cells) / 2, 1))
-        ]
-        narrow.append([*row[:-parameters], " ".join(f"{name}={it}" for name, it in shown)])
+        shown = [f"{name}={value}" for name, value in own if value and (name, value) not in usual]
+        narrow.append([*row[:-parameters], " ".join(shown)])
     return narrow
 
 
 def _flat(rankings: Sequence[Ranking]) -> list[dict[str, Any]]:
     names = dict.fromkeys(name for ranking in rankings for name in ranking.parameters)
-    records = [dict(study=it.task.study, **record) for it in rankings for record in it.records()]
+    records = [dict(study=ranking.task.study, **row) for ranking in rankings for row in ranking.records()]
     has_repeats = any(ranking.has_repeats for ranking in rankings)
     for record in records:
         params = record.pop("params")
@@ -100,7 +101,8 @@ def _conclusions(ranking: Ranking) -> list[str]:
     lines += findings.lines()
     saved = f"; its classifier is in run {task.final.id}" if task.final else ""
     lines.append(f"{'Winner' if task.final else 'Best so far'}: trial {task.winner.number}{saved}.")
-    if expected := findings.expected_line():
+    expected = findings.expected_line()
+    if expected:
         lines.append(expected)
     if test:
         score = f"{phrases.number(test.estimate.value)} (95 % interval {phrases.limits(test.estimate)})"
@@ -108,11 +110,9 @@ def _conclusions(ranking: Ranking) -> list[str]:
     else:
         lines.append(ranking.why_untested)
     shown = test or ranking.cv
-    return [
-        *lines,
-        *(phrases.thin_evidence(shown.support, shown.run.noun) if shown else []),
-        *ranking.caveats,
-    ]
+    if shown:
+        lines += phrases.thin_evidence(shown.support, shown.run.noun)
+    return lines + ranking.caveats
 
 
 def _task_summary(ranking: Ranking) -> dict[str, Any]:

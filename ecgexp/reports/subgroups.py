@@ -1,45 +1,50 @@
 """A result by age, sex and the records' other columns."""
 
-import numpy as np
 import pandas as pd
 
+from ecgexp.evaluation.intervals import FEW_PATIENTS
 from ecgexp.evaluation.predictions import Predictions
 from ecgexp.reports import phrases
 from ecgexp.reports.table_formats import Rows
 
 _PLACES = ("database", "record", "patient", "lead", "sample", "fold")
 _MOST_GROUPS = 6
-_MOST_COLUMNS = 6
+_MOST_COLUMNS = 10
 
 
 def subgroup_rows(predictions: Predictions, measure: str, noun: str) -> Rows:
     """Return headings and a row for each group; nothing if the examples have no such columns."""
-    rows = []
-    columns = [name for name in predictions.table if name not in _PLACES]
+    table, target = predictions.table, predictions.target
+    columns = [name for name in table if name not in _PLACES and table[name].nunique() > 1]
+    columns.sort(key=lambda name: str(name).lower() not in ("age", "sex"))
+    rows = [["column", "group", f"{noun}s", "patients", measure]]
     for column in columns[:_MOST_COLUMNS]:
-        groups = _groups(predictions.table[column])
-        for name in groups.cat.categories if groups.nunique() > 1 else ():
-            some = predictions.take((groups == name).to_numpy())
-            if len(some):
-                estimate = some.by_patient().estimates(measure)[measure]
-                patients = some.table["patient"].nunique()
-                rows.append([column, name, f"{len(some):,}", f"{patients:,}", phrases.with_limits(estimate)])
-    return [["column", "group", f"{noun}s", "patients", measure], *rows] if rows else []
+        for name, members in _groups(table[column]).items():
+            some = predictions.take(members.to_numpy())
+            patients = some.table["patient"].nunique()
+            estimate = some.by_patient().estimates(measure)[measure]
+            score = phrases.with_limits(estimate)
+            if patients < FEW_PATIENTS:
+                score = phrases.number(estimate.value, 3)
+            present = sum(support.examples > 0 for support in some.support().values())
+            if present < len(target.names):
+                score += f", with {present} of {len(target.names)} classes"
+            rows.append([str(column), name, f"{len(some):,}", f"{patients:,}", score])
+    return rows if len(rows) > 1 else []
 
 
-def _groups(column: pd.Series) -> pd.Series:
-    """Numbers are divided into quarters. Of words, the commonest keep a group of their own."""
+def _groups(column: pd.Series) -> dict[str, pd.Series]:
+    """Mark each group's members. Numbers are divided into quarters, and rare words share a group."""
+    stated = column.notna() & (column != "")
     if column.dtype.kind == "f" and column.nunique() > _MOST_GROUPS:
-        quarters = pd.qcut(column, 4, duplicates="drop")
-        ranges = column.groupby(quarters, observed=True).agg(["min", "max"])
-        names = {quarter: f"{low:g} to {high:g}" for quarter, (low, high) in ranges.iterrows()}
-        texts, order = quarters.astype(object).map(names), list(names.values())
+        quarters = column.groupby(pd.qcut(column, 4, duplicates="drop"), observed=True)
+        ranges = zip(quarters.min(), quarters.max(), strict=True)
+        groups = {f"{low:g} to {high:g}": column.between(low, high) for low, high in ranges}
     else:
-        texts = column.astype(object).map(
-            lambda cell: f"{cell:g}" if isinstance(cell, float) else cell, "ignore"
-        )
-        order = sorted(texts[texts != ""].value_counts().index[:_MOST_GROUPS])
-    rest = np.where(texts.isna() | (texts == ""), "(not stated)", "(others)")
-    return pd.Series(
-        pd.Categorical(texts.where(texts.isin(order), rest), [*order, "(others)", "(not stated)"])
-    )
+        commonest = sorted(column[stated].value_counts().index[:_MOST_GROUPS])
+        groups = {
+            f"{cell:g}" if column.dtype.kind == "f" else str(cell): column == cell for cell in commonest
+        }
+        groups["(others)"] = stated & ~column.isin(commonest)
+    groups["(not stated)"] = ~stated
+    return {name: members for name, members in groups.items() if members.any()}

@@ -24,7 +24,8 @@ class Trace(NamedTuple):
 def record_section(labelled: LabelledRecord, limit: int) -> dict[str, Any]:
     """Twelve leads lie in three rows of four, above lead II. Others get a row each."""
     recording = labelled.recording
-    leads = {lead.lead: lead for lead in (recording, *recording.other_leads)}
+    usual = {name.lower(): name for name in TWELVE_LEADS}
+    leads = {usual.get(lead.lead.lower(), lead.lead): lead for lead in (recording, *recording.other_leads)}
     seconds = min(len(recording.signal) / recording.fs, STRIP_S)
     # Each is a lead, its row, and from when and for how long it is drawn.
     places = [(name, row, 0.0, seconds) for row, name in enumerate(leads)]
@@ -36,11 +37,8 @@ def record_section(labelled: LabelledRecord, limit: int) -> dict[str, Any]:
         places.append(("II", 3, 0.0, seconds))
     stride = max(int(recording.fs // DRAWN_HZ), 1)
     is_calibrated = recording.unit == "mV"
-    gain = (
-        MM_PER_MV
-        if is_calibrated
-        else ROW_MM / max(np.nanmax(np.abs(lead.signal)) for lead in leads.values()) / 2
-    )
+    tallest = max(float(np.nanmax(np.abs(lead.signal))) for lead in leads.values())
+    gain = MM_PER_MV if is_calibrated else ROW_MM / 2 / tallest
     traces = [
         Trace(name, start * MM_PER_S, (row + 0.6) * ROW_MM, _path(leads[name], start, length, stride, gain))
         for name, row, start, length in places

@@ -105,9 +105,8 @@ def _schema(database: Path) -> str | None:
     """Return the schema's revision. Of a file that cannot be read, MLflow would retry for minutes."""
     try:
         with closing(sqlite3.connect(database, timeout=60)) as connection:
-            if not connection.execute(
-                "SELECT 1 FROM sqlite_master WHERE name = 'alembic_version'"
-            ).fetchone():
+            table = connection.execute("SELECT 1 FROM sqlite_master WHERE name = 'alembic_version'")
+            if not table.fetchone():
                 return None
             return next((str(row[0]) for row in connection.execute("SELECT * FROM alembic_version")), None)
     except sqlite3.OperationalError as error:

@@ -32,7 +32,8 @@ class Presentation:
         return cls(store, experiment, runs, tasks_of(found.name if found else "", runs))
 
     def save_views(self) -> None:
-        if self.tasks and (experiment := self.store.find_experiment(self.experiment)):
+        experiment = self.store.find_experiment(self.experiment)
+        if self.tasks and experiment:
             save_views(self.store, experiment, self.tasks, nested=bool(self._searches))
 
     def update_runs(self) -> None:
@@ -59,7 +60,8 @@ class Presentation:
 
     def _task_run(self, task: TaskResults) -> Run:
         # Another command may have made it since the runs were read.
-        if found := task.run or find_task_run(self.store, self.experiment, task.id):
+        found = task.run or find_task_run(self.store, self.experiment, task.id)
+        if found:
             return found
         made = start_task_run(self.store, self.experiment, task.example.tags)
         made.close(State.COMPLETE)

@@ -41,7 +41,8 @@ def provenance() -> dict[str, str]:
     if (package.parent / ".git").exists():
         from mlflow.utils.git_utils import get_git_commit
 
-        if commit := get_git_commit(str(package.parent)):
+        commit = get_git_commit(str(package.parent))
+        if commit:
             tags["mlflow.source.git.commit"] = commit
     return tags
 

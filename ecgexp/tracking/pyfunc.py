@@ -65,10 +65,7 @@ def save_pyfunc(classifier: Classifier, folder: Path, model: mlflow.models.Model
             artifacts={NAME: str(Path(scratch, NAME))},
             # No schema for the input: MLflow's would refuse raw counts, or a rate without a decimal point.
             signature=ModelSignature(outputs=Schema(list(columns))),
-            metadata={
-                "input": kind.usage,
-                "simulated": classifier.description.simulated,
-            },
+            metadata={"input": kind.usage, "simulated": classifier.description.simulated},
             # Inferring these would take ten seconds.
             pip_requirements=sorted({*libraries(sorted(classifier.libraries)), *requirements(code)}),
         )

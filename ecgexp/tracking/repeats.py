@@ -1,7 +1,6 @@
 """Trials that differ only in their seed are repeats of one setting, and compete by their mean."""
 
 import base64
-import json
 from collections.abc import Sequence
 from dataclasses import dataclass
 from statistics import fmean, stdev
@@ -11,9 +10,7 @@ import numpy as np
 
 from ecgexp.arrays import Floats
 from ecgexp.evaluation.targets import direction_of
-from ecgexp.evaluation.winner import SEED as SEED
-from ecgexp.evaluation.winner import ScoredTrial, best_first, oriented
-from ecgexp.evaluation.winner import without_seed as without_seed
+from ecgexp.evaluation.winner import ScoredTrial, best_first, oriented, without_seed
 from ecgexp.tracking.runs import Run
 from ecgexp.tracking.tags import Tag
 
@@ -44,7 +41,8 @@ class Setting:
 
     def metric(self, name: str) -> float | None:
         """Return its mean over the seeds."""
-        found = [value for trial in self.trials if (value := trial.metric(name)) is not None]
+        values = [trial.metric(name) for trial in self.trials]
+        found = [value for value in values if value is not None]
         return fmean(found) if found else None
 
     @property
@@ -57,8 +55,7 @@ def rank_settings(trials: Sequence[Run]) -> list[Setting]:
     scored = []
     for trial in trials:
         if trial.value is not None:
-            direction = json.loads(trial.tags.get(Tag.OBJECTIVES, "{}")).get(f"cv/{trial.objective}")
-            score = oriented(trial.value, direction or "maximize")
+            score = oriented(trial.value, direction_of(trial.objective))
             pools_seeds = Tag.HALVES in trial.tags  # Release 0.1.0 had neither.
             scored.append(ScoredTrial(trial, trial.params, score, is_ensemble(trial), pools_seeds))
     return [Setting(seeds) for seeds in best_first(scored)]

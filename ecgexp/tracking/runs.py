@@ -32,6 +32,7 @@ if TYPE_CHECKING:
     from mlflow.entities import Run as MlflowRun
 
 SHORT_ID = 8
+_MOST_CLASSES = 12
 
 
 @dataclass(frozen=True)
@@ -105,6 +106,12 @@ class Run:
         return EXAMPLE_KINDS[self._kinds[0]]
 
     @property
+    def class_scores(self) -> list[str]:
+        """The main score of the first few classes, such as `f1/V`, for MLflow's tables."""
+        classes = json.loads(self.tags.get(Tag.SCORED, "[]"))
+        return TARGETS[self._kinds[1]].output_scores(classes[:_MOST_CLASSES])
+
+    @property
     def noun(self) -> str:
         """What a row of `predictions` is."""
         return "recording" if self.by_recording else self.kind.noun
@@ -135,7 +142,8 @@ class Run:
     @property
     def cost(self) -> float | None:
         """The second objective, signed so that less is better."""
-        if (name := self.second_objective) is None or (value := self.metric(name)) is None:
+        name, value = self.second_objective, self.metric(self.second_objective)
+        if name is None or value is None:
             return None
         return value if self._objectives[name] == "minimize" else -value
 
@@ -169,38 +177,36 @@ class Run:
     def example_predictions(self, part: str) -> Predictions:
         name = f"{part}/{PREDICTIONS}"
         try:
-            frame = pd.read_parquet(
-                io.BytesIO(self.artifact(name) or b""), read_dictionary=["label", "predicted"]
-            )
+            content = io.BytesIO(self.artifact(name) or b"")
+            frame = pd.read_parquet(content, read_dictionary=["label", "predicted"])
         except (OSError, ValueError):
             raise EcgexpError(
                 f"{name} of run {self.id} is missing or damaged. Restore it, or delete the run."
             ) from None
-        return Predictions.from_frame(
-            frame, TARGETS[self._kinds[1]], tuple(json.loads(self.tags[Tag.SCORED]))
-        )
+        scored = tuple(json.loads(self.tags[Tag.SCORED]))
+        return Predictions.from_frame(frame, TARGETS[self._kinds[1]], scored)
 
     def artifact(self, name: str) -> bytes | None:
-        if self.store.database and (place := artifact_folder(self.store.database, self.id)):
+        place = artifact_folder(self.store.database, self.id) if self.store.database else None
+        if place:
             return (place / name).read_bytes() if (place / name).is_file() else None
         client = self.store.client
         folder = name.rpartition("/")[0] or None
-        if name not in [it.path for it in with_retries(lambda: client.list_artifacts(self.id, folder))]:
+        if name not in [file.path for file in with_retries(lambda: client.list_artifacts(self.id, folder))]:
             return None
         with tempfile.TemporaryDirectory() as scratch:
             return Path(with_retries(lambda: client.download_artifacts(self.id, name, scratch))).read_bytes()
 
     def scored_on(self, part: str) -> "Run | None":
         """Return whichever of a trial and its refit has this part."""
-        return next((run for run in [self, *self.relatives()] if run.has(part)), None)
+        return next((run for run in [self, *self._relatives()] if run.has(part)), None)
 
-    def relatives(self) -> list["Run"]:
+    def _relatives(self) -> list["Run"]:
         """Return a refit's trial, or a trial's refits."""
         if self.role in (Role.FINAL, Role.REFIT):
             trial = self.store.find_run(self.tags[Tag.SOURCE_RUN])
             return [Run.of(self.store, trial)] if trial else []
-        made = [Run.of(self.store, it) for it in self.store.runs(self.experiment, {Tag.SOURCE_RUN: self.id})]
-        return [run for run in made if run.role in (Role.FINAL, Role.REFIT)]
+        return _refits_of(self.store, self.experiment, self.id)
 
     def looks(self) -> int:
         return self.store.looks(self.tags[Tag.TEST_SET])
@@ -208,7 +214,8 @@ class Run:
 
 def read_runs(store: Store, experiment: str) -> list[Run]:
     """Return the runs that ecgexp has made in an experiment and nobody has deleted, oldest first."""
-    if database := store.database:
+    database = store.database
+    if database:
         values = with_retries(lambda: tags_and_metrics(database, experiment))
     else:
         logged = with_retries(lambda: store.runs(experiment, {}))
@@ -257,15 +264,14 @@ def logged_config(store: Store, run_id: str) -> Config:
         raise EcgexpError(f"Run {run_id} has no {CONFIG}. Choose a run of `ecgexp train`.") from error
 
 
-def refits_of(store: Store, experiment: str, trial_run: str) -> list["MlflowRun"]:
+def _refits_of(store: Store, experiment: str, trial_run: str) -> list[Run]:
     found = with_retries(lambda: store.runs(experiment, {Tag.SOURCE_RUN: trial_run}))
-    return [it for it in found if it.data.tags.get(Tag.ROLE) in (Role.FINAL, Role.REFIT)]
+    return [Run.of(store, run) for run in found if run.data.tags.get(Tag.ROLE) in (Role.FINAL, Role.REFIT)]
 
 
 def usable_refit(store: Store, experiment: str, trial_run: str, tested: bool = False) -> Run | None:
     """Return the trial's latest refit that still has its classifier and, if asked, a test score."""
-    for found in reversed(refits_of(store, experiment, trial_run)):
-        run = Run.of(store, found)
+    for run in reversed(_refits_of(store, experiment, trial_run)):
         if run.state == State.COMPLETE and (Tag.TEST_SET in run.tags or not tested) and run.has_classifier():
             return run
     return None

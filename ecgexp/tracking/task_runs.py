@@ -1,6 +1,5 @@
 """The run that a task's trials nest under. It repeats what they hold, so it can always be made again."""
 
-import json
 import math
 from collections import Counter
 from collections.abc import Mapping
@@ -68,8 +67,7 @@ def _best_scores(task: TaskResults) -> dict[str, float]:
     scores: dict[str, float] = {}
     for part, run in (("cv", task.winner), ("test", task.final)):
         if run and run.has(part):
-            by_class = [f"f1/{name}" for name in json.loads(run.tags[Tag.SCORED])]
-            keys = [f"{part}/{name}" for name in (run.objective, *by_class)]
+            keys = [f"{part}/{name}" for name in (run.objective, *run.class_scores)]
             scores |= {BEST + key: run.metrics[key] for key in keys if key in run.metrics}
     return scores
 
@@ -100,10 +98,11 @@ def _result(task: TaskResults) -> str:
         f"The winner among {len(task.trials):,} is [trial {winner.number}]({pages}/{winner.id}), "
         f"with cv/{key} {winner.value:.4f}. {settings}".strip()
     ]
-    if final := task.final:
+    final = task.final
+    if final:
         tested = final.metric(f"test/{key}")
         score = "has not been tested" if tested is None else f"has test/{key} {tested:.4f}"
         lines.append(f"[Its refit]({pages}/{final.id}) {score}.")
-    if leaks := winner.tags.get(Tag.LEAKS):
-        lines.append(f"**Not an honest estimate: {leaks}.**")
+    if winner.tags.get(Tag.LEAKS):
+        lines.append(f"**Not an honest estimate: {winner.tags[Tag.LEAKS]}.**")
     return "\n\n".join([*lines, _REPORT_NOTE])

@@ -7,6 +7,7 @@ from collections.abc import Iterable, Sequence
 from functools import partial
 from typing import TYPE_CHECKING, Any
 
+from ecgexp.evaluation.targets import direction_of
 from ecgexp.tracking.outages import with_retries
 from ecgexp.tracking.runs import Run
 from ecgexp.tracking.store import Store
@@ -49,14 +50,10 @@ def save_views(store: Store, experiment: "Experiment", tasks: Sequence[TaskResul
     if nested:
         views[TASKS] = ("Tasks, with their trials", _overview(tasks))
     for key, (name, state) in views.items():
-        stored, text = (
-            experiment.tags.get(_PREFIX + key),
-            _envelope(name, experiment.creation_time or 0, state),
-        )
+        tag, text = _PREFIX + key, _envelope(name, experiment.creation_time or 0, state)
+        stored = experiment.tags.get(tag)
         if stored != text and not _is_edited(stored):
-            with_retries(
-                partial(store.client.set_experiment_tag, experiment.experiment_id, _PREFIX + key, text)
-            )
+            with_retries(partial(store.client.set_experiment_tag, experiment.experiment_id, tag, text))
 
 
 def _ranking(tasks: Sequence[TaskResults], nested: bool) -> Json:
@@ -66,13 +63,15 @@ def _ranking(tasks: Sequence[TaskResults], nested: bool) -> Json:
     # Without folds there is only a test score.
     order = scores[0] if nested or any(task.ranked for task in tasks) else f"test/{example.objective}"
     searched = _unique(name for task in tasks for trial in task.trials for name in trial.params)
-    by_class = [f"{order.partition('/')[0]}/f1/{name}" for name in _classes(tasks)]
+    part = order.partition("/")[0]
+    by_class = _unique(f"{part}/{name}" for task in tasks for name in task.example.class_scores)
     columns = {_column("tags", Tag.TASK_LABEL): 160} if len(tasks) > 1 and nested else {}
     columns |= _sized("metrics", [*scores, *filter(None, [example.second_objective])])
     columns |= {_column("tags", Tag.STATE): 105} | _sized("params", searched) | _sized("metrics", by_class)
     if any(Tag.LEAKS in task.example.tags for task in tasks):
         columns[_column("tags", Tag.LEAKS)] = 200
-    sorting = {"orderByKey": _column("metrics", order), "orderByAsc": False}
+    ascending = direction_of(example.objective) == "minimize"
+    sorting = {"orderByKey": _column("metrics", order), "orderByAsc": ascending}
     return sorting | _table(columns) | _charts(example, order, searched)
 
 
@@ -163,10 +162,6 @@ def _is_edited(stored: str | None) -> bool:
         return bool(view["updatedAt"] != view["createdAt"])
     except (ValueError, LookupError, TypeError):
         return False
-
-
-def _classes(tasks: Sequence[TaskResults]) -> list[str]:
-    return _unique(name for task in tasks for name in json.loads(task.example.tags.get(Tag.SCORED, "[]")))
 
 
 def _sized(kind: str, names: Iterable[str]) -> dict[str, int]:

@@ -1,7 +1,6 @@
 """An example's truth is one number, such as an age, and the model's one output is in the same unit."""
 
 from dataclasses import dataclass
-from functools import partial
 from typing import ClassVar, Self
 
 import numpy as np
@@ -9,15 +8,15 @@ import pandas as pd
 
 from ecgexp.arrays import Columns, Floats, Indices, Mask
 from ecgexp.evaluation.metrics import ratio
-from ecgexp.evaluation.predictions import Predictions, Target, Truth
-from ecgexp.evaluation.reweighting import Reweighted
+from ecgexp.evaluation.predictions import Predictions, Truth
+from ecgexp.evaluation.reweighting import WeightedTarget
 from ecgexp.models.heads import Head
 
 _STRATA = 5
 
 
 @dataclass(frozen=True)
-class Number(Target):
+class Number(WeightedTarget):
     kind = "number"
     headline = ("mae", "rmse", "r2")
     measures: ClassVar = {"mae": "mean absolute error", "rmse": "root mean square error", "r2": "R²"}
@@ -55,16 +54,20 @@ class Number(Target):
     def score_name(self, measure: str, output: str) -> str:
         return measure
 
-    def scores(self, predictions: Predictions, needed: str | None = None) -> dict[str, float]:
-        everyone = np.zeros(len(predictions), np.intp)
-        found = _weighted(predictions.truth, predictions.predicted, everyone, np.ones((1, 1)), needed)
-        return {name: float(values[0]) for name, values in found.items()}
+    def weighted(
+        self, truth: Truth, outputs: Floats, patient: Indices, weights: Floats, needed: str | None
+    ) -> dict[str, Floats]:
+        def total(values: Floats | None) -> Floats:
+            return np.asarray(np.bincount(patient, values, len(weights)) @ weights)
 
-    def by_patient(self, predictions: Predictions) -> Reweighted:
-        patients, patient = predictions.numbered_patients()
-        return Reweighted(
-            (partial(_weighted, predictions.truth, predictions.predicted, patient),), len(patients)
-        )
+        count, errors = total(None), outputs[:, 0] - truth.astype(float)
+        centred = truth - truth.mean(dtype=float)
+        squared, spread = total(errors**2), total(centred**2) - ratio(total(centred) ** 2, count)
+        return {
+            "mae": ratio(total(np.abs(errors)), count),
+            "rmse": np.sqrt(ratio(squared, count)),
+            "r2": 1 - ratio(squared, spread),
+        }
 
     def without_skill(self, truth: Truth) -> Floats:
         return np.array([np.median(truth)])
@@ -74,6 +77,9 @@ class Number(Target):
 
     def findings(self, outputs: Floats) -> dict[str, str]:
         return {self.names[0]: f"{outputs[0]:.4g}"}
+
+    def purpose(self, examples: str) -> str:
+        return f"estimates {self.names[0]} from {examples}"
 
     def stored_columns(self, truth: Truth, outputs: Floats) -> Columns:
         return {"label": truth, "predicted": outputs[:, 0]}
@@ -91,18 +97,3 @@ class Number(Target):
         from ecgexp.evaluation import plots
 
         return {"Predicted against true": plots.number_png(predictions, f"Predicted against true{remark}")}
-
-
-def _weighted(
-    truth: Floats, predicted: Floats, patient: Indices, weights: Floats, _needed: str | None
-) -> dict[str, Floats]:
-    def total(values: Floats | None) -> Floats:
-        return np.asarray(np.bincount(patient, values, len(weights)) @ weights)
-
-    errors, centred, count = predicted - truth.astype(float), truth - truth.mean(dtype=float), total(None)
-    squared, spread = total(errors**2), total(centred**2) - ratio(total(centred) ** 2, count)
-    return {
-        "mae": ratio(total(np.abs(errors)), count),
-        "rmse": np.sqrt(ratio(squared, count)),
-        "r2": 1 - ratio(squared, spread),
-    }

@@ -137,9 +137,6 @@ class OneClass(Target):
         cells = (groups * size + predictions.truth) * size + predictions.predicted
         return np.bincount(cells, minlength=count * size * size).reshape(count, size, size)
 
-    def _probabilities(self, outputs: Floats) -> Columns:
-        return {f"p_{name}": column for name, column in zip(self.names, outputs.T, strict=True)}
-
 
 @dataclass(frozen=True)
 class RecordingClass(OneClass):

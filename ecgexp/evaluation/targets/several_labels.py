@@ -1,18 +1,18 @@
 """An example has any number of labels. Its truth is a mask over them, and each has its own probability."""
 
 from dataclasses import dataclass, replace
-from functools import partial
-from typing import Any, ClassVar, Self
+from typing import ClassVar, Self
 
 import numpy as np
 import pandas as pd
 
-from ecgexp.arrays import Columns, Floats, Indices, Mask
+from ecgexp.arrays import Columns, Floats, Indices, Mask, Strings
 from ecgexp.csv_files import csv_text
-from ecgexp.evaluation.metrics import by_class, ratio
-from ecgexp.evaluation.predictions import Predictions, Target, Truth
-from ecgexp.evaluation.reweighting import Reweighted
+from ecgexp.evaluation.metrics import by_class, defined_mean, ratio
+from ecgexp.evaluation.predictions import Predictions, Truth
+from ecgexp.evaluation.reweighting import WeightedTarget
 from ecgexp.models.heads import Head
+from ecgexp.wording import listed
 
 SEPARATOR = ";"
 _RANKING = ("roc_auc", "average_precision")
@@ -22,7 +22,7 @@ _FEWEST_TO_TUNE = 5
 
 
 @dataclass(frozen=True)
-class SeveralLabels(Target):
+class SeveralLabels(WeightedTarget):
     thresholds: tuple[float, ...] = ()
     """A label is given from this probability. Until they are `tuned`, all are one half."""
 
@@ -62,7 +62,7 @@ class SeveralLabels(Target):
 
         thresholds = []
         for positive, score in zip(predictions.truth.T, predictions.outputs.T, strict=True):
-            if positive.sum() < _FEWEST_TO_TUNE:
+            if positive.sum() < _FEWEST_TO_TUNE or np.isnan(score).any():
                 thresholds.append(0.5)
                 continue
             precision, recall, cuts = precision_recall_curve(positive, score)
@@ -75,22 +75,40 @@ class SeveralLabels(Target):
         each = [f"{measure}/{name}" for measure in measures for name in self.names]
         return [*(f"macro_{measure}" for measure in measures), *each]
 
-    def scores(self, predictions: Predictions, needed: str | None = None) -> dict[str, float]:
+    def weighted(
+        self, truth: Truth, outputs: Floats, patient: Indices, weights: Floats, needed: str | None
+    ) -> dict[str, Floats]:
         """A macro average runs over the scored labels that have both a positive and a negative."""
-        everyone = np.zeros(len(predictions), np.intp)
-        found = self._weighted(predictions.truth, predictions.outputs, everyone, np.ones((1, 1)), needed)
-        return {name: float(values[0]) for name, values in found.items()}
+        measure = needed and needed.partition("/")[0].removeprefix("macro_")
+        labels = []
+        for positive, score, called in zip(truth.T, outputs.T, self.decisions(outputs).T, strict=True):
+            label = {} if measure in _AT_THRESHOLD else _ranking_scores(positive, score, patient, weights)
+            if measure not in _RANKING:
+                label |= _threshold_scores(positive, called, patient, weights)
+            labels.append(label)
+        found = {name: np.column_stack([label[name] for label in labels]) for name in labels[0]}
+        scored, scores = np.isin(self.names, self.scored), {}
+        for name, values in found.items():
+            scores |= by_class(name, values, self.names, scored)
+        if measure not in _RANKING:
+            averaged = scored & np.isfinite(found["sensitivity"] + found["specificity"])
+            for name in _AT_THRESHOLD:
+                # Leaving an undefined precision out would reward never giving a hard label.
+                scores[f"macro_{name}"] = defined_mean(np.where(averaged, np.nan_to_num(found[name]), np.nan))
+        return scores
 
-    def by_patient(self, predictions: Predictions) -> Reweighted:
-        patients, patient = predictions.numbered_patients()
-        scores = partial(self._weighted, predictions.truth, predictions.outputs, patient)
-        return Reweighted((scores,), len(patients))
+    def notes(self) -> list[str]:
+        thresholds = "thresholds that were chosen on the folds" if self.thresholds else "a threshold of 0.5"
+        return [*super().notes(), f"F1 is at {thresholds}."]
 
     def without_skill(self, truth: Truth) -> Floats:
         return np.full(len(self.names), 0.5)
 
     def columns(self, outputs: Floats) -> Columns:
         return {"labels": self._joined(self.decisions(outputs)), **self._probabilities(outputs)}
+
+    def purpose(self, examples: str) -> str:
+        return f"gives {examples} any of the labels {listed(self.names, 12)}"
 
     def stored_columns(self, truth: Truth, outputs: Floats) -> Columns:
         predicted = self._joined(self.decisions(outputs))
@@ -133,32 +151,9 @@ class SeveralLabels(Target):
             "Calibration": plots.calibration_png(bins, f"Calibration, all labels together{remark}"),
         }
 
-    def _weighted(
-        self, truth: Mask, outputs: Floats, patient: Indices, weights: Floats, needed: str | None
-    ) -> dict[str, Floats]:
-        both_sides = truth.any(axis=0) & ~truth.all(axis=0)
-        measure = needed and needed.partition("/")[0].removeprefix("macro_")
-        found: dict[str, list[Floats]] = {}
-        for positive, score, called in zip(truth.T, outputs.T, self.decisions(outputs).T, strict=True):
-            each = {} if measure in _AT_THRESHOLD else _ranking_scores(positive, score, patient, weights)
-            each |= {} if measure in _RANKING else _threshold_scores(positive, called, patient, weights)
-            for name, values in each.items():
-                found.setdefault(name, []).append(values)
-        averaged, scores = np.isin(self.names, self.scored) & both_sides, {}
-        for name, by_label in found.items():
-            scores |= by_class(name, np.column_stack(by_label), self.names, averaged)
-        if "precision" in found:
-            # Leaving an undefined one out would reward never giving a hard label.
-            precision = np.nan_to_num(np.column_stack(found["precision"]))
-            scores["macro_precision"] = by_class("", precision, self.names, averaged)["macro_"]
-        return scores
-
-    def _joined(self, masks: Mask) -> Any:
+    def _joined(self, masks: Mask) -> Strings:
         names = np.array(self.names)
         return np.array([SEPARATOR.join(names[mask]) for mask in masks], dtype=str)
-
-    def _probabilities(self, outputs: Floats) -> Columns:
-        return {f"p_{name}": column for name, column in zip(self.names, outputs.T, strict=True)}
 
 
 def _ranking_scores(positive: Mask, score: Floats, patient: Indices, weights: Floats) -> dict[str, Floats]:
@@ -166,6 +161,8 @@ def _ranking_scores(positive: Mask, score: Floats, patient: Indices, weights: Fl
 
     Only the positives' scores are thresholds that matter, so the negatives between two are summed first.
     """
+    if np.isnan(score).any():
+        return dict.fromkeys(_RANKING, np.full(weights.shape[1], np.nan))
     levels = np.unique(score[positive])
     # For each level: the negatives just below it, those that tie with it, and its positives.
     places = np.searchsorted(levels, score)
