@@ -49,6 +49,11 @@ def cinc2017():
 
 
 @pytest.fixture(scope="session")
+def ptbxl_tables():
+    return real_data(DATABASES, "ptbxl", "ECGEXP_DATA")
+
+
+@pytest.fixture(scope="session")
 def ptbxl_sample():
     return real_data(DATABASES, "ptbxl_sample", "ECGEXP_DATA")
 

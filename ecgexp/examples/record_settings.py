@@ -7,7 +7,7 @@ from typing import Any
 from ecgexp.beats.record_features import RECORD_FEATURES, Column
 from ecgexp.errors import EcgexpError
 from ecgexp.examples.kind import Completion, Config, split_unit
-from ecgexp.examples.record_truth import own_scheme
+from ecgexp.examples.record_truth import check_numbers, own_scheme
 from ecgexp.extensions.parts import code_paths, pinned
 from ecgexp.recordings.databases.database import Database, Source
 from ecgexp.recordings.named_leads import TWELVE_LEADS, missing_leads
@@ -32,7 +32,7 @@ _NEED_BEATS: Config = {
 """What whole records cannot be given, each with the value that does nothing and that the run logs."""
 UNUSED = (*_NEED_BEATS, "dataset.window", "dataset.threshold")
 _DEFAULT_CROP_S, _LONGEST_CROP_S = 2.5, 600
-_VALIDATION = ("val", "valid", "validation", "dev")
+_VALIDATION = ("val", "dev")
 _RECORDS_FOR_LEADS = 25
 
 
@@ -43,12 +43,10 @@ def complete(config: Config) -> Completion:
         raise EcgexpError(
             f"dataset.crop={crop} at dataset.fs={fs} is not allowed. Give up to {_LONGEST_CROP_S} seconds."
         )
-    settings = (
-        _NEED_BEATS | split_unit(config, "patient") | {"dataset.window.after": max(round(crop * fs) - 1, 0)}
-    )
-    source = {field.name: dataset[field.name] for field in fields(Source)} | {
-        "reader": pinned(dataset["reader"])
-    }
+    settings = _NEED_BEATS | split_unit(config, "patient")
+    settings["dataset.window.after"] = max(round(crop * fs) - 1, 0)
+    source = {field.name: dataset[field.name] for field in fields(Source)}
+    source["reader"] = pinned(dataset["reader"])
     database = Source(**source).open()
     if not (dataset["leads"] or dataset["lead"] or config["trainer"]["init"]):
         settings["dataset.leads"] = _usual_leads(database)
@@ -65,9 +63,8 @@ def complete(config: Config) -> Completion:
         return Completion(settings)
     column = str(dataset.get("target") or "labels").casefold()
     cells = _cells(database, column, "dataset.target")
-    return Completion(
-        settings, own_scheme(_OWN_LABELS, cells, column, by_content=bool(dataset.get("target")))
-    )
+    scheme = own_scheme(_OWN_LABELS, cells, column, by_content=bool(dataset.get("target")))
+    return Completion(settings, scheme)
 
 
 def check(config: Config) -> None:
@@ -95,15 +92,14 @@ def _usual_leads(database: Database) -> list[str] | None:
 def _column_names(config: Config) -> list[str]:
     context = config["model"].get("context") or []
     parts = context if isinstance(context, list) else [context]
-    return [
-        part
-        for part in parts
-        if isinstance(part, str) and part not in RECORD_FEATURES and not code_paths(part)
-    ]
+    names = [part for part in parts if isinstance(part, str)]
+    return [name for name in names if name not in RECORD_FEATURES and not code_paths(name)]
 
 
 def _column(database: Database, name: str) -> dict[str, Any]:
-    column = Column.of(name, _cells(database, name.casefold(), "model.context"))
+    cells = _cells(database, name.casefold(), "model.context")
+    check_numbers(cells, name)
+    column = Column.of(name, cells)
     return asdict(column) | {"levels": list(column.levels)}
 
 
@@ -122,11 +118,13 @@ def _given_folds(folds: list[str]) -> Config:
     """`test`, or else the last fold, is the test set. `val`, or else each other fold in turn, is scored."""
     if len(folds) < 2:
         return {}
-    test = "test" if "test" in folds else folds[-1]
-    scored = [name for name in folds if name in _VALIDATION] or [
-        name for name in folds if name not in (test, "train")
-    ]
+    others = [name for name in folds if not name.startswith("train")]
+    validation = [name for name in others if name.startswith(_VALIDATION)]
+    tests = [name for name in others if "test" in name] or [name for name in others if name not in validation]
+    test = (tests or others or folds)[-1]
+    scored = [name for name in validation or others if name != test]
     settings: Config = {"protocol.name": "given", "protocol.test_records": test}
-    if len(scored) < len(folds) - 1 or len(scored) > 1:
-        settings |= {"protocol.fold_records": scored, "protocol.folds": len(scored)} if scored else {}
+    # A fold that is scored needs others to learn from. Else folds are drawn from all but the test set.
+    if scored and len(folds) > 2:
+        settings |= {"protocol.fold_records": scored, "protocol.folds": len(scored)}
     return settings

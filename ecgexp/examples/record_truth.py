@@ -1,5 +1,6 @@
 """From a column of the table of records to the truth, and to the scheme that such a column suggests."""
 
+import re
 from collections import Counter
 from collections.abc import Callable, Mapping, Sequence
 from typing import Any
@@ -40,11 +41,10 @@ def own_scheme(name: str, cells: Sequence[str], column: str, by_content: bool) -
     labels: dict[str, str] = {}
     for label, _ in spellings.most_common():
         labels.setdefault(label.casefold(), label)
-    if by_content and 2 * np.isfinite(numbers).sum() > len(values) > _MOST_CODES:
-        odd = sorted(value for value in values if not np.isfinite(as_number(value)))
-        raise EcgexpError(
-            f"The column {column} holds numbers, and also {listed(odd)}. Mend or empty those cells."
-        )
+    if by_content:
+        check_numbers(cells, column)
+    else:
+        _check_joints(list(labels), column)
     if not 0 < len(labels) <= MOST_LABELS:
         raise EcgexpError(
             f"The column {column} holds {len(labels):,} different labels, and 1 to {MOST_LABELS} can be "
@@ -52,6 +52,27 @@ def own_scheme(name: str, cells: Sequence[str], column: str, by_content: bool) -
         )
     is_class = by_content and len(labels) > 1 and not any(SEPARATOR in value for value in values)
     return scheme | {"predicts": "class" if is_class else "labels", "classes": class_names(labels.values())}
+
+
+def check_numbers(cells: Sequence[str], column: str) -> None:
+    """A few cells such as `>89` must not turn a measurement into as many classes as it has values."""
+    values = {cell.strip() for cell in cells} - {""}
+    odd = sorted(value for value in values if not np.isfinite(as_number(value)))
+    if len(values) > _MOST_CODES and 0 < len(odd) < len(values) / 2:
+        raise EcgexpError(
+            f"The column {column} holds numbers, and also {listed(odd)}. Mend or empty those cells."
+        )
+
+
+def _check_joints(labels: list[str], column: str) -> None:
+    """`AF, PVC` beside `AF` is two labels, and `hypertrophy, left` may be one."""
+    for label in labels:
+        parts = [part.strip() for part in re.split(r"[,|]", label)]
+        if label.startswith("['") or (len(parts) > 1 and any(part in labels for part in parts)):
+            raise EcgexpError(
+                f"In the column {column}, {label!r} seems to be a list. Join a record's labels with "
+                f"{SEPARATOR} alone, and leave commas and bars out of their names."
+            )
 
 
 def _labels(cells: Sequence[str], scheme: Scheme) -> tuple[Truth, Mask]:

@@ -6,26 +6,12 @@ from collections.abc import Collection, Sequence
 from typing import NamedTuple
 
 from ecgexp.errors import EcgexpError
+from ecgexp.recordings.code_pages import respelled
 
 LIMB_LEADS = {"III": (-1, 1), "aVR": (-0.5, -0.5), "aVL": (1, -0.5), "aVF": (-0.5, 1)}
 """The weights of I and II in the leads that follow from them."""
 
-_FOREIGN_WORDS = {
-    "cp1251": ("электрокардио", "ЭКГ", "ЕКГ"),
-    "cp1253": ("ΗΚΓ",),
-    "gb18030": ("心电",),
-    "cp950": ("心電",),
-    "cp932": ("心電",),
-    "cp949": ("심전도",),
-}
-# Each also as it comes out of a file in that code page, which is read as Windows-1252 unless the user says.
-_FOREIGN = "|".join(
-    re.escape(spelling.casefold())
-    for code_page, words in _FOREIGN_WORDS.items()
-    for word in words
-    for spelling in (word, word.encode(code_page).decode("cp1252", "replace"))
-)
-_ECG = re.compile(rf"(?<![a-z])(ecg|ekg)|ele[ck]tro[ck]ardio|{_FOREIGN}")
+_ECG = re.compile(r"(?<![a-z])(ecg|ekg)|ele[ck]tro[ck]ardio|электрокардио|[э\u0435]кг|ηκγ|心[电電]|심전도")
 _LEAD_WORD = r"(lead|ableitung|d[eé]rivation|derivaci[oó]n|derivazione|deriva[cç][aã]o|afleiding)"
 _STANDARD = re.compile(r"(ml|d)?i{1,3}|av[rlf]|m?v[1-9]?r?|mcl[1-6]?|c[cms][1-6]|d[1-3]|v[xyz]")
 # These also name EEG electrodes, digital inputs, voltages and velocities.
@@ -40,6 +26,7 @@ _DERIVED = re.compile(
     r"|trigger|labels?|annotations?|class|phase|gain|time|timestamp|index|counter|seq|resp|respiration|edr"
     r"|impedance|herzfrequenz)(?![a-z])"
 )
+_ENCODING_HINT = " If the names are garbled, give the file's encoding with --encoding NAME."
 
 
 class Choice(NamedTuple):
@@ -66,7 +53,7 @@ def is_derived(name: str) -> bool:
 
 def says_ecg(name: str) -> bool:
     """Whether the name has the word, and not just a lead's letters."""
-    folded = name.casefold()
+    folded = respelled(name).casefold()
     return bool(_ECG.search(folded) or _ECG.search(_words(name)) or re.match(_LEAD_WORD, folded))
 
 
@@ -102,11 +89,7 @@ def choose_lead(
     `unlikely` has the positions whose unit, rate or values are not those of a lead.
     """
     listed = ", ".join(name[:40] for name in names[:20]) + (", ..." if len(names) > 20 else "")
-    hint = (
-        ""
-        if listed.isascii()
-        else " If the names are garbled, give the file's encoding with --encoding NAME."
-    )
+    hint = "" if listed.isascii() else _ENCODING_HINT
     if wanted is not None:
         position = find_lead(names, str(wanted))
         if position is None:

@@ -1,5 +1,6 @@
 """Several leads of a whole record, matched by name, in any order and letter case."""
 
+import re
 from collections.abc import Callable, Sequence
 from dataclasses import replace
 from functools import lru_cache
@@ -51,5 +52,8 @@ def named_leads(
 
 @lru_cache(maxsize=64)  # Thousands of records have the same names.
 def _positions(names: tuple[str, ...], wanted: tuple[str, ...]) -> dict[str, int]:
+    # `-aVR`, as in Cabrera's order, is upside down. `DII` is II in the Romance languages.
+    names = tuple("" if re.search(r"(?i)(^|\s)-\s?aVR", name) else name for name in names)
+    names = tuple(re.sub(r"(?i)^D(?=I{1,3}$)", "", name) for name in names)
     positions = {lead: find_lead(names, lead) for lead in wanted}
     return {lead: position for lead, position in positions.items() if position is not None}

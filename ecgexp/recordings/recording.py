@@ -38,7 +38,8 @@ class Annotations:
 
     def beats(self) -> "Annotations":
         """A label of the user's own, such as `PVC`, is a beat; a rhythm, such as `(AFIB`, is not."""
-        other = [it for it in np.unique(self.symbols).tolist() if it in _NOT_BEATS or it[0] in "(["]
+        symbols = np.unique(self.symbols).tolist()
+        other = [symbol for symbol in symbols if symbol in _NOT_BEATS or symbol[0] in "(["]
         keep = ~np.isin(self.symbols, other)
         return Annotations(self.samples[keep], self.symbols[keep])
 

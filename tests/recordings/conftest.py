@@ -16,7 +16,7 @@ from ecgexp.recordings.databases.synthesis import FS, simulate
 
 class Handler(BaseHTTPRequestHandler):
     def do_GET(self):
-        server, name = self.server, self.path.removeprefix("/files/db/1.0.0/")
+        server, name = self.server, self.path.removeprefix(self.server.folder)
         server.requests.append(name)
         fault = server.faults[name].pop(0) if server.faults.get(name) else None
         if fault == "stall":
@@ -38,9 +38,12 @@ class Handler(BaseHTTPRequestHandler):
 class MirrorServer(ThreadingHTTPServer):
     """PhysioNet's layout on loopback. `faults[name]` lists what goes wrong with the next requests."""
 
+    request_queue_size = 32
+
     def __init__(self):
         super().__init__(("127.0.0.1", 0), Handler)
         self.url = f"http://127.0.0.1:{self.server_port}/files"
+        self.folder = "/files/db/1.0.0/"
         self.files, self.faults, self.requests = {}, {}, []
 
     def publish(self, files):

@@ -63,11 +63,31 @@ def cases(folder, write_as, leads):
     return {"path": str(folder)}
 
 
+def records_with_a_table(folder, write_as, leads):
+    for record in ("a", "b"):
+        write_as("WFDB", folder / record, leads)
+    (folder / "labels.csv").write_text("record,labels\na,N\nb,A\n")
+    return {"path": str(folder)}
+
+
+def ptbxl(folder, write_as, leads):
+    (folder / "records100/00000").mkdir(parents=True)
+    rows = ["ecg_id,patient_id,age,sex,height,weight,site,device,scp_codes,strat_fold,filename_lr"]
+    for record in (1, 2):
+        write_as("WFDB", folder / f"records100/00000/0000{record}_lr", leads)
+        rows.append(f"{record},{record}.0,,,,,,,{{'N': 0}},1,records100/00000/0000{record}_lr")
+    (folder / "ptbxl_database.csv").write_text("\n".join(rows))
+    return {"path": str(folder), "options": {"release": "1.0.3", "rate": 100}}
+
+
 # How to make a database of two records. A class that is not here fails every test.
 MAKERS = {
     "PhysioNetDatabase": annotated_records,
     "Folder": annotated_records,
     "Cinc2017": labelled_recordings,
+    "RecordsFolder": records_with_a_table,
+    "PtbXl": ptbxl,
+    "SimulatedRecords": lambda *_: {"options": {"patients": 2, "minutes": 0.1}},
     "SimulatedCohort": lambda *_: {"options": {"patients": 2, "minutes": 0.1}},
     "Table": cut_beats,
     "VitalDbArrhythmia": cases,
@@ -131,7 +151,8 @@ def test_a_recording_has_its_name_patient_and_labels(database):
         assert (recording.signal.dtype, recording.unit) == (np.float32, "mV")
         assert 0.5 < np.ptp(recording.signal) < 5
         if database.labels_recordings:
-            assert (recording.annotations, recording.label in "NAO~") == (None, True)
+            assert (recording.annotations, recording.label) == (None, database.facts(record)["labels"])
+            assert database.simulated or recording.label in ("N", "A")
         else:
             beats = recording.annotations.beats()
             assert 0 <= beats.samples.min() < beats.samples.max() < len(recording.signal)

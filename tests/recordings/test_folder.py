@@ -127,7 +127,7 @@ def test_files_that_are_passed_over_are_named(faulty, folder, caplog):
 
 def test_mistakes_are_named(folder):
     with pytest.raises(EcgexpError, match=r"needs dataset\.path"):
-        opened(None)
+        opened(None).records()
     with pytest.raises(EcgexpError, match=r"no annotated recording\. Put NAME\.qrs"):
         opened(folder, annotator="qrs").records()
     with pytest.raises(EcgexpError, match=r"patients=who\.csv is no file"):

@@ -26,7 +26,7 @@ import psutil
 from ecgexp.errors import EcgexpError
 from ecgexp.recordings.formats.annotations import read_annotations
 from ecgexp.recordings.formats.reading import find_recordings, open_recording
-from ecgexp.recordings.formats.text.named_columns import read_columns
+from ecgexp.recordings.formats.text.named_columns import named_rows
 from ecgexp.recordings.tables.cells import read_cells
 
 class TooSlow(BaseException):
@@ -61,7 +61,7 @@ readers = {
     "recording": recording,
     "annotations": lambda path: read_annotations(path, 360),
     "beats": read_cells,
-    "columns": lambda path: read_columns(path, ["label"]),
+    "columns": lambda path: named_rows(path, ["label"]),
     "folder": lambda path: find_recordings(path.parent),
 }
 print(json.dumps({f"{name} {path}": outcome(readers[name], path) for path in paths for name in sys.argv[1:]}))

@@ -2,7 +2,7 @@ import pytest
 
 from ecgexp.errors import EcgexpError
 from ecgexp.recordings.databases.patients import read_patients
-from ecgexp.recordings.formats.text.named_columns import read_columns
+from ecgexp.recordings.formats.text.named_columns import named_rows
 
 
 @pytest.fixture
@@ -23,12 +23,14 @@ def saved(tmp_path):
     ],
 )
 def test_columns_stay_text_in_any_layout(saved, text):
-    columns = read_columns(saved(text), ["record", "labels"]).columns
-    assert columns == {"record": ["007", "b 2"], "labels": ["164889003;59118001", ""], "fold": ["1", "10"]}
+    assert list(named_rows(saved(text), ["record", "labels"]).values()) == [
+        {"record": "007", "labels": "164889003;59118001", "fold": "1"},
+        {"record": "b 2", "labels": "", "fold": "10"},
+    ]
 
 
 def test_rows_know_their_lines(saved):
-    assert read_columns(saved("Cohort\nrecord\na\n\nb\n"), ["record"]).lines == [3, 5]
+    assert list(named_rows(saved("Cohort\nrecord\na\n\nb\n"), ["record"])) == [3, 5]
 
 
 @pytest.mark.parametrize(
@@ -42,7 +44,7 @@ def test_rows_know_their_lines(saved):
 )
 def test_a_damaged_table_is_refused(saved, text, message):
     with pytest.raises(EcgexpError, match=message):
-        read_columns(saved(text), ["record", "labels"])
+        named_rows(saved(text), ["record", "labels"])
 
 
 def test_a_record_in_another_code_page_needs_the_encoding(saved):

@@ -6,10 +6,9 @@ from functools import cached_property
 from pathlib import Path
 
 from ecgexp.errors import EcgexpError
-from ecgexp.recordings.databases.archives import find_folder, given_path, is_whole_zip, unpacked
 from ecgexp.recordings.databases.database import Database, Source
 from ecgexp.recordings.databases.download import Mirror
-from ecgexp.recordings.databases.location import data_folder
+from ecgexp.recordings.databases.location import data_folder, find_folder, given_path, is_whole_zip, unpacked
 from ecgexp.recordings.formats.reading import read_recording, recording_leads
 from ecgexp.recordings.recording import Recording
 

@@ -1,5 +1,6 @@
 """What every database offers, and the settings that open one."""
 
+import re
 from abc import ABC, abstractmethod
 from collections.abc import Sequence
 from dataclasses import dataclass, field, replace
@@ -17,6 +18,17 @@ READER = ExtensionPoint(
     "dataset.reader",
     "a subclass of ecgexp.Database with records, files and read, which returns an ecgexp.Recording",
 )
+_SETTINGS = {
+    "--fs": "dataset.options.fs",
+    "--unit": "dataset.options.unit",
+    "--lead": "dataset.lead",
+    "--encoding": "dataset.options.encoding",
+}
+
+
+def with_settings(message: str) -> str:
+    """Return a reader's message with the settings of a dataset in place of the flags of `predict`."""
+    return re.sub(f"({'|'.join(_SETTINGS)}) ", lambda flag: f"{_SETTINGS[flag[1]]}=", message)
 
 
 class NoSignalError(EcgexpError):
@@ -46,6 +58,11 @@ class Source:
     """Named lists of records, such as `ds1`."""
     options: dict[str, Any] = field(default_factory=dict)
     """Whatever else this reader needs."""
+
+    def text(self, option: str) -> str | None:
+        """Return an option as text, since YAML makes a number of `1251`."""
+        value = self.options.get(option)
+        return None if value is None else str(value)
 
     def open(self) -> "Database":
         kind = READER.find(self.reader)

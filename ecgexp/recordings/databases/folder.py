@@ -1,15 +1,14 @@
 """A user's own annotated recordings, in any format that can be read."""
 
 import logging
-import re
 from collections.abc import Container, Iterable
 from dataclasses import replace
 from functools import cached_property
 from pathlib import Path
 
 from ecgexp.errors import EcgexpError
-from ecgexp.recordings.databases.archives import given_path, unpacked
-from ecgexp.recordings.databases.database import Database, Source
+from ecgexp.recordings.databases.database import Database, Source, with_settings
+from ecgexp.recordings.databases.location import option_file, own_folder
 from ecgexp.recordings.databases.patients import read_patients
 from ecgexp.recordings.formats.annotations import holds_own_beats, read_annotations
 from ecgexp.recordings.formats.reading import (
@@ -23,12 +22,6 @@ from ecgexp.recordings.recording import Recording
 from ecgexp.wording import listed
 
 _ENDINGS = ("atr", "annotations.txt", "annotations.csv", "labels.txt", "labels.csv")
-_KEYS = {
-    "--fs": "dataset.options.fs",
-    "--unit": "dataset.options.unit",
-    "--lead": "dataset.lead",
-    "--encoding": "dataset.options.encoding",
-}
 
 log = logging.getLogger("ecgexp")
 
@@ -38,35 +31,26 @@ class Folder(Database):
 
     def __init__(self, source: Source) -> None:
         super().__init__(source)
-        if not source.path:
-            raise EcgexpError(f"dataset={source.name} needs dataset.path=FOLDER, with your recordings.")
-        encoding = source.options.get("encoding")
-        self._encoding = None if encoding is None else str(encoding)
+        self._encoding = source.text("encoding")
         self._told: set[tuple[str, ...]] = set()
 
     @cached_property
     def _folder(self) -> Path:
-        path = given_path(self.source)
-        if path.is_file() and path.suffix.lower() != ".zip":
-            raise EcgexpError(f"dataset.path={path} is one file. Give the folder of your recordings.")
-        return unpacked(path) if path.is_file() else path
+        return own_folder(self.source)
 
     @cached_property
     def _table(self) -> Path | None:
-        given = self.source.options.get("patients")
-        name = Path(str(given or "patients.csv")).expanduser()
-        places = (name, self._folder / name) if given else (self._folder / name,)
-        table = next((path for path in places if path.is_file()), None)
-        if given and not table:
-            raise EcgexpError(f"dataset.options.patients={given} is no file, here or in {self._folder}.")
-        return table
+        usual = self._folder / "patients.csv"
+        return option_file(self.source, "patients", self._folder) or (usual if usual.is_file() else None)
 
     @cached_property
     def _pairs(self) -> dict[str, tuple[Path, Path]]:
         """Each record's recording and annotation file."""
         paths = find_recordings(self._folder, encoding=self._encoding)
-        annotator = self.source.options.get("annotator")
-        endings = (str(annotator).removeprefix("."),) if annotator else _ENDINGS
+        if not paths:
+            raise EcgexpError(f"{self.source.path} holds no recording in a format that is read.")
+        annotator = self.source.text("annotator")
+        endings = (annotator.removeprefix("."),) if annotator else _ENDINGS
         # A file with such an ending is annotations whatever it looks like.
         found = {path: _annotation_file(path, endings) for path in paths}
         if not annotator:
@@ -76,11 +60,8 @@ class Folder(Database):
         pairs: dict[str, tuple[Path, Path]] = {}
         for path, labels in found.items():
             name = path.relative_to(self._folder).with_suffix("").as_posix()
-            if (
-                labels
-                and (path == labels or path not in others)
-                and pairs.setdefault(name, (path, labels))[0] != path
-            ):
+            is_record = path == labels or path not in others
+            if labels and is_record and pairs.setdefault(name, (path, labels))[0] != path:
                 raise EcgexpError(f"{pairs[name][0]} and {path.name} are both record {name}. Keep one.")
         named = [path for path in visible_files(self._folder) if path.name.endswith(endings)]
         if unused := [path.name for path in named if path not in others and path not in found]:
@@ -88,10 +69,7 @@ class Folder(Database):
         if not pairs:
             wanted = f"NAME.{endings[0]}" if annotator else "NAME.atr, NAMEannotations.txt or NAME.labels.csv"
             remedy = f"Put {wanted} beside each, or set dataset.options.annotator to your files' ending."
-            lacking = (
-                f"no annotated recording. {remedy}" if paths else "no recording in a format that is read."
-            )
-            raise EcgexpError(f"{self.source.path} holds {lacking}")
+            raise EcgexpError(f"{self.source.path} holds no annotated recording. {remedy}")
         if bare := [path.name for path, labels in found.items() if not labels and path not in others]:
             log.warning("Left out, as they have no annotation file: %s.", listed(bare, 8))
         return pairs
@@ -139,17 +117,13 @@ class Folder(Database):
             recording = channel.recording()
             annotations = read_annotations(labels, recording.fs, encoding=self._encoding)
         except EcgexpError as error:
-            raise EcgexpError(_with_settings(str(error))) from None
+            raise EcgexpError(with_settings(str(error))) from None
         if recording.notes not in self._told:  # Once, and not for each of a thousand like records.
             self._told.add(recording.notes)
             log.info("%s: %s.", record, "; ".join(recording.notes))
-        guesses = tuple(map(_with_settings, recording.guesses))
+        guesses = tuple(map(with_settings, recording.guesses))
         patient = self.patient(record)
         return replace(recording, name=record, patient=patient, annotations=annotations, guesses=guesses)
-
-
-def _with_settings(message: str) -> str:
-    return re.sub(f"({'|'.join(_KEYS)}) ", lambda flag: f"{_KEYS[flag[1]]}=", message)
 
 
 def _annotation_file(recording: Path, endings: Iterable[str], excluded: Container[Path] = ()) -> Path | None:

@@ -7,11 +7,9 @@ from functools import cached_property, reduce
 from pathlib import Path
 
 from ecgexp.errors import EcgexpError
-from ecgexp.recordings.databases import checksums
-from ecgexp.recordings.databases.archives import find_folder, given_path
-from ecgexp.recordings.databases.database import Database, NoSignalError
-from ecgexp.recordings.databases.download import Mirror
-from ecgexp.recordings.databases.location import data_folder
+from ecgexp.recordings.databases.database import NoSignalError
+from ecgexp.recordings.databases.download import SUMS, PublishedDatabase, read_sums, verify_sum
+from ecgexp.recordings.databases.location import find_folder
 from ecgexp.recordings.formats.annotations import read_annotations
 from ecgexp.recordings.formats.reading import read_recording, recording_leads
 from ecgexp.recordings.formats.wfdb.header import read_header
@@ -22,7 +20,7 @@ _RECORDS = "RECORDS"
 log = logging.getLogger("ecgexp")
 
 
-class PhysioNetDatabase(Database):
+class PhysioNetDatabase(PublishedDatabase):
     """Its options are these.
 
     `remote`: the database's folder on the mirror.
@@ -31,20 +29,17 @@ class PhysioNetDatabase(Database):
     `beats`: the extension of the beats' annotation file, if `atr` has only the rhythms.
     """
 
-    @cached_property
-    def _mirror(self) -> Mirror:
-        return Mirror(self.source, f"PhysioNet's zip file, or {_RECORDS} and the .hea, .dat and .atr files,")
+    marks = (_RECORDS, "*.hea")
+    content = f"WFDB records ({_RECORDS} and the .hea, .dat and .atr files)"
 
-    @cached_property
-    def _folder(self) -> Path:
-        if found := find_folder(given_path(self.source), _RECORDS, "*.hea"):
-            return found if self.source.path else _fuller_copy(found)
-        if self.source.path:
-            raise EcgexpError(
-                f"dataset.path={self.source.path} holds no WFDB records. "
-                f"Give the folder or zip file of {self.source.name}, or leave it out to download them."
-            )
-        return self._mirror.fetch(_RECORDS).parent
+    def _fuller_copy(self, folder: Path) -> Path:
+        """MIT-BIH has a folder of other records inside it, so only a copy of the same records counts."""
+        records = _listed_records(folder)
+        if all((folder / f"{record}.atr").is_file() for record in records):
+            return folder
+        places = (path for path in sorted(folder.glob("[!.]*")) if path.is_dir() or path.suffix == ".zip")
+        copies = (find_folder(place, _RECORDS) for place in places)
+        return next((copy for copy in copies if copy and _listed_records(copy) == records), folder)
 
     @cached_property
     def _records(self) -> list[str]:
@@ -58,7 +53,7 @@ class PhysioNetDatabase(Database):
 
     @cached_property
     def _sums(self) -> dict[str, str]:
-        return checksums.read_list(self._folder / checksums.LIST)
+        return read_sums(self._folder / SUMS)
 
     def records(self) -> list[str]:
         return list(self._records)
@@ -72,34 +67,22 @@ class PhysioNetDatabase(Database):
                 f"{missing}: its header lists none.", "Leave it out with dataset.exclude."
             )
         try:
-            self._fetched(record, "dat")
+            self._parts(record, "dat")
         except EcgexpError as error:
             raise NoSignalError.because(f"{missing}.", str(error)) from None
         return [header, signal, *annotations]
 
     def beat_time_files(self, record: str) -> list[Path]:
-        return self._fetched(record, "hea", *filter(None, [self.source.options.get("beats")]), "atr")
+        return self._parts(record, "hea", *filter(None, [self.source.options.get("beats")]), "atr")
 
-    def _fetched(self, record: str, *extensions: str) -> list[Path]:
+    def _parts(self, record: str, *extensions: str) -> list[Path]:
         if record not in self._records or ".." in record or record.startswith("/"):
             raise self.unknown(record)
-        names = [f"{record}.{extension}" for extension in extensions]
-        if missing := [name for name in names if not (self._folder / name).is_file()]:
-            # A user's own copy is never written to.
-            if self.source.path or self._folder != data_folder(self.source.name):
-                raise EcgexpError(
-                    f"Record {record} of {self.source.name} is incomplete: {self._folder / missing[0]} is "
-                    "missing. Put it there, or choose other dataset.records."
-                )
-            place = f"{self._records.index(record) + 1} of {len(self._records)}"
-            log.info("Downloading %s record %s (%s): %s", self.source.name, record, place, ", ".join(missing))
-            for name in missing:
-                self._mirror.fetch(name)
-        return [self._folder / name for name in names]
+        return self._fetched(record, [f"{record}.{extension}" for extension in extensions])
 
     def patient(self, record: str) -> str:
         if words := self.source.options.get("patient_comment"):
-            (header,) = self._fetched(record, "hea")
+            (header,) = self._parts(record, "hea")
             pattern = rf"^#\s*{re.escape(str(words))}\s*(\d+)"
             found = re.search(pattern, header.read_text(errors="replace"), re.MULTILINE)
             if not found:
@@ -130,18 +113,8 @@ class PhysioNetDatabase(Database):
         # Only after reading: "truncated" tells a user more than a sum that differs.
         for path in files:
             if expected := self._sums.get(path.relative_to(self._folder).as_posix()):
-                checksums.verify(path, expected)
+                verify_sum(path, expected)
         return replace(recording, name=record, patient=self.patient(record), annotations=annotations)
-
-
-def _fuller_copy(folder: Path) -> Path:
-    """A user whose download broke off is told to put the zip file beside what arrived. Prefer it then."""
-    records = _listed_records(folder)
-    if all((folder / f"{record}.atr").is_file() for record in records):
-        return folder
-    places = (path for path in sorted(folder.glob("[!.]*")) if path.is_dir() or path.suffix == ".zip")
-    copies = (find_folder(place, _RECORDS) for place in places)
-    return next((copy for copy in copies if copy and _listed_records(copy) == records), folder)
 
 
 def _listed_records(folder: Path) -> list[str]:

@@ -1,53 +1,57 @@
 """`dataset=records`: a folder of whole records, labelled by `labels.csv` or by headers' `#Dx:` lines."""
 
 import logging
+import re
+import unicodedata
 from contextlib import suppress
 from functools import cached_property, lru_cache
-from pathlib import Path
+from pathlib import Path, PurePosixPath
 
 from ecgexp.digests import file_state
 from ecgexp.errors import EcgexpError
-from ecgexp.recordings.databases.archives import given_path, unpacked
-from ecgexp.recordings.databases.database import Source
+from ecgexp.recordings.databases.location import option_file, own_folder
 from ecgexp.recordings.databases.whole_records import Entry, WholeRecords
 from ecgexp.recordings.formats.reading import find_recordings, header_facts, recording_files, visible_files
-from ecgexp.recordings.formats.text.named_columns import read_columns
+from ecgexp.recordings.formats.text.named_columns import named_rows
 from ecgexp.wording import counted, listed
 
 _TABLES = ("labels.csv", "labels.tsv", "labels.txt")
+_NO_VALUE = ("NA", "N/A", "n/a", "NaN", "nan", "#N/A", "#NV", "NULL")
+"""How R, pandas and spreadsheets write an empty cell."""
 log = logging.getLogger("ecgexp")
 
 
 class RecordsFolder(WholeRecords):
     """`dataset.options.labels` names the table, if it has another name or place."""
 
-    def __init__(self, source: Source) -> None:
-        super().__init__(source)
-        if not source.path:
-            raise EcgexpError(f"dataset={source.name} needs dataset.path=FOLDER, with your records.")
-
     @cached_property
     def _folder(self) -> Path:
-        path = given_path(self.source)
-        return (unpacked(path) if path.is_file() else path).absolute()
+        return own_folder(self.source).absolute()
+
+    @cached_property
+    def _files(self) -> list[Path]:
+        return visible_files(self._folder)
 
     @cached_property
     def _table(self) -> Path | None:
-        named = self.source.options.get("labels")
-        if not named:
-            return next(
-                (path for path in sorted(self._folder.iterdir()) if path.name.lower() in _TABLES), None
+        named = option_file(self.source, "labels", self._folder)
+        if named:
+            return named.absolute()
+        usual = (path for path in self._files if path.name.lower() in _TABLES)
+        tables = sorted(usual, key=lambda path: len(path.parts))
+        if tables[1:] and tables[0].parent != self._folder:
+            raise EcgexpError(
+                f"{self._folder} has several tables of labels: {listed(tables, 3)}. "
+                "Join them, or name one with dataset.options.labels."
             )
-        for path in (Path(str(named)).expanduser(), self._folder / str(named)):
-            if path.is_file():
-                return path.absolute()
-        raise EcgexpError(f"dataset.options.labels={named} is no file, here or in {self._folder}.")
+        return tables[0] if tables else None
 
     @cached_property
     def entries(self) -> dict[str, Entry]:
-        files = [*visible_files(self._folder), *filter(None, [self._table])]
+        files = [*self._files, *filter(None, [self._table])]
         state = tuple((path, file_state(path)) for path in files)
-        return _entries(self._folder, self._table, self.source.options.get("encoding"), state)
+        skips = bool(self.source.options.get("skip_damaged"))
+        return _entries(self._folder, self._table, self.source.text("encoding"), skips, state)
 
     def files(self, record: str) -> list[Path]:
         files = [self.path(record)]
@@ -57,19 +61,20 @@ class RecordsFolder(WholeRecords):
 
 
 @lru_cache(maxsize=4)
-def _entries(folder: Path, table: Path | None, encoding: str | None, _state: object) -> dict[str, Entry]:
+def _entries(
+    folder: Path, table: Path | None, encoding: str | None, skips_damaged: bool, _state: object
+) -> dict[str, Entry]:
     paths = [path for path in find_recordings(folder, encoding=encoding) if path != table]
     if not paths:
         raise EcgexpError(f"{folder} holds no records. Give a folder of WFDB, EDF, DICOM, XML or CSV files.")
     names = _record_names(paths, folder)
-    entries = _from_table(table, names, folder, encoding) if table else _from_headers(names, folder)
+    entries = _from_table(table, names, encoding, skips_damaged) if table else _from_headers(names, folder)
     unlabelled = [name for name in names if name not in entries]
     if unlabelled:
         lacking = f"no row in {table.name}" if table else "no #Dx: line"
-        log.warning(
-            "Left out, with %s: %s (%s).", lacking, listed(unlabelled, 20), counted(len(unlabelled), "record")
-        )
-    return entries
+        count = counted(len(unlabelled), "record")
+        log.warning("Left out, with %s: %s (%s).", lacking, listed(unlabelled, 20), count)
+    return {name: entries[name] for name in names if name in entries}
 
 
 def _record_names(paths: list[Path], folder: Path) -> dict[str, Path]:
@@ -84,59 +89,83 @@ def _record_names(paths: list[Path], folder: Path) -> dict[str, Path]:
 
 
 def _from_headers(names: dict[str, Path], folder: Path) -> dict[str, Entry]:
-    facts = {name: header_facts(path) for name, path in names.items()}
-    entries = {
-        name: Entry(path, name, facts[name]) for name, path in names.items() if "labels" in facts[name]
-    }
-    if not entries:
+    entries = {name: Entry(path, name, header_facts(path)) for name, path in names.items()}
+    if not any("labels" in entry.facts for entry in entries.values()):
         raise EcgexpError(
-            f"{folder} has no labels.csv, and no header has a #Dx: line. "
-            "Add a table with the columns record and "
-            "labels (several joined by ;), and optionally patient, fold and others."
+            f"{folder} has no labels.csv, and no header has a #Dx: line. Add a table with the columns "
+            "record and labels (several joined by ;), and optionally patient, fold and others."
         )
     log.info("Each record counts as one patient. If some share one, add a labels.csv with a column patient.")
+    # A header that is cut short has lost its labels too. It stays, to be named as damaged.
+    return {name: entry for name, entry in entries.items() if "labels" in entry.facts or _is_damaged(entry)}
+
+
+def _is_damaged(entry: Entry) -> bool:
+    try:
+        recording_files(entry.path)
+    except EcgexpError:
+        return True
+    return False
+
+
+def _from_table(
+    table: Path, names: dict[str, Path], encoding: str | None, skips_damaged: bool
+) -> dict[str, Entry]:
+    rows, spellings = named_rows(table, ["record"], encoding), _spellings(names)
+    entries: dict[str, Entry] = {}
+    absent = []
+    for line, row in rows.items():
+        where, given = f"{table}, line {line},", row.pop("record")
+        facts = {column: "" if cell in _NO_VALUE else cell for column, cell in row.items()}
+        patient, fold = facts.pop("patient", None), facts.pop("fold", None)
+        if "" in (given, patient, fold):
+            raise EcgexpError(f"{where} leaves the record, patient or fold empty. Fill it in.")
+        matches = _matches(given, names, spellings)
+        if not matches:
+            absent.append(f"{given} (line {line})")
+            continue
+        name, *others = matches
+        if others:
+            raise EcgexpError(f"{where} names {given}, which could be {listed(matches, 3)}. Write one.")
+        if name in entries:
+            raise EcgexpError(f"{where} names record {name} again. Join its labels with ; in one row.")
+        # `P1` and `p1` are more likely one person than two, and joining them is the safe error.
+        entries[name] = Entry(
+            names[name], _plain(patient or name), header_facts(names[name]) | facts, _plain(fold or "")
+        )
+    if absent:
+        fact = f"{table} names records that are not among the files: {listed(absent, 20)}."
+        if not skips_damaged or not entries:
+            remedy = "Add them, remove the rows, or leave them out with dataset.options.skip_damaged=true."
+            raise EcgexpError(f"{fact} {remedy}")
+        log.warning("%s They are left out.", fact)
+    if not entries:
+        raise EcgexpError(f"{table} has a header and no rows. Add a row for each record.")
+    if all(entry.patient == _plain(name) for name, entry in entries.items()):
+        log.info("Each record counts as one patient. If some share one, add a column patient to %s.", table)
     return entries
 
 
-def _from_table(table: Path, names: dict[str, Path], folder: Path, encoding: str | None) -> dict[str, Entry]:
-    found = read_columns(table, ["record"], encoding)
-    known = {}
+def _spellings(names: dict[str, Path]) -> dict[str, list[str]]:
+    """Return the records that each end of a path could stand for, with or without the extension."""
+    spellings: dict[str, list[str]] = {}
     for name, path in names.items():
-        relative = path.relative_to(folder)
-        for spelling in (name, relative.as_posix(), relative.with_suffix("").as_posix()):
-            known[spelling.casefold()] = name
-            known.setdefault(_without_zeros(spelling.casefold()), name)
-        known.setdefault(path.name.casefold(), name)
-    entries: dict[str, Entry] = {}
-    absent = []
-    for line, *cells in zip(found.lines, *found.columns.values(), strict=True):
-        facts = dict(zip(found.columns, map(str.strip, cells), strict=True))
-        given, fold = facts.pop("record").replace("\\", "/"), facts.pop("fold", None)
-        # `P1` and `p1` are more likely one person than two, and joining them is the safe error.
-        patient = " ".join(facts.pop("patient", given).casefold().split())
-        name = known.get(given.casefold())
-        if not patient or fold == "":
-            raise EcgexpError(f"{table}, line {line}, leaves the record, patient or fold empty. Fill it in.")
-        if name is None:
-            absent.append(f"{given} (line {line})")
-        elif name in entries:
-            raise EcgexpError(
-                f"{table}, line {line}, names record {name} again. Join its labels with ; in one row."
-            )
-        else:
-            fold = (fold or "").casefold().removesuffix(".0")
-            entries[name] = Entry(names[name], patient, header_facts(names[name]) | facts, fold)
-    if absent:
-        raise EcgexpError(
-            f"{table} names records that are not in {folder}: {listed(absent)}. Add them, or remove the rows."
-        )
-    if "patient" not in found.columns:
-        log.info(
-            "Each record counts as one patient. If some share one, add a column patient to %s.", table.name
-        )
-    return {name: entries[name] for name in names if name in entries}
+        for parts in (path.parts, path.with_suffix("").parts):
+            for start in range(len(parts)):
+                ending = "/".join(parts[start:]).replace("//", "/")
+                spellings.setdefault(_plain(ending), []).append(name)
+    return spellings
 
 
-def _without_zeros(name: str) -> str:
-    """A spreadsheet saves 00017 as 17."""
-    return str(int(name)) if name.isdecimal() else name
+def _matches(given: str, names: dict[str, Path], spellings: dict[str, list[str]]) -> list[str]:
+    if given in names:
+        return [given]
+    path = _plain(str(PurePosixPath(given.replace("\\", "/"))))
+    # A WFDB record also goes by the name of its signal file.
+    return spellings.get(path) or spellings.get(re.sub(r"\.(dat|mat)$", ".hea", path), [])
+
+
+def _plain(text: str) -> str:
+    """A spreadsheet saves 00017 as 17, pandas as 17.0, and macOS spells accents in its own way."""
+    number = re.fullmatch(r"0*([0-9]+)([.,]0+)?", text)
+    return number[1] if number else " ".join(unicodedata.normalize("NFKC", text).casefold().split())

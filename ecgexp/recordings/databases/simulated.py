@@ -88,7 +88,7 @@ class SimulatedRecords(SimulatedCohort):
     labels_recordings = True
 
     def read(self, record: str, lead: str | None = None) -> Recording:
-        return replace(super().read(record, lead), annotations=None)
+        return replace(super().read(record, lead), annotations=None, label=self.facts(record)["labels"])
 
     def facts(self, record: str) -> dict[str, str]:
         beats = read_annotations(self.files(record)[2], FS)

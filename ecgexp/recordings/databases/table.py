@@ -5,6 +5,7 @@ from pathlib import Path
 
 from ecgexp.errors import EcgexpError
 from ecgexp.recordings.databases.database import Database
+from ecgexp.recordings.databases.location import option_file
 from ecgexp.recordings.recording import Recording
 from ecgexp.recordings.tables.layout import Layout
 
@@ -13,7 +14,7 @@ _OPTIONS = ("test", "label", "patient", "ignore", "encoding")
 
 
 class Table(Database):
-    """Each file is a record. It has no signal, so its beats are read by `beats.tables`."""
+    """Each file is a record. It has no signal, so its beats are read by `recordings.tables`."""
 
     @cached_property
     def layout(self) -> Layout:
@@ -22,30 +23,26 @@ class Table(Database):
             raise EcgexpError(
                 f"dataset.options.{unknown[0]} is not a setting. Choose from {', '.join(_OPTIONS)}."
             )
-        label, patient, ignore = (options.get(name) for name in ("label", "patient", "ignore"))
-        ignored = ignore if isinstance(ignore, list) else [] if ignore is None else [ignore]
-        named = (None if column is None else str(column) for column in (label, patient))
-        return Layout(next(named), next(named), tuple(map(str, ignored)))
+        ignore = options.get("ignore")
+        if not isinstance(ignore, list):
+            ignore = [] if ignore is None else [ignore]
+        return Layout(self.source.text("label"), self.source.text("patient"), tuple(map(str, ignore)))
 
     @property
     def encoding(self) -> str | None:
         """None leaves it to be detected."""
-        given = self.source.options.get("encoding")
-        return None if given is None else str(given)
+        return self.source.text("encoding")
 
     @cached_property
     def _files(self) -> dict[str, Path]:
         train = Path(str(self.source.path)).expanduser()
         if not train.exists():
             raise EcgexpError(f"dataset.path={self.source.path} does not exist. Give a table of beats.")
-        if not (given := self.source.options.get("test")):
+        test = option_file(self.source, "test", train.parent)
+        if not test:
             return {TRAIN: train}
-        name = Path(str(given)).expanduser()
-        test = next((path for path in (name, train.parent / name) if path.is_file()), None)
-        if test is None:
-            raise EcgexpError(f"dataset.options.test={given} is no file, here or in {train.parent}.")
         if test.samefile(train):
-            raise EcgexpError(f"dataset.options.test={given} is the file to learn from. Name another.")
+            raise EcgexpError(f"dataset.options.test={test} is the file to learn from. Name another.")
         return {TRAIN: train, TEST: test}
 
     def records(self) -> list[str]:

@@ -9,11 +9,9 @@ from pathlib import Path
 import numpy as np
 
 from ecgexp.errors import EcgexpError
-from ecgexp.recordings.databases.archives import find_folder, given_path
-from ecgexp.recordings.databases.database import Database, NoSignalError
-from ecgexp.recordings.databases.download import Mirror
-from ecgexp.recordings.databases.location import data_folder
-from ecgexp.recordings.formats.text.named_columns import read_columns
+from ecgexp.recordings.databases.database import NoSignalError
+from ecgexp.recordings.databases.download import PublishedDatabase
+from ecgexp.recordings.formats.text.named_columns import named_rows
 from ecgexp.recordings.recording import Annotations, Recording, without_signal
 
 _FS = 500.0
@@ -34,23 +32,11 @@ _RHYTHMS = {
 log = logging.getLogger("ecgexp")
 
 
-class VitalDbArrhythmia(Database):
+class VitalDbArrhythmia(PublishedDatabase):
     """Option: `remote`, the database's folder on the mirror."""
 
-    @cached_property
-    def _mirror(self) -> Mirror:
-        return Mirror(self.source, f"PhysioNet's zip file, or {_CASES} and {_TABLES}/,")
-
-    @cached_property
-    def _folder(self) -> Path:
-        if found := find_folder(given_path(self.source), _CASES):
-            return found
-        if self.source.path:
-            raise EcgexpError(
-                f"dataset.path={self.source.path} holds no {_CASES}. Give the folder or zip file of "
-                f"{self.source.name}, or leave it out to download it."
-            )
-        return self._mirror.fetch(_CASES).parent
+    marks = (_CASES,)
+    content = f"{_CASES} and {_TABLES}/"
 
     @cached_property
     def _patients(self) -> dict[str, str]:
@@ -73,12 +59,7 @@ class VitalDbArrhythmia(Database):
     def files(self, record: str) -> list[Path]:
         if record not in self._patients:
             raise self.unknown(record)
-        name = f"{_TABLES}/Annotation_file_{record}.csv"
-        if not (self._folder / name).is_file():
-            if self.source.path or self._folder != data_folder(self.source.name):
-                raise EcgexpError(f"{self._folder / name} is missing. Put it there, or exclude {record}.")
-            self._mirror.fetch(name)
-        return [self._folder / name, self._folder / _CASES]
+        return self._fetched(record, [f"{_TABLES}/Annotation_file_{record}.csv", _CASES])
 
     def read(self, record: str, lead: str | None = None) -> Recording:
         raise NoSignalError.because(f"{self.source.name} has beat times and rhythms, but no signals.")
@@ -121,7 +102,7 @@ def _seconds(text: str, path: Path) -> float:
 
 
 def _rows(path: Path, *required: str) -> list[dict[str, str]]:
-    table = read_columns(path, required)
-    if not table.lines:
+    rows = named_rows(path, required)
+    if not rows:
         raise EcgexpError(f"{path} has no rows. Copy it again.")
-    return [dict(zip(table.columns, row, strict=True)) for row in zip(*table.columns.values(), strict=True)]
+    return list(rows.values())

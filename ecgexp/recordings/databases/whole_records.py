@@ -8,7 +8,7 @@ from pathlib import Path
 from typing import Any
 
 from ecgexp.recordings.databases.database import Database
-from ecgexp.recordings.formats.reading import read_named_leads, read_recording, recording_leads
+from ecgexp.recordings.formats.reading import open_recording, read_named_leads, recording_leads
 from ecgexp.recordings.recording import Recording
 
 
@@ -57,30 +57,27 @@ class WholeRecords(Database):
         folds: dict[str, list[str]] = {}
         for record, entry in self.entries.items():
             if entry.fold:
-                folds.setdefault(f"fold{entry.fold}" if entry.fold.isdecimal() else entry.fold, []).append(
-                    record
-                )
+                name = f"fold{entry.fold}" if entry.fold.isdecimal() else entry.fold
+                folds.setdefault(name, []).append(record)
         return {name: tuple(folds[name]) for name in sorted(folds, key=lambda name: (len(name), name))}
 
     def given_folds(self) -> list[str]:
         return list(self._folds)
 
     def leads(self, record: str) -> list[str]:
-        return recording_leads(self.path(record), encoding=self.source.options.get("encoding"))
+        return recording_leads(self.path(record), encoding=self.source.text("encoding"))
 
     def read(self, record: str, lead: str | None = None) -> Recording:
-        return self._known(read_recording(self.path(record), lead=lead, **self._options), record)
+        return self._known(open_recording(self.path(record), lead=lead, **self._options).recording(), record)
 
     def read_leads(self, record: str, leads: Sequence[str]) -> Recording:
-        return self._known(
-            read_named_leads(self.path(record), leads, one_of_many=True, **self._options), record
-        )
+        return self._known(read_named_leads(self.path(record), leads, **self._options), record)
 
-    @property
+    @cached_property
     def _options(self) -> dict[str, Any]:
-        return {name: self.source.options.get(name) for name in ("fs", "unit", "encoding")}
+        stated = {name: self.source.text(name) for name in ("unit", "encoding")}
+        return {**stated, "fs": self.source.options.get("fs"), "one_of_many": True}
 
     def _known(self, recording: Recording, record: str) -> Recording:
-        return replace(
-            recording, name=record, patient=self.patient(record), label=self.facts(record).get("labels")
-        )
+        labels = self.facts(record).get("labels")
+        return replace(recording, name=record, patient=self.patient(record), label=labels)

@@ -2,6 +2,7 @@
 
 import logging
 import math
+import os
 import re
 from collections.abc import Sequence
 from contextlib import suppress
@@ -13,9 +14,8 @@ from pathlib import Path
 from ecgexp.errors import EcgexpError
 from ecgexp.recordings.formats.catalog import TEXT, WFDB, format_of, named_format
 from ecgexp.recordings.formats.channel import RATE_REMEDY, Channel, NoRecordingError, UnknownRateError
-from ecgexp.recordings.formats.wfdb.header import read_header
+from ecgexp.recordings.formats.wfdb.header import header_text, read_header
 from ecgexp.recordings.leads import ecg_leads
-from ecgexp.recordings.limits import MAX_HEADER_BYTES
 from ecgexp.recordings.named_leads import named_leads
 from ecgexp.recordings.recording import Recording
 from ecgexp.wording import listed
@@ -23,7 +23,7 @@ from ecgexp.wording import listed
 _NOT_RECORDINGS = re.compile(
     r"(readme|licen[cs]e|sha256sums|md5sums|reference|patients|labels)\b.*|.*annotations?"
 )
-_FACT = re.compile(r"^#\s*(dx|age|sex)\s*:(.*)", re.IGNORECASE | re.MULTILINE)
+_FACT = re.compile(r"^ *#[ \t]*(dx|age|sex) *:(.*)", re.IGNORECASE | re.MULTILINE)
 
 log = logging.getLogger("ecgexp")
 
@@ -108,14 +108,12 @@ def read_named_leads(
 
 def header_facts(path: Path) -> dict[str, str]:
     """Return the labels, age and sex that a header in the layout of PhysioNet's challenges states."""
-    if named_format(path) is not WFDB or not path.is_file() or path.stat().st_size > MAX_HEADER_BYTES:
-        return {}
-    lines = _FACT.findall(path.read_text("latin-1"))
-    facts = {
-        name.lower(): value.strip()
-        for name, value in lines
-        if value.strip().lower() not in ("nan", "unknown")
-    }
+    facts = {}
+    with suppress(EcgexpError):  # Whoever reads the record will be told what is wrong.
+        path = _main_file(path)
+        for name, value in _FACT.findall(header_text(path)) if named_format(path) is WFDB else ():
+            if value.strip().lower() not in ("nan", "unknown"):
+                facts[name.lower()] = value.strip()
     if "dx" in facts:
         facts["labels"] = facts.pop("dx").replace(",", ";")
     return facts
@@ -169,14 +167,15 @@ def find_recordings(folder: Path | str, *, encoding: str | None = None) -> list[
 
 def visible_files(folder: Path) -> list[Path]:
     """Return the files in a folder and its subfolders, sorted, without hidden ones and MLflow's."""
-    return [
-        path
-        for path in sorted(folder.rglob("*"))
-        if not any(
-            part.startswith((".", "~$")) or part == "mlruns" for part in path.relative_to(folder).parts
-        )
-        and path.is_file()
-    ]
+    files = []
+    for parent, folders, names in os.walk(folder):
+        folders[:] = filter(_is_visible, folders)
+        files += [Path(parent, name) for name in filter(_is_visible, names)]
+    return sorted(filter(Path.is_file, files))
+
+
+def _is_visible(name: str) -> bool:
+    return not name.startswith((".", "~$")) and name != "mlruns"
 
 
 def _is_description(path: Path, encoding: str | None) -> bool:

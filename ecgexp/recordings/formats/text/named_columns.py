@@ -2,7 +2,6 @@
 
 import re
 from collections.abc import Callable, Sequence
-from dataclasses import dataclass
 from pathlib import Path
 
 from ecgexp.errors import EcgexpError
@@ -11,16 +10,11 @@ from ecgexp.recordings.formats.text.encoding import encoding_advice, text_pieces
 from ecgexp.recordings.formats.text.splitting import REMARK, SEPARATORS, split_line
 
 
-@dataclass(frozen=True)
-class NamedColumns:
-    columns: dict[str, list[str]]
-    """The text of each row, by the column's name in lower case."""
-    lines: list[int]
-    """Each row's line in the file, from 1."""
+def named_rows(path: Path, required: Sequence[str], encoding: str | None = None) -> dict[int, dict[str, str]]:
+    """Return the rows below the header that has the `required` names, in any letter case.
 
-
-def read_columns(path: Path, required: Sequence[str], encoding: str | None = None) -> NamedColumns:
-    """Return all named columns of the table whose header has the `required` names, in any letter case."""
+    Each goes by its line in the file, from 1, and its cells by their columns' names in lower case.
+    """
     lines = read_lines(path, encoding)
     wanted = {name.casefold() for name in required}
     rows = rows_from(lines, lambda cells: wanted <= {cell.casefold() for cell in cells})
@@ -34,7 +28,7 @@ def read_columns(path: Path, required: Sequence[str], encoding: str | None = Non
     if repeated := [name for name in names if name and names.count(name) > 1]:
         raise EcgexpError(f"{path} has two columns called {repeated[0]}. Rename one.")
     width = max(place for place, name in enumerate(names, 1) if name)
-    table = NamedColumns({name: [] for name in names if name}, [])
+    table = {}
     for line, cells in rows.items():
         is_whole = len(cells) >= width and not any(cells[width:])
         if cells == header or (not is_whole and re.match(REMARK, cells[0])):
@@ -44,10 +38,7 @@ def read_columns(path: Path, required: Sequence[str], encoding: str | None = Non
                 f"{path}, line {line}: {lines[line - 1][:60]!r} does not have the header's {width} cells. "
                 "Correct it, and put quotes around a cell that holds the separator."
             )
-        table.lines.append(line)
-        for name, cell in zip(names, cells, strict=False):
-            if name:
-                table.columns[name].append(cell)
+        table[line] = {name: cell for name, cell in zip(names, cells, strict=False) if name}
     return table
 
 

@@ -73,12 +73,16 @@ class Header:
         return list(dict.fromkeys(paths))
 
 
-def read_header(path: Path) -> Header:
+def header_text(path: Path) -> str:
     if not path.is_file():
         raise EcgexpError(f"The header {path} is missing. Copy all of the record's files into one folder.")
     limits.check_size(path, limits.MAX_HEADER_BYTES)
     content = path.read_bytes()
-    text = content.decode() if content.isascii() else decode(content)
+    return content.decode() if content.isascii() else decode(content)
+
+
+def read_header(path: Path) -> Header:
+    text = header_text(path)
     lines = [line for line in map(str.strip, text.splitlines()) if line and not line.startswith("#")]
     try:
         return _parse(path, lines)
