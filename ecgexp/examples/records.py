@@ -28,7 +28,7 @@ from ecgexp.inference.classifier import Classifier, Description
 from ecgexp.inference.labelled import Labelled, signal_line, signal_summary
 from ecgexp.recordings.databases.database import Database
 from ecgexp.recordings.formats.reading import header_facts, open_recording, read_named_leads
-from ecgexp.recordings.formats.text.named_columns import read_columns
+from ecgexp.recordings.formats.text.named_columns import named_rows
 from ecgexp.recordings.named_leads import named_leads
 from ecgexp.recordings.recording import Recording
 from ecgexp.wording import counted
@@ -216,11 +216,7 @@ def _row_of(path: Path, table: Path, encoding: str | None) -> dict[str, str]:
 
 @lru_cache(maxsize=1)
 def _rows_by_record(table: Path, encoding: str | None, _state: object) -> dict[str, dict[str, str]]:
-    columns = read_columns(table, ["record"], encoding).columns
-    rows = [
-        dict(zip(columns, map(str.strip, cells), strict=True))
-        for cells in zip(*columns.values(), strict=True)
-    ]
+    rows = named_rows(table, ["record"], encoding).values()
     return {_record_key(row["record"]): row for row in rows}
 
 
