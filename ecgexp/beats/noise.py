@@ -12,7 +12,6 @@ from ecgexp.beats.cache import content_digest
 from ecgexp.dsp.filters import butterworth, resample
 from ecgexp.dsp.qrs import pan_tompkins
 from ecgexp.recordings.databases.database import Source
-from ecgexp.recordings.databases.download import Mirror
 from ecgexp.recordings.databases.location import data_folder
 from ecgexp.recordings.formats.reading import read_recording
 from ecgexp.recordings.recording import Annotations, Recording
@@ -36,6 +35,8 @@ class Noise:
 
     @cached_property
     def files(self) -> list[Path]:
+        from ecgexp.recordings.databases.download import Mirror  # Slow to load, and `predict` needs none.
+
         names = [f"{kind}.{extension}" for kind in KINDS for extension in ("hea", "dat")]
         source = Source(_NAME, "", mirror=self.mirror, options={"remote": f"{_NAME}/1.0.0"})
         mirror, folder = Mirror(source, ", ".join(names)), data_folder(_NAME)

@@ -3,16 +3,19 @@
 from abc import ABC, abstractmethod
 from collections.abc import Sequence
 from dataclasses import asdict, dataclass, replace
-from typing import Any, ClassVar, Self
+from typing import TYPE_CHECKING, Any, ClassVar, Self
 
 import numpy as np
-import pandas as pd
 from numpy.typing import NDArray
 
 from ecgexp.arrays import Columns, Floats, Indices, Mask, Strings
 from ecgexp.evaluation.intervals import Estimate, Support
 from ecgexp.models.heads import Head
 from ecgexp.wording import listed
+
+if TYPE_CHECKING:
+    import pandas as pd
+
 
 Truth = NDArray[Any]
 """The right answers, with a row for each example. Only the `Target` knows what a row holds."""
@@ -123,7 +126,7 @@ class Target(ABC):
 
     @classmethod
     @abstractmethod
-    def from_stored(cls, frame: pd.DataFrame, scored: tuple[str, ...]) -> tuple[Self, Truth, Floats]:
+    def from_stored(cls, frame: "pd.DataFrame", scored: tuple[str, ...]) -> tuple[Self, Truth, Floats]:
         """Return the target, the truth and the outputs that gave these `stored_columns`."""
 
     @abstractmethod
@@ -204,7 +207,7 @@ class Predictions:
     truth: Truth
     outputs: Floats
     """Shape (examples, outputs), such as each class's probability."""
-    table: pd.DataFrame
+    table: "pd.DataFrame"
     """One row per example: database, record, patient, lead, sample (at the record's own rate), fold."""
 
     def __len__(self) -> int:
@@ -221,6 +224,8 @@ class Predictions:
     def numbered_patients(self) -> tuple[Strings, Indices]:
         """Return the patients in alphabetical order, and each row's place among them."""
         # By name: the order of a categorical column depends on how it was built.
+        import pandas as pd
+
         codes, found = pd.factorize(self.table["patient"])
         names, places = np.unique(np.asarray(found, dtype=str), return_inverse=True)
         return names, places[codes]
@@ -250,20 +255,24 @@ class Predictions:
             for name, column in zip(self.target.names, present.T, strict=True)
         }
 
-    def to_frame(self) -> pd.DataFrame:
+    def to_frame(self) -> "pd.DataFrame":
+        import pandas as pd
+
         columns = pd.DataFrame(self.target.stored_columns(self.truth, self.outputs), index=self.table.index)
         frame = pd.concat([self.table, columns], axis=1)
         frame.attrs = {"target": self.target.settings()}
         return frame
 
     @classmethod
-    def from_frame(cls, frame: pd.DataFrame, kind: type[Target], scored: tuple[str, ...]) -> "Predictions":
+    def from_frame(cls, frame: "pd.DataFrame", kind: type[Target], scored: tuple[str, ...]) -> "Predictions":
         target, truth, outputs = kind.from_stored(frame, scored)
         table = frame.drop(columns=list(target.stored_columns(truth[:0], outputs[:0])))
         return cls(target, truth, outputs, table)
 
     @classmethod
     def joined(cls, parts: Sequence["Predictions"]) -> "Predictions":
+        import pandas as pd
+
         return cls(
             parts[0].target,
             np.concatenate([part.truth for part in parts]),

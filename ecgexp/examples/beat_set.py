@@ -7,7 +7,6 @@ from itertools import chain
 from typing import Any, Literal
 
 import numpy as np
-import pandas as pd
 
 from ecgexp.arrays import Floats, Indices, Mask
 from ecgexp.beats.cache import Arrays, cached
@@ -48,6 +47,8 @@ class BeatSet(ExampleSet):
 
 
 def load_beat_set(records: Records, reading: Reading, scheme: Scheme, target: Target) -> BeatSet:
+    import pandas as pd
+
     fingerprint, artefacts = reading.fingerprint(records), scheme.artefact is not None
     key = digest(fingerprint, _settings(records, reading), artefacts)
     arrays, facts = cached(key, lambda facts: _prepare(records, reading, artefacts, facts))

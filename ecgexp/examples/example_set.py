@@ -4,10 +4,9 @@ import math
 from collections.abc import Iterable, Iterator, Sequence
 from dataclasses import dataclass, replace
 from pathlib import Path
-from typing import ClassVar, Protocol, Self
+from typing import TYPE_CHECKING, ClassVar, Protocol, Self
 
 import numpy as np
-import pandas as pd
 
 from ecgexp.arrays import Floats, Indices, Mask
 from ecgexp.beats.cache import content_digest
@@ -24,6 +23,10 @@ from ecgexp.recordings.databases.database import READER, Database
 from ecgexp.recordings.recording import Recording
 from ecgexp.recordings.tables.layout import Layout
 from ecgexp.wording import counted
+
+if TYPE_CHECKING:
+    import pandas as pd
+
 
 Records = list[tuple[Database, str]]
 
@@ -74,7 +77,7 @@ class Reading:
 class ExampleSet:
     target: Target
     truth: Truth
-    table: pd.DataFrame
+    table: "pd.DataFrame"
     """One row per example: database, record, patient, lead, and sample at the record's own rate."""
     stored: Windows
     """Memory-mapped, with the examples that the scheme leaves out."""

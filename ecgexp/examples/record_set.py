@@ -4,10 +4,9 @@ import logging
 from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import asdict, dataclass
 from fractions import Fraction
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
-import pandas as pd
 
 from ecgexp.arrays import Floats, Indices
 from ecgexp.beats.cache import Arrays, cached
@@ -26,6 +25,10 @@ from ecgexp.messages import log_once
 from ecgexp.recordings.databases.database import Database
 from ecgexp.recordings.recording import Recording
 from ecgexp.wording import counted, listed
+
+if TYPE_CHECKING:
+    import pandas as pd
+
 
 OWN_FEATURES = ExtensionPoint(
     "model.context",
@@ -85,6 +88,8 @@ def record_crops(recording: Recording, preparation: Preparation) -> Crops:
 
 
 def load_record_set(records: Records, reading: Reading, scheme: Scheme, target: Target) -> RecordSet:
+    import pandas as pd
+
     preparation, fingerprint = reading.preparation, reading.fingerprint(records)
     key = digest("records", fingerprint, _settings(records, reading))
     arrays, notes = cached(key, lambda notes: _prepare(records, reading, notes))
@@ -251,8 +256,10 @@ def _column_features(facts: Sequence[Mapping[str, str]], preparation: Preparatio
     return np.array(rows, np.float32).reshape(len(facts), -1)
 
 
-def _subgroup_columns(facts: Sequence[Mapping[str, str]]) -> pd.DataFrame:
+def _subgroup_columns(facts: Sequence[Mapping[str, str]]) -> "pd.DataFrame":
     """Return the facts that a report can divide the records by: numbers, and words with few values."""
+    import pandas as pd
+
     cells = pd.DataFrame(facts).fillna("")
     columns = {}
     for name, column in cells.items():

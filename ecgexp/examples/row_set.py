@@ -9,7 +9,6 @@ from pathlib import Path
 from typing import Any
 
 import numpy as np
-import pandas as pd
 
 from ecgexp.arrays import Floats, Indices
 from ecgexp.beats.cache import Arrays, cached, content_digest
@@ -70,6 +69,8 @@ def rows_of(table: Table, record: str) -> TableFile:
 
 
 def load_row_set(records: Records, reading: Reading, scheme: Scheme, target: Target) -> RowSet:
+    import pandas as pd
+
     preparation = reading.preparation
     if preparation.context or preparation.neighbours or preparation.scaling.startswith("record_"):
         raise EcgexpError("A table holds no recordings, so its beats have no context.")

@@ -8,7 +8,6 @@ from pathlib import Path
 from typing import Any
 
 import numpy as np
-import pandas as pd
 
 from ecgexp.arrays import Columns
 from ecgexp.beats.preparation import Inputs, Preparation
@@ -201,6 +200,8 @@ def _why_no_recordings(description: Description) -> str:
 
 
 def _cells(table: Any, encoding: str | None) -> Cells:
+    import pandas as pd
+
     if isinstance(table, str | Path):
         path = Path(table).expanduser()
         if not path.exists():

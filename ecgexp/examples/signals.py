@@ -7,7 +7,6 @@ from pathlib import Path
 from typing import Any
 
 import numpy as np
-import pandas as pd
 
 from ecgexp.arrays import Signal
 from ecgexp.beats.channels import read_file
@@ -84,6 +83,8 @@ def request_fields(
     request: object, needed: Sequence[str], optional: Sequence[str], usage: str
 ) -> tuple[Mapping[str, Any], bool]:
     """Return a request's fields, and whether it asks for the summary."""
+    import pandas as pd
+
     if isinstance(request, pd.DataFrame):
         if len(request) != 1:
             raise EcgexpError(f"Give one recording, as a table of one row or as {usage}.")

@@ -2,10 +2,9 @@
 
 from abc import ABC, abstractmethod
 from dataclasses import dataclass
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
-import pandas as pd
 
 from ecgexp.arrays import Columns, Floats, Indices, Signal, Strings
 from ecgexp.beats.channels import lead_names
@@ -14,6 +13,10 @@ from ecgexp.evaluation.predictions import Truth
 from ecgexp.inference.classifier import Description
 from ecgexp.recordings.recording import Annotations, Recording
 from ecgexp.wording import clock, listed
+
+if TYPE_CHECKING:
+    import pandas as pd
+
 
 PLAUSIBLE_BPM = (30, 220)
 NO_ANNOTATIONS = Annotations(np.empty(0, int), np.empty(0, str))
@@ -36,7 +39,9 @@ class Labelled(ABC):
     def columns(self) -> Columns:
         return self.description.target.columns(self.outputs)
 
-    def table(self) -> pd.DataFrame:
+    def table(self) -> "pd.DataFrame":
+        import pandas as pd
+
         return pd.DataFrame(self.columns())
 
     def annotations(self) -> Annotations:

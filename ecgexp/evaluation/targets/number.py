@@ -1,16 +1,19 @@
 """An example's truth is one number, such as an age, and the model's one output is in the same unit."""
 
 from dataclasses import dataclass
-from typing import ClassVar, Self
+from typing import TYPE_CHECKING, ClassVar, Self
 
 import numpy as np
-import pandas as pd
 
 from ecgexp.arrays import Columns, Floats, Indices, Mask
 from ecgexp.evaluation.metrics import ratio
 from ecgexp.evaluation.predictions import Predictions, Truth
 from ecgexp.evaluation.reweighting import WeightedTarget
 from ecgexp.models.heads import Head
+
+if TYPE_CHECKING:
+    import pandas as pd
+
 
 _STRATA = 5
 
@@ -85,7 +88,7 @@ class Number(WeightedTarget):
         return {"label": truth, "predicted": outputs[:, 0]}
 
     @classmethod
-    def from_stored(cls, frame: pd.DataFrame, scored: tuple[str, ...]) -> tuple[Self, Truth, Floats]:
+    def from_stored(cls, frame: "pd.DataFrame", scored: tuple[str, ...]) -> tuple[Self, Truth, Floats]:
         return cls(scored, scored), frame["label"].to_numpy(), frame[["predicted"]].to_numpy()
 
     def files(self, predictions: Predictions, title: str) -> dict[str, bytes]:

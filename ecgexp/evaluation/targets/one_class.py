@@ -2,10 +2,9 @@
 
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
-from typing import ClassVar, Self
+from typing import TYPE_CHECKING, ClassVar, Self
 
 import numpy as np
-import pandas as pd
 
 from ecgexp.arrays import Columns, Floats, Indices, Mask
 from ecgexp.csv_files import csv_text
@@ -14,6 +13,10 @@ from ecgexp.evaluation.metrics import by_class, matrix_scores, roc_auc
 from ecgexp.evaluation.mistakes import most_confident
 from ecgexp.evaluation.predictions import PatientScores, Predictions, Target, Truth
 from ecgexp.models.heads import Head
+
+if TYPE_CHECKING:
+    import pandas as pd
+
 
 BY_RECORDING = {"challenge_score": "macro_f1", "recording_accuracy": "accuracy"}
 """These objectives are ordinary scores of whole recordings."""
@@ -84,7 +87,9 @@ class OneClass(Target):
         return {"label": names[truth], "predicted": predicted, **self._probabilities(outputs)}
 
     @classmethod
-    def from_stored(cls, frame: pd.DataFrame, scored: tuple[str, ...]) -> tuple[Self, Truth, Floats]:
+    def from_stored(cls, frame: "pd.DataFrame", scored: tuple[str, ...]) -> tuple[Self, Truth, Floats]:
+        import pandas as pd
+
         columns = [column for column in frame if column.startswith("p_")]
         names = tuple(column.removeprefix("p_") for column in columns)
         return cls(names, scored), pd.Index(names).get_indexer(frame["label"]), frame[columns].to_numpy()
@@ -156,6 +161,8 @@ class RecordingClass(OneClass):
         return found if needed else super().scores(predictions) | found
 
     def by_recording(self, predictions: Predictions) -> Predictions:
+        import pandas as pd
+
         groups = predictions.table.groupby(["database", "record"], observed=True, sort=False)
         recording = groups.ngroup().to_numpy()
         mean = pd.DataFrame(predictions.outputs).groupby(recording).mean().to_numpy()

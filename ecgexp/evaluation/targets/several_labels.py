@@ -1,10 +1,9 @@
 """An example has any number of labels. Its truth is a mask over them, and each has its own probability."""
 
 from dataclasses import dataclass, replace
-from typing import ClassVar, Self
+from typing import TYPE_CHECKING, ClassVar, Self
 
 import numpy as np
-import pandas as pd
 
 from ecgexp.arrays import Columns, Floats, Indices, Mask, Strings
 from ecgexp.csv_files import csv_text
@@ -13,6 +12,10 @@ from ecgexp.evaluation.predictions import Predictions, Truth
 from ecgexp.evaluation.reweighting import WeightedTarget
 from ecgexp.models.heads import Head
 from ecgexp.wording import listed
+
+if TYPE_CHECKING:
+    import pandas as pd
+
 
 SEPARATOR = ";"
 _RANKING = ("roc_auc", "average_precision")
@@ -115,7 +118,9 @@ class SeveralLabels(WeightedTarget):
         return {"label": self._joined(truth), "predicted": predicted, **self._probabilities(outputs)}
 
     @classmethod
-    def from_stored(cls, frame: pd.DataFrame, scored: tuple[str, ...]) -> tuple[Self, Truth, Floats]:
+    def from_stored(cls, frame: "pd.DataFrame", scored: tuple[str, ...]) -> tuple[Self, Truth, Floats]:
+        import pandas as pd
+
         settings = frame.attrs["target"]
         target = cls(tuple(settings["names"]), scored, tuple(settings["thresholds"]))
         codes, texts = pd.factorize(frame["label"])
