@@ -16,10 +16,11 @@ from ecgexp.evaluation.winner import oriented
 from ecgexp.search.history import Cost, Ending, Heartbeat, History, Job, Kind, Owner, Refit, Status, Trial
 from ecgexp.search.older_studies import with_later_attributes
 from ecgexp.search.optuna_db import Storage
-from ecgexp.search.plan import Plan, TaskPlan
+from ecgexp.search.plan import Plan
 from ecgexp.search.sampling import next_point
 from ecgexp.search.schedule import Explore, FollowUp, Proposal, RefitWinner, Rules, Step, Stop, next_step
 from ecgexp.search.space import as_stored, point_key
+from ecgexp.search.task_ids import TaskPlan
 from ecgexp.tracking.outages import with_retries
 
 _STATES = {Status.COMPLETE: TrialState.COMPLETE, Status.PRUNED: TrialState.PRUNED}

@@ -5,7 +5,7 @@ from contextlib import suppress
 
 from ecgexp.search.history import History, Status
 from ecgexp.search.ledger import Command, Ledger, TaskStatus
-from ecgexp.search.plan import TaskPlan
+from ecgexp.search.task_ids import TaskPlan
 from ecgexp.tracking.run_log import RunDeletedError, RunLog
 from ecgexp.tracking.store import Store
 from ecgexp.tracking.tags import Role, State, Tag

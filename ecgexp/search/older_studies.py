@@ -1,5 +1,6 @@
 """What a study needs only if an earlier release began it."""
 
+import re
 from collections.abc import Iterable, Mapping, Sequence
 from typing import TYPE_CHECKING, Any
 
@@ -7,8 +8,9 @@ from optuna.storages import BaseStorage
 from optuna.trial import FrozenTrial
 
 from ecgexp.search.history import Ending, Kind, Status
+from ecgexp.search.task_ids import BEYOND_FOLDS, Stored, TaskPlan, fitting_by_content
 from ecgexp.tracking.store import Store
-from ecgexp.tracking.tags import State, Tag
+from ecgexp.tracking.tags import Role, State, Tag
 
 if TYPE_CHECKING:
     from ecgexp.tracking.store import Experiment, Run
@@ -38,3 +40,19 @@ def is_home_by_its_runs(
     trials = storage.get_all_trials(storage.get_study_id_from_name(study), deepcopy=False)
     run_ids = [trial.user_attrs["run_id"] for trial in trials if trial.user_attrs.get("run_id")]
     return any(map(store.find_run, run_ids)) if run_ids else bool(experiment.name == note["name"])
+
+
+def fitting_tasks(store: Store, experiment: str, earlier: Stored, tasks: Mapping[int, TaskPlan]) -> list[int]:
+    """Release 0.1.0 stored no content, so the label has to do, less a path that may have changed."""
+    if earlier.get("content"):
+        return fitting_by_content(earlier, tasks)
+    label = _without_path(earlier["label"])
+    fitting = [number for number, task in tasks.items() if _without_path(task.label) == label]
+    plain = [number for number, task in tasks.items() if not any(map(BEYOND_FOLDS.fullmatch, task.point))]
+    runs = store.runs(experiment, {Tag.ROLE: Role.TRIAL, Tag.TASK: earlier["task"]})
+    data = runs[0].data.tags.get(Tag.DATA) if runs else None
+    return sorted(fitting or plain, key=lambda number: tasks[number].tags[Tag.DATA] != data)
+
+
+def _without_path(label: str) -> str:
+    return re.sub(r"dataset\.path=.*?(?= [\w.]+=|$)", "", label)

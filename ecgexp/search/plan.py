@@ -18,8 +18,7 @@ from ecgexp.search.definition import definition
 from ecgexp.search.settings import COSTS, Search
 from ecgexp.search.space import Dimension, Point, Space, grid, point_key
 from ecgexp.search.starts import starting_points, suited
-from ecgexp.search.task_ids import TaskPlan as TaskPlan
-from ecgexp.search.task_ids import content_of, with_ids
+from ecgexp.search.task_ids import TaskPlan, content_of, with_ids
 from ecgexp.tracking.contents import describe
 from ecgexp.training.dry_run import dry_run_all
 from ecgexp.training.learners import learner_class

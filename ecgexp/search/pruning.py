@@ -43,7 +43,8 @@ class Pruner:
         threshold, direction = self.prune_threshold(trials, fold, epoch), self.search.direction
         if oriented(value, direction) < threshold:
             place = f"after fold {fold + 1}" if epoch == END_OF_FOLD else f"in fold {fold + 1}, epoch {epoch}"
-            raise Pruned(f"{value:.3f} was below {oriented(threshold, direction):.3f} {place}.", value)
+            side = "below" if direction == "maximize" else "above"
+            raise Pruned(f"{value:.3f} was {side} {oriented(threshold, direction):.3f} {place}.", value)
 
     def prune_threshold(self, trials: Sequence[Trial], fold: int, epoch: int) -> float:
         """Return the score below which the trial is pruned here."""

@@ -14,12 +14,12 @@ from ecgexp.beats.cache import content_digest
 from ecgexp.config.keys import as_text
 from ecgexp.digests import digest
 from ecgexp.search.space import Point
-from ecgexp.tracking.tags import Tag, folds_id
+from ecgexp.tracking.tags import folds_id
 from ecgexp.training.recipe import Recipe
 from ecgexp.training.task import Task
 
 # These can change how the files are read, or what is tested on, and leave the folds as they are.
-_BEYOND_FOLDS = re.compile(
+BEYOND_FOLDS = re.compile(
     r"dataset(\.(options\..*|lead|exclude))?|protocol(\.test_(dataset|records|lead))?",
 )
 
@@ -58,19 +58,28 @@ def content_of(recipe: Recipe, task: Task, point: Point) -> Content:
         files += [
             path for record in selection.resolve(database) for path in recipe.reading.files(database, record)
         ]
-    searched = {key: value for key, value in point.items() if _BEYOND_FOLDS.fullmatch(key)}
+    searched = {key: value for key, value in point.items() if BEYOND_FOLDS.fullmatch(key)}
     tested = task.examples.fingerprint if recipe.protocol.test else None
     return Content(learned=digest(content_digest(files), searched), tested=tested)
+
+
+def fitting_by_content(earlier: Stored, tasks: Mapping[int, TaskPlan]) -> list[int]:
+    return [number for number, task in tasks.items() if _agree(earlier["content"], task.content)]
+
+
+def _agree(one: Content, other: Content) -> bool:
+    tested = {one["tested"], other["tested"]} - {None}
+    return one["learned"] == other["learned"] and len(tested) < 2
 
 
 def with_ids(
     tasks: Sequence[TaskPlan],
     stored: Sequence[Stored] = (),
-    fingerprint: Callable[[str], str | None] = lambda _task_id: None,
+    fitting: Callable[[Stored, Mapping[int, TaskPlan]], list[int]] = fitting_by_content,
 ) -> tuple[TaskPlan, ...]:
     """Give each task the id under which it is stored, or else one that is free.
 
-    `fingerprint` returns that of the data on which a stored task's trials ran.
+    `fitting` returns the numbers of the candidates that a stored task could be.
     """
     found: dict[int, TaskPlan] = {}
     for earlier in stored:
@@ -79,8 +88,8 @@ def with_ids(
             for number, task in enumerate(tasks)
             if number not in found and folds_id(task.id) == folds_id(earlier["task"])
         }
-        match = _match(earlier, candidates, fingerprint)
-        if match is not None:
+        if possible := fitting(earlier, candidates):
+            match = min(possible, key=lambda number: tasks[number].label != earlier["label"])
             content = tasks[match].content.copy()
             content["tested"] = content["tested"] or earlier.get("content", {}).get("tested")
             found[match] = replace(tasks[match], id=earlier["task"], content=content)
@@ -93,37 +102,3 @@ def with_ids(
             )
             taken.add(plain)
     return tuple(found[number] for number in range(len(tasks)))
-
-
-def _match(
-    earlier: Stored, tasks: Mapping[int, TaskPlan], fingerprint: Callable[[str], str | None]
-) -> int | None:
-    if content := earlier.get("content"):
-        fitting = [number for number, task in tasks.items() if _agree(content, task.content)]
-    else:
-        fitting = _fitting_by_label(earlier, tasks, fingerprint)
-    labelled = (number for number in fitting if tasks[number].label == earlier["label"])
-    return next(labelled, fitting[0] if fitting else None)
-
-
-def _agree(one: Content, other: Content) -> bool:
-    tested = {one["tested"], other["tested"]} - {None}
-    return one["learned"] == other["learned"] and len(tested) < 2
-
-
-def _fitting_by_label(
-    earlier: Stored, tasks: Mapping[int, TaskPlan], fingerprint: Callable[[str], str | None]
-) -> list[int]:
-    """Release 0.1.0 stored no content, so the label has to do, less a path that may have changed."""
-
-    def without_path(label: str) -> str:
-        return re.sub(r"dataset\.path=.*?(?= [\w.]+=|$)", "", label)
-
-    label = without_path(earlier["label"])
-    fitting = [number for number, task in tasks.items() if without_path(task.label) == label]
-    plain = [number for number, task in tasks.items() if not any(map(_BEYOND_FOLDS.fullmatch, task.point))]
-    fitting = fitting or plain
-    if len(fitting) > 1:
-        data = fingerprint(earlier["task"])
-        fitting.sort(key=lambda number: tasks[number].tags[Tag.DATA] != data)
-    return fitting

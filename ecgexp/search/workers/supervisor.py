@@ -13,6 +13,7 @@ from ecgexp.errors import EcgexpError
 from ecgexp.search.history import Job
 from ecgexp.search.ledger import Command, Ledger, TaskStatus
 from ecgexp.search.mlflow_log import close_runs, close_task_runs, open_task_run
+from ecgexp.search.older_studies import fitting_tasks
 from ecgexp.search.optuna_db import Storage, storage_url
 from ecgexp.search.plan import Plan
 from ecgexp.search.stored import open_study, register_tasks
@@ -26,7 +27,6 @@ from ecgexp.tracking.presentation import present
 from ecgexp.tracking.provenance import command_line
 from ecgexp.tracking.run_log import require_experiment
 from ecgexp.tracking.store import Store
-from ecgexp.tracking.tags import Role, Tag
 
 _POLL_S = 0.5
 _POLLING_SHARE = 0.03
@@ -60,7 +60,8 @@ class Supervisor:
         if stored.prefix != plan.name:
             self._storage = Storage.first_contact(url, stored.prefix)
         self._experiment = stored.experiment
-        plan = replace(plan, tasks=with_ids(plan.tasks, stored.tasks, self._fingerprint))
+        fitting = partial(fitting_tasks, self.store, stored.experiment)
+        plan = replace(plan, tasks=with_ids(plan.tasks, stored.tasks, fitting))
         deadline = time.time() + 60 * plan.search.minutes if plan.search.minutes else None
         self._storage.atomically(partial(register_tasks, self._storage, self.store, stored, plan))
         started = started or time.time()
@@ -113,10 +114,6 @@ class Supervisor:
             return statuses
         finally:
             self._stop()
-
-    def _fingerprint(self, task_id: str) -> str | None:
-        runs = self.store.runs(self._experiment, {Tag.ROLE: Role.TRIAL, Tag.TASK: task_id})
-        return runs[0].data.tags.get(Tag.DATA) if runs else None
 
     def _take_stock(self) -> list[TaskStatus]:
         """Survey the tasks, and also what users have deleted or restored in MLflow."""
