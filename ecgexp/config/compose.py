@@ -92,23 +92,16 @@ def start_hydra(overrides: Sequence[str]) -> Hydra:
 
 def _for_examples(study: Path, hydra: Hydra, overrides: Sequence[str]) -> Path:
     """A study may have a file of its own for a kind of example, such as `records/auto.yaml`."""
-    if not any(study.parent.glob(f"*/{study.name}")):
-        return study
-    chosen = [
-        override for override in parse(overrides) if override.key_or_group in ("dataset", "dataset.examples")
-    ]
-    firsts = [
-        f"dataset={next(override.sweep_string_iterator())}"
-        if override.is_sweep_override()
-        else override.input_line or ""
-        for override in chosen
-    ]
-    if not chosen and primary(overrides) == PRIMARY:
+    name, chosen = primary(overrides), []
+    for override in parse(overrides):
+        if override.key_or_group == "dataset" and override.is_sweep_override():
+            chosen.append(f"dataset={next(override.sweep_string_iterator())}")
+        elif override.key_or_group in ("dataset", "dataset.examples") and not override.is_sweep_override():
+            chosen.append(override.input_line or "")
+    if not any(study.parent.glob(f"*/{study.name}")) or (not chosen and name == PRIMARY):
         return study
     with plain_errors([]):
-        composed = hydra.config_loader.load_configuration(
-            primary(overrides), firsts, RunMode.RUN, from_shell=False
-        )
+        composed = hydra.config_loader.load_configuration(name, chosen, RunMode.RUN, from_shell=False)
     own = study.parent / str(composed.dataset.get("examples")) / study.name
     return own if own.is_file() else study
 
@@ -225,10 +218,9 @@ def resolved(config: Config, key: str | None = None) -> Any:
 
 def complete(config: Config) -> Config:
     """Resolve interpolations and add what the config only names, so that it can be repeated anywhere."""
+    # Late, so that a mistyped key is named at once.
     from ecgexp.evaluation.targets import TARGETS, OneClass
-    from ecgexp.examples.example_kinds import (
-        configured_kind,  # Late, so that a mistyped key is named at once.
-    )
+    from ecgexp.examples.example_kinds import configured_kind
 
     config, extra = resolved(config), extra_folders(config)
     settings, own_scheme = configured_kind(config["dataset"]).complete(config)

@@ -79,9 +79,8 @@ class _Sides:
 def to_recipe(config: Config, check_window: bool = True) -> Recipe:
     kind, learner = configured_kind(config["dataset"]), configured_learner(config)
     kind.check(config)
-    top = typed(
-        _Top, {key: value for key, value in config.items() if key not in (*GROUPS, "definitions")}, ""
-    )
+    ungrouped = {key: value for key, value in config.items() if key not in (*GROUPS, "definitions")}
+    top = typed(_Top, ungrouped, "")
     dataset, model, protocol = dict(config["dataset"]), dict(config["model"]), dict(config["protocol"])
     dataset["context"] = [pinned(part) for part in as_list(model.pop("context", None))]
     # Only now are these keys ecgexp's: an older model file may have passed them to its builder.
@@ -139,9 +138,9 @@ def _trainer(section: Config, learner: type[Learner]) -> Trainer:
     custom = [pinned(part) for part in as_list(section["augment"]["custom"])]
     parts = {"loss": pinned(section["loss"]), "augment": {**section["augment"], "custom": custom}}
     trainer = typed(Trainer, section | parts, "trainer")
-    return (
-        trainer if learner.trains_in_epochs else replace(trainer, epochs=1, patience=None, loss=CROSS_ENTROPY)
-    )
+    if learner.trains_in_epochs:
+        return trainer
+    return replace(trainer, epochs=1, patience=None, loss=CROSS_ENTROPY)
 
 
 def _objective(objective: Any, target: Target) -> Objective:

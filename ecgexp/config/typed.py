@@ -17,7 +17,7 @@ def typed(kind: type[T], value: Any, key: str) -> T:
         problem = error.errors()[0]
         if isinstance(own := problem.get("ctx", {}).get("error"), EcgexpError):
             raise own from None
-        inner = [it for it in problem["loc"] if isinstance(it, str) and "[" not in it]
+        inner = [name for name in problem["loc"] if isinstance(name, str) and "[" not in name]
         path = ".".join([key, *inner]).lstrip(".")
         if problem["type"] == "unexpected_keyword_argument":
             raise EcgexpError(f"{path} is not a setting. Remove it, or check its spelling.") from None

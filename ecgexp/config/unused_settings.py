@@ -5,15 +5,7 @@ from collections.abc import Collection, Iterator, Sequence
 
 from ecgexp.config import catalog
 from ecgexp.config.catalog import Config
-from ecgexp.config.compose import (
-    CONFIG_DIR,
-    GROUPS,
-    adds_files,
-    complete,
-    compose,
-    extra_folders,
-    parse,
-)
+from ecgexp.config.compose import CONFIG_DIR, GROUPS, adds_files, complete, compose, extra_folders, parse
 from ecgexp.config.keys import flatten
 
 INHERITED_SETTINGS = ("fs", "filter", "signal", "scaling", "window")
@@ -22,6 +14,8 @@ _STUDY_SETTINGS = (
     *("trials", "minutes", "total_minutes", "sampler", "pruner", "second_objective", "workers"),
     *("max_failures", "refit", "repeats", "space", "start", "longer", "ensemble"),
 )
+_HYDRA_SWEEPS = ("hydra/launcher", "hydra.launcher", "hydra.sweeper")
+_STUDY_KEYS = (*_HYDRA_SWEEPS, *(f"search.{key}" for key in _STUDY_SETTINGS))
 _HYDRA_FOLDERS = ("hydra.run.dir", "hydra.job.chdir", "hydra.output_subdir")
 _Unused = tuple[Sequence[str], str]
 """Keys or whole sections, and why they have no effect, with what would give them one."""
@@ -32,14 +26,8 @@ def run_config(overrides: Sequence[str]) -> Config:
     """Return the completed config of a single run, and warn of what it will not use."""
     composed = compose(overrides)
     config, typed_in = complete(composed), typed_keys(overrides)
-    only_studies = [
-        *(f"search.{key}" for key in _STUDY_SETTINGS),
-        "hydra/launcher",
-        "hydra.launcher",
-        "hydra.sweeper",
-    ]
     for key in typed_in:
-        if _is_among(key, only_studies):
+        if _is_among(key, _STUDY_KEYS):
             log.warning("%s has no effect on a single run. Add -m to run a study.", key)
     warn_of_unused([config], typed_in, filed_keys(overrides, composed))
     return config
@@ -89,9 +77,8 @@ def _is_among(key: str, keys: Sequence[str]) -> bool:
 
 def _unused(config: Config) -> Iterator[_Unused]:
     """Where a key comes twice, the first reason counts."""
-    from ecgexp.examples.example_kinds import (
-        configured_kind,  # Late, so that a mistyped key is named at once.
-    )
+    # Late, so that a mistyped key is named at once.
+    from ecgexp.examples.example_kinds import configured_kind
 
     yield _HYDRA_FOLDERS, "results go to the MLflow store. Set MLFLOW_TRACKING_URI to choose another."
     yield configured_kind(config["dataset"]).unused
@@ -108,13 +95,8 @@ def _unused_by_learner(config: Config) -> Iterator[_Unused]:
     if "members" in learner.own_keys:
         yield ["model", "trainer"], "each member of an ensemble has its own. Repeat one of their runs."
     elif init:
-        keys = [
-            "model",
-            "trainer.precision",
-            "dataset.crop",
-            "trainer.stages.rhythm",
-            *(f"dataset.{key}" for key in INHERITED_SETTINGS),
-        ]
+        inherited = (f"dataset.{key}" for key in INHERITED_SETTINGS)
+        keys = ["model", "trainer.precision", "dataset.crop", "trainer.stages.rhythm", *inherited]
         yield keys, f"trainer.init={init} brings its own network and preparation. Set trainer.init=null."
     elif not learner.trains_in_epochs:
         why = f"model={model['name']} is no neural network. Choose one that is, such as model=cnn1d."
@@ -126,10 +108,8 @@ def _unused_by_learner(config: Config) -> Iterator[_Unused]:
 def _unused_by_trainer(config: Config) -> Iterator[_Unused]:
     trainer, augment = config["trainer"], config["trainer"]["augment"]
     if trainer["optimizer"] != "adamw":
-        yield (
-            ["trainer.weight_decay"],
-            f"{trainer['optimizer']} decays no weights. Set trainer.optimizer=adamw.",
-        )
+        why = f"{trainer['optimizer']} decays no weights. Set trainer.optimizer=adamw."
+        yield ["trainer.weight_decay"], why
     if trainer["balance"] != "class_weights":
         yield ["trainer.weight_power"], "classes are not weighted. Set trainer.balance=class_weights."
     if trainer["patience"]:
@@ -157,9 +137,7 @@ def _unused_by_data(config: Config) -> Iterator[_Unused]:
     if dataset["records"] not in ("all", ["all"]):
         yield ["protocol.train_records"], "dataset.records names the records. Set dataset.records=all."
     if protocol["test_records"] or protocol["test_dataset"]:
-        yield (
-            ["protocol.test_size"],
-            "the test set is named. Set protocol.test_records and .test_dataset to null.",
-        )
+        why = "the test set is named. Set protocol.test_records and .test_dataset to null."
+        yield ["protocol.test_size"], why
     else:
         yield ["protocol.shared_patients"], "the test set is drawn at random. Set protocol.test_records."

@@ -20,13 +20,39 @@ def without_skill(folded: Predictions) -> Predictions:
     return replace(folded, outputs=outputs)
 
 
+def linear_answers(features: Floats, folded: Predictions) -> Predictions:
+    """Answer each fold by a linear model of the others. `features` has shape (examples, features)."""
+    truth, folds, head = folded.truth, folded.table["fold"].to_numpy(), folded.target.head
+    if head.activation == "softmax":
+        outputs = linear_model(features, truth, folds, head.units)
+    elif head.activation == "sigmoid":
+        each = [linear_model(features, label.astype(int), folds, 2)[:, 1] for label in truth.T]
+        outputs = np.column_stack(each)
+    else:
+        outputs = _ridge_regression(features, truth, folds)
+    return replace(folded, outputs=outputs)
+
+
+def _ridge_regression(features: Floats, truth: Floats, folds: Indices) -> Floats:
+    from sklearn.linear_model import Ridge
+    from sklearn.pipeline import make_pipeline
+    from sklearn.preprocessing import StandardScaler
+
+    values = np.zeros((len(truth), 1), np.float32)
+    for fold in np.unique(folds[folds >= 0]):
+        held = folds == fold
+        model = make_pipeline(StandardScaler(), Ridge(alpha=100)).fit(features[~held], truth[~held])
+        values[held, 0] = model.predict(features[held])
+    return values
+
+
 def linear_model(features: Floats, labels: Indices, folds: Indices, classes: int) -> Floats:
     """Return the out-of-fold probabilities of a logistic regression, shape (beats, classes).
 
     Args:
         features: Shape (beats, features).
         labels: Each beat's class.
-        folds: The fold in which each beat is scored.
+        folds: The fold in which each beat is scored, or -1 if it is only learned from.
         classes: How many classes the scheme has.
     """
     from sklearn.linear_model import LogisticRegression
@@ -34,7 +60,7 @@ def linear_model(features: Floats, labels: Indices, folds: Indices, classes: int
     from sklearn.preprocessing import StandardScaler
 
     rng, probabilities = np.random.default_rng(0), np.zeros((len(labels), classes), np.float32)
-    for fold in np.unique(folds):
+    for fold in np.unique(folds[folds >= 0]):
         held, counts = np.flatnonzero(folds == fold), np.bincount(labels[folds != fold])
         present = np.flatnonzero(counts)
         if len(present) == 1:

@@ -5,7 +5,7 @@ from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, replace
 from functools import lru_cache
 from pathlib import Path
-from typing import Any
+from typing import Any, ClassVar
 
 import numpy as np
 
@@ -86,6 +86,7 @@ class Records(ExampleKind):
     flags = ("lead", "fs", "unit", "review", "columns")
     csv_suffix = ".record.csv"
     labels_recordings = True
+    baseline: ClassVar = {"model.context": ["rhythm", "median_beat"], "dataset.columns": []}
     unused = (
         record_settings.UNUSED,
         "whole records have no beat positions. Set dataset.crop for the window.",

@@ -51,9 +51,8 @@ class Storage:
         self._key = zlib.crc32(name.encode())
         self._file = Path(make_url(url).database or "") if url.startswith("sqlite") else None
         # One object, which a thread may lock again after Ctrl-C has kept it from letting go.
-        self._file_lock = (
-            FileLock(self._file.with_suffix(".lock"), poll_interval=0.01) if self._file else None
-        )
+        lock = self._file.with_suffix(".lock") if self._file else None
+        self._file_lock = FileLock(lock, poll_interval=0.01) if lock else None
         options = {"connect_args": {"timeout": 60} if self._file else _POSTGRESQL}
         try:
             self._engine = create_engine(url, poolclass=NullPool, **options)

@@ -39,9 +39,8 @@ class Search:
     def objectives(self) -> dict[str, Direction]:
         """Metric keys with their directions."""
         names = [objective_name(part) for part in (self.objective, self.second_objective) if part]
-        return dict(
-            (name, "minimize") if name in COSTS else (f"cv/{name}", direction_of(name)) for name in names
-        )
+        keys = {name: name if name in COSTS else f"cv/{name}" for name in names}
+        return {key: "minimize" if name in COSTS else direction_of(name) for name, key in keys.items()}
 
     @cached_property
     def direction(self) -> Direction:

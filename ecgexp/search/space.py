@@ -122,7 +122,8 @@ def point_key(point: Mapping[str, Any]) -> str:
 
 def in_any_order(names: str) -> str:
     """Sort the values in the conditions of dimensions' names, such as `model.dropout [model=cnn2d,cnn1d]`."""
-    return re.sub(r"(?<= \[)([\w.]+=)(\S*)(?=\])", lambda m: m[1] + ",".join(sorted(m[2].split(","))), names)
+    condition = re.compile(r"(?<= \[)([\w.]+=)(\S*)(?=\])")
+    return condition.sub(lambda found: found[1] + ",".join(sorted(found[2].split(","))), names)
 
 
 def as_stored(dimensions: Sequence[Dimension], ranges: Mapping[str, Distribution]) -> list[Dimension]:

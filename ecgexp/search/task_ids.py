@@ -19,9 +19,7 @@ from ecgexp.training.recipe import Recipe
 from ecgexp.training.task import Task
 
 # These can change how the files are read, or what is tested on, and leave the folds as they are.
-BEYOND_FOLDS = re.compile(
-    r"dataset(\.(options\..*|lead|exclude))?|protocol(\.test_(dataset|records|lead))?",
-)
+BEYOND_FOLDS = re.compile(r"dataset(\.(options\..*|lead|exclude))?|protocol(\.test_(dataset|records|lead))?")
 
 Stored = Mapping[str, Any]
 """What a task's Optuna study says of it: `task`, `label` and, unless it is from release 0.1.0, `content`."""
@@ -97,8 +95,7 @@ def with_ids(
     for number, task in enumerate(tasks):
         if number not in found:
             plain = folds_id(task.id)
-            found[number] = replace(
-                task, id=f"{plain}-{digest(task.content)[:6]}" if plain in taken else plain
-            )
+            free = f"{plain}-{digest(task.content)[:6]}" if plain in taken else plain
+            found[number] = replace(task, id=free)
             taken.add(plain)
     return tuple(found[number] for number in range(len(tasks)))

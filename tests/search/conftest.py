@@ -57,14 +57,14 @@ def study(folder, monkeypatch):
     monkeypatch.setattr(launching, "LocalWorker", ThreadWorker)
     monkeypatch.setattr(supervisor, "_POLL_S", 0.1)
 
-    def run(*arguments, model="probe"):
+    def run(*arguments, model="probe", data=TINY):
         # Each command goes by a process of its own, which ends with it.
         with subprocess.Popen(["cat"], stdin=subprocess.PIPE) as stand_in, monkeypatch.context() as patch:
             started = psutil.Process(stand_in.pid).create_time() - psutil.boot_time()
             process = this_process() | {"pid": stand_in.pid, "started": started}
             for module in (supervisor, worker):
                 patch.setattr(module, "this_process", lambda: process)
-            dispatch(["train", "-m", *TINY, f"model={model}", "search.workers=1", *arguments])
+            dispatch(["train", "-m", *data, f"model={model}", "search.workers=1", *arguments])
 
     return run
 

@@ -1,6 +1,7 @@
 """A study keeps every value that it was given, and finds its tasks again by what they hold."""
 
 import shutil
+from functools import partial
 
 import numpy as np
 import pytest
@@ -10,9 +11,11 @@ from ecgexp.cli.main import dispatch
 from ecgexp.errors import EcgexpError
 from ecgexp.search import plan as planning
 from ecgexp.search.configs import read_configs
+from ecgexp.search.older_studies import fitting_tasks
 from ecgexp.search.plan import make_plan
 from ecgexp.search.sweep import _deferred
 from ecgexp.search.task_ids import with_ids
+from ecgexp.tracking.store import Store
 from ecgexp.training.task import load_task
 from tests.search.harness import TINY, add_study, optuna_studies, runs_of
 from tests.search.test_ledger import search
@@ -79,14 +82,18 @@ def test_a_copy_of_the_data_is_the_same_task_and_that_is_said(data, monkeypatch)
 
 
 def test_a_release_that_kept_one_value_resumes_with_that_one(data):
+    store = Store.open()
+    experiment = store.experiment("old")
+    fitting = partial(fitting_tasks, store, experiment)
     leads = plan(*OWN, "dataset.path=clean", "dataset.lead=all", "protocol.test_lead=V1,II").tasks
     stored = [{"task": leads[0].id, "label": "protocol.test_lead=II"}]
-    assert [task.id == leads[0].id for task in with_ids(leads, stored)] == [False, True]
+    assert [task.id == leads[0].id for task in with_ids(leads, stored, fitting)] == [False, True]
 
     moved = plan(*OWN, "dataset.path=noisy,clean").tasks
     stored = [{"task": moved[0].id, "label": "dataset.path=/old place/clean"}]
-    clean = moved[1].tags["ecgexp.data_fingerprint"]
-    assert [task.id == moved[0].id for task in with_ids(moved, stored, lambda _: clean)] == [False, True]
+    clean = {"ecgexp.data_fingerprint": moved[1].tags["ecgexp.data_fingerprint"]}
+    store.client.create_run(experiment, tags=clean | {"ecgexp.role": "trial", "ecgexp.task": moved[0].id})
+    assert [task.id == moved[0].id for task in with_ids(moved, stored, fitting)] == [False, True]
 
 
 @pytest.mark.long

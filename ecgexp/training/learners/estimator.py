@@ -121,13 +121,17 @@ def _new_estimator(recipe: Recipe, seed: int) -> Any:
     from sklearn.base import clone, is_classifier, is_regressor
 
     part, settings = _part(recipe), recipe.architecture.settings
+    wants_number = recipe.target.head.activation == "linear"
+    if wants_number and part == "sklearn.ensemble.HistGradientBoostingClassifier":
+        # So that model=gradient_boosting serves any target.
+        part = "sklearn.ensemble.HistGradientBoostingRegressor"
     found = ESTIMATOR.find(part)
     with ESTIMATOR.blaming(part):
         if isinstance(part, dict):
             estimator = instantiate({**part, **settings}, _convert_="all")
         else:
             estimator = found(**settings) if callable(found) else clone(found).set_params(**settings)
-        kind, wants_number = type(estimator).__name__, recipe.target.head.activation == "linear"
+        kind = type(estimator).__name__
         is_estimator = all(hasattr(estimator, name) for name in ("fit", "predict", "get_params"))
         if not is_estimator or (is_regressor(estimator) and not wants_number):
             raise ESTIMATOR.fault(part, f"is a {kind}, which does not classify")
