@@ -58,16 +58,16 @@ class Stopwatch:
     def total(self, trained: float) -> Cost:
         """`trained` counts the seconds before a checkpoint too."""
         whole = max(self.elapsed, trained)
-        cost = self._cost(whole, self.stepping * whole / self.elapsed)
-        # Testing takes about as long as the scoring and logging that followed the last step.
-        return cost if self._folds > 1 else cost._replace(testing=time.time() - self._last)
+        return self._cost(whole, self.stepping * whole / self.elapsed)
 
     def _cost(self, whole: float, steps: float) -> Cost:
-        # A refit has a fold's steps if their number is set. All else grows with the beats.
+        slowness = max(self.elapsed / max(time.process_time() - self._cpu, 0.01), 1)
+        if self._folds == 1:
+            # The trial's own weights are kept. Testing them is building and scoring, without the steps.
+            return Cost(whole, steps, 0, slowness, testing=max(whole - steps, 0))
+        # A refit has a fold's steps if their number is set. All else grows with the examples.
         fixed = steps if self._fixed_steps else 0
-        # With one given fold there is none, since the trial's own weights are kept.
-        refit = fixed / self._folds + (whole - fixed) / (self._folds - 1) if self._folds > 1 else 0
-        return Cost(whole, steps, refit, max(self.elapsed / max(time.process_time() - self._cpu, 0.01), 1))
+        return Cost(whole, steps, fixed / self._folds + (whole - fixed) / (self._folds - 1), slowness)
 
 
 @dataclass(frozen=True)

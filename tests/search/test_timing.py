@@ -71,6 +71,14 @@ def test_the_whole_cost_is_told_from_the_first_steps(clock):
     assert watch.projected(at_least=False)[:3] == pytest.approx((9 + 95 + 15, 100, 25 + 19 / 3))
 
 
+def test_one_given_fold_needs_a_test_and_no_refit(clock):
+    watch = Stopwatch(folds=1, fixed_steps=True)
+    for clock.now, done in [(5, 0.01), (25, 1)]:
+        watch.moved(Position("fold 1/1", 1, 1, done))
+    clock.now = 28
+    assert watch.total(28) == Cost(28, 20, refit=0, testing=8)
+
+
 def test_a_new_trial_may_not_take_over_a_fifth_of_the_time_but_a_leader_may(clock):
     history = history_of(trial(0, {"lr": 0.1}, cost=Cost(20, 10, 10)))
 
