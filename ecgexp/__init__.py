@@ -25,9 +25,8 @@ __all__ = [
     "train",
 ]
 _HOMES = {
-    "ecgexp.api.beats": ("load_beats",),
-    "ecgexp.api.experiments": ("compare", "promote", "run_study", "study_results", "train"),
-    "ecgexp.api.labelling": (
+    "ecgexp.api.experiments": ("compare", "load_beats", "promote", "run_study", "study_results", "train"),
+    "ecgexp.api.classifiers": (
         "label_beats",
         "label_records",
         "load_classifier",
@@ -40,15 +39,14 @@ _HOMES = {
 }
 
 if TYPE_CHECKING:
-    from ecgexp.api.beats import load_beats
-    from ecgexp.api.experiments import compare, promote, run_study, study_results, train
-    from ecgexp.api.labelling import (
+    from ecgexp.api.classifiers import (
         label_beats,
         label_records,
         load_classifier,
         network_inputs,
         read_recording,
     )
+    from ecgexp.api.experiments import compare, load_beats, promote, run_study, study_results, train
     from ecgexp.errors import EcgexpError
     from ecgexp.recordings.databases.database import Database
     from ecgexp.recordings.recording import Annotations, Recording

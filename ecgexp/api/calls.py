@@ -4,6 +4,7 @@ import inspect
 import os
 import re
 import sys
+import traceback
 from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
 from typing import Any
@@ -37,7 +38,8 @@ def as_command(*arguments: str) -> Iterator[None]:
 
 def with_objects(overrides: Sequence[str], model: Any = None) -> list[str]:
     """Return overrides in which `model`, and each `__main__.NAME`, has a path that any process can import."""
-    if wrong := [override for override in overrides if not isinstance(override, str)]:
+    wrong = [override for override in overrides if not isinstance(override, str)]
+    if wrong:
         raise EcgexpError(
             f'Give each setting as an argument of its own, such as "trainer.epochs=3", not {wrong[0]!r}.'
         )
@@ -54,7 +56,8 @@ def with_objects(overrides: Sequence[str], model: Any = None) -> list[str]:
 
 
 def _from_main(found: re.Match[str]) -> str:
-    if not hasattr(sys.modules["__main__"], name := found[1]):
+    name = found[1]
+    if not hasattr(sys.modules["__main__"], name):
         raise EcgexpError(f"__main__.{name} is not defined in this script or notebook. Define it first.")
     return dotted_path(getattr(sys.modules["__main__"], name), name, cells_folder())
 
@@ -67,24 +70,18 @@ def _model_overrides(model: Any) -> list[str]:
     if not inspect.isfunction(model) and type(model).__name__ != "partial":
         raise EcgexpError(
             f"model= is a {type(model).__name__}. Give a function build(beat, context) that returns "
-            "the last hidden "
-            "layer's output, or a scikit-learn classifier."
+            "the last hidden layer's output, or a scikit-learn classifier."
         )
     name = getattr(model, "__name__", "build").replace("<lambda>", "build")
-    return [
-        "model=network",
-        f"model.builder={dotted_path(model, name, cells_folder())}",
-        f"model.name={name}",
-    ]
+    path = dotted_path(model, name, cells_folder())
+    return ["model=network", f"model.builder={path}", f"model.name={name}"]
 
 
 def _refuse_within_import() -> None:
-    frame = inspect.currentframe()
-    while frame := frame.f_back if frame else None:
+    for frame, _ in traceback.walk_stack(None):
         module = frame.f_globals.get("__name__", "")
         if frame.f_code.co_name == "<module>" and unpinned(module) != module:
             raise EcgexpError(
-                f"The settings name {unpinned(module)}, and importing it calls ecgexp again. Put "
-                "that call under "
-                '`if __name__ == "__main__":`, or name the part as __main__.NAME.'
+                f"The settings name {unpinned(module)}, and importing it calls ecgexp again. Put that call "
+                'under `if __name__ == "__main__":`, or name the part as __main__.NAME.'
             )

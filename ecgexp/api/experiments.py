@@ -8,10 +8,12 @@ import pandas as pd
 
 from ecgexp.api.calls import as_command, with_objects
 from ecgexp.api.results import ComparisonResult, PromotionResult, RunResult, StudyResult
+from ecgexp.config.compose import complete, compose
 from ecgexp.config.unused_settings import run_config
 from ecgexp.experiments import compare as comparing
 from ecgexp.experiments import promote as promoting
 from ecgexp.experiments import train as training
+from ecgexp.experiments.prepared import PreparedBeats, prepared_task
 from ecgexp.reports.study_tables import study_rows
 from ecgexp.tracking.store import Store
 
@@ -102,6 +104,17 @@ def promote(
     if not promoted.champion:
         warnings.warn(f"{promoted} Pass force=True to make it champion anyway.", stacklevel=2)
     return promoted
+
+
+def load_beats(*overrides: str) -> PreparedBeats:
+    """Return the beats, folds and test set that `train` would use with the same settings.
+
+    Args:
+        overrides: Settings such as `"dataset.scheme=7"` or `"model.context=[rhythm]"`.
+    """
+    settings = with_objects(overrides)
+    with as_command("data", *settings):
+        return prepared_task(complete(compose(settings)))
 
 
 def _named(result: str | RunResult | StudyResult) -> str:

@@ -33,9 +33,8 @@ class _Shown:
 
     def __repr__(self) -> str:
         heading, table, notes = self._view()
-        return "\n".join(
-            [heading, table.to_string(index=False, na_rep="", float_format="{:.4g}".format), *notes]
-        )
+        body = table.to_string(index=False, na_rep="", float_format="{:.4g}".format)
+        return "\n".join([heading, body, *notes])
 
     def _repr_html_(self) -> str:
         heading, table, notes = self._view()
@@ -66,18 +65,19 @@ class RunResult(_Shown):
 
     @cached_property
     def classifier(self) -> Classifier:
-        """The trained classifier, for `label_beats`."""
+        """The trained classifier, for `label_beats` or `label_records`."""
         if Tag.CLASSIFIER not in self._runs[0].tags:
             raise EcgexpError("This trial was not refitted, so it has no classifier. `promote` makes one.")
         return Candidate(self._runs[0]).classifier
 
     def predictions(self, part: str = "cv") -> pd.DataFrame:
-        """Return a row per beat: where it lies, its `label`, the `predicted` class and each probability.
+        """Return a row per beat or record: its `label`, what was `predicted`, and each probability.
 
         Args:
-            part: `"cv"` for the out-of-fold beats, or `"test"`.
+            part: `"cv"` for the out-of-fold predictions, or `"test"`.
         """
-        if (run := self._scored_on(part)) is None:
+        run = self._scored_on(part)
+        if run is None:
             raise EcgexpError(f"Run {self.run_id} has no {part} predictions. A run can have cv and test.")
         return run.example_predictions(part).to_frame()
 
@@ -87,17 +87,15 @@ class RunResult(_Shown):
     def _view(self) -> tuple[str, pd.DataFrame, list[str]]:
         run, columns = self._runs[0], {}
         for part in _PARTS:
-            if scored := Scored.of(self._scored_on(part), part):
+            scored = Scored.of(self._scored_on(part), part)
+            if scored:
                 shown = {run.objective: scored.estimate}
                 names = scored.predictions.target.main_scores()
                 shown |= {name: estimate for name, estimate in scored.estimates.items() if name in names}
                 columns[part] = {name: phrases.with_limits(estimate) for name, estimate in shown.items()}
         table = pd.DataFrame(columns).rename_axis("score").reset_index()
-        return (
-            f"Run {run.id}: {phrases.data(run)}. 95 % intervals by patient.",
-            table,
-            phrases.run_caveats(run),
-        )
+        heading = f"Run {run.id}: {phrases.data(run)}. 95 % intervals by patient."
+        return heading, table, phrases.run_caveats(run)
 
 
 class StudyResult(_Shown):
@@ -134,15 +132,12 @@ class StudyResult(_Shown):
         ]
         example = next(iter(self.winners.values()))._runs[0]
         heading = f"Study {self.name}: {counted(len(table), 'trial')}, ranked by cv/{example.objective}."
-        return (
-            heading,
-            table.groupby(self.trials["task"]).head(_TRIALS_SHOWN),
-            [*notes, *phrases.run_caveats(example)],
-        )
+        shown = table.groupby(self.trials["task"]).head(_TRIALS_SHOWN)
+        return heading, shown, [*notes, *phrases.run_caveats(example)]
 
 
 class ComparisonResult(_Shown):
-    """Two results on the same beats."""
+    """Two results on the same examples."""
 
     def __init__(self, pair: Pair, comparison: Comparison) -> None:
         self.on = pair.part
@@ -154,8 +149,8 @@ class ComparisonResult(_Shown):
         self.verdict = phrases.verdict(comparison, *pair.names)
         """The same in a sentence."""
         rows = {
-            name: [comparison.first[name], comparison.second[name], it.value, it.low, it.high]
-            for name, it in comparison.differences.items()
+            name: [comparison.first[name], comparison.second[name], gap.value, gap.low, gap.high]
+            for name, gap in comparison.differences.items()
         }
         self.differences = pd.DataFrame.from_dict(
             rows, "index", columns=["first", "second", "difference", "low", "high"]
@@ -193,8 +188,8 @@ class PromotionResult:
         return cls(version.name, version.number, champion, (*promotion.reasons, *earlier))
 
     def __repr__(self) -> str:
-        reasons = f": {'; '.join(self.reasons)}" if self.reasons else ""
-        outcome = (
-            "is not champion" if not self.champion else "is champion, by force" if reasons else "is champion"
-        )
-        return f"{self.name}/{self.version} {outcome}{reasons}."
+        reasons = "; ".join(self.reasons)
+        outcome = "is champion" if self.champion else "is not champion"
+        if reasons:
+            outcome += f", by force: {reasons}" if self.champion else f": {reasons}"
+        return f"{self.name}/{self.version} {outcome}."

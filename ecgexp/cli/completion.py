@@ -40,7 +40,8 @@ def _matches(line: str, commands: Collection[str]) -> list[str]:
     key, equals, values = word.partition("=")
     listed, comma, last = values.rpartition(",")
     word, folders = key + equals + last, flag_values(flags, CONFIG_DIR)
-    if kind := {"study=": "studies", "dataset.scheme=": "conf/scheme"}.get(key + equals):
+    kind = {"study=": "studies", "dataset.scheme=": "conf/scheme"}.get(key + equals)
+    if kind:
         found = [f"{key}={name}" for name in catalog.options(kind, folders)]
     else:
         hydra = start_hydra([*flags, *overrides])

@@ -5,10 +5,13 @@ import json
 import logging
 from dataclasses import replace
 from pathlib import Path
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 from ecgexp.cli.hydra_flags import add_config_flags, config_flags
 from ecgexp.errors import EcgexpError
+
+if TYPE_CHECKING:
+    from ecgexp.training.recipe import Recipe
 
 log = logging.getLogger(__name__)
 
@@ -60,7 +63,8 @@ def run(arguments: argparse.Namespace) -> None:
 def _export(arguments: argparse.Namespace, names: list[str], overrides: list[str]) -> None:
     from ecgexp.config.unused_settings import run_config
 
-    if files := [name for name in names if name.lower().endswith(_FORMATS)]:
+    files = [name for name in names if name.lower().endswith(_FORMATS)]
+    if files:
         raise EcgexpError(
             f"Write --out {files[0]} to export to it, or dataset=table dataset.path={files[0]} to read it."
         )
@@ -83,13 +87,17 @@ def _export(arguments: argparse.Namespace, names: list[str], overrides: list[str
     )
 
 
-def _fetch(overrides: list[str]) -> None:
+def _recipe(overrides: list[str]) -> "Recipe":
     from ecgexp.config.compose import complete, compose
 
-    config = complete(compose(overrides))
+    config = complete(compose(overrides))  # A mistyped key is named before the slow imports.
     from ecgexp.runner.setup import recipe_of
 
-    recipe = recipe_of(config)
+    return recipe_of(config)
+
+
+def _fetch(overrides: list[str]) -> None:
+    recipe = _recipe(overrides)
     for selection in recipe.data.selections:
         database = selection.source.open()
         files = [recipe.reading.files(database, record) for record in selection.resolve(database)]
@@ -98,26 +106,21 @@ def _fetch(overrides: list[str]) -> None:
 
 
 def _describe(overrides: list[str], as_json: bool) -> None:
-    from ecgexp.config.compose import complete, compose
-
-    config = complete(compose(overrides))
+    recipe = _recipe(overrides)
     from ecgexp.beats.preparation import Preparation
     from ecgexp.beats.window import Window
     from ecgexp.recordings.databases.database import NoSignalError
     from ecgexp.reports.terminal import print_table
-    from ecgexp.runner.setup import recipe_of
     from ecgexp.training.task import recipe_examples
 
-    recipe = recipe_of(config)
     try:
         beats = recipe_examples(recipe)
     except NoSignalError as error:
         if recipe.data.positions.positions != "annotations":
             raise
         log.warning("%s Counting the annotations.", error.fact)
-        beats = recipe_examples(
-            replace(recipe, preparation=Preparation(100, Window(0, 0), signal="intervals"))
-        )
+        times_only = Preparation(100, Window(0, 0), signal="intervals")
+        beats = recipe_examples(replace(recipe, preparation=times_only))
     scheme, present = recipe.data.scheme, beats.target.present(beats.truth).T
     classes = {name: beats.table["patient"][rows] for name, rows in zip(scheme.names, present, strict=True)}
     facts: dict[str, Any] = {

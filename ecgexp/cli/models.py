@@ -31,13 +31,13 @@ def run(arguments: argparse.Namespace) -> None:
     elif name:
         versions = registry.require_versions(store, name)
     else:
-        versions = [version for it in registry.names(store) for version in registry.versions(store, it)]
+        versions = [version for name in registry.names(store) for version in registry.versions(store, name)]
     if arguments.json:
-        print(json.dumps({"versions": [_record(store, it) for it in versions]}, indent=1))
+        print(json.dumps({"versions": [_record(store, version) for version in versions]}, indent=1))
     elif which:
         print(_card(store, versions[0]), end="")
     elif versions:
-        _print_versions([_record(store, it) for it in versions])
+        _print_versions([_record(store, version) for version in versions])
     else:
         print("No model is registered. Register one with `ecgexp promote STUDY --as NAME`.")
 
@@ -45,7 +45,8 @@ def run(arguments: argparse.Namespace) -> None:
 def _card(store: "Store", version: "Version") -> str:
     """The description, which may be cut short, outlives the run and a change of the model's name."""
     with suppress(EcgexpError):
-        if card := version.run(store).artifact(version.card_artifact):
+        card = version.run(store).artifact(version.card_artifact)
+        if card:
             return card.decode()
     if not version.description:
         raise EcgexpError(f"{version} has no model card. Only `ecgexp promote` writes one.")
@@ -81,17 +82,17 @@ def _print_versions(records: list[dict[str, Any]]) -> None:
     from ecgexp.tracking.runs import SHORT_ID
 
     rows = [["version", "aliases", "registered", "own test score", "run", "gate", "note"]]
-    for it in records:
-        marks = [mark.replace("_", " ") for mark in ("simulated", "patients_on_both_sides") if it[mark]]
+    for record in records:
+        marks = [mark.replace("_", " ") for mark in ("simulated", "patients_on_both_sides") if record[mark]]
         rows.append(
             [
-                f"{it['name']}/{it['version']}",
-                ", ".join(it["aliases"]),
-                it["registered"][:16].replace("T", " "),
-                "-" if it["test"] is None else f"{it['objective']} {number(it['test'])}",
-                it["run_id"][:SHORT_ID],
-                it["gate"] or "",
-                "; ".join(filter(None, [*marks, it["reason"]])),
+                f"{record['name']}/{record['version']}",
+                ", ".join(record["aliases"]),
+                record["registered"][:16].replace("T", " "),
+                "-" if record["test"] is None else f"{record['objective']} {number(record['test'])}",
+                record["run_id"][:SHORT_ID],
+                record["gate"] or "",
+                "; ".join(filter(None, [*marks, record["reason"]])),
             ]
         )
     print_table(rows, left=range(len(rows[0])))

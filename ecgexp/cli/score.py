@@ -49,8 +49,9 @@ def run(arguments: argparse.Namespace) -> None:
         matrices[record] = ec57.compare_beats(*annotations, fs, start)
         rhythms[record] = af_episodes.compare_episodes(*annotations, fs, start, length)
         tells_rhythm |= len(annotations[1].rhythms().samples) > 0
-    of_beats = any(matrix[:-1].any() for matrix in matrices.values()) or not tells_rhythm
-    if of_beats and (empty := [record for record, matrix in matrices.items() if not matrix[:-1].any()]):
+    empty = [record for record, matrix in matrices.items() if not matrix[:-1].any()]
+    of_beats = len(empty) < len(matrices) or not tells_rhythm
+    if of_beats and empty:
         remedy = "Use --from 0 to score short records." if start else "Check --reference."
         log.warning("No reference beat lies after %g s in %s. %s", start, listed(empty), remedy)
     if arguments.json:
@@ -68,12 +69,14 @@ def run(arguments: argparse.Namespace) -> None:
 def _paired_files(arguments: argparse.Namespace) -> dict[str, tuple[Path, Path]]:
     references = _annotation_files(arguments.reference_dir, arguments.reference, "--reference")
     tests = _annotation_files(arguments.test_dir, arguments.annotator, "--annotator")
-    if unknown := [record for record in tests if record not in references]:
+    unknown = [record for record in tests if record not in references]
+    if unknown:
         raise EcgexpError(
             f"{arguments.reference_dir} has no reference annotations for {listed(unknown)}. "
             "Name the folder that has them, or move those test files away."
         )
-    if untested := [record for record in references if record not in tests]:
+    untested = [record for record in references if record not in tests]
+    if untested:
         log.info("Left out, having no test annotations: %s.", listed(untested))
     return {record: (references[record], test) for record, test in tests.items()}
 

@@ -71,4 +71,4 @@ def _without_storage(overrides: list[str]) -> list[str]:
     for override in overrides:
         if override.startswith(prefix) and override != f"{prefix}null":
             os.environ["ECGEXP_STORAGE"] = override.removeprefix(prefix).strip("'\"")
-    return [it for it in overrides if not it.startswith(prefix)]
+    return [override for override in overrides if not override.startswith(prefix)]

@@ -4,7 +4,7 @@ import logging
 from collections.abc import Iterator
 from dataclasses import asdict, dataclass, replace
 from itertools import chain
-from typing import Any, Literal
+from typing import Any
 
 import numpy as np
 
@@ -17,14 +17,13 @@ from ecgexp.beats.scheme import Scheme
 from ecgexp.digests import digest
 from ecgexp.errors import EcgexpError
 from ecgexp.evaluation.predictions import Target
-from ecgexp.examples.example_set import ExampleSet, Reading, Records
+from ecgexp.examples.example_set import ChosenRecords, ExampleSet, Reading
 from ecgexp.extensions.parts import code_paths
 from ecgexp.extensions.snapshots import fingerprints
 from ecgexp.messages import log_once
 from ecgexp.recordings.recording import BEAT_SYMBOLS, NO_BEAT
 from ecgexp.wording import listed
 
-_SIDES: tuple[Literal["left"], Literal["right"]] = ("left", "right")
 log = logging.getLogger(__name__)
 
 
@@ -42,11 +41,12 @@ class BeatSet(ExampleSet):
     def places(self, which: Indices | Mask) -> Indices:
         """A sequence takes its neighbours' rows too."""
         rows = self.rows[which]
-        first, stop = (np.searchsorted(self.series, self.series[rows], side) for side in _SIDES)
+        first = np.searchsorted(self.series, self.series[rows])
+        stop = np.searchsorted(self.series, self.series[rows], "right")
         return self.preparation.steps(rows, first, stop - 1)
 
 
-def load_beat_set(records: Records, reading: Reading, scheme: Scheme, target: Target) -> BeatSet:
+def load_beat_set(records: ChosenRecords, reading: Reading, scheme: Scheme, target: Target) -> BeatSet:
     import pandas as pd
 
     fingerprint, artefacts = reading.fingerprint(records), scheme.artefact is not None
@@ -84,7 +84,7 @@ def load_beat_set(records: Records, reading: Reading, scheme: Scheme, target: Ta
     )
 
 
-def _settings(records: Records, reading: Reading) -> dict[str, Any]:
+def _settings(records: ChosenRecords, reading: Reading) -> dict[str, Any]:
     """Return all that decides the prepared beats, besides the files."""
     sources = [database.source for database in dict.fromkeys(database for database, _ in records)]
     preparation, stage, bursts = reading.preparation, reading.rhythm_stage, reading.bursts
@@ -113,7 +113,9 @@ def _warn_of_unlisted(symbols: list[str], scheme: Scheme) -> None:
         )
 
 
-def _prepare(records: Records, reading: Reading, artefacts: bool, facts: dict[str, Any]) -> Iterator[Arrays]:
+def _prepare(
+    records: ChosenRecords, reading: Reading, artefacts: bool, facts: dict[str, Any]
+) -> Iterator[Arrays]:
     """Read one signal at a time, so that memory does not grow with the database."""
     log.info("Preparing the beats of %d records.", len(records))
     facts.update(signals=[], heights=[], annotated=0, missed=0)
@@ -132,9 +134,8 @@ def _prepare(records: Records, reading: Reading, artefacts: bool, facts: dict[st
             start, rhythm = 0, reading.rhythm_context(found.peaks / recording.fs)
             for beat, context in single.prepare(signals, recording.fs, found.peaks, rhythm):
                 # A sequence holds every beat that was found, or its neighbours would depend on labels.
-                used = np.flatnonzero(
-                    (found.symbols[start : start + len(beat)] != "") | bool(preparation.neighbours)
-                )
+                has_symbol = found.symbols[start : start + len(beat)] != ""
+                used = np.flatnonzero(has_symbol | bool(preparation.neighbours))
                 pairs = zip(found.symbols[start + used].tolist(), rhythms[start + used].tolist(), strict=True)
                 yield {
                     "beat": beat[used],

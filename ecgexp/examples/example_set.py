@@ -28,7 +28,7 @@ if TYPE_CHECKING:
     import pandas as pd
 
 
-Records = list[tuple[Database, str]]
+ChosenRecords = list[tuple[Database, str]]
 
 
 class Windows(Protocol):
@@ -60,7 +60,7 @@ class Reading:
         files = database.beat_time_files(record) if self.times_only else database.files(record)
         return [Path(file) for file in files]
 
-    def fingerprint(self, records: Records) -> str:
+    def fingerprint(self, records: ChosenRecords) -> str:
         content = content_digest([path for database, name in records for path in self.files(database, name)])
         return digest([[database.source.name, name] for database, name in records], content)
 
@@ -132,7 +132,7 @@ class ExampleSet:
         return Predictions(self.target, self.truth[which], outputs, table)
 
 
-def chosen_records(selections: Sequence[Selection]) -> Records:
+def chosen_records(selections: Sequence[Selection]) -> ChosenRecords:
     found: dict[tuple[str, str], tuple[Database, str]] = {}
     for selection in selections:
         database = selection.source.open()

@@ -17,7 +17,7 @@ from ecgexp.digests import digest
 from ecgexp.dsp.filters import butterworth, fill_gaps
 from ecgexp.errors import EcgexpError
 from ecgexp.evaluation.predictions import Target
-from ecgexp.examples.example_set import ExampleSet, Reading, Records
+from ecgexp.examples.example_set import ChosenRecords, ExampleSet, Reading
 from ecgexp.examples.record_truth import record_truth
 from ecgexp.extensions.parts import ExtensionPoint, PartError, code_paths
 from ecgexp.extensions.snapshots import fingerprints
@@ -87,7 +87,7 @@ def record_crops(recording: Recording, preparation: Preparation) -> Crops:
     return Crops(samples, np.array([0, len(samples)]), context, preparation.window.length)
 
 
-def load_record_set(records: Records, reading: Reading, scheme: Scheme, target: Target) -> RecordSet:
+def load_record_set(records: ChosenRecords, reading: Reading, scheme: Scheme, target: Target) -> RecordSet:
     import pandas as pd
 
     preparation, fingerprint = reading.preparation, reading.fingerprint(records)
@@ -125,7 +125,7 @@ def read_whole(database: Database, record: str, lead: str | None, leads: Sequenc
     return database.read_leads(record, leads) if leads else database.checked_read(record, lead)
 
 
-def _settings(records: Records, reading: Reading) -> dict[str, Any]:
+def _settings(records: ChosenRecords, reading: Reading) -> dict[str, Any]:
     """Return all that decides what is cached."""
     preparation = reading.preparation
     sources = [database.source for database in dict.fromkeys(database for database, _ in records)]
@@ -141,7 +141,7 @@ def _settings(records: Records, reading: Reading) -> dict[str, Any]:
     }
 
 
-def _prepare(records: Records, reading: Reading, notes: dict[str, Any]) -> Iterator[Arrays]:
+def _prepare(records: ChosenRecords, reading: Reading, notes: dict[str, Any]) -> Iterator[Arrays]:
     log.info("Preparing %s.", counted(len(records), "record"))
     damaged = notes["damaged"] = []
     for number, (database, record) in enumerate(records):
@@ -161,7 +161,7 @@ def _prepare(records: Records, reading: Reading, notes: dict[str, Any]) -> Itera
         }
 
 
-def _report_damage(records: Records, damaged: list[tuple[int, str]]) -> None:
+def _report_damage(records: ChosenRecords, damaged: list[tuple[int, str]]) -> None:
     if not damaged:
         return
     names = [records[number][1] for number, _ in damaged]

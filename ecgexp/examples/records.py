@@ -177,9 +177,8 @@ class Records(ExampleKind):
     def answer(self, request: Any, classifier: Classifier) -> Any:
         description = classifier.description
         columns = [column.name for column in description.preparation.columns]
-        fields, wants_summary = signals.request_fields(
-            request, ("signal", "fs"), ("leads", *columns), self.usage
-        )
+        optional = ("leads", *columns)
+        fields, wants_summary = signals.request_fields(request, ("signal", "fs"), optional, self.usage)
         recording = signals.given_signals(fields["signal"], fields["fs"], description.preparation.lead_count)
         names = np.ravel(fields.get("leads", description.preparation.leads)).astype(str).tolist()
         recording = _matched([recording, *recording.other_leads], names, description)
@@ -241,6 +240,5 @@ def _matched(leads: list[Recording], names: list[str], description: Description)
         raise EcgexpError(
             f"The signal has {counted(len(leads), 'lead')}, and should have {', '.join(names)}."
         )
-    return named_leads(
-        names, wanted, lambda places: [leads[place] for place in places], leads[0].name or "The signal"
-    )
+    name = leads[0].name or "The signal"
+    return named_leads(names, wanted, lambda places: [leads[place] for place in places], name)

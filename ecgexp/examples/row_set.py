@@ -16,7 +16,7 @@ from ecgexp.beats.scheme import Scheme
 from ecgexp.digests import digest, file_state
 from ecgexp.errors import EcgexpError
 from ecgexp.evaluation.predictions import Target
-from ecgexp.examples.example_set import ExampleSet, Reading, Records
+from ecgexp.examples.example_set import ChosenRecords, ExampleSet, Reading
 from ecgexp.messages import log_once
 from ecgexp.recordings.databases.table import TRAIN, Table
 from ecgexp.recordings.tables.cells import read_cells
@@ -54,9 +54,8 @@ def rows_of(table: Table, record: str) -> TableFile:
         return train
     # A test file may hold one class, and then does not show where its label is.
     side = train.layout.label if train.layout.label in ("first", "last") else None
-    test = _rows(
-        table.files(record)[0], replace(table.layout, label=table.layout.label or side), table.encoding
-    )
+    layout = replace(table.layout, label=table.layout.label or side)
+    test = _rows(table.files(record)[0], layout, table.encoding)
     lengths = train.windows.shape[1], test.windows.shape[1]
     if lengths[0] != lengths[1]:
         raise EcgexpError(
@@ -68,7 +67,7 @@ def rows_of(table: Table, record: str) -> TableFile:
     return test
 
 
-def load_row_set(records: Records, reading: Reading, scheme: Scheme, target: Target) -> RowSet:
+def load_row_set(records: ChosenRecords, reading: Reading, scheme: Scheme, target: Target) -> RowSet:
     import pandas as pd
 
     preparation = reading.preparation
@@ -122,16 +121,8 @@ def _cached_rows(path: Path, layout: Layout, encoding: str | None, _state: tuple
     key = digest("table", content_digest([path]), path.suffix, asdict(layout), encoding)
     arrays, facts = cached(key, lambda facts: _parse(path, layout, encoding, facts))
     found = Layout(facts["label"], facts["patient"], layout.ignore)
-    return TableFile(
-        path,
-        arrays["beat"],
-        facts["symbols"],
-        arrays["symbol"],
-        facts["patients"],
-        arrays["patient"],
-        found,
-        facts["note"],
-    )
+    labels, patients = (facts["symbols"], arrays["symbol"]), (facts["patients"], arrays["patient"])
+    return TableFile(path, arrays["beat"], *labels, *patients, found, facts["note"])
 
 
 def _parse(path: Path, layout: Layout, encoding: str | None, facts: dict[str, Any]) -> Iterator[Arrays]:

@@ -103,10 +103,8 @@ class Rows(ExampleKind):
         settings["dataset.window.after"] = files[0].windows.shape[1] - 1
         if dataset["scaling"] in _BY_BEAT:
             asked, used = dataset["scaling"], _BY_BEAT[dataset["scaling"]]
-            log_once(
-                logging.WARNING,
-                f"A table has no records to scale by, so dataset.scaling={asked} becomes {used}.",
-            )
+            change = f"A table has no records to scale by, so dataset.scaling={asked} becomes {used}."
+            log_once(logging.WARNING, change)
             settings["dataset.scaling"] = used
         if TEST in table.records():
             settings["protocol.test_records"] = TEST
@@ -118,11 +116,8 @@ class Rows(ExampleKind):
             raise EcgexpError("dataset=table needs dataset.path=FILE, with a beat in each row.")
 
     def unsuited(self, preparation: Preparation) -> str | None:
-        return (
-            "takes a beat with its neighbours, and a table's rows have none"
-            if preparation.neighbours
-            else None
-        )
+        reason = "takes a beat with its neighbours, and a table's rows have none"
+        return reason if preparation.neighbours else None
 
     def load(self, selections: Sequence[Selection], reading: Reading, scheme: Scheme) -> ExampleSet:
         return load_row_set(chosen_records(selections), reading, scheme, self.target(scheme))
@@ -151,9 +146,8 @@ class Rows(ExampleKind):
     def label(self, material: BeatTable, classifier: Classifier, beats: Any = None) -> Labelled:
         if beats is not None:
             raise EcgexpError(_why_no_recordings(classifier.description))
-        return LabelledRows(
-            classifier.description, classifier.apply(self.inputs(material, classifier)), material
-        )
+        outputs = classifier.apply(self.inputs(material, classifier))
+        return LabelledRows(classifier.description, outputs, material)
 
     def inputs(self, material: BeatTable, classifier: Classifier, most: int | None = None) -> Inputs:
         step = len(material.windows) // most + 1 if most else 1

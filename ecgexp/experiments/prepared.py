@@ -40,8 +40,8 @@ class PreparedBeats:
         classes = ", ".join(f"{name} {count:,}" for name, count in zip(self.classes, counts, strict=True))
         return (
             f"<Beats: {len(self.labels):,} of {len(set(self.patients))} patients ({classes}); windows "
-            f"{self.windows.shape[1:]}, "
-            f"{self.context.shape[-1]} features; {len(self.folds)} folds, {len(self.test):,} test beats>"
+            f"{self.windows.shape[1:]}, {self.context.shape[-1]} features; "
+            f"{len(self.folds)} folds, {len(self.test):,} test beats>"
         )
 
 
@@ -60,14 +60,5 @@ def prepared_task(config: Config) -> PreparedBeats:
         for fold in range(recipe.protocol.folds)
     ]
     patients = np.asarray(beats.table["patient"], dtype=str)
-    return PreparedBeats(
-        windows,
-        context,
-        beats.truth,
-        patients,
-        beats.target.names,
-        folds,
-        split.test,
-        beats.table,
-        beats.fs,
-    )
+    classes, table = beats.target.names, beats.table
+    return PreparedBeats(windows, context, beats.truth, patients, classes, folds, split.test, table, beats.fs)

@@ -35,10 +35,8 @@ def mistakes_of(scored: Scored) -> tuple[list[Mistake], str]:
     mistakes = [_described(scored, row) for row in rows]
     if not mistakes or run.by_recording:
         return mistakes, "Each is a whole recording." if mistakes else "There are none."
-    artifact, caption = (
-        f"{scored.part}/mistakes.v1.json",
-        f"{run.kind.mistakes_caption} {_SHADING[scored.part]}",
-    )
+    artifact = f"{scored.part}/mistakes.v1.json"
+    caption = f"{run.kind.mistakes_caption} {_SHADING[scored.part]}"
     stored = run.artifact(artifact)
     if stored:
         return _STORED.validate_json(stored), caption
@@ -54,9 +52,8 @@ def mistakes_of(scored: Scored) -> tuple[list[Mistake], str]:
 def _described(scored: Scored, row: int) -> Mistake:
     predictions = scored.predictions
     beat, probabilities = predictions.table.iloc[row], predictions.outputs[row]
-    label, predicted = (
-        predictions.target.names[label] for label in (predictions.truth[row], probabilities.argmax())
-    )
+    names = predictions.target.names
+    label, predicted = names[predictions.truth[row]], names[probabilities.argmax()]
     return Mistake(str(beat["record"]), int(beat["sample"]), label, predicted, float(probabilities.max()))
 
 
@@ -77,14 +74,8 @@ def _traced(scored: Scored, rows: Indices, mistakes: list[Mistake]) -> list[Mist
     for mistake, row in zip(mistakes, found, strict=True):
         inputs = beats.inputs(np.array([row]))
         falls = _influence(classifier, inputs, mistake) if classifier else np.empty(0)
-        traced.append(
-            replace(
-                mistake,
-                trace=_rounded(_labelled(inputs.beat)[0, :, 0]),
-                span_s=span,
-                influence=_rounded(falls),
-            )
-        )
+        trace = _rounded(_labelled(inputs.beat)[0, :, 0])
+        traced.append(replace(mistake, trace=trace, span_s=span, influence=_rounded(falls)))
     return traced
 
 
@@ -94,10 +85,8 @@ def _influence(classifier: Classifier, inputs: Inputs, mistake: Mistake) -> Floa
         _labelled(copies.beat)[:] = windows
         return classifier.apply(copies)
 
-    classes = classifier.classes
-    return influence(
-        _labelled(inputs.beat)[0], classify, classes.index(mistake.predicted), classes.index(mistake.label)
-    )
+    predicted, label = map(classifier.classes.index, (mistake.predicted, mistake.label))
+    return influence(_labelled(inputs.beat)[0], classify, predicted, label)
 
 
 def _labelled(beat: Floats) -> Floats:

@@ -155,9 +155,8 @@ class Classifier:
             else:
                 found[detector] = detector.probabilities(signals[:1], fs, peaks)
         stretches = preparation.prepare(signals, fs, peaks, context)
-        parts = zip(
-            *([classifier.apply(stretch) for classifier in alike] for stretch in stretches), strict=True
-        )
+        by_stretch = ([classifier.apply(stretch) for classifier in alike] for stretch in stretches)
+        parts = zip(*by_stretch, strict=True)
         return found | dict(zip(alike, map(np.concatenate, parts), strict=True))
 
     def _rhythm_context(self, times_s: Floats) -> Floats | None:
@@ -222,13 +221,13 @@ class Classifier:
     @property
     def libraries(self) -> set[str]:
         """The packages whose versions its files depend on."""
-        return set(self.predictor.libraries).union(
-            *(stage.classifier.libraries for stage in self.stages.values())
-        )
+        of_stages = [stage.classifier.libraries for stage in self.stages.values()]
+        return set(self.predictor.libraries).union(*of_stages)
 
     def __repr__(self) -> str:
         description = self.description
-        leads = " and ".join(description.preparation.leads) or "one lead"
+        names = description.preparation.leads
+        leads = f"{len(names)} leads" if len(names) > 2 else " and ".join(names) or "one lead"
         return f"<Classifier {description.model}: {', '.join(self.classes)} from {leads}>"
 
 

@@ -20,7 +20,7 @@ _MARGIN_S = 1.0
 def fibrillating(probabilities: Floats, cost: float = CHANGE_COST) -> Mask:
     """Return the likeliest course of the rhythm, by Viterbi's method for two states.
 
-    `probabilities` has shape (opinions, beats). Of two, the second has seen the signal and weighs more.
+    `probabilities` has shape (detectors, beats). Of two, the second has seen the signal and weighs more.
     """
     sure = probabilities.astype(np.float64).clip(1e-6, 1 - 1e-6)
     log_odds = np.average(np.log(sure / (1 - sure)), axis=0, weights=_WEIGHTS[: len(sure)])
@@ -34,16 +34,14 @@ def fibrillating(probabilities: Floats, cost: float = CHANGE_COST) -> Mask:
 
 def episodes(inside: Mask, samples: Indices, fs: float, length: int) -> Indices:
     """Return the first and stop samples, shape (episodes, 2). None spans half a minute without beats."""
-    reach = np.diff(samples, prepend=-samples[0], append=2 * length - samples[-1]).clip(
-        max=2 * _MARGIN_S * fs
-    )
+    gaps = np.diff(samples, prepend=-samples[0], append=2 * length - samples[-1])
+    reach = gaps.clip(max=2 * _MARGIN_S * fs)
     starts, stops = samples - (reach[:-1] // 2).astype(int), samples + np.ceil(reach[1:] / 2).astype(int)
     found = []
     for run in runs(inside):
         breaks = run.start + 1 + np.flatnonzero(np.diff(samples[run]) > _LONGEST_GAP_S * fs)
-        found += [
-            (starts[first], stops[stop - 1]) for first, stop in pairwise([run.start, *breaks, run.stop])
-        ]
+        for first, stop in pairwise([run.start, *breaks, run.stop]):
+            found.append((starts[first], stops[stop - 1]))
     return np.array(found, np.int64).reshape(-1, 2)
 
 

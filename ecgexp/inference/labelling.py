@@ -100,17 +100,18 @@ def _beats_for(recording: Recording[Signal], classifier: Classifier) -> Survey:
     found, positions = find_beats(recording), classifier.description.positions
     if positions.is_own:
         peaks = positions.detect(recording)
-        if not len(peaks := peaks[readable(peaks, found.unreadable)]):
+        peaks = peaks[readable(peaks, found.unreadable)]
+        if not len(peaks):
             raise EcgexpError(
                 f"The classifier's own detector finds no beats in {_name(recording)}. "
                 "Check the lead (--lead)."
             )
         found = replace(found, beats=peaks)
-    if screen := classifier.stage(SCREEN):
-        false = screen.probabilities(found.signal, recording.fs, found.beats)[
-            :, screen.description.scheme.artefact
-        ]
-        if not len((found := screened(found, false)).beats):
+    screen = classifier.stage(SCREEN)
+    if screen:
+        probabilities = screen.probabilities(found.signal, recording.fs, found.beats)
+        found = screened(found, probabilities[:, screen.description.scheme.artefact])
+        if not len(found.beats):
             raise _nothing_readable(recording, found.unreadable)
     return found
 
@@ -145,7 +146,8 @@ def surveyed(recording: Recording[Signal]) -> Survey:
             f"{name} is sampled at {fs:g} Hz, and beats are labelled at {slowest:g} to {fastest:,g} Hz. "
             "Check the rate (--fs), and that this is the raw ECG."
         )
-    if (length := len(recording.signal)) < SHORTEST_S * fs:
+    length = len(recording.signal)
+    if length < SHORTEST_S * fs:
         what = f"too short: {length:,} samples, {length / fs:.2f} s at {fs:g} Hz" if length else "empty"
         raise EcgexpError(f"{name} is {what}. Give at least {SHORTEST_S:g} s of ECG.")
     found = survey(recording.signal, fs)

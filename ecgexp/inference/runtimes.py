@@ -20,7 +20,7 @@ from ecgexp.runtime import muted_stderr
 OUTPUT = "probabilities"
 
 
-class Format(NamedTuple):
+class Runtime(NamedTuple):
     suffix: str
     modules: tuple[str, ...]
     convert: Callable[[Network, list[Feed]], bytes]
@@ -28,7 +28,8 @@ class Format(NamedTuple):
     load: Callable[[bytes], Callable[[Feed], Floats]]
 
     def require(self) -> None:
-        if missing := [name for name in self.modules if not find_spec(name)]:
+        missing = [name for name in self.modules if not find_spec(name)]
+        if missing:
             raise EcgexpError(
                 f"This format needs {missing[0]}. In ecgexp's folder, run: pip install '.[export]'"
             )
@@ -81,8 +82,8 @@ def _load_litert(content: bytes) -> Callable[[Feed], Floats]:
 
 
 FORMATS = {
-    "onnx": Format(".onnx", ("tf2onnx", "onnxruntime"), _to_onnx, _load_onnx),
-    "litert": Format(".tflite", ("ai_edge_litert",), _to_litert, _load_litert),
+    "onnx": Runtime(".onnx", ("tf2onnx", "onnxruntime"), _to_onnx, _load_onnx),
+    "litert": Runtime(".tflite", ("ai_edge_litert",), _to_litert, _load_litert),
 }
 
 

@@ -175,6 +175,7 @@ def test_the_shipped_classifier_labels_a_strip_without_the_slow_imports(write, e
     imported = {line.rpartition("|")[2].strip() for line in listed.splitlines()}
     assert "numpy" in imported
     assert not imported & {"tensorflow", "keras", "mlflow", "matplotlib", "scipy.signal", "sklearn", "hydra"}
+    assert "pooch" not in imported
 
 
 def test_a_wrong_rate_draws_a_warning_in_the_json(predict, write, ecg, capsys):

@@ -10,7 +10,7 @@ import h5py
 import numpy as np
 
 from ecgexp.arrays import Floats
-from ecgexp.inference.predictors.layers import LAYERS, Step, UnsupportedError
+from ecgexp.inference.predictors.numpy_layers import LAYERS, Step, UnsupportedError
 from ecgexp.inference.predictors.predictor import Feed
 
 _OF_NO_EFFECT = ("name", "trainable", "seed", "initializer", "regularizer", "constraint")
@@ -72,7 +72,8 @@ class Graph:
             or len({len(tensor["shape"]) for tensor in tensors}) > 1  # Keras broadcasts in its own way.
         ):
             raise UnsupportedError
-        if settings.get("axis") in ([-1], [last := len(tensors[0]["shape"]) - 1], last):
+        last = len(tensors[0]["shape"]) - 1
+        if settings.get("axis") in ([-1], [last], last):
             settings["axis"] = -1
         names = [tensor["keras_history"][0] for tensor in tensors]
         step = LAYERS[layer["class_name"]](weights, **settings)

@@ -20,7 +20,7 @@ from pydantic import TypeAdapter
 from ecgexp.arrays import Floats
 from ecgexp.extensions.parts import code_paths
 from ecgexp.inference.predictors.graph import Graph
-from ecgexp.inference.predictors.layers import UnsupportedError
+from ecgexp.inference.predictors.numpy_layers import UnsupportedError
 from ecgexp.inference.predictors.predictor import Facts, Feed, Predictor, damaged
 from ecgexp.models.architecture import Architecture
 from ecgexp.models.heads import Head, Network
