@@ -62,7 +62,7 @@ def qrs_peaks(signal: Floats, fs: float) -> Indices:
     slopes /= np.sqrt(np.square(slopes).mean(axis=0)) + 1e-3
     energy = ndimage.gaussian_filter1d(np.square(slopes.mean(axis=1)), 0.025 * fs)
     tallest = ndimage.maximum_filter1d(energy, 2 * round(_REFRACTORY_S * fs) + 1)
-    usual = np.median(ndimage.maximum_filter1d(energy, round(2 * fs)))
+    usual = _median(ndimage.maximum_filter1d(energy, round(2 * fs)))
     return np.flatnonzero((energy == tallest) & (energy > 0.2 * usual)) + step // 2
 
 
@@ -71,13 +71,13 @@ def rhythm(signal: Floats, fs: float, peaks: Indices) -> Floats:
     if len(peaks) < 4:
         return np.zeros(24)
     intervals = np.log(np.diff(peaks).clip(1) / fs)
-    usual, changes = np.median(intervals), np.diff(intervals)
+    usual, changes = _median(intervals), np.diff(intervals)
     every_other = np.abs(intervals[2:] - intervals[:-2])
-    deviations = np.percentile(intervals - usual, [0, 10, 25, 75, 90, 100])
-    unrest = [*np.percentile(np.abs(changes), [25, 50, 75, 100]), np.median(every_other), intervals.std()]
+    deviations = _percentiles(intervals - usual, [0, 10, 25, 75, 90, 100])
+    unrest = [*_percentiles(np.abs(changes), [25, 50, 75, 100]), _median(every_other), intervals.std()]
     alternation = (changes[1:] * changes[:-1]).sum() / (np.square(changes).sum() + 1e-4)
     complexes = _beats(signal, fs, peaks, np.arange(-0.08, 0.12, 0.01)).reshape(len(peaks), -1)
-    template = np.median(complexes, axis=0)
+    template = _median(complexes)
     unlike = np.log(np.abs(complexes - template).mean(axis=1) / (np.abs(template).mean() + 1e-3) + 0.02) + 1.5
     earliest = int(intervals.argmin()) + 1
     rate = 60 / np.exp(intervals).mean()
@@ -89,7 +89,7 @@ def rhythm(signal: Floats, fs: float, peaks: Indices) -> Floats:
             *(np.log(np.array(unrest) + 0.01) + 3),
             2 * alternation,
             3 * (intervals - usual < -0.15).mean(),
-            *np.percentile(unlike, [50, 75, 100]),
+            *_percentiles(unlike, [50, 75, 100]),
             unlike[earliest],
             np.arcsinh(8 * (intervals[min(earliest, len(intervals) - 1)] - usual)),
             1,
@@ -101,8 +101,18 @@ def median_beat(signal: Floats, fs: float, peaks: Indices) -> Floats:
     """Return each lead's median beat at 50 Hz, from the P wave to the end of the T wave."""
     if not len(peaks):
         return np.zeros(len(_MEDIAN_BEAT_S) * signal.shape[1])
-    beat = np.median(_beats(signal, fs, peaks, _MEDIAN_BEAT_S), axis=0)
-    return np.asarray(np.arcsinh(5 * (beat - np.median(beat, axis=0))).T.ravel())
+    beat = _median(_beats(signal, fs, peaks, _MEDIAN_BEAT_S))
+    return np.asarray(np.arcsinh(5 * (beat - _median(beat))).T.ravel())
+
+
+def _median(values: Floats) -> Floats:
+    """Along the first axis. On so few values, NumPy's own functions spend most of their time on checks."""
+    ordered = np.sort(values, axis=0)
+    return np.asarray((ordered[len(ordered) // 2] + ordered[(len(ordered) - 1) // 2]) / 2)
+
+
+def _percentiles(values: Floats, percents: list[int]) -> Floats:
+    return np.asarray(np.interp(percents, np.linspace(0, 100, len(values)), np.sort(values)))
 
 
 def _beats(signal: Floats, fs: float, peaks: Indices, seconds: Floats) -> Floats:
