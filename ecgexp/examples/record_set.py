@@ -15,6 +15,7 @@ from ecgexp.beats.record_features import RECORD_FEATURES, as_number, qrs_peaks
 from ecgexp.beats.scheme import Scheme
 from ecgexp.digests import digest
 from ecgexp.dsp.filters import butterworth, fill_gaps
+from ecgexp.dsp.guesses import check_guesses
 from ecgexp.errors import EcgexpError
 from ecgexp.evaluation.predictions import Target
 from ecgexp.examples.example_set import ChosenRecords, ExampleSet, Reading
@@ -22,7 +23,7 @@ from ecgexp.examples.record_truth import record_truth
 from ecgexp.extensions.parts import ExtensionPoint, PartError, code_paths
 from ecgexp.extensions.snapshots import fingerprints
 from ecgexp.messages import log_once
-from ecgexp.recordings.databases.database import Database
+from ecgexp.recordings.databases.database import Database, with_settings
 from ecgexp.recordings.recording import Recording
 from ecgexp.wording import counted, listed
 
@@ -151,7 +152,7 @@ def _prepare(records: ChosenRecords, reading: Reading, notes: dict[str, Any]) ->
         except PartError:
             raise
         except EcgexpError as error:
-            damaged.append([number, str(error)])
+            damaged.append([number, with_settings(str(error))])
             continue
         yield {
             "samples": samples,
@@ -197,12 +198,13 @@ def _stacked(recording: Recording) -> Floats:
     name, fs, length = recording.name or "The signal", recording.fs, len(recording.signal)
     if not _RATES_HZ[0] <= fs <= _RATES_HZ[1]:
         raise EcgexpError(
-            f"{name} is sampled at {fs:g} Hz, and records are read at 50 to 20,000 Hz. Check the rate (--fs)."
+            f"{name} is sampled at {fs:g} Hz, and records are read at 50 to 20,000 Hz. Give --fs HZ."
         )
     if length < SHORTEST_S * fs:
         raise EcgexpError(
             f"{name} is too short: {length:,} samples at {fs:g} Hz. Give at least {SHORTEST_S:g} s."
         )
+    check_guesses(recording)
     leads = [recording, *recording.other_leads]
     signal = np.column_stack([lead.signal[:] for lead in leads])
     if np.isfinite(signal).all():

@@ -1,6 +1,7 @@
 """One lead of an HL7 annotated ECG, the XML that carts export for clinical trials."""
 
 import re
+from functools import partial
 from pathlib import Path
 from typing import NamedTuple
 from xml.etree.ElementTree import Element
@@ -9,8 +10,8 @@ import numpy as np
 
 from ecgexp.errors import EcgexpError
 from ecgexp.recordings import limits
-from ecgexp.recordings.formats.channel import Channel, NoRecordingError, Samples, header_rate
-from ecgexp.recordings.formats.containers import read_xml, reading_as
+from ecgexp.recordings.formats.channel import Channel, NoRecordingError, OpenFile, Samples, header_rate
+from ecgexp.recordings.formats.containers import read_xml
 from ecgexp.recordings.formats.text.vocabulary import rate_of_period
 from ecgexp.recordings.leads import choose_lead, distinct_names
 from ecgexp.recordings.units import MILLIVOLTS, parse_unit
@@ -23,27 +24,24 @@ class _Lead(NamedTuple):
     """The time from one sample to the next."""
 
 
-def leads(path: Path) -> list[str]:
-    with reading_as("HL7 aECG", path):
-        return distinct_names([lead.name for lead in _read(path)])
+def open_file(path: Path) -> OpenFile:
+    leads = _read(path)
+    found = dict(zip(distinct_names([lead.name for lead in leads]), leads, strict=True))
+    return OpenFile(lambda: list(found), partial(_open_lead, path, found))
 
 
-def open_lead(path: Path, lead: str | None, fs: float | None) -> Channel:
-    with reading_as("HL7 aECG", path):
-        found = _read(path)
-        names = distinct_names([candidate.name for candidate in found])
-        choice = choose_lead(names, lead, path)
-        _, sequence, increment = found[choice.position]
-        (scale, unit), (origin, origin_unit) = (_quantity(sequence, name) for name in ("scale", "origin"))
-        if unit in MILLIVOLTS and origin_unit in MILLIVOLTS:
-            origin *= MILLIVOLTS[origin_unit] / MILLIVOLTS[unit]
-        values = np.fromstring(_digits(sequence), sep=" ") * (scale or 1) + origin
-        period = {} if increment is None else increment.attrib
-        stated = rate_of_period(period.get("value", "0"), period.get("unit", "s"))
-        rate, rate_note = header_rate(stated or 0, fs, path)
-    return Channel(
-        Samples.of(values), names[choice.position], rate, unit, (choice.note, rate_note), choice.guesses
-    )
+def _open_lead(path: Path, found: dict[str, _Lead], lead: str | None, fs: float | None) -> Channel:
+    choice = choose_lead(list(found), lead, path)
+    name = list(found)[choice.position]
+    _, sequence, increment = found[name]
+    (scale, unit), (origin, origin_unit) = (_quantity(sequence, key) for key in ("scale", "origin"))
+    if unit in MILLIVOLTS and origin_unit in MILLIVOLTS:
+        origin *= MILLIVOLTS[origin_unit] / MILLIVOLTS[unit]
+    values = np.fromstring(_digits(sequence), sep=" ") * (scale or 1) + origin
+    period = {} if increment is None else increment.attrib
+    stated = rate_of_period(period.get("value", "0"), period.get("unit", "s"))
+    rate, rate_note = header_rate(stated or 0, fs, path)
+    return Channel(Samples.of(values), name, rate, unit, (choice.note, rate_note), choice.guesses)
 
 
 def _read(path: Path) -> list[_Lead]:

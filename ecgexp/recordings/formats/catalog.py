@@ -1,22 +1,14 @@
-"""The table of formats. To add one, write a module with the functions of `Reader`, and list it here."""
+"""The table of formats. To add one, write a module with a function `open_file`, and list it here."""
 
 import codecs
 import re
 from dataclasses import dataclass
 from importlib import import_module
 from pathlib import Path
-from typing import Protocol, cast
 
 from ecgexp.errors import EcgexpError
-from ecgexp.recordings.formats.channel import Channel
-
-
-class Reader(Protocol):
-    def leads(self, path: Path) -> list[str]:
-        """Return the names of the channels that hold a signal, ECG or not."""
-
-    def open_lead(self, path: Path, lead: str | None, fs: float | None) -> Channel:
-        """Return one channel in the file's own unit. `lead` and `fs` are the user's, and override it."""
+from ecgexp.recordings.formats.channel import OpenFile
+from ecgexp.recordings.formats.containers import reading_as
 
 
 @dataclass(frozen=True)
@@ -34,18 +26,16 @@ class Format:
     takes_encoding: bool = False
     """True if its files do not say how their words are encoded. Its reader then takes `encoding`."""
 
-    def leads(self, path: Path, encoding: str | None) -> list[str]:
-        return self._reader().leads(path, **self._options(encoding))
-
-    def open_lead(self, path: Path, lead: str | None, fs: float | None, encoding: str | None) -> Channel:
-        return self._reader().open_lead(path, lead, fs, **self._options(encoding))
-
-    def _options(self, encoding: str | None) -> dict[str, str | None]:
-        return {"encoding": encoding} if self.takes_encoding else {}
-
-    def _reader(self) -> Reader:
-        """Import the module only now: some need libraries that take longer to load than a strip to label."""
-        return cast(Reader, import_module(f"ecgexp.recordings.formats.{self.module}"))
+    def open(self, path: Path, encoding: str | None) -> OpenFile:
+        # Imported only now: some need libraries that take longer to load than a strip to label.
+        open_file = import_module(f"ecgexp.recordings.formats.{self.module}").open_file
+        if self.takes_encoding:
+            opened: OpenFile = open_file(path, encoding)
+            return opened
+        # The other formats are parsed by libraries, whose errors have to be put into words.
+        guarded = reading_as(self.name, path)
+        leads, open_lead = guarded(open_file)(path)
+        return OpenFile(guarded(leads), guarded(open_lead))
 
 
 _XML = rb"(\xef\xbb\xbf)?\s*(<[?!].*)?<"  # Up to the name of the root.

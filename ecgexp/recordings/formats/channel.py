@@ -3,11 +3,12 @@
 import math
 import threading
 import weakref
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
 from dataclasses import dataclass, replace
 from pathlib import Path
 from tempfile import SpooledTemporaryFile
-from typing import TypeVar
+from typing import NamedTuple, TypeVar
 
 import numpy as np
 from numpy.typing import DTypeLike
@@ -152,16 +153,30 @@ class Channel:
 
     def recording(self) -> Recording:
         """Read all samples into memory."""
-        try:
-            signal = self.signal[:]
-        except MemoryError:
-            raise EcgexpError(f"{self.name} does not fit in memory. Split it into shorter ones.") from None
-        return self.holding(signal)
+        with within_memory(self.name):
+            return self.holding(self.signal[:])
 
     def holding(self, signal: _Held) -> Recording[_Held]:
         """Return the recording, with its samples in memory or still on disk."""
         unit = self.unit or "counts"
         return Recording(signal, self.fs, self.lead, unit, self.name, notes=self.notes, guesses=self.guesses)
+
+
+class OpenFile(NamedTuple):
+    """A file whose header or layout is known, so that each further lead costs only its samples."""
+
+    leads: Callable[[], list[str]]
+    """Returns the names of the channels that hold a signal, ECG or not."""
+    open_lead: Callable[[str | None, float | None], Channel]
+    """Returns one channel in the file's own unit. It takes the user's lead and rate, which override it."""
+
+
+@contextmanager
+def within_memory(name: object) -> Iterator[None]:
+    try:
+        yield
+    except MemoryError:
+        raise EcgexpError(f"{name} does not fit in memory. Split it into shorter recordings.") from None
 
 
 def header_rate(stated: float, asked: float | None, where: object) -> tuple[float, str]:

@@ -11,10 +11,11 @@ import numpy as np
 import pydicom
 from pydicom.waveforms.numpy_handler import multiplex_array
 
+from ecgexp.arrays import Floats
 from ecgexp.errors import EcgexpError
 from ecgexp.recordings import limits
-from ecgexp.recordings.formats.channel import Channel, NoRecordingError, Samples, header_rate
-from ecgexp.recordings.formats.containers import check_loaded, inflated_size, reading_as
+from ecgexp.recordings.formats.channel import Channel, NoRecordingError, OpenFile, Samples, header_rate
+from ecgexp.recordings.formats.containers import check_loaded, inflated_size
 from ecgexp.recordings.leads import choose_lead, distinct_names
 from ecgexp.recordings.units import parse_unit
 
@@ -27,36 +28,39 @@ class _Place(NamedTuple):
     channel: int
 
 
-def leads(path: Path) -> list[str]:
-    with reading_as("DICOM", path), warnings.catch_warnings(action="ignore"):
-        return distinct_names([place.name for place in _places(_load(path), path)])
-
-
-def open_lead(path: Path, lead: str | None, fs: float | None) -> Channel:
+def open_file(path: Path) -> OpenFile:
     # pydicom warns of every value that bends the standard, in elements that do not matter here.
-    with reading_as("DICOM", path), warnings.catch_warnings(action="ignore"):
+    with warnings.catch_warnings(action="ignore"):
         dataset = _load(path)
         places = _places(dataset, path)
-        names = distinct_names([place.name for place in places])
+    names = distinct_names([place.name for place in places])
+
+    def open_lead(lead: str | None, fs: float | None) -> Channel:
         choice = choose_lead(names, lead, path)
-        place = places[choice.position]
-        group = dataset.WaveformSequence[place.group]
-        if group.WaveformSampleInterpretation in ("MB", "AB") or not dataset.original_encoding[1]:
-            raise EcgexpError(
-                f"{path} has companded or big-endian samples. Export it as plain little-endian."
-            )
-        digital = multiplex_array(dataset, place.group, as_raw=True)[:, place.channel]
-        definition = group.ChannelDefinitionSequence[place.channel]
-        gain = float(definition.get("ChannelSensitivity") or 1)
-        gain *= float(definition.get("ChannelSensitivityCorrectionFactor") or 1)
-        values = digital * gain + float(definition.get("ChannelBaseline") or 0)
-        if padding := group.get("WaveformPaddingValue"):
-            values[digital == np.frombuffer(padding, digital.dtype, 1)[0]] = np.nan
-        units = definition.get("ChannelSensitivity") and definition.get("ChannelSensitivityUnitsSequence")
-        unit = parse_unit(str(units[0].get("CodeValue", ""))) if units else None
-        rate, rate_note = header_rate(float(group.get("SamplingFrequency") or 0), fs, path)
-    notes = (choice.note, rate_note)
-    return Channel(Samples.of(values), names[choice.position], rate, unit, notes, choice.guesses)
+        with warnings.catch_warnings(action="ignore"):
+            values, unit, stated = _signal(dataset, places[choice.position], path)
+        rate, rate_note = header_rate(stated, fs, path)
+        notes = (choice.note, rate_note)
+        return Channel(Samples.of(values), names[choice.position], rate, unit, notes, choice.guesses)
+
+    return OpenFile(names.copy, open_lead)
+
+
+def _signal(dataset: Any, place: _Place, path: Path) -> tuple[Floats, str | None, float]:
+    """Return a channel's values, their unit, and their rate in Hz."""
+    group = dataset.WaveformSequence[place.group]
+    if group.WaveformSampleInterpretation in ("MB", "AB") or not dataset.original_encoding[1]:
+        raise EcgexpError(f"{path} has companded or big-endian samples. Export it as plain little-endian.")
+    digital = multiplex_array(dataset, place.group, as_raw=True)[:, place.channel]
+    definition = group.ChannelDefinitionSequence[place.channel]
+    gain = float(definition.get("ChannelSensitivity") or 1)
+    gain *= float(definition.get("ChannelSensitivityCorrectionFactor") or 1)
+    values = digital * gain + float(definition.get("ChannelBaseline") or 0)
+    if padding := group.get("WaveformPaddingValue"):
+        values[digital == np.frombuffer(padding, digital.dtype, 1)[0]] = np.nan
+    units = definition.get("ChannelSensitivity") and definition.get("ChannelSensitivityUnitsSequence")
+    unit = parse_unit(str(units[0].get("CodeValue", ""))) if units else None
+    return values, unit, float(group.get("SamplingFrequency") or 0)
 
 
 def _load(path: Path) -> Any:

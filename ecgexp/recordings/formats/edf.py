@@ -9,6 +9,7 @@ import math
 import re
 from collections.abc import Iterator
 from dataclasses import dataclass
+from functools import partial
 from pathlib import Path
 
 import numpy as np
@@ -16,7 +17,7 @@ import numpy as np
 from ecgexp.arrays import Floats, Indices
 from ecgexp.errors import EcgexpError
 from ecgexp.recordings import limits
-from ecgexp.recordings.formats.channel import Channel, Samples, gap_notes, header_rate
+from ecgexp.recordings.formats.channel import Channel, OpenFile, Samples, gap_notes, header_rate
 from ecgexp.recordings.formats.text.encoding import decode
 from ecgexp.recordings.leads import choose_lead
 from ecgexp.recordings.recording import Annotations
@@ -62,12 +63,12 @@ class _Header:
     interrupted: bool
 
 
-def leads(path: Path, encoding: str | None = None) -> list[str]:
-    return [signal.name for signal in _read_header(path, encoding).signals]
-
-
-def open_lead(path: Path, lead: str | None, fs: float | None, encoding: str | None = None) -> Channel:
+def open_file(path: Path, encoding: str | None) -> OpenFile:
     header = _read_header(path, encoding)
+    return OpenFile(lambda: [signal.name for signal in header.signals], partial(_open_lead, path, header))
+
+
+def _open_lead(path: Path, header: _Header, lead: str | None, fs: float | None) -> Channel:
     if not header.signals or not header.records:
         raise EcgexpError(f"{path} holds no samples. Give the file that has the signals.")
     slow = [n for n, signal in enumerate(header.signals) if signal.samples < _SLOWEST_HZ * header.duration]

@@ -7,15 +7,16 @@ from collections.abc import Iterable, Iterator, Sequence
 from contextlib import closing, suppress
 from dataclasses import replace
 from datetime import datetime, time, timedelta
+from functools import cache, partial
 from io import StringIO
 from itertools import islice
 from pathlib import Path
 
 from ecgexp.errors import EcgexpError
 from ecgexp.recordings import limits
-from ecgexp.recordings.formats.channel import Channel, NoRecordingError
-from ecgexp.recordings.formats.containers import check_loaded, check_xml, check_zip, reading_as
-from ecgexp.recordings.formats.text.signal import open_table, table_leads
+from ecgexp.recordings.formats.channel import Channel, NoRecordingError, OpenFile
+from ecgexp.recordings.formats.containers import check_loaded, check_xml, check_zip
+from ecgexp.recordings.formats.text.signal import open_table
 from ecgexp.recordings.formats.text.table import Table, text_table
 from ecgexp.recordings.formats.text.vocabulary import stated_rates, stated_unit
 from ecgexp.recordings.leads import is_ecg
@@ -27,16 +28,20 @@ _PIECE_ROWS = 20_000
 Rows = Iterable[Sequence[object]]
 
 
-def leads(path: Path) -> list[str]:
+def open_file(path: Path) -> OpenFile:
+    tables = cache(lambda: _tables(path, None))
+    return OpenFile(partial(_leads, path), lambda lead, fs: _open_lead(path, tables(), lead, fs))
+
+
+def _leads(path: Path) -> list[str]:
     tables = _tables(path, 3000)
     if len(tables) == 1:
-        return table_leads(*tables.values())
+        return open_table(*tables.values()).leads()
     return [f"{sheet}!{name}" for sheet, table in tables.items() for name in _leads_or_none(table)]
 
 
-def open_lead(path: Path, lead: str | None, fs: float | None) -> Channel:
+def _open_lead(path: Path, tables: dict[str, Table], lead: str | None, fs: float | None) -> Channel:
     """`lead` may name a sheet too: `Night`, or `Night!V5`."""
-    tables = _tables(path, None)
     sheet, mark, column = (lead or "").partition("!")
     if sheet in tables and (mark or len(tables) > 1):
         lead = column or None
@@ -48,20 +53,20 @@ def open_lead(path: Path, lead: str | None, fs: float | None) -> Channel:
                 f"{path} has samples on the sheets {', '.join([sheet, *others][:12])}. "
                 "Choose one with --lead SHEET, or with --lead 'SHEET!COLUMN'."
             )
-    channel = open_table(tables[sheet], lead, fs)
+    channel = open_table(tables[sheet]).open_lead(lead, fs)
     return replace(channel, notes=(f"sheet {sheet}", *channel.notes)) if len(tables) > 1 else channel
 
 
 def _leads_or_none(table: Table) -> list[str]:
     with suppress(EcgexpError):
-        return table_leads(table)
+        return open_table(table).leads()
     return []
 
 
 def _tables(path: Path, most_rows: int | None) -> dict[str, Table]:
     """Return the sheets that hold samples. The others may state their rate and unit."""
     # openpyxl warns of styles and extensions that it drops.
-    with reading_as("an Excel workbook", path), warnings.catch_warnings(action="ignore"):
+    with warnings.catch_warnings(action="ignore"):
         sheets = _new_sheets(path) if zipfile.is_zipfile(path) else _old_sheets(path)
         texts = {name: _lines(islice(rows, most_rows), path) for name, rows in sheets}
     enough = min(_FEW_ROWS, max(map(len, texts.values()), default=0))
@@ -123,7 +128,8 @@ def _lines(rows: Rows, path: Path) -> list[str]:
     for row in rows:
         line = "\t".join(map(_text, row)).rstrip("\t")
         limits.check_lines(path, line, limits.MAX_LINE_LENGTH)
-        check_loaded(path, size := size + len(line) + len(row))
+        size += len(line) + len(row)
+        check_loaded(path, size)
         lines.append(line)
         if len(lines) > _MOST_ROWS:
             raise EcgexpError(

@@ -2,6 +2,7 @@
 
 import struct
 from dataclasses import dataclass
+from functools import partial
 from pathlib import Path
 
 import numpy as np
@@ -9,7 +10,7 @@ import numpy as np
 from ecgexp.arrays import Floats
 from ecgexp.errors import EcgexpError
 from ecgexp.recordings import limits
-from ecgexp.recordings.formats.channel import Channel, Samples, header_rate
+from ecgexp.recordings.formats.channel import Channel, OpenFile, Samples, header_rate
 from ecgexp.recordings.leads import choose_lead, distinct_names
 
 _HEADER_BYTES = 522
@@ -30,12 +31,12 @@ class _Header:
     """Of one count, for each lead."""
 
 
-def leads(path: Path) -> list[str]:
-    return _read_header(path).names
-
-
-def open_lead(path: Path, lead: str | None, fs: float | None) -> Channel:
+def open_file(path: Path) -> OpenFile:
     header = _read_header(path)
+    return OpenFile(header.names.copy, partial(_open_lead, path, header))
+
+
+def _open_lead(path: Path, header: _Header, lead: str | None, fs: float | None) -> Channel:
     choice = choose_lead(header.names, lead, path)
     width, nanovolts = len(header.names), header.nanovolts[choice.position]
     rate, rate_note = header_rate(header.fs, fs, path)

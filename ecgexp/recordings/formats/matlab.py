@@ -13,9 +13,9 @@ import numpy as np
 from numpy.typing import NDArray
 
 from ecgexp.recordings import limits
-from ecgexp.recordings.formats.channel import Channel
-from ecgexp.recordings.formats.containers import check_loaded, inflated_size, reading_as
-from ecgexp.recordings.formats.variables import Variables, open_variable, variable_leads
+from ecgexp.recordings.formats.channel import OpenFile
+from ecgexp.recordings.formats.containers import check_loaded, inflated_size
+from ecgexp.recordings.formats.variables import Variables, open_variables
 
 _HEADER_BYTES = 128
 _MATRIX, _COMPRESSED = 14, 15  # Kinds of element.
@@ -24,14 +24,8 @@ _MOST_MATRICES = 1_000_000
 _DEEPEST = 8
 
 
-def leads(path: Path) -> list[str]:
-    with reading_as("a MATLAB file", path):
-        return variable_leads(_variables(path), path)
-
-
-def open_lead(path: Path, lead: str | None, fs: float | None) -> Channel:
-    with reading_as("a MATLAB file", path):
-        return open_variable(_variables(path), lead, fs, path)
+def open_file(path: Path) -> OpenFile:
+    return open_variables(_variables(path), path)
 
 
 def _variables(path: Path) -> Variables:

@@ -1,6 +1,7 @@
 """One lead of a resting ECG in the XML that GE's MUSE exports."""
 
 import base64
+from functools import partial
 from pathlib import Path
 from typing import NamedTuple
 from xml.etree.ElementTree import Element
@@ -10,8 +11,8 @@ import numpy as np
 from ecgexp.arrays import Floats
 from ecgexp.errors import EcgexpError
 from ecgexp.recordings import limits
-from ecgexp.recordings.formats.channel import Channel, NoRecordingError, Samples, header_rate
-from ecgexp.recordings.formats.containers import read_xml, reading_as
+from ecgexp.recordings.formats.channel import Channel, NoRecordingError, OpenFile, Samples, header_rate
+from ecgexp.recordings.formats.containers import read_xml
 from ecgexp.recordings.leads import LIMB_LEADS, choose_lead
 from ecgexp.recordings.units import parse_unit
 
@@ -23,12 +24,12 @@ class _Lead(NamedTuple):
     notes: tuple[str, ...] = ()
 
 
-def leads(path: Path) -> list[str]:
-    return list(_read(path))
-
-
-def open_lead(path: Path, lead: str | None, fs: float | None) -> Channel:
+def open_file(path: Path) -> OpenFile:
     found = _read(path)
+    return OpenFile(lambda: list(found), partial(_open_lead, path, found))
+
+
+def _open_lead(path: Path, found: dict[str, _Lead], lead: str | None, fs: float | None) -> Channel:
     choice = choose_lead(list(found), lead, path)
     name = list(found)[choice.position]
     values, unit, stated, notes = found[name]
@@ -39,14 +40,13 @@ def open_lead(path: Path, lead: str | None, fs: float | None) -> Channel:
 def _read(path: Path) -> dict[str, _Lead]:
     """Return the leads of the rhythm strip. The other waveform, `Median`, is one averaged beat."""
     found: dict[str, _Lead] = {}
-    with reading_as("GE MUSE XML", path):
-        for waveform in read_xml(path).iterfind("Waveform"):
-            if waveform.findtext("WaveformType", "").strip().lower() == "median":
-                continue
-            fs = _number(waveform, "SampleBase") * 10 ** _number(waveform, "SampleExponent")
-            for lead in waveform.iterfind("LeadData"):
-                name = lead.findtext("LeadID", "").strip().replace("AV", "aV") or f"ECG {len(found) + 1}"
-                found[name] = _lead(lead, fs, f"{path}: lead {name[:40]}")
+    for waveform in read_xml(path).iterfind("Waveform"):
+        if waveform.findtext("WaveformType", "").strip().lower() == "median":
+            continue
+        fs = _number(waveform, "SampleBase") * 10 ** _number(waveform, "SampleExponent")
+        for lead in waveform.iterfind("LeadData"):
+            name = lead.findtext("LeadID", "").strip().replace("AV", "aV") or f"ECG {len(found) + 1}"
+            found[name] = _lead(lead, fs, f"{path}: lead {name[:40]}")
     if not found:
         raise NoRecordingError(f"{path} holds no rhythm strip. Export it from MUSE with its waveforms.")
     limits.check_channels(path, len(found))

@@ -6,22 +6,12 @@ from pathlib import Path
 import numpy as np
 
 from ecgexp.errors import EcgexpError
-from ecgexp.recordings.formats.channel import Channel
-from ecgexp.recordings.formats.containers import check_zip, reading_as
-from ecgexp.recordings.formats.variables import Variables, open_variable, variable_leads
+from ecgexp.recordings.formats.channel import OpenFile
+from ecgexp.recordings.formats.containers import check_zip
+from ecgexp.recordings.formats.variables import Variables, open_variables
 
 
-def leads(path: Path) -> list[str]:
-    with reading_as("NumPy arrays", path):
-        return variable_leads(_variables(path), path)
-
-
-def open_lead(path: Path, lead: str | None, fs: float | None) -> Channel:
-    with reading_as("NumPy arrays", path):
-        return open_variable(_variables(path), lead, fs, path)
-
-
-def _variables(path: Path) -> Variables:
+def open_file(path: Path) -> OpenFile:
     with path.open("rb") as file:
         is_single = file.read(6) == b"\x93NUMPY"
     if is_single:
@@ -37,7 +27,7 @@ def _variables(path: Path) -> Variables:
     for name, values in arrays.items():
         fields = values.dtype.names
         variables |= {f"{name}.{field}": values[field] for field in fields} if fields else {name: values}
-    return variables
+    return open_variables(variables, path)
 
 
 def _unzipped(path: Path) -> Variables:

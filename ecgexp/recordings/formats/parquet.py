@@ -10,10 +10,10 @@ import pyarrow as pa
 import pyarrow.parquet as pq
 
 from ecgexp.recordings import limits
-from ecgexp.recordings.formats.channel import PIECE, Channel, NoRecordingError
-from ecgexp.recordings.formats.containers import check_loaded, reading_as
+from ecgexp.recordings.formats.channel import PIECE, NoRecordingError, OpenFile
+from ecgexp.recordings.formats.containers import check_loaded
 from ecgexp.recordings.formats.text.layout import Column, Layout
-from ecgexp.recordings.formats.text.signal import open_table, table_leads
+from ecgexp.recordings.formats.text.signal import open_table
 from ecgexp.recordings.formats.text.splitting import as_text, matches
 from ecgexp.recordings.formats.text.table import Block, Table
 from ecgexp.recordings.formats.text.values import CLOCK, NUMBER
@@ -22,17 +22,7 @@ from ecgexp.recordings.formats.text.vocabulary import split_unit, unit_of
 _TICKS = {"s": 1, "ms": 1e3, "us": 1e6, "ns": 1e9}
 
 
-def leads(path: Path) -> list[str]:
-    with reading_as("Parquet", path):
-        return table_leads(_table(path))
-
-
-def open_lead(path: Path, lead: str | None, fs: float | None) -> Channel:
-    with reading_as("Parquet", path):
-        return open_table(_table(path), lead, fs)
-
-
-def _table(path: Path) -> Table:
+def open_file(path: Path) -> OpenFile:
     file = pq.ParquetFile(path, buffer_size=2**20, pre_buffer=False)
     limits.check_samples(path, file.metadata.num_rows)
     limits.check_channels(path, file.metadata.num_columns)
@@ -50,10 +40,9 @@ def _table(path: Path) -> Table:
             done += len(batch)
 
     first = next(blocks(range(len(fields)))).cells
-    columns = [
-        _column(index, field, cells) for index, (field, cells) in enumerate(zip(fields, first, strict=True))
-    ]
-    return Table(path, Layout(None, [], columns, remarks=_remarks(file.schema_arrow.metadata or {})), blocks)
+    columns = [_column(index, fields[index], cells) for index, cells in enumerate(first)]
+    remarks = _remarks(file.schema_arrow.metadata or {})
+    return open_table(Table(path, Layout(None, [], columns, remarks=remarks), blocks))
 
 
 def _is_plain(kind: pa.DataType) -> bool:

@@ -13,7 +13,14 @@ from pathlib import Path
 
 from ecgexp.errors import EcgexpError
 from ecgexp.recordings.formats.catalog import TEXT, WFDB, format_of, named_format
-from ecgexp.recordings.formats.channel import RATE_REMEDY, Channel, NoRecordingError, UnknownRateError
+from ecgexp.recordings.formats.channel import (
+    RATE_REMEDY,
+    Channel,
+    NoRecordingError,
+    OpenFile,
+    UnknownRateError,
+    within_memory,
+)
 from ecgexp.recordings.formats.wfdb.header import header_text, read_header
 from ecgexp.recordings.leads import ecg_leads
 from ecgexp.recordings.named_leads import named_leads
@@ -47,27 +54,32 @@ def open_recording(
         encoding: That of a text file, such as `cp1251`. By default it is detected.
         one_of_many: A batch may mix devices, so there what a file states beats `fs` and `unit`.
     """
-    rate = _rate(fs)
-    path = _main_file(Path(path).expanduser())
-    open_lead = format_of(path).open_lead
+    rate, path = _rate(fs), _main_file(Path(path).expanduser())
     wanted = None if lead is None else str(lead)
-    try:
+    return _channel(_open(path, encoding), path, wanted, fs=rate, unit=unit, one_of_many=one_of_many)
+
+
+def _open(path: Path, encoding: str | None) -> OpenFile:
+    with within_memory(path):
+        return format_of(path).open(path, encoding)
+
+
+def _channel(
+    file: OpenFile, path: Path, lead: str | None, *, fs: float | None, unit: str | None, one_of_many: bool
+) -> Channel:
+    with within_memory(path):
         try:
-            channel = open_lead(path, wanted, None if one_of_many else rate, encoding)
+            channel = file.open_lead(lead, None if one_of_many else fs)
         except UnknownRateError:
-            if rate is None or not one_of_many:
+            if fs is None or not one_of_many:
                 raise
-            channel = open_lead(path, wanted, rate, encoding)
-    except MemoryError:
-        raise EcgexpError(f"{path} does not fit in memory. Split it into shorter recordings.") from None
+            channel = file.open_lead(lead, fs)
     if one_of_many:
         remedy = "Among several files, the rate must be stated in it, as by a first line `fs = 360`."
-        channel = replace(
-            channel, guesses=tuple(guess.replace(RATE_REMEDY, remedy) for guess in channel.guesses)
-        )
-    if unit is None or (one_of_many and channel.unit not in (None, "counts")):
-        return replace(channel, name=path.stem).in_millivolts()
-    return replace(channel, name=path.stem).in_millivolts(str(unit))
+        guesses = tuple(guess.replace(RATE_REMEDY, remedy) for guess in channel.guesses)
+        channel = replace(channel, guesses=guesses)
+        unit = unit if channel.unit in (None, "counts") else None
+    return replace(channel, name=path.stem).in_millivolts(None if unit is None else str(unit))
 
 
 def read_recording(
@@ -99,11 +111,10 @@ def read_named_leads(
         header = read_header(path)
         if is_plain(header):
             return named_leads(header.leads(), leads, partial(read_plain, header), path)
-    names = format_of(path).leads(path, encoding)
-    opened = partial(open_recording, path, fs=fs, unit=unit, encoding=encoding, one_of_many=one_of_many)
-    return named_leads(
-        names, leads, lambda places: [opened(lead=names[place]).recording() for place in places], path
-    )
+    file = _open(path, encoding)
+    names = file.leads()
+    channel = partial(_channel, file, path, fs=_rate(fs), unit=unit, one_of_many=one_of_many)
+    return named_leads(names, leads, lambda places: [channel(names[n]).recording() for n in places], path)
 
 
 def header_facts(path: Path) -> dict[str, str]:
@@ -121,8 +132,7 @@ def header_facts(path: Path) -> dict[str, str]:
 
 def recording_leads(path: Path, *, encoding: str | None = None) -> list[str]:
     """Return the names of a recording's ECG leads."""
-    path = _main_file(path)
-    return ecg_leads(format_of(path).leads(path, encoding))
+    return ecg_leads(_open(_main_file(path), encoding).leads())
 
 
 def recording_files(path: Path) -> list[Path]:

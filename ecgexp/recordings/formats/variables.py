@@ -2,17 +2,18 @@
 
 import re
 from collections.abc import Iterator, Sequence
+from functools import cache
 from pathlib import Path
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 import pyarrow as pa
 from numpy.typing import NDArray
 
 from ecgexp.recordings import limits
-from ecgexp.recordings.formats.channel import PIECE, Channel, NoRecordingError, cut_beats_error
+from ecgexp.recordings.formats.channel import PIECE, Channel, NoRecordingError, OpenFile, cut_beats_error
 from ecgexp.recordings.formats.text.layout import Column, Layout
-from ecgexp.recordings.formats.text.signal import open_table, table_leads
+from ecgexp.recordings.formats.text.signal import open_table
 from ecgexp.recordings.formats.text.table import Block, Table
 from ecgexp.recordings.formats.text.vocabulary import rate_of_period, split_unit, unit_of
 from ecgexp.recordings.leads import distinct_names, find_lead, is_ecg
@@ -27,16 +28,14 @@ _RATE = re.compile(r"(?i)f|sf|sr|hz|rate|freq(uency)?")
 _NAMES = re.compile(r"(?i)label|lead|name|channel|title|column")
 
 
-def variable_leads(variables: Variables, path: Path) -> list[str]:
-    return table_leads(_table(variables, None, path))
+class _Vector(NamedTuple):
+    variable: str
+    title: str
+    unit: str | None
+    values: NDArray[Any]
 
 
-def open_variable(variables: Variables, lead: str | None, fs: float | None, path: Path) -> Channel:
-    return open_table(_table(variables, lead, path), lead, fs)
-
-
-def _table(variables: Variables, lead: str | None, path: Path) -> Table:
-    """Return the arrays that are as long as the ECG, side by side."""
+def open_variables(variables: Variables, path: Path) -> OpenFile:
     variables = {name: np.squeeze(values) for name, values in variables.items()}
     long = {
         name: values
@@ -49,43 +48,51 @@ def _table(variables: Variables, lead: str | None, path: Path) -> Table:
         )
     if "datastart" in variables and variables["datastart"].size > 1:
         raise NoRecordingError(f"{path} has LabChart's channels and blocks in one array. Export it as text.")
-    found = [
-        (name, *channel) for name, values in long.items() for channel in _channels(name, values, variables)
-    ]
+    found = [vector for name, values in long.items() for vector in _vectors(name, values, variables)]
     name, values = max(long.items(), key=lambda pair: pair[1].size)
-    if not any(source == name or is_ecg(title) for source, title, _, _ in found):
+    if not any(vector.variable == name or is_ecg(vector.title) for vector in found):
         if values.ndim > 1 and sorted(values.shape)[-2] <= _LONGEST_BEAT and values.shape[1] <= _LONGEST_BEAT:
             raise cut_beats_error(path, f"{name} has the shape {values.shape}")
         raise NoRecordingError(
             f"{path}: {name} has the shape {values.shape}, which is not one recording. Save one."
         )
     limits.check_channels(path, len(found))
-    titles = distinct_names([title for _, title, _, _ in found])
-    asked = None if lead is None or lead.isdecimal() else find_lead(titles, lead)
-    ranked = sorted(found, key=lambda channel: (not is_ecg(channel[1]), -len(channel[3])))
-    length = len((ranked[0] if asked is None else found[asked])[3])
-    limits.check_samples(path, length)
-    kept = [channel for channel in found if len(channel[3]) == length]
-    others = {_last(name) for name in long} - {_last(channel[0]) for channel in kept}
+    titles = distinct_names([vector.title for vector in found])
+    likeliest = min(found, key=lambda vector: (not is_ecg(vector.title), -len(vector.values)))
 
+    @cache
+    def of_length(length: int) -> OpenFile:
+        """The arrays that are as long as the ECG stand side by side, as a table."""
+        limits.check_samples(path, length)
+        kept = [vector for vector in found if len(vector.values) == length]
+        others = set(map(_last, long)) - {_last(vector.variable) for vector in kept}
+        return open_table(_table(kept, _remarks(variables, others), path))
+
+    def open_lead(lead: str | None, fs: float | None) -> Channel:
+        asked = None if lead is None or lead.isdecimal() else find_lead(titles, lead)
+        vector = likeliest if asked is None else found[asked]
+        return of_length(len(vector.values)).open_lead(lead, fs)
+
+    return OpenFile(lambda: of_length(len(likeliest.values)).leads(), open_lead)
+
+
+def _table(vectors: list[_Vector], remarks: tuple[str, ...], path: Path) -> Table:
     def blocks(indices: Sequence[int]) -> Iterator[Block]:
         step = max(PIECE // 4 // len(indices), 1)
-        for start in range(0, length, step):
-            cells = [pa.array(_numbers(kept[index][3][start : start + step])) for index in indices]
+        for start in range(0, len(vectors[0].values), step):
+            cells = [pa.array(_numbers(vectors[index].values[start : start + step])) for index in indices]
             yield Block(np.arange(start + 1, start + len(cells[0]) + 1), cells)
 
-    columns = [Column(index, title, unit, True) for index, (_, title, unit, _) in enumerate(kept)]
-    return Table(path, Layout(None, [], columns, remarks=_remarks(variables, others)), blocks)
+    columns = [Column(index, vector.title, vector.unit, True) for index, vector in enumerate(vectors)]
+    return Table(path, Layout(None, [], columns, remarks=remarks), blocks)
 
 
-def _channels(
-    name: str, values: NDArray[Any], variables: Variables
-) -> list[tuple[str, str | None, NDArray[Any]]]:
-    """Return the name, unit and samples of each signal in an array. Time runs along its longer side."""
+def _vectors(name: str, values: NDArray[Any], variables: Variables) -> list[_Vector]:
+    """Return the signals in an array. Time runs along its longer side."""
     title, unit = split_unit(_last(name) if is_ecg(_last(name)) or not is_ecg(name) else name)
     title = "" if re.fullmatch(r"arr_\d+", title) else title
     if values.ndim == 1:
-        return [(title, "s" if values.dtype.kind in "mM" else unit, values)]
+        return [_Vector(name, title, "s" if values.dtype.kind in "mM" else unit, values)]
     rows = values if len(values) < values.shape[1] else values.T
     lists = {
         key: [str(word).strip() for word in words.tolist()]
@@ -96,15 +103,14 @@ def _channels(
     if values.ndim > 2 or (len(rows) > _MOST_UNNAMED and not (names and len(set(names)) == len(names))):
         return []
     units = next((words for key, words in lists.items() if "unit" in key.lower()), [""] * len(rows))
-    channels = []
+    vectors = []
     for number, row in enumerate(rows):
         # Times in the first column of `ecg` must not pass for its first lead.
         is_lead = is_ecg(title) and not (np.diff(row[:_SHORTEST].astype(float)) > 0).all()
-        own, own_unit = (
-            split_unit(names[number]) if names else (f"{title} {number + 1}" if is_lead else "", None)
-        )
-        channels.append((own, own_unit or unit_of(units[number]) or unit, row))
-    return channels
+        numbered = f"{title} {number + 1}" if is_lead else ""
+        own, own_unit = split_unit(names[number]) if names else (numbered, None)
+        vectors.append(_Vector(name, own, own_unit or unit_of(units[number]) or unit, row))
+    return vectors
 
 
 def _numbers(values: NDArray[Any]) -> NDArray[np.float64]:

@@ -1,18 +1,21 @@
 """One lead of a recording in delimited text, or in any other table with a row per sample."""
 
 from dataclasses import replace
+from functools import partial
 from pathlib import Path
 
 from ecgexp.recordings.code_pages import respelled
-from ecgexp.recordings.formats.channel import RATE_GUESS, RATE_REMEDY, Channel
+from ecgexp.recordings.formats.channel import RATE_GUESS, RATE_REMEDY, Channel, OpenFile
 from ecgexp.recordings.formats.text.column_choice import (
+    Clock,
     choose_column,
     find_clocks,
     refuse_cut_beats,
     signal_columns,
 )
 from ecgexp.recordings.formats.text.encoding import advising_encoding, text_pieces
-from ecgexp.recordings.formats.text.packed import find_packed
+from ecgexp.recordings.formats.text.layout import Column
+from ecgexp.recordings.formats.text.packed import Packed, find_packed
 from ecgexp.recordings.formats.text.rate import sample_evenly
 from ecgexp.recordings.formats.text.rows import read_rows
 from ecgexp.recordings.formats.text.streams import find_streams, one_stream
@@ -21,39 +24,41 @@ from ecgexp.recordings.formats.text.vocabulary import SECONDS, split_unit, state
 from ecgexp.recordings.leads import Choice, choose_lead, find_lead, is_derived, is_ecg
 
 
-def leads(path: Path, encoding: str | None = None) -> list[str]:
-    packed = find_packed(path, encoding)
-    return packed.names() if packed else table_leads(_table(path, encoding))
-
-
-def open_lead(path: Path, lead: str | None, fs: float | None, encoding: str | None = None) -> Channel:
+def open_file(path: Path, encoding: str | None) -> OpenFile:
     with advising_encoding(path):
         packed = find_packed(path, encoding)
-        if not packed:
-            return open_table(_table(path, encoding), lead, fs)
-        table, note = packed.table(lead, fs)
-        channel = _open_column(table, None, fs)
-        return replace(channel, notes=(note, *channel.notes[1:]))
+        if packed:
+            opened = OpenFile(packed.names, partial(_open_packed, packed))
+        else:
+            opened = open_table(text_table(path, lambda: text_pieces(path, encoding)))
+    return OpenFile(opened.leads, advising_encoding(path)(opened.open_lead))
 
 
-def _table(path: Path, encoding: str | None) -> Table:
-    return text_table(path, lambda: text_pieces(path, encoding))
-
-
-def table_leads(table: Table) -> list[str]:
+def open_table(table: Table) -> OpenFile:
     refuse_cut_beats(table)
-    names = [column.title for column in signal_columns(table, find_clocks(table))]
-    if not (streams := find_streams(table)):
-        return names
-    named = [name for name in names if is_ecg(name) and name != streams[0].title]
-    return named if len(named) > 1 else [split_unit(respelled(name))[0] for name in streams[1]]
+    streams = find_streams(table)
+    if streams:
+        return OpenFile(partial(_stream_leads, table, *streams), partial(_open_stream, table, *streams))
+    clocks = find_clocks(table)
+    titles = [column.title for column in signal_columns(table, clocks)]
+    return OpenFile(titles.copy, partial(_open_column, table, clocks))
 
 
-def open_table(table: Table, lead: str | None, fs: float | None) -> Channel:
-    refuse_cut_beats(table)
-    if not (streams := find_streams(table)):
-        return _open_column(table, lead, fs)
-    column, names = streams
+def _open_packed(packed: Packed, lead: str | None, fs: float | None) -> Channel:
+    table, note = packed.table(lead, fs)
+    channel = _open_column(table, find_clocks(table), None, fs)
+    return replace(channel, notes=(note, *channel.notes[1:]))
+
+
+def _stream_leads(table: Table, column: Column, names: list[str]) -> list[str]:
+    titles = [other.title for other in signal_columns(table, find_clocks(table))]
+    leads = [title for title in titles if is_ecg(title) and title != column.title]
+    return leads if len(leads) > 1 else [split_unit(respelled(name))[0] for name in names]
+
+
+def _open_stream(
+    table: Table, column: Column, names: list[str], lead: str | None, fs: float | None
+) -> Channel:
     titles = [split_unit(respelled(name)) for name in names]
     bare = [name for name, _ in titles]
     # `--lead` names a stream, or else the column with the values.
@@ -68,7 +73,7 @@ def open_table(table: Table, lead: str | None, fs: float | None) -> Channel:
         for one, cells in zip(stream.layout.columns, stream.head, strict=True)
     ]
     stream = replace(stream, layout=replace(stream.layout, columns=columns))
-    channel = _open_column(stream, lead if is_column else None, fs, is_shared=len(names) > 1)
+    channel = _open_column(stream, find_clocks(stream), lead if is_column else None, fs, len(names) > 1)
     if is_ecg(channel.lead):
         name = channel.lead
     note = f"{choice.note} in the column {column.title}"
@@ -83,14 +88,16 @@ def open_table(table: Table, lead: str | None, fs: float | None) -> Channel:
 def _choose_stream(names: list[str], lead: str | None, path: Path) -> Choice:
     """Beside nothing but heart rates and the like, a stream such as `raw` will be the ECG."""
     measured = [name for name in names if not is_derived(name)]
-    if lead is None and len(measured) == 1 and not is_ecg(name := measured[0]):
+    if lead is None and len(measured) == 1 and not is_ecg(measured[0]):
+        name = measured[0]
         guess = f"The stream {name[:40]} was taken for the ECG. Name the right one with --lead NAME."
         return Choice(names.index(name), f"lead {name[:40]}, the only signal", (guess,))
     return choose_lead(names, lead, path)
 
 
-def _open_column(table: Table, lead: str | None, fs: float | None, is_shared: bool = False) -> Channel:
-    clocks = find_clocks(table)
+def _open_column(
+    table: Table, clocks: list[Clock], lead: str | None, fs: float | None, is_shared: bool = False
+) -> Channel:
     column, choice = choose_column(table, clocks, lead)
     clock = next((clock for clock in clocks if clock.column != column), None)
     rows = read_rows(table, column, clock)

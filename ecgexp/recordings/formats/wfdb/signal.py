@@ -7,7 +7,7 @@ import logging
 import math
 import warnings
 from dataclasses import replace
-from functools import cache
+from functools import cache, partial
 from pathlib import Path
 
 import numpy as np
@@ -15,7 +15,7 @@ import numpy as np
 from ecgexp.arrays import Floats
 from ecgexp.errors import EcgexpError
 from ecgexp.recordings import limits
-from ecgexp.recordings.formats.channel import Channel, Samples, header_rate
+from ecgexp.recordings.formats.channel import Channel, OpenFile, Samples, header_rate
 from ecgexp.recordings.formats.containers import reading_as
 from ecgexp.recordings.formats.wfdb.header import Header, SignalLine, read_header, whole_record
 from ecgexp.recordings.leads import choose_lead
@@ -31,12 +31,13 @@ _MAX_SKEW = 2**20  # Samples by which a signal file is read ahead, in all channe
 log = logging.getLogger("ecgexp")
 
 
-def leads(path: Path) -> list[str]:
-    return read_header(path).leads()
+def open_file(path: Path) -> OpenFile:
+    header = read_header(path)
+    return OpenFile(header.leads, partial(_open_lead, header))
 
 
-def open_lead(path: Path, lead: str | None, fs: float | None) -> Channel:
-    header = whole_record(read_header(path))
+def _open_lead(given: Header, lead: str | None, fs: float | None) -> Channel:
+    path, header = given.path, whole_record(given)
     names = header.leads()
     if not names:
         raise EcgexpError(f"{path} lists no signals. Give the header of a record that has an ECG.")
