@@ -8,7 +8,7 @@ from scipy import ndimage
 
 from ecgexp.arrays import Floats, Indices
 
-_MEDIAN_BEAT_S = np.arange(-0.26, 0.46, 0.02)
+MEDIAN_BEAT_S = np.arange(-0.26, 0.46, 0.02)
 _REFRACTORY_S = 0.24
 _MOST_LEVELS = 30
 
@@ -100,8 +100,8 @@ def rhythm(signal: Floats, fs: float, peaks: Indices) -> Floats:
 def median_beat(signal: Floats, fs: float, peaks: Indices) -> Floats:
     """Return each lead's median beat at 50 Hz, from the P wave to the end of the T wave."""
     if not len(peaks):
-        return np.zeros(len(_MEDIAN_BEAT_S) * signal.shape[1])
-    beat = _median(_beats(signal, fs, peaks, _MEDIAN_BEAT_S))
+        return np.zeros(len(MEDIAN_BEAT_S) * signal.shape[1])
+    beat = _median(_beats(signal, fs, peaks, MEDIAN_BEAT_S))
     return np.asarray(np.arcsinh(5 * (beat - _median(beat))).T.ravel())
 
 

@@ -76,6 +76,10 @@ class Target(ABC):
         """Return the logits that a new network should start from, and by how much they should vary."""
         return np.zeros(len(self.names)), 1.0
 
+    def positive_weights(self, truth: Truth, power: float) -> Floats | None:
+        """Return how much each output's positives weigh, if outputs are balanced apart and not by example."""
+        return None
+
     def tuned(self, predictions: "Predictions") -> Self:
         """Return the target with whatever it chooses on out-of-fold predictions, such as thresholds."""
         return self

@@ -53,6 +53,9 @@ class SeveralLabels(WeightedTarget):
         positives = truth.sum(axis=0) + 0.5
         return np.log(positives / (len(truth) + 1 - positives)), 1.0
 
+    def positive_weights(self, truth: Truth, power: float) -> Floats:
+        return np.asarray(np.exp(-power * self.start(truth)[0]))
+
     def missing(self, truth: Truth) -> list[str]:
         return []  # Such a label is named with the scores, and left out of their average.
 

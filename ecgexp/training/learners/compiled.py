@@ -92,10 +92,19 @@ class CompiledNetwork:
         else:
             head.bias.assign(np.broadcast_to(logits, head.bias.shape) / scale)
 
-    def step(self, inputs: Inputs, truth: Floats, weights: Floats, lr: float, decay: float) -> float:
-        """Learn from one batch, and return its loss."""
+    def step(
+        self,
+        inputs: Inputs,
+        truth: Floats,
+        weights: Floats,
+        lr: float,
+        decay: float,
+        positives: Floats | None = None,
+    ) -> float:
+        """Learn from one batch, and return its loss. `weights` are the examples', `positives` the labels'."""
         rates = np.array([lr, decay], np.float32)
-        return float(self._step(named_inputs(inputs), truth, weights, rates))
+        positives = np.ones(truth.shape[1]) if positives is None else positives
+        return float(self._step(named_inputs(inputs), truth, weights, rates, positives.astype(np.float32)))
 
     def predictor(self, divisor: float = 1) -> NetworkPredictor:
         """Return a float32 copy, which runs alike on every machine, with its logits over `divisor`."""
@@ -116,15 +125,16 @@ class CompiledNetwork:
         to_logits = keras.Model(self.network.input, self.network.get_layer(LOGITS).output)
         weights = [weight.value for weight in self.network.trainable_weights]
 
-        def step(inputs: Any, truth: Any, example_weights: Any, rates: Any) -> Any:
+        def step(inputs: Any, truth: Any, example_weights: Any, rates: Any, positives: Any) -> Any:
             with tf.GradientTape() as tape:
                 logits = to_logits(inputs, training=True)
-                losses = example_losses(self.blueprint.loss, self.blueprint.head, truth, logits)
+                losses = example_losses(self.blueprint.loss, self.blueprint.head, truth, logits, positives)
                 loss = tf.add_n([tf.reduce_mean(losses * example_weights), *to_logits.losses])
             self._optimiser.apply(tape.gradient(loss, weights), rates[0], rates[1])
             return loss
 
-        specs = [tf.TensorSpec([None, self.blueprint.head.units]), tf.TensorSpec([None]), tf.TensorSpec([2])]
+        units = self.blueprint.head.units
+        specs = [tf.TensorSpec(shape) for shape in ([None, units], [None], [2], [units])]
         compiled: Callable[..., Any] = tf.function(step, [input_specs(self.network), *specs], autograph=False)
         return compiled
 

@@ -41,8 +41,8 @@ class Learner(ABC):
         self.recipe = recipe
         self.seed = int(np.random.SeedSequence([recipe.seed, fold + 1]).generate_state(1)[0] >> 1)
         self.batches = training_batches(recipe, task, rows, self.seed)
-        power = recipe.trainer.weight_power if recipe.trainer.balance == "class_weights" else 0
-        self.weights = balance.example_weights(self.batches.classes, power)
+        self.power = recipe.trainer.weight_power if recipe.trainer.balance == "class_weights" else 0
+        self.weights = balance.example_weights(self.batches.classes, self.power)
 
     @classmethod
     @abstractmethod

@@ -1,5 +1,7 @@
 """What a network minimises. A loss takes the encoded truth and the outputs, as in Keras."""
 
+from functools import partial
+
 import numpy as np
 
 from ecgexp.extensions.parts import ExtensionPoint, Part, target
@@ -39,7 +41,7 @@ def _softmax_cross_entropy(truth: Tensor, logits: Tensor) -> Tensor:
 def _sigmoid_cross_entropy(truth: Tensor, logits: Tensor) -> Tensor:
     import tensorflow as tf
 
-    return tf.reduce_mean(tf.nn.sigmoid_cross_entropy_with_logits(truth, logits), axis=1)
+    return tf.nn.sigmoid_cross_entropy_with_logits(truth, logits)
 
 
 def _absolute_error(truth: Tensor, logits: Tensor) -> Tensor:
@@ -52,22 +54,33 @@ def _absolute_error(truth: Tensor, logits: Tensor) -> Tensor:
 _PLAIN = {"softmax": _softmax_cross_entropy, "sigmoid": _sigmoid_cross_entropy, "linear": _absolute_error}
 
 
-def example_losses(loss: Part, head: Head, truth: Tensor, logits: Tensor) -> Tensor:
-    """Return shape (beats,), or one number if the loss takes the mean itself."""
+def example_losses(loss: Part, head: Head, truth: Tensor, logits: Tensor, positives: Tensor = 1.0) -> Tensor:
+    """Return shape (examples,), or one number if the loss takes the mean itself.
+
+    `positives` weighs each label's positives. That would multiply the label's odds by as much, so the loss
+    sees shifted logits, and the network's own stay calibrated.
+    """
+    import tensorflow as tf
+
+    plain = _PLAIN[head.activation] if loss == CROSS_ENTROPY else partial(_of_outputs, loss, head)
+    losses = plain(truth, logits + tf.math.log(positives))
+    if len(losses.shape) < 2:
+        return losses
+    return tf.reduce_mean(losses * (1 + (positives - 1) * truth), axis=1)
+
+
+def _of_outputs(loss: Part, head: Head, truth: Tensor, logits: Tensor) -> Tensor:
     import keras
     import tensorflow as tf
 
-    if loss == CROSS_ENTROPY:
-        return _PLAIN[head.activation](truth, logits)
     outputs = keras.activations.get(head.activation)(logits)
     if head.activation == "sigmoid" and target(loss) in LOSS.built_in:
         truth, outputs = (tf.stack([values, 1 - values], axis=-1) for values in (truth, outputs))
     function = LOSS.function(loss)
     with LOSS.blaming(loss):
-        # Calling a Keras loss would average over the beats before they are weighed.
+        # Calling a Keras loss would average over the examples before they are weighed.
         function = function.call if isinstance(function, keras.losses.Loss) else function
-        losses = tf.convert_to_tensor(function(truth, outputs), tf.float32)
-    return tf.reduce_mean(losses, axis=1) if len(losses.shape) == 2 else losses
+        return tf.convert_to_tensor(function(truth, outputs), tf.float32)
 
 
 def try_loss(loss: Part, head: Head, weighted: bool) -> None:

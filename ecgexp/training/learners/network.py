@@ -64,6 +64,9 @@ class NetworkLearner(Learner):
         self.compiled = compiled_for(blueprint(recipe, examples.target, examples.inputs(np.array([0]))))
         logits, self._scale = examples.target.start(self.batches.truth)
         self.compiled.reset(self.seed, logits, self._scale)
+        self._positives = examples.target.positive_weights(self.batches.truth, self.power)
+        if self._positives is not None:
+            self.weights = np.ones_like(self.weights)
         self._at = _Progress()
 
     @classmethod
@@ -149,7 +152,7 @@ class NetworkLearner(Learner):
             inputs, truth = self._inputs(which), self.batches.target.encode(self.batches.truth[which])
             lr = self._rate((epoch + (at.step + 0.5) / self._steps) / trainer.epochs)
             loss = self.compiled.step(
-                inputs, truth / self._scale, self.weights[which], lr, trainer.weight_decay
+                inputs, truth / self._scale, self.weights[which], lr, trainer.weight_decay, self._positives
             )
             _require_finite(loss, f"In epoch {epoch + 1} the loss", trainer.lr)
             at.step, at.loss_sum = at.step + 1, at.loss_sum + loss * len(which)
