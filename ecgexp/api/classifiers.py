@@ -134,7 +134,7 @@ def label_records(
         raise EcgexpError("This classifier labels beats, not whole records. Use `label_beats`.")
     is_one = isinstance(paths, str | Path | Recording) or getattr(paths, "ndim", 0) == 2
     records: list[Any] = []
-    for given in [paths] if is_one else cast(Iterable[Any], paths):
+    for given in cast(Iterable[Any], [paths] if is_one else paths):
         is_path = isinstance(given, str | Path)
         records += recording_paths([record_path(given).expanduser()], encoding) if is_path else [given]
     options = FileOptions(lead, fs, unit, encoding, len(records) > 1, Path(columns) if columns else None)
