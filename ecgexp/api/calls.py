@@ -10,7 +10,7 @@ from contextlib import contextmanager
 from typing import Any
 
 from ecgexp.errors import EcgexpError
-from ecgexp.extensions.cells import dotted_path
+from ecgexp.extensions.notebooks import dotted_path
 from ecgexp.extensions.snapshots import unpinned
 from ecgexp.messages import showing_messages
 from ecgexp.runtime import SCRIPT_FOLDER, allow_local_modules, cells_folder

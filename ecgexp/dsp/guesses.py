@@ -10,7 +10,7 @@ from ecgexp.dsp.pieces import around, offsets_within
 from ecgexp.dsp.qrs import BAND_HZ
 from ecgexp.dsp.quality import survey
 from ecgexp.errors import EcgexpError
-from ecgexp.recordings.formats.channel import RATE_GUESS, Channel
+from ecgexp.recordings.formats.channel import RATE_GUESS
 from ecgexp.recordings.recording import Recording
 
 _EXCERPT_S = 60
@@ -22,7 +22,7 @@ _LEAST_KURTOSIS = 3.5
 _BEATS_PER_MINUTE = (30, 200)
 
 
-def check_guesses(recording: Recording[Signal] | Channel) -> None:
+def check_guesses(recording: Recording[Signal]) -> None:
     """Raise an error that names each guess, unless some minute of the signal is an ECG at its rate."""
     fs, length = recording.fs, len(recording.signal)
     if not recording.guesses or length < min(_SHORTEST_S * fs, 1000):

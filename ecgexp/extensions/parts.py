@@ -16,7 +16,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from ecgexp.errors import EcgexpError
-from ecgexp.extensions.cells import as_typed
+from ecgexp.extensions.notebooks import as_typed
 from ecgexp.extensions.snapshots import pin, unpinned
 
 Part = str | dict[str, Any]

@@ -8,7 +8,7 @@ import pytest
 
 from ecgexp.errors import EcgexpError
 from ecgexp.recordings.formats import channel
-from ecgexp.recordings.formats.catalog import FORMATS, format_of
+from ecgexp.recordings.formats.file_formats import FORMATS, format_of
 from ecgexp.recordings.formats.reading import (
     find_recordings,
     open_recording,

@@ -2,7 +2,6 @@
 
 import logging
 import re
-import unicodedata
 from contextlib import suppress
 from functools import cached_property, lru_cache
 from pathlib import Path, PurePosixPath
@@ -12,7 +11,7 @@ from ecgexp.errors import EcgexpError
 from ecgexp.recordings.databases.location import option_file, own_folder
 from ecgexp.recordings.databases.whole_records import Entry, WholeRecords
 from ecgexp.recordings.formats.reading import find_recordings, header_facts, recording_files, visible_files
-from ecgexp.recordings.formats.text.named_columns import named_rows
+from ecgexp.recordings.formats.text.named_columns import named_rows, plain_name
 from ecgexp.wording import counted, listed
 
 _TABLES = ("labels.csv", "labels.tsv", "labels.txt")
@@ -130,9 +129,8 @@ def _from_table(
         if name in entries:
             raise EcgexpError(f"{where} names record {name} again. Join its labels with ; in one row.")
         # `P1` and `p1` are more likely one person than two, and joining them is the safe error.
-        entries[name] = Entry(
-            names[name], _plain(patient or name), header_facts(names[name]) | facts, _plain(fold or "")
-        )
+        patient, fold = plain_name(patient or name), plain_name(fold or "")
+        entries[name] = Entry(names[name], patient, header_facts(names[name]) | facts, fold)
     if absent:
         fact = f"{table} names records that are not among the files: {listed(absent, 20)}."
         if not skips_damaged or not entries:
@@ -141,7 +139,7 @@ def _from_table(
         log.warning("%s They are left out.", fact)
     if not entries:
         raise EcgexpError(f"{table} has a header and no rows. Add a row for each record.")
-    if all(entry.patient == _plain(name) for name, entry in entries.items()):
+    if all(entry.patient == plain_name(name) for name, entry in entries.items()):
         log.info("Each record counts as one patient. If some share one, add a column patient to %s.", table)
     return entries
 
@@ -153,19 +151,13 @@ def _spellings(names: dict[str, Path]) -> dict[str, list[str]]:
         for parts in (path.parts, path.with_suffix("").parts):
             for start in range(len(parts)):
                 ending = "/".join(parts[start:]).replace("//", "/")
-                spellings.setdefault(_plain(ending), []).append(name)
+                spellings.setdefault(plain_name(ending), []).append(name)
     return spellings
 
 
 def _matches(given: str, names: dict[str, Path], spellings: dict[str, list[str]]) -> list[str]:
     if given in names:
         return [given]
-    path = _plain(str(PurePosixPath(given.replace("\\", "/"))))
+    path = plain_name(str(PurePosixPath(given.replace("\\", "/"))))
     # A WFDB record also goes by the name of its signal file.
     return spellings.get(path) or spellings.get(re.sub(r"\.(dat|mat)$", ".hea", path), [])
-
-
-def _plain(text: str) -> str:
-    """A spreadsheet saves 00017 as 17, pandas as 17.0, and macOS spells accents in its own way."""
-    number = re.fullmatch(r"0*([0-9]+)([.,]0+)?", text)
-    return number[1] if number else " ".join(unicodedata.normalize("NFKC", text).casefold().split())

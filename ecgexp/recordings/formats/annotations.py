@@ -8,7 +8,7 @@ import numpy as np
 from ecgexp.errors import EcgexpError
 from ecgexp.recordings import limits
 from ecgexp.recordings.formats import edf
-from ecgexp.recordings.formats.catalog import EDF, TEXT, named_format
+from ecgexp.recordings.formats.file_formats import EDF, TEXT, named_format
 from ecgexp.recordings.formats.wfdb import annotations as wfdb_annotations
 from ecgexp.recordings.formats.wfdb.header import read_header
 from ecgexp.recordings.leads import ecg_leads

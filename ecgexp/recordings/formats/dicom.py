@@ -19,6 +19,7 @@ from ecgexp.recordings.formats.containers import check_loaded, inflated_size
 from ecgexp.recordings.leads import choose_lead, distinct_names
 from ecgexp.recordings.units import parse_unit
 
+_AVERAGED = re.compile(r"(?i)median|average|repres")
 _META_START = 144  # The preamble, `DICM`, and the element that gives the length of the file's own header.
 
 
@@ -76,11 +77,7 @@ def _load(path: Path) -> Any:
 def _places(dataset: Any, path: Path) -> list[_Place]:
     """Return the channels, the longest first, without the averaged beats beside a recording."""
     groups = list(enumerate(dataset.get("WaveformSequence") or []))
-    recorded = [
-        pair
-        for pair in groups
-        if not re.search(r"(?i)median|average|repres", str(pair[1].get("MultiplexGroupLabel")))
-    ]
+    recorded = [pair for pair in groups if not _AVERAGED.search(str(pair[1].get("MultiplexGroupLabel")))]
     groups = sorted(recorded or groups, key=lambda pair: -pair[1].NumberOfWaveformSamples)
     places = [
         _Place(_name(definition, channel), number, channel)

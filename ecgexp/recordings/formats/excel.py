@@ -16,8 +16,8 @@ from ecgexp.errors import EcgexpError
 from ecgexp.recordings import limits
 from ecgexp.recordings.formats.channel import Channel, NoRecordingError, OpenFile
 from ecgexp.recordings.formats.containers import check_loaded, check_xml, check_zip
+from ecgexp.recordings.formats.text.sample_table import SampleTable, text_table
 from ecgexp.recordings.formats.text.signal import open_table
-from ecgexp.recordings.formats.text.table import Table, text_table
 from ecgexp.recordings.formats.text.vocabulary import stated_rates, stated_unit
 from ecgexp.recordings.leads import is_ecg
 
@@ -40,7 +40,7 @@ def _leads(path: Path) -> list[str]:
     return [f"{sheet}!{name}" for sheet, table in tables.items() for name in _leads_or_none(table)]
 
 
-def _open_lead(path: Path, tables: dict[str, Table], lead: str | None, fs: float | None) -> Channel:
+def _open_lead(path: Path, tables: dict[str, SampleTable], lead: str | None, fs: float | None) -> Channel:
     """`lead` may name a sheet too: `Night`, or `Night!V5`."""
     sheet, mark, column = (lead or "").partition("!")
     if sheet in tables and (mark or len(tables) > 1):
@@ -57,13 +57,13 @@ def _open_lead(path: Path, tables: dict[str, Table], lead: str | None, fs: float
     return replace(channel, notes=(f"sheet {sheet}", *channel.notes)) if len(tables) > 1 else channel
 
 
-def _leads_or_none(table: Table) -> list[str]:
+def _leads_or_none(table: SampleTable) -> list[str]:
     with suppress(EcgexpError):
         return open_table(table).leads()
     return []
 
 
-def _tables(path: Path, most_rows: int | None) -> dict[str, Table]:
+def _tables(path: Path, most_rows: int | None) -> dict[str, SampleTable]:
     """Return the sheets that hold samples. The others may state their rate and unit."""
     # openpyxl warns of styles and extensions that it drops.
     with warnings.catch_warnings(action="ignore"):

@@ -12,12 +12,12 @@ from ecgexp.errors import EcgexpError
 from ecgexp.recordings import limits
 from ecgexp.recordings.formats.channel import Channel, OpenFile, Samples, header_rate
 from ecgexp.recordings.leads import choose_lead, distinct_names
+from ecgexp.recordings.named_leads import TWELVE_LEADS
 
 _HEADER_BYTES = 522
 _MOST_LEADS = 12
 _LEAD_FAULT = -(2**15)
-_LIMB, _CHEST = ("I", "II", "III", "aVR", "aVL", "aVF"), ("V1", "V2", "V3", "V4", "V5", "V6")
-_NAMES = dict(enumerate(("Lead X", "Lead Y", "Lead Z", *_LIMB, *_CHEST, "Lead ES", "Lead AS", "Lead AI"), 2))
+_NAMES = dict(enumerate(("Lead X", "Lead Y", "Lead Z", *TWELVE_LEADS, "Lead ES", "Lead AS", "Lead AI"), 2))
 
 
 @dataclass(frozen=True)

@@ -136,9 +136,8 @@ def _hdf5_variables(path: Path) -> Variables:
             if values.dtype == object:  # A cell array refers to its cells.
                 cells = [file[cell] for cell in values.ravel()[: limits.MAX_CHANNELS + 1]]
                 arrays = [np.squeeze(read(cell)) for cell in cells if isinstance(cell, h5py.Dataset)]
-                variables.update(
-                    _flat(name.replace("/", "."), [array if array.ndim else array.item() for array in arrays])
-                )
+                entries = [array if array.ndim else array.item() for array in arrays]
+                variables.update(_flat(name.replace("/", "."), entries))
             else:
                 variables[name.replace("/", ".")] = values
 

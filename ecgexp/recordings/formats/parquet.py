@@ -12,10 +12,10 @@ import pyarrow.parquet as pq
 from ecgexp.recordings import limits
 from ecgexp.recordings.formats.channel import PIECE, NoRecordingError, OpenFile
 from ecgexp.recordings.formats.containers import check_loaded
-from ecgexp.recordings.formats.text.layout import Column, Layout
+from ecgexp.recordings.formats.text.sample_table import Block, SampleTable
 from ecgexp.recordings.formats.text.signal import open_table
 from ecgexp.recordings.formats.text.splitting import as_text, matches
-from ecgexp.recordings.formats.text.table import Block, Table
+from ecgexp.recordings.formats.text.text_layout import Column, TextLayout
 from ecgexp.recordings.formats.text.values import CLOCK, NUMBER
 from ecgexp.recordings.formats.text.vocabulary import split_unit, unit_of
 
@@ -42,7 +42,7 @@ def open_file(path: Path) -> OpenFile:
     first = next(blocks(range(len(fields)))).cells
     columns = [_column(index, fields[index], cells) for index, cells in enumerate(first)]
     remarks = _remarks(file.schema_arrow.metadata or {})
-    return open_table(Table(path, Layout(None, [], columns, remarks=remarks), blocks))
+    return open_table(SampleTable(path, TextLayout(None, [], columns, remarks=remarks), blocks))
 
 
 def _is_plain(kind: pa.DataType) -> bool:

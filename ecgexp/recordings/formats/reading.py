@@ -12,7 +12,6 @@ from numbers import Real
 from pathlib import Path
 
 from ecgexp.errors import EcgexpError
-from ecgexp.recordings.formats.catalog import TEXT, WFDB, format_of, named_format
 from ecgexp.recordings.formats.channel import (
     RATE_REMEDY,
     Channel,
@@ -21,6 +20,7 @@ from ecgexp.recordings.formats.channel import (
     UnknownRateError,
     within_memory,
 )
+from ecgexp.recordings.formats.file_formats import TEXT, WFDB, format_of, named_format
 from ecgexp.recordings.formats.wfdb.header import header_text, read_header
 from ecgexp.recordings.leads import ecg_leads
 from ecgexp.recordings.named_leads import named_leads

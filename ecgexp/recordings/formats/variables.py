@@ -12,9 +12,9 @@ from numpy.typing import NDArray
 
 from ecgexp.recordings import limits
 from ecgexp.recordings.formats.channel import PIECE, Channel, NoRecordingError, OpenFile, cut_beats_error
-from ecgexp.recordings.formats.text.layout import Column, Layout
+from ecgexp.recordings.formats.text.sample_table import Block, SampleTable
 from ecgexp.recordings.formats.text.signal import open_table
-from ecgexp.recordings.formats.text.table import Block, Table
+from ecgexp.recordings.formats.text.text_layout import Column, TextLayout
 from ecgexp.recordings.formats.text.vocabulary import rate_of_period, split_unit, unit_of
 from ecgexp.recordings.leads import distinct_names, find_lead, is_ecg
 
@@ -76,7 +76,7 @@ def open_variables(variables: Variables, path: Path) -> OpenFile:
     return OpenFile(lambda: of_length(len(likeliest.values)).leads(), open_lead)
 
 
-def _table(vectors: list[_Vector], remarks: tuple[str, ...], path: Path) -> Table:
+def _table(vectors: list[_Vector], remarks: tuple[str, ...], path: Path) -> SampleTable:
     def blocks(indices: Sequence[int]) -> Iterator[Block]:
         step = max(PIECE // 4 // len(indices), 1)
         for start in range(0, len(vectors[0].values), step):
@@ -84,7 +84,7 @@ def _table(vectors: list[_Vector], remarks: tuple[str, ...], path: Path) -> Tabl
             yield Block(np.arange(start + 1, start + len(cells[0]) + 1), cells)
 
     columns = [Column(index, vector.title, vector.unit, True) for index, vector in enumerate(vectors)]
-    return Table(path, Layout(None, [], columns, remarks=remarks), blocks)
+    return SampleTable(path, TextLayout(None, [], columns, remarks=remarks), blocks)
 
 
 def _vectors(name: str, values: NDArray[Any], variables: Variables) -> list[_Vector]:

@@ -16,8 +16,8 @@ import pyarrow.compute as pc
 from ecgexp.arrays import Floats, Indices
 from ecgexp.errors import EcgexpError
 from ecgexp.recordings.formats.text.encoding import NotTextError, text_pieces
-from ecgexp.recordings.formats.text.layout import find_body
 from ecgexp.recordings.formats.text.splitting import REMARK, SPACES, matches, split_line, split_rows, trimmed
+from ecgexp.recordings.formats.text.text_layout import find_body
 from ecgexp.recordings.formats.text.values import Numbers, is_value
 from ecgexp.wording import listed
 
@@ -126,9 +126,8 @@ def _from_text(path: Path, encoding: str | None) -> Cells:
         if (of_words := is_word.reshape(-1, width).mean(axis=1) > 0.5).any():
             row = int(of_words.argmax())
             raise _words_error(numbered[row], cells[row * width :][:width].to_pylist(), path)
-        for place, word in zip(
-            np.flatnonzero(is_word).tolist(), cells.filter(is_word).to_pylist(), strict=True
-        ):
+        places = np.flatnonzero(is_word).tolist()
+        for place, word in zip(places, cells.filter(is_word).to_pylist(), strict=True):
             words[place % width][len(lines) + place // width] = word
         numbers.append(values.reshape(-1, width))
         lines += numbered
@@ -161,10 +160,8 @@ def _blocks(
                 f"Line {list(kept)[row]} of {path} has {lengths[row]} cells, and line {first} has {width}. "
                 "Give every beat as many samples, and remove other rows."
             )
-        yield (
-            list(kept),
-            trimmed((pc.list_slice(rows, 0, width) if lengths.max() > width else rows).flatten()),
-        )
+        even = pc.list_slice(rows, 0, width) if lengths.max() > width else rows
+        yield list(kept), trimmed(even.flatten())
 
 
 def _words_error(number: int, cells: list[str], path: Path) -> EcgexpError:

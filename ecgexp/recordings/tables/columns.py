@@ -18,19 +18,8 @@ from ecgexp.wording import listed
 # Titles in lower case and without marks, the likeliest first.
 _LABELS = ("label", "labels", "class", "target", "y", "category", "beattype", "type", "symbol", "annotation")
 _PATIENTS = ("patient", "patientid", "subject", "subjectid", "participant", "record", "recordid", "recording")
-_NO_SAMPLES = (
-    *_PATIENTS,
-    "",
-    "unnamed0",
-    "index",
-    "id",
-    "row",
-    "database",
-    "lead",
-    "sample",
-    "fold",
-    "split",
-)
+_ROW_NUMBERS = ("", "unnamed0", "index", "id", "row")
+_NO_SAMPLES = (*_PATIENTS, *_ROW_NUMBERS, "database", "lead", "sample", "fold", "split")
 _MOST_CLASSES = 100
 
 
@@ -185,7 +174,8 @@ class _Columns:
             windows = self.cells.numbers.astype(np.float32)[:, self.samples]
         if not np.isfinite(windows).all():
             row, place = (int(index) for index in np.argwhere(~np.isfinite(windows))[0])
-            text = self.cells.texts(column := self.samples[place])[row]
+            column = self.samples[place]
+            text = self.cells.texts(column)[row]
             raise EcgexpError(
                 f"Line {self.cells.lines[row]} of {self.cells.name} has {repr(text) if text else 'nothing'} "
                 f"in column {self.cells.title(column)}, where a sample belongs. Mend it, pad a short beat "

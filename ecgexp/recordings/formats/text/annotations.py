@@ -9,15 +9,13 @@ import pyarrow as pa
 
 from ecgexp.arrays import Floats
 from ecgexp.errors import EcgexpError
-from ecgexp.recordings.formats.text.clock_times import ClockTimes, is_time_of_day
-from ecgexp.recordings.formats.text.column_choice import find_clocks, signal_columns
+from ecgexp.recordings.formats.text.column_choice import find_clocks, find_streams, signal_columns
 from ecgexp.recordings.formats.text.encoding import encoding_advice, first_lines
-from ecgexp.recordings.formats.text.layout import Column, Layout
 from ecgexp.recordings.formats.text.named_columns import read_lines
+from ecgexp.recordings.formats.text.sample_table import SampleTable, text_table
 from ecgexp.recordings.formats.text.splitting import REMARK, matches, split_line
-from ecgexp.recordings.formats.text.streams import find_streams
-from ecgexp.recordings.formats.text.table import Table, text_table
-from ecgexp.recordings.formats.text.values import Numbers
+from ecgexp.recordings.formats.text.text_layout import Column, TextLayout
+from ecgexp.recordings.formats.text.values import ClockTimes, Numbers, is_time_of_day
 from ecgexp.recordings.formats.text.vocabulary import SECONDS, is_counter, is_time, names_streams
 from ecgexp.recordings.leads import is_ecg
 from ecgexp.recordings.recording import RHYTHM, Annotations
@@ -65,7 +63,7 @@ def holds_labels(path: Path, encoding: str | None = None) -> bool:
     return False
 
 
-def _is_of_labels(table: Table) -> bool:
+def _is_of_labels(table: SampleTable) -> bool:
     label, position = _label_column(table.layout), _position_column(table.layout)
     if not label or table.layout.export:
         return False
@@ -80,7 +78,7 @@ def _is_of_labels(table: Table) -> bool:
     return set(signal_columns(table, find_clocks(table))) <= {label, position}
 
 
-def _are_beats_apart(table: Table, position: Column) -> bool:
+def _are_beats_apart(table: SampleTable, position: Column) -> bool:
     """Rows that come at a heart's pace are no samples, whatever else they hold: a duration, a lead."""
     with suppress(EcgexpError):  # At 200 Hz, 30 samples are 0.15 s.
         steps = np.diff(_samples(table.head[position.index], position, 200, table.path))
@@ -88,7 +86,7 @@ def _are_beats_apart(table: Table, position: Column) -> bool:
     return False
 
 
-def _rows_in_preamble(layout: Layout, position: Column, label: Column, symbols: set[str]) -> list[int]:
+def _rows_in_preamble(layout: TextLayout, position: Column, label: Column, symbols: set[str]) -> list[int]:
     """Return the lines of first rows whose time is missing or mistyped, so that they passed for a header."""
     damaged: list[int] = []
     for number, line in reversed(list(enumerate(layout.preamble, 1))):
@@ -121,7 +119,7 @@ def _symbol(row: re.Match[str]) -> str:
     return rhythm[0] if rhythm and row[2] == "+" else row[2]
 
 
-def _label_column(layout: Layout) -> Column | None:
+def _label_column(layout: TextLayout) -> Column | None:
     named = [column for column in layout.columns if _LABEL.fullmatch(column.name)]
     words = [column for column in layout.columns if not column.numeric and not is_time(column.name)]
     words.sort(key=lambda column: names_streams(column.name))
@@ -129,7 +127,7 @@ def _label_column(layout: Layout) -> Column | None:
     return next(iter(both or named or words), None)
 
 
-def _position_column(layout: Layout) -> Column | None:
+def _position_column(layout: TextLayout) -> Column | None:
     numeric = [column for column in layout.columns if column.numeric and column != _label_column(layout)]
     samples = [column for column in numeric if "sample" in column.name.lower()]
     times = [column for column in numeric if is_time(column.name) or column.unit in SECONDS]

@@ -84,9 +84,8 @@ def _pieces(path: Path, encoding: str | None, size: int, rest_of_line: int) -> I
 
 def encoding_advice(text: str) -> str:
     """Return a sentence to end the message that a name is not found in `text`, or nothing if it is ASCII."""
-    return (
-        "" if text.isascii() else f" If the file's letters come out wrong, name its encoding with {_OPTION}."
-    )
+    advice = f" If the file's letters come out wrong, name its encoding with {_OPTION}."
+    return "" if text.isascii() else advice
 
 
 @contextmanager

@@ -21,7 +21,7 @@ _PERIOD = r"([0-9]*[.,]?[0-9]+(?:[eE][+-]?[0-9]{1,2})?) *([^\W\d]+)"
 
 
 @dataclass(frozen=True)
-class Header:
+class ExportHeader:
     lines: int
     """How many lines it takes up."""
     titles: list[Title]
@@ -36,7 +36,7 @@ class Export:
     name: str
     signature: str
     """A pattern that a line of the header starts with."""
-    read: Callable[[list[str], int], Header | None]
+    read: Callable[[list[str], int], ExportHeader | None]
     """Takes the file's first lines and the number of that one. Returns None if the rest does not fit."""
 
 
@@ -45,7 +45,7 @@ def _bare(line: str) -> str:
     return line.replace('"', "").strip(f"{_SEPARATORS} ")
 
 
-def _biopac(lines: list[str], found: int) -> Header | None:
+def _biopac(lines: list[str], found: int) -> ExportHeader | None:
     """After the period: the number of channels, a line each for their names and units, and two of titles."""
     period = re.match(_PERIOD, _bare(lines[found]))
     count = re.fullmatch(r"(?i)(\d{1,3}) channels?", _bare("".join(lines[found + 1 : found + 2])))
@@ -60,10 +60,10 @@ def _biopac(lines: list[str], found: int) -> Header | None:
         if counts and all(re.fullmatch(r"(?i)[1-9]\d+|samples", count) for count in counts):
             end = below[1] + 1
     # Its times, in minutes above all, are rounded too far to add anything to the period.
-    return Header(end, titles, rate_of_period(period[1], period[2]))
+    return ExportHeader(end, titles, rate_of_period(period[1], period[2]))
 
 
-def _labchart(lines: list[str], found: int) -> Header | None:
+def _labchart(lines: list[str], found: int) -> ExportHeader | None:
     """Lines of `Key=`, then a cell for each channel."""
     settings: dict[str, list[str]] = {}
     end = found
@@ -86,14 +86,14 @@ def _labchart(lines: list[str], found: int) -> Header | None:
         for unit, span in zip(units, ranges, strict=False)
     ]
     titles = list(zip(names, map(unit_of, units), strict=False))
-    return Header(end, titles, rate_of_period(period[1], period[2]), ("time", "s"))
+    return ExportHeader(end, titles, rate_of_period(period[1], period[2]), ("time", "s"))
 
 
 def _unquoted(cells: str) -> str:
     return cells if cells.count('"') % 2 == 0 else cells.replace('"', "")
 
 
-def _opensignals(lines: list[str], found: int) -> Header | None:
+def _opensignals(lines: list[str], found: int) -> ExportHeader | None:
     """A line of JSON says, for each device, which sensor is on which port."""
     with suppress(ValueError, TypeError, KeyError, AttributeError, RecursionError):
         titles: list[Title] = []
@@ -101,7 +101,7 @@ def _opensignals(lines: list[str], found: int) -> Header | None:
             sensors = dict(zip(device["label"], device["sensor"], strict=False))
             titles += [(f"{sensors.get(column, '')} {column}".strip(), None) for column in device["column"]]
         end = next((n for n, line in enumerate(lines) if n > found and line[:1] != "#"), len(lines))
-        return Header(end, titles)
+        return ExportHeader(end, titles)
     return None
 
 
@@ -112,7 +112,7 @@ EXPORTS = (
 )
 
 
-def known_header(lines: list[str]) -> tuple[str, Header] | None:
+def known_header(lines: list[str]) -> tuple[str, ExportHeader] | None:
     """Return the name of the export that a file's first lines come from, and what its header says."""
     for export in EXPORTS:
         for number, line in enumerate(lines[:30]):

@@ -1,6 +1,7 @@
 """Tables of words, such as those of patients and labels. With no numbers to go by, names show the header."""
 
 import re
+import unicodedata
 from collections.abc import Callable, Sequence
 from pathlib import Path
 
@@ -40,6 +41,12 @@ def named_rows(path: Path, required: Sequence[str], encoding: str | None = None)
             )
         table[line] = {name: cell for name, cell in zip(names, cells, strict=False) if name}
     return table
+
+
+def plain_name(text: str) -> str:
+    """Return a name to match by. A spreadsheet saves 00017 as 17, pandas as 17.0, and macOS parts accents."""
+    number = re.fullmatch(r"0*([0-9]+)([.,]0+)?", text)
+    return number[1] if number else " ".join(unicodedata.normalize("NFKC", text).casefold().split())
 
 
 def read_lines(path: Path, encoding: str | None) -> list[str]:

@@ -8,8 +8,8 @@ from ecgexp.errors import EcgexpError
 from ecgexp.recordings import limits
 from ecgexp.recordings.formats.channel import UnknownRateError
 from ecgexp.recordings.formats.text.encoding import first_lines, text_pieces
+from ecgexp.recordings.formats.text.sample_table import SampleTable, text_table
 from ecgexp.recordings.formats.text.splitting import SEPARATORS, split_line
-from ecgexp.recordings.formats.text.table import Table, text_table
 from ecgexp.recordings.formats.text.values import is_value
 from ecgexp.recordings.formats.text.vocabulary import is_time, split_unit, stated_rates, stated_unit
 from ecgexp.recordings.leads import choose_lead, find_lead, is_ecg
@@ -54,7 +54,7 @@ class Packed:
             return [f"reading {number}" for number in range(1, len(self.rows) + 1)]
         return [split_unit(name)[0] for name in self.lists]
 
-    def table(self, lead: str | None, fs: float | None) -> tuple[Table, str]:
+    def table(self, lead: str | None, fs: float | None) -> tuple[SampleTable, str]:
         """Return the chosen samples with one to a row, and a note on the choice."""
         rows, note = self.rows, ""
         if self._has_readings():

@@ -10,9 +10,9 @@ from ecgexp.recordings import limits
 from ecgexp.recordings.code_pages import respelled
 from ecgexp.recordings.formats.channel import RATE_REMEDY, Samples, UnknownRateError, gap_notes
 from ecgexp.recordings.formats.text.column_choice import Clock
-from ecgexp.recordings.formats.text.rows import Rows
-from ecgexp.recordings.formats.text.table import Table
-from ecgexp.recordings.formats.text.timing import Timing, UnevenTimesError, find_timing
+from ecgexp.recordings.formats.text.column_reading import ColumnValues
+from ecgexp.recordings.formats.text.even_times import Timing, UnevenTimesError, find_timing
+from ecgexp.recordings.formats.text.sample_table import SampleTable
 from ecgexp.recordings.formats.text.vocabulary import SECONDS, is_time, loose_rates, stated_rates
 
 _PLAUSIBLE_HZ = (20, 16_000)  # Less than a factor of 1,000 apart, so at most one unit of time fits.
@@ -28,7 +28,7 @@ class Rate(NamedTuple):
 
 
 def sample_evenly(
-    rows: Rows, clock: Clock | None, table: Table, asked: float | None
+    rows: ColumnValues, clock: Clock | None, table: SampleTable, asked: float | None
 ) -> tuple[Samples, Rate, list[str]]:
     """Return the values with NaN in the gaps of the clock, their rate, and further notes."""
     path, notes, timing = table.path, [], None
@@ -63,7 +63,7 @@ def sample_evenly(
     return rows.values.with_gaps(timing.rows, places), rate, [*notes, *gap_notes(gaps, rate.fs)]
 
 
-def _why_no_rate(table: Table, stated: list[Rate]) -> str:
+def _why_no_rate(table: SampleTable, stated: list[Rate]) -> str:
     if stated:
         return f"states {' and '.join(f'{rate.fs:g}' for rate in stated[:5])} Hz"
     for column, cells in zip(table.layout.columns, table.head, strict=True):
@@ -72,7 +72,7 @@ def _why_no_rate(table: Table, stated: list[Rate]) -> str:
     return "has no rate and no times"
 
 
-def _stated(table: Table, is_timed: bool) -> list[Rate]:
+def _stated(table: SampleTable, is_timed: bool) -> list[Rate]:
     """Return the rates in the header. A frequency that it does not explain counts only for want of times."""
     layout = table.layout
     if layout.rate:

@@ -10,16 +10,17 @@ from ecgexp.recordings.formats.text.column_choice import (
     Clock,
     choose_column,
     find_clocks,
+    find_streams,
+    one_stream,
     refuse_cut_beats,
     signal_columns,
 )
+from ecgexp.recordings.formats.text.column_reading import read_rows
 from ecgexp.recordings.formats.text.encoding import advising_encoding, text_pieces
-from ecgexp.recordings.formats.text.layout import Column
 from ecgexp.recordings.formats.text.packed import Packed, find_packed
 from ecgexp.recordings.formats.text.rate import sample_evenly
-from ecgexp.recordings.formats.text.rows import read_rows
-from ecgexp.recordings.formats.text.streams import find_streams, one_stream
-from ecgexp.recordings.formats.text.table import Table, text_table
+from ecgexp.recordings.formats.text.sample_table import SampleTable, text_table
+from ecgexp.recordings.formats.text.text_layout import Column
 from ecgexp.recordings.formats.text.vocabulary import SECONDS, split_unit, stated_unit
 from ecgexp.recordings.leads import Choice, choose_lead, find_lead, is_derived, is_ecg
 
@@ -34,7 +35,7 @@ def open_file(path: Path, encoding: str | None) -> OpenFile:
     return OpenFile(opened.leads, advising_encoding(path)(opened.open_lead))
 
 
-def open_table(table: Table) -> OpenFile:
+def open_table(table: SampleTable) -> OpenFile:
     refuse_cut_beats(table)
     streams = find_streams(table)
     if streams:
@@ -50,14 +51,14 @@ def _open_packed(packed: Packed, lead: str | None, fs: float | None) -> Channel:
     return replace(channel, notes=(note, *channel.notes[1:]))
 
 
-def _stream_leads(table: Table, column: Column, names: list[str]) -> list[str]:
+def _stream_leads(table: SampleTable, column: Column, names: list[str]) -> list[str]:
     titles = [other.title for other in signal_columns(table, find_clocks(table))]
     leads = [title for title in titles if is_ecg(title) and title != column.title]
     return leads if len(leads) > 1 else [split_unit(respelled(name))[0] for name in names]
 
 
 def _open_stream(
-    table: Table, column: Column, names: list[str], lead: str | None, fs: float | None
+    table: SampleTable, column: Column, names: list[str], lead: str | None, fs: float | None
 ) -> Channel:
     titles = [split_unit(respelled(name)) for name in names]
     bare = [name for name, _ in titles]
@@ -96,7 +97,7 @@ def _choose_stream(names: list[str], lead: str | None, path: Path) -> Choice:
 
 
 def _open_column(
-    table: Table, clocks: list[Clock], lead: str | None, fs: float | None, is_shared: bool = False
+    table: SampleTable, clocks: list[Clock], lead: str | None, fs: float | None, is_shared: bool = False
 ) -> Channel:
     column, choice = choose_column(table, clocks, lead)
     clock = next((clock for clock in clocks if clock.column != column), None)

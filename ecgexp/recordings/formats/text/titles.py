@@ -129,9 +129,8 @@ def _ragged_row(
     for cells in sorted(_readings(line, separator), key=lambda cells: -sum(map(_is_telling, cells))):
         while cells and not cells[-1]:
             cells.pop()
-        if not cells or any(
-            is_value(cell) or re.search(r"[:=]\s*\S", cell) for cell in cells if cell[:2] != "hh"
-        ):
+        words = [cell for cell in cells if cell[:2] != "hh"]
+        if not cells or any(is_value(word) or re.search(r"[:=]\s*\S", word) for word in words):
             continue
         telling = sum(map(_is_telling, cells))
         if len(cells) == 1:  # A title as likely as a name, so it must not decide between columns.
@@ -145,9 +144,8 @@ def _ragged_row(
         # Row numbers and dates, which come first, are what goes without a name there.
         most = max(len(kinds) - len(cells), 0) + (1 if kinds[0] == "counting" else 0)
         shifts = range(most + 1) if shift is None else [shift]
-        misfits = {
-            places: _misfit(cells, kinds, places) for places in shifts if "varying" not in kinds[:places]
-        }
+        possible = [places for places in shifts if "varying" not in kinds[:places]]
+        misfits = {places: _misfit(cells, kinds, places) for places in possible}
         if misfits and min(misfits.values()) < _CLASH:
             places = min(misfits, key=misfits.__getitem__)
             return [*[""] * places, *cells], places

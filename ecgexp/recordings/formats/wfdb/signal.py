@@ -96,9 +96,8 @@ def _join_segments(header: Header, lead: str) -> tuple[Samples, SignalLine]:
             if line.per_frame != first.per_frame:
                 raise EcgexpError(f"{header.path}: the rate of {lead} changes. Give its segments one by one.")
             scale = MILLIVOLTS.get(line.unit or "", 1.0) / MILLIVOLTS.get(first.unit or "", 1.0)
-            placed.append(
-                (place, _samples(parts[name], line, _frames(parts[name], line, frames)).scaled(scale))
-            )
+            segment = _samples(parts[name], line, _frames(parts[name], line, frames))
+            placed.append((place, segment.scaled(scale)))
         place += frames * first.per_frame
 
     def joined(start: int, stop: int) -> Floats:
@@ -123,9 +122,8 @@ def _frames(header: Header, line: SignalLine, claimed: int) -> int:
     width = sum(other.per_frame for other in shared)
     held = claimed
     if BYTES_PER_SAMPLE[line.format]:  # FLAC's samples have no fixed size.
-        held = max(
-            int((file.stat().st_size - line.offset) / BYTES_PER_SAMPLE[line.format] + 1e-6) // width, 0
-        )
+        samples = (file.stat().st_size - line.offset) / BYTES_PER_SAMPLE[line.format]
+        held = max(int(samples + 1e-6) // width, 0)
     if held < claimed:
         raise EcgexpError(
             f"{file} is truncated: it holds {held:,} of the {claimed:,} samples that {header.path.name} "

@@ -12,7 +12,6 @@ import pyarrow.compute as pc
 
 from ecgexp.arrays import Indices, Mask
 from ecgexp.errors import EcgexpError
-from ecgexp.recordings.formats.text.layout import Layout, find_layout
 from ecgexp.recordings.formats.text.splitting import (
     REMARK,
     as_text,
@@ -21,6 +20,7 @@ from ecgexp.recordings.formats.text.splitting import (
     matches,
     split_columns,
 )
+from ecgexp.recordings.formats.text.text_layout import TextLayout, find_layout
 from ecgexp.recordings.formats.text.vocabulary import stated_rates
 
 _HEAD_ROWS = 2000
@@ -46,9 +46,9 @@ class Block:
 
 
 @dataclass(frozen=True, eq=False)
-class Table:
+class SampleTable:
     path: Path
-    layout: Layout
+    layout: TextLayout
     blocks: Callable[[Sequence[int]], Iterator[Block]]
     """Reads the columns with these indices, from the first row to the last."""
 
@@ -65,7 +65,7 @@ class Table:
         return head
 
 
-def text_table(path: Path, pieces: Callable[[], Iterable[str]]) -> Table:
+def text_table(path: Path, pieces: Callable[[], Iterable[str]]) -> SampleTable:
     """Return the table in a text, which `pieces` yields in whole lines each time it is called."""
     head = next(iter(pieces()), "")
     if not head.strip():
@@ -80,7 +80,7 @@ def text_table(path: Path, pieces: Callable[[], Iterable[str]]) -> Table:
             done += len(plain.numbers) if plain else piece.count("\n") + 1
             yield block
 
-    return Table(path, layout, blocks)
+    return SampleTable(path, layout, blocks)
 
 
 def _below(pieces: Iterable[str], preamble: int) -> Iterator[str]:
@@ -92,7 +92,7 @@ def _below(pieces: Iterable[str], preamble: int) -> Iterator[str]:
     yield from rest
 
 
-def _plain_block(piece: str, done: int, layout: Layout, indices: Sequence[int]) -> Block | None:
+def _plain_block(piece: str, done: int, layout: TextLayout, indices: Sequence[int]) -> Block | None:
     """Return None unless each line is a row, and all have as many cells."""
     columns = None if layout.split else even_columns(piece, layout.separator, [0, *indices])
     if not columns or not _starts_a_number(columns[0]).all():
@@ -100,7 +100,7 @@ def _plain_block(piece: str, done: int, layout: Layout, indices: Sequence[int]) 
     return Block(np.arange(done + 1, done + len(columns[0]) + 1), columns[1:])
 
 
-def _block(piece: str, done: int, layout: Layout, indices: Sequence[int], path: Path) -> Block:
+def _block(piece: str, done: int, layout: TextLayout, indices: Sequence[int], path: Path) -> Block:
     """Leave out remarks, repeated headers, empty lines and lines such as `HR: 72`."""
     lines = lines_of(piece)
     numbers = np.arange(done + 1, done + len(lines) + 1)
@@ -125,7 +125,7 @@ def _starts_a_number(cells: pa.Array) -> Mask:
     return np.asarray(_STARTS_A_NUMBER[firsts] & (np.diff(bounds) > 0))
 
 
-def _check_rate(lines: pa.Array, numbers: Indices, layout: Layout, path: Path) -> None:
+def _check_rate(lines: pa.Array, numbers: Indices, layout: TextLayout, path: Path) -> None:
     """Joined files, and the blocks of one export, each bring a header."""
     intervals = [line for line in layout.preamble if layout.export and "Interval=" in line]
     for stated in [*stated_rates(layout.preamble).values(), *intervals]:
@@ -137,7 +137,7 @@ def _check_rate(lines: pa.Array, numbers: Indices, layout: Layout, path: Path) -
                 raise EcgexpError(f"{path}: the rate changes at line {numbers[row]:,}. Split the file there.")
 
 
-def _cells(lines: pa.Array, layout: Layout, indices: Sequence[int]) -> list[pa.Array]:
+def _cells(lines: pa.Array, layout: TextLayout, indices: Sequence[int]) -> list[pa.Array]:
     if not layout.split:
         return split_columns(lines, layout.separator, indices)
     places = [n for n in range(len(layout.columns) + len(layout.split)) if n - 1 not in layout.split]

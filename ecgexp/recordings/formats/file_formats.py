@@ -12,7 +12,7 @@ from ecgexp.recordings.formats.containers import reading_as
 
 
 @dataclass(frozen=True)
-class Format:
+class FileFormat:
     name: str
     module: str
     suffixes: tuple[str, ...]
@@ -39,20 +39,20 @@ class Format:
 
 
 _XML = rb"(\xef\xbb\xbf)?\s*(<[?!].*)?<"  # Up to the name of the root.
-WFDB = Format("WFDB", "wfdb.signal", (".hea",))
-EDF = Format(
+WFDB = FileFormat("WFDB", "wfdb.signal", (".hea",))
+EDF = FileFormat(
     "EDF", "edf", (".edf", ".bdf"), rb"(0       |\xffBIOSEMI).{160}(\d\d\D\d\d\D\w\w){2}", takes_encoding=True
 )
-TEXT = Format("text", "text.signal", (".csv", ".tsv", ".txt"), takes_encoding=True)
+TEXT = FileFormat("text", "text.signal", (".csv", ".tsv", ".txt"), takes_encoding=True)
 FORMATS = (
     WFDB,
     EDF,
     TEXT,
-    Format("ISHNE", "ishne", (".ecg",), rb"ISHNE1\.0", general=True, shared_suffix=True),
-    Format("DICOM", "dicom", (".dcm", ".dicom"), rb".{128}DICM\x02\x00", general=True),
-    Format("HL7 aECG", "aecg", (".xml",), _XML + rb"(\w+:)?AnnotatedECG", general=True),
-    Format("GE MUSE", "muse", (".xml",), _XML + rb"RestingECG[\s>]", general=True),
-    Format(
+    FileFormat("ISHNE", "ishne", (".ecg",), rb"ISHNE1\.0", general=True, shared_suffix=True),
+    FileFormat("DICOM", "dicom", (".dcm", ".dicom"), rb".{128}DICM\x02\x00", general=True),
+    FileFormat("HL7 aECG", "aecg", (".xml",), _XML + rb"(\w+:)?AnnotatedECG", general=True),
+    FileFormat("GE MUSE", "muse", (".xml",), _XML + rb"RestingECG[\s>]", general=True),
+    FileFormat(
         "Excel",
         "excel",
         (".xlsx", ".xlsm", ".xls"),
@@ -60,19 +60,21 @@ FORMATS = (
         general=True,
         shared_suffix=True,
     ),
-    Format("Parquet", "parquet", (".parquet", ".pq"), rb"PAR1\x15", general=True),
-    Format("NumPy", "npy", (".npy", ".npz"), rb"\x93NUMPY|PK\x03\x04.{26}[ -~]{1,200}\.npy", general=True),
-    Format("MATLAB", "matlab", (".mat",), rb"MATLAB [57]\.\d MAT-file", general=True),
+    FileFormat("Parquet", "parquet", (".parquet", ".pq"), rb"PAR1\x15", general=True),
+    FileFormat(
+        "NumPy", "npy", (".npy", ".npz"), rb"\x93NUMPY|PK\x03\x04.{26}[ -~]{1,200}\.npy", general=True
+    ),
+    FileFormat("MATLAB", "matlab", (".mat",), rb"MATLAB [57]\.\d MAT-file", general=True),
 )
 _NOT_READ = (".pdf", ".json", ".zip", ".gz", ".wav", ".png", ".jpg", ".pkl", ".pickle")
 
 
-def named_format(path: Path) -> Format | None:
+def named_format(path: Path) -> FileFormat | None:
     """Return the format that a file's extension stands for."""
     return next((format_ for format_ in FORMATS if path.suffix.lower() in format_.suffixes), None)
 
 
-def format_of(path: Path) -> Format:
+def format_of(path: Path) -> FileFormat:
     """Tell a file's format by its first bytes, else by its extension. Text is whatever is left."""
     with path.open("rb") as file:
         start = file.read(4096)

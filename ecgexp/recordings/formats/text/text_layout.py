@@ -12,7 +12,7 @@ from ecgexp.errors import EcgexpError
 from ecgexp.recordings import limits
 from ecgexp.recordings.code_pages import respelled
 from ecgexp.recordings.formats.text.decimals import has_decimal_commas, names_above, split_numbers
-from ecgexp.recordings.formats.text.exports import Header, Title, known_header
+from ecgexp.recordings.formats.text.exports import ExportHeader, Title, known_header
 from ecgexp.recordings.formats.text.splitting import REMARK, SEPARATORS, SPACES, split_line
 from ecgexp.recordings.formats.text.titles import column_kinds, find_titles
 from ecgexp.recordings.formats.text.values import NUMBER, is_value
@@ -43,7 +43,7 @@ class Column:
 
 
 @dataclass(frozen=True)
-class Layout:
+class TextLayout:
     separator: str | None
     """None for a single column."""
     preamble: list[str]
@@ -72,7 +72,7 @@ class Body(NamedTuple):
     """The columns that hold numbers or clock times."""
 
 
-def find_body(lines: list[str], header: Header | None = None) -> Body | None:
+def find_body(lines: list[str], header: ExportHeader | None = None) -> Body | None:
     """Find the rows of numbers in the first lines of a file. `header` is that of a known export."""
     lines = lines[:_HEAD_LINES]
     below = lines[header.lines :] if header else lines
@@ -87,7 +87,7 @@ def find_body(lines: list[str], header: Header | None = None) -> Body | None:
     return Body(separator, start, numeric) if numeric and start is not None else None
 
 
-def find_layout(head: str, path: Path) -> Layout:
+def find_layout(head: str, path: Path) -> TextLayout:
     """Work out the layout from the first lines of a file."""
     written = head.split("\n", _HEAD_LINES)[:_HEAD_LINES]
     lines = list(map(respelled, written))
@@ -116,21 +116,15 @@ def find_layout(head: str, path: Path) -> Layout:
         titles, exact = find_titles(lines[:start], separator, column_kinds(rows, width, numeric))
     titles += [("", None)] * (width - len(titles))
     limits.check_channels(path, len(titles))
-    if len(numeric) == 1 and not titles[only := min(numeric)][0]:
-        titles[only] = (stated_lead(lines[:start]), titles[only][1])
+    first = min(numeric)
+    if len(numeric) == 1 and not titles[first][0]:
+        titles[first] = (stated_lead(lines[:start]), titles[first][1])
     # Some devices give a time to the first row of each packet only.
     times = [index for index, (name, _) in enumerate(titles) if is_time(name)]
     sparse = {index for index in times if any(index < len(row) and is_value(row[index]) for row in rows)}
     columns = [Column(n, *title, n in numeric | sparse) for n, title in enumerate(titles)]
-    return Layout(
-        separator,
-        written[:start],
-        columns,
-        tuple(split),
-        export,
-        header.rate if header else None,
-        ragged=not exact,
-    )
+    rate = header.rate if header else None
+    return TextLayout(separator, written[:start], columns, tuple(split), export, rate, ragged=not exact)
 
 
 def _numeric(rows: list[list[str]]) -> set[int]:
@@ -146,7 +140,7 @@ def _joined(row: list[str], split: list[int]) -> list[str]:
     return [cell for n, cell in enumerate(cells) if n - 1 not in split]
 
 
-def _known_titles(header: Header, rows: list[list[str]], export: str, path: Path) -> list[Title]:
+def _known_titles(header: ExportHeader, rows: list[list[str]], export: str, path: Path) -> list[Title]:
     width = _usual([max((n + 1 for n, cell in enumerate(row) if is_value(cell)), default=0) for row in rows])
     before = width - len(header.titles)
     if not 0 <= before <= 2:  # A time and a date.
@@ -162,7 +156,7 @@ def _usual(widths: list[int]) -> int:
     return max(Counter(widths[::-1]).most_common(1), default=(0, 0))[0]
 
 
-def _separator(body: list[str], lines: list[str], header: Header | None) -> str | None:
+def _separator(body: list[str], lines: list[str], header: ExportHeader | None) -> str | None:
     def digits_read(separator: str | None) -> float:
         """In the usual line, so that figures in the preamble have no say."""
         rows = ("".join(filter(is_value, split_line(line, separator))) for line in body[-25:] or [""])

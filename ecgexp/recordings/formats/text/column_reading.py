@@ -13,13 +13,12 @@ from ecgexp.arrays import Floats, Mask
 from ecgexp.errors import EcgexpError
 from ecgexp.recordings import limits
 from ecgexp.recordings.formats.channel import Samples, Spool
-from ecgexp.recordings.formats.text.clock_times import ClockTimes
 from ecgexp.recordings.formats.text.column_choice import Clock
 from ecgexp.recordings.formats.text.decimals import lost_digits, with_zeros
-from ecgexp.recordings.formats.text.layout import Column
+from ecgexp.recordings.formats.text.sample_table import Block, SampleTable
 from ecgexp.recordings.formats.text.splitting import as_text, matches
-from ecgexp.recordings.formats.text.table import Block, Table
-from ecgexp.recordings.formats.text.values import MISSING, Numbers
+from ecgexp.recordings.formats.text.text_layout import Column
+from ecgexp.recordings.formats.text.values import MISSING, ClockTimes, Numbers
 from ecgexp.recordings.formats.text.vocabulary import is_remark
 from ecgexp.wording import counted
 
@@ -27,7 +26,7 @@ _NOTHING = f"^({MISSING}|)$"
 
 
 @dataclass(frozen=True)
-class Rows:
+class ColumnValues:
     values: Samples
     times: Floats
     """Empty without a clock; NaN for a row that has a value and no time."""
@@ -36,7 +35,7 @@ class Rows:
     """Whether rows of other streams were left out."""
 
 
-def read_rows(table: Table, column: Column, clock: Clock | None) -> Rows:
+def read_rows(table: SampleTable, column: Column, clock: Clock | None) -> ColumnValues:
     numbers = Numbers(table.path)
     read_values = _reader(numbers, table, column, is_time=False)
     if clock:
@@ -57,9 +56,8 @@ def read_rows(table: Table, column: Column, clock: Clock | None) -> Rows:
         if clock:
             time = read_times(block.cells[1])
             # A row with neither time nor value, or with a word for its time, is no sample, but for the first.
-            is_remark_row = (np.isnan(time) & np.isnan(value)) | _is_filled(
-                block.cells[1], np.isnan(time), r"^\pL"
-            )
+            has_word = _is_filled(block.cells[1], np.isnan(time), r"^\pL")
+            is_remark_row = (np.isnan(time) & np.isnan(value)) | has_word
             keep &= ~is_remark_row | (block.numbers == len(table.layout.preamble) + 1)
             times.frombytes(time[keep].view(np.uint8).data)
         is_word &= keep
@@ -90,7 +88,9 @@ def read_rows(table: Table, column: Column, clock: Clock | None) -> Rows:
     if read_values is not numbers or table.layout.split:
         notes.append("numbers that were split at their decimal comma are joined again")
     samples = Samples(length, lambda start, stop: values[start:stop])
-    return Rows(samples, _without_cut_times(np.frombuffer(times)[:length], samples), notes, others > 0)
+    return ColumnValues(
+        samples, _without_cut_times(np.frombuffer(times)[:length], samples), notes, others > 0
+    )
 
 
 def _one_ahead(blocks: Iterator[Block]) -> Iterator[Block]:
@@ -103,13 +103,15 @@ def _one_ahead(blocks: Iterator[Block]) -> Iterator[Block]:
             block = coming.result()
 
 
-def _reader(numbers: Numbers, table: Table, column: Column, is_time: bool) -> Callable[[pa.Array], Floats]:
+def _reader(
+    numbers: Numbers, table: SampleTable, column: Column, is_time: bool
+) -> Callable[[pa.Array], Floats]:
     """Return `numbers`, behind a step that puts zeros back if the column's fractions have lost them."""
     digits = lost_digits(table.head[column.index], is_time, table.path)
     return (lambda cells: numbers(with_zeros(cells, digits))) if digits else numbers
 
 
-def _other_streams(table: Table, column: Column, clock: Clock | None) -> list[int]:
+def _other_streams(table: SampleTable, column: Column, clock: Clock | None) -> list[int]:
     """Return the columns that are filled in rows of their own, such as a heart rate once a second."""
     others = [other for other in table.layout.columns if other not in (column, clock and clock.column)]
     indices = []
@@ -117,11 +119,8 @@ def _other_streams(table: Table, column: Column, clock: Clock | None) -> list[in
         for other in others:
             cells = table.head[other.index]
             filled = ~matches(cells, _NOTHING)
-            if (
-                filled[own].mean() < 0.5
-                and not matches(cells.filter(filled), r"^[A-Za-z]").any()
-                and not is_remark(other.name)
-            ):
+            holds_words = is_remark(other.name) or matches(cells.filter(filled), r"^[A-Za-z]").any()
+            if filled[own].mean() < 0.5 and not holds_words:
                 indices.append(other.index)
     return indices
 

@@ -46,11 +46,12 @@ def find_timing(times: Floats) -> Timing:
     if rows is None:
         rows = _scattered_stretches(times)
     far_back = -_WINDOW * (times[-1] - times[0]) / len(times)
-    if len(back := _rows_after(times, lambda steps: steps < far_back)):
+    back = _rows_after(times, lambda steps: steps < far_back)
+    if len(back):
         raise UnevenTimesError(f"jumps back at row {back[0] + 1:,}")
     timing = _fit(times, rows)
-    first_steps = np.diff(times[:_LOOKED_AT])
-    if timing.step < 0.999 * usual and (extra := _rows_between_steps(first_steps, usual)).size > 2:
+    extra = _rows_between_steps(np.diff(times[:_LOOKED_AT]), usual) if timing.step < 0.999 * usual else ()
+    if len(extra) > 2:
         raise UnevenTimesError(
             f"has rows between its even steps, first row {extra[0] + 1:,}, as if from a second stream"
         )
