@@ -84,7 +84,7 @@ def _labels(cells: Sequence[str], scheme: Scheme) -> tuple[Truth, Mask]:
     for row, cell in zip(truth, cells, strict=True):
         for label in split_labels(cell):
             row[outputs.get(label.casefold(), [])] = True
-    return truth, truth.any(axis=1) if scheme.needs_label else np.ones(len(cells), bool)
+    return truth, truth.sum(axis=1) > 0 if scheme.needs_label else np.ones(len(cells), bool)
 
 
 def _class(cells: Sequence[str], scheme: Scheme) -> tuple[Truth, Mask]:

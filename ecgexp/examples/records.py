@@ -28,7 +28,7 @@ from ecgexp.inference.classifier import Classifier, Description
 from ecgexp.inference.labelled import Labelled, signal_line, signal_summary
 from ecgexp.recordings.databases.database import Database
 from ecgexp.recordings.formats.reading import header_facts, open_recording, read_named_leads
-from ecgexp.recordings.formats.text.named_columns import named_rows
+from ecgexp.recordings.formats.text.named_columns import named_rows, plain_name
 from ecgexp.recordings.named_leads import named_leads
 from ecgexp.recordings.recording import Recording
 from ecgexp.wording import counted
@@ -208,7 +208,7 @@ def _row_of(path: Path, table: Path, encoding: str | None) -> dict[str, str]:
     rows, parts = _rows_by_record(table, encoding, file_state(table)), path.absolute().parts
     for start in range(len(parts)):
         ending = "/".join(parts[start:])
-        for name in map(_record_key, (ending, ending.removesuffix(path.suffix))):
+        for name in map(plain_name, (ending, ending.removesuffix(path.suffix))):
             if name in rows:
                 return rows[name]
     return {}
@@ -217,12 +217,7 @@ def _row_of(path: Path, table: Path, encoding: str | None) -> dict[str, str]:
 @lru_cache(maxsize=1)
 def _rows_by_record(table: Path, encoding: str | None, _state: object) -> dict[str, dict[str, str]]:
     rows = named_rows(table, ["record"], encoding).values()
-    return {_record_key(row["record"]): row for row in rows}
-
-
-def _record_key(name: str) -> str:
-    """A spreadsheet saves 00017 as 17."""
-    return str(int(name)) if name.isdecimal() else name.replace("\\", "/").casefold()
+    return {plain_name(row["record"].replace("\\", "/")): row for row in rows}
 
 
 def _crops(recording: Recording, description: Description) -> Crops:

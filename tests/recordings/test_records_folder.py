@@ -1,3 +1,4 @@
+import json
 import shutil
 
 import numpy as np
@@ -180,3 +181,26 @@ def test_cells_that_would_be_misread_are_named():
     for cell in ("AF, PVC", "AF|PVC", "['AF', 'PVC']"):
         with pytest.raises(EcgexpError, match="seems to be a list"):
             own_scheme("labels", ["AF", cell], "labels", by_content=False)
+
+
+def test_the_command_line_names_what_cannot_be_read_and_leaves_it_out_when_told(
+    folder, twelve, run_in_process, caplog
+):
+    rows = "".join(f"{','.join(map(str, row))}\n" for row in zip(*twelve.values(), strict=True))
+    (folder / "C3.csv").write_text(f"{','.join(twelve)}\n{rows}")
+    (folder / "00017.dat").write_bytes(b"cut")
+    with_table(folder, "record,labels\n17,норма\nB2,мерцание\nC3,норма", "cp1251")
+
+    def describe(*options, ok=True):
+        settings = [f"dataset.options.{option}" for option in ("encoding=cp1251", *options)]
+        return run_in_process(
+            "data", "describe", "records", "dataset.path=.", *settings, "--json", cwd=folder, ok=ok
+        )
+
+    refusal = describe(ok=False).stderr
+    assert "2 of 3 records cannot be used: 00017, C3" in refusal
+    assert "dataset.options.fs=HZ" in refusal
+    assert "dataset.options.unit=mV" in describe("fs=250", ok=False).stderr
+    done = describe("fs=250", "unit=uV", "skip_damaged=true")
+    assert "Left out, as they cannot be used: 00017." in caplog.text
+    assert json.loads(done.stdout)["counts"] == {"мерцание": 1, "норма": 1}

@@ -35,7 +35,7 @@ class PtbXl(WholeRecords, PublishedDatabase):
 
     def __init__(self, source: Source) -> None:
         super().__init__(source)
-        self._release, self._rate = str(source.options.get("release")), source.options.get("rate")
+        self._release, self._rate = str(source.options.get("release")), source.options.get("rate", 0)
         if self._release not in RELEASES:
             raise EcgexpError(
                 f"dataset.options.release={self._release} is not known. Choose {' or '.join(RELEASES)}."
