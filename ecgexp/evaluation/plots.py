@@ -14,8 +14,8 @@ from matplotlib.figure import Figure
 from matplotlib.ticker import MaxNLocator
 from sklearn.metrics import roc_curve
 
-from ecgexp.arrays import Indices
-from ecgexp.evaluation.calibration import Calibration
+from ecgexp.arrays import Floats, Indices, Mask
+from ecgexp.evaluation.calibration import calibration
 from ecgexp.evaluation.metrics import defined_mean, ratio, roc_auc
 from ecgexp.evaluation.predictions import Predictions
 
@@ -82,9 +82,9 @@ def label_scores_png(predictions: Predictions, title: str) -> bytes:
     """Draw each label's AUROC and average precision, commonest label first."""
     scores, counts = predictions.scores(), predictions.truth.sum(axis=0)
     order = np.argsort(-counts, kind="stable")
-    names, height = [predictions.target.names[number] for number in order], 2.4 + 0.17 * len(order)
-    figure = _figure(7.2, height, title)
-    axes = style(figure.add_axes((0.27, 0.5 / height, 0.69, 1 - 1.6 / height)))
+    names, height = [predictions.target.names[number] for number in order], max(2.4 + 0.17 * len(order), 6.0)
+    figure = _figure(6.4, height, title)
+    axes = style(figure.add_axes((0.25, 0.5 / height, 0.71, 1 - 1.6 / height)))
     for (measure, words), colour in zip(list(predictions.target.measures.items())[:2], COLOURS, strict=False):
         values = [scores[f"{measure}/{name}"] for name in names]
         label = f"{words}, macro {scores[f'macro_{measure}']:.3f}"
@@ -92,7 +92,7 @@ def label_scores_png(predictions: Predictions, title: str) -> bytes:
     ticks = [f"{plain(name[:18])} ({count:,})" for name, count in zip(names, counts[order], strict=True)]
     axes.set_yticks(range(len(names)), ticks)
     axes.set(xlim=(0, 1), ylim=(len(names) - 0.5, -0.5))
-    axes.legend(loc="lower left", bbox_to_anchor=(0, 1), ncols=2, frameon=False, fontsize=9, borderpad=0)
+    axes.legend(loc="lower right", bbox_to_anchor=(1, 1), ncols=2, frameon=False, fontsize=9, borderpad=0)
     return _png(figure)
 
 
@@ -100,16 +100,19 @@ def number_png(predictions: Predictions, title: str) -> bytes:
     truth, predicted, name = predictions.truth, predictions.predicted, plain(predictions.target.names[0])
     figure = _figure(6.4, 6.0, title)
     axes = style(figure.add_axes((0.12, 0.11, 0.83, 0.76)))
-    axes.axline((truth.mean(), truth.mean()), slope=1, color=INK, lw=1, linestyle="--")
-    error, opacity = predictions.scores()["mae"], float(np.clip(20 / np.sqrt(len(truth)), 0.1, 0.8))
-    label = f"mean absolute error {error:.3g}"
-    axes.plot(truth, predicted, ".", color=COLOURS[0], alpha=opacity, label=label)
-    axes.legend(loc="upper left", frameon=False)
+    # From corner to corner, so that answers which keep to the middle of the range are seen to.
+    ends = [truth.min(), truth.max()]
+    axes.plot(ends, ends, color=INK, lw=1, linestyle="--")
+    opacity = float(np.clip(20 / np.sqrt(len(truth)), 0.1, 0.8))
+    axes.plot(truth, predicted, ".", color=COLOURS[0], alpha=opacity)
+    error = f"Mean absolute error {predictions.scores()['mae']:.3g}"
+    axes.text(0.03, 0.96, error, color=INK, transform=axes.transAxes)
     _label(axes, f"True {name}", f"Predicted {name}", left=-0.09)
     return _png(figure)
 
 
-def calibration_png(bins: Calibration, title: str) -> bytes:
+def calibration_png(confidence: Floats, right: Mask, title: str) -> bytes:
+    bins = calibration(confidence, right)
     figure = _figure(6.4, 6.0, f"{title}\nExpected error {bins.error:.3f}")
     axes = style(figure.add_axes((0.12, 0.11, 0.83, 0.76)))
     axes.plot([0, 1], [0, 1], color=FAINT, linestyle="--")

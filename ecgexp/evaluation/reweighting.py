@@ -57,7 +57,12 @@ class Reweighted(PatientScores):
         return list(self.seeds[0](np.ones((self.patients, 1)), None))
 
     def estimates(self, needed: str | None = None) -> dict[str, Estimate]:
-        return {name: self._estimate(name, draws) for name, draws in self._draws(needed).items()}
+        found = {name: self._estimate(name, draws) for name, draws in self._draws(needed).items()}
+        for name, estimate in found.items():
+            # No weighting moves the F1 of a label that was never found, and yet it is not certain.
+            if "/" in name and estimate.low == estimate.high:
+                found[name] = Estimate(estimate.value, np.nan, np.nan)
+        return found
 
     def minus(self, other: Self, needed: str | None = None) -> dict[str, Estimate]:
         ours, theirs = self._draws(needed), other._draws(needed)

@@ -18,7 +18,7 @@ from ecgexp.passwords import hide_passwords
 from ecgexp.tracking.addresses import public_address
 from ecgexp.tracking.runs import Run
 from ecgexp.tracking.store import REGISTRY, Store, pages, unless_missing
-from ecgexp.tracking.tags import Tag
+from ecgexp.tracking.tags import Tag, metric_key
 
 if TYPE_CHECKING:
     from mlflow.entities.model_registry import RegisteredModel
@@ -218,7 +218,7 @@ def _scores(run: Run) -> dict[str, str]:
         for name in (run.objective, *run.class_scores):
             value = scored.metric(f"{part}/{name}") if scored else None
             if value is not None:
-                found[f"{part}/{name}"] = f"{value:.4f}"
+                found[metric_key(f"{part}/{name}")] = f"{value:.4f}"
     return found
 
 

@@ -10,11 +10,11 @@ import numpy as np
 from jinja2 import Environment, PackageLoader, StrictUndefined
 
 from ecgexp.dsp.quality import readable
+from ecgexp.examples.records import LabelledRecord
 from ecgexp.inference.labelled import Labelled, LabelledRecording
 from ecgexp.inference.labelled_beats import LabelledBeats
 from ecgexp.reports.overview import RATE_HEIGHT, WIDTH, Overview, beat_overview, overview
-from ecgexp.reports.paper import DRAWN_HZ, HEIGHT_MM, MM_PER_S, STRIP_S, on_paper, svg_path
-from ecgexp.reports.twelve_leads import record_section
+from ecgexp.reports.paper import HEIGHT_MM, MM_PER_S, STRIP_S, on_paper, sheet_of, stride_at, svg_path
 from ecgexp.wording import clock
 from ecgexp.writing import replacing
 
@@ -54,7 +54,11 @@ def review_section(labelled: Labelled, limit: int = STRIPS) -> dict[str, Any]:
     raise NotImplementedError
 
 
-review_section.register(record_section)
+@review_section.register
+def _all_leads(labelled: LabelledRecord, limit: int = STRIPS) -> dict[str, Any]:
+    sheet = sheet_of(labelled.recording)
+    shown = f"The first {sheet.seconds:.3g} s, at {sheet.scale}."
+    return {"name": labelled.recording.name, "facts": labelled.lines(), "shown": shown, "sheet": sheet}
 
 
 @review_section.register
@@ -106,7 +110,7 @@ def write_review(path: Path, sections: Sequence[dict[str, Any]], model: str, cav
 
 def _strip(labelled: LabelledRecording, start: int, stop: int) -> Strip:
     recording = labelled.recording
-    stride = max(int(recording.fs // DRAWN_HZ), 1)
+    stride = stride_at(recording.fs)
     values = recording.signal[start:stop][::stride].astype(np.float64)
     # A lead at its rail must not set the scale for the beats beside it.
     sound = values[readable(np.arange(start, stop, stride), labelled.unreadable)]

@@ -36,15 +36,14 @@ def subgroup_rows(predictions: Predictions, measure: str, noun: str) -> Rows:
 def _groups(column: pd.Series) -> dict[str, pd.Series]:
     """Mark each group's members. Numbers are divided into quarters, and rare words share a group."""
     stated = column.notna() & (column != "")
-    if column.dtype.kind == "f" and column.nunique() > _MOST_GROUPS:
+    counts = column[stated].value_counts().head(_MOST_GROUPS)
+    # Numbers of which a few make up nearly all are codes, such as those of sites.
+    if column.dtype.kind == "f" and counts.sum() < 0.8 * stated.sum():
         quarters = column.groupby(pd.qcut(column, 4, duplicates="drop"), observed=True)
         ranges = zip(quarters.min(), quarters.max(), strict=True)
         groups = {f"{low:g} to {high:g}": column.between(low, high) for low, high in ranges}
     else:
-        commonest = sorted(column[stated].value_counts().index[:_MOST_GROUPS])
-        groups = {
-            f"{cell:g}" if column.dtype.kind == "f" else str(cell): column == cell for cell in commonest
-        }
-        groups["(others)"] = stated & ~column.isin(commonest)
+        groups = {str(cell).removesuffix(".0"): column == cell for cell in sorted(counts.index)}
+        groups["(others)"] = stated & ~column.isin(counts.index)
     groups["(not stated)"] = ~stated
     return {name: members for name, members in groups.items() if members.any()}

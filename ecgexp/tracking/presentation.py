@@ -5,8 +5,7 @@ from collections.abc import Iterator
 from contextlib import contextmanager, suppress
 from dataclasses import dataclass
 
-from ecgexp.tracking.datasets import dataset_name
-from ecgexp.tracking.run_log import RunDeletedError, RunLog
+from ecgexp.tracking.run_log import RunDeletedError, RunLog, dataset_name
 from ecgexp.tracking.runs import Run, cv_scores, read_runs
 from ecgexp.tracking.store import Store
 from ecgexp.tracking.studies import TaskResults, tasks_of

@@ -1,18 +1,22 @@
 """One MLflow run, written in batches and through outages."""
 
+import json
 import tempfile
 import time
 from collections.abc import Callable, Iterator, Mapping
 from contextlib import contextmanager, suppress
 from pathlib import Path
+from typing import TYPE_CHECKING
 
 from ecgexp.errors import EcgexpError, explain, is_disk_full
 from ecgexp.passwords import hide_passwords
-from ecgexp.tracking.datasets import dataset_input, dataset_name
 from ecgexp.tracking.outages import OutageError, with_retries
 from ecgexp.tracking.provenance import provenance
 from ecgexp.tracking.store import Store, require_writable
-from ecgexp.tracking.tags import LOOK, State, Tag, metric_key
+from ecgexp.tracking.tags import LOOK, Role, State, Tag, metric_key
+
+if TYPE_CHECKING:
+    from mlflow.entities import DatasetInput
 
 _STATUS = {
     State.COMPLETE: "FINISHED",
@@ -21,7 +25,7 @@ _STATUS = {
     State.KILLED: "KILLED",
 }
 _FLUSH_S = 20
-_LONGEST_TEXT = 5000
+_LONGEST_TEXT, _LONGEST_DIGEST = 5000, 36  # The widths of MLflow's columns.
 
 
 class RunDeletedError(EcgexpError):
@@ -64,7 +68,7 @@ class RunLog:
         """Fill the UI's Dataset column, from the run's tags."""
         from mlflow.exceptions import MlflowException
 
-        inputs = [dataset_input(tags)]
+        inputs = [_dataset_input(tags)]
         try:
             self._send(lambda: self.store.client.log_inputs(self.id, inputs))
         except MlflowException:
@@ -162,6 +166,29 @@ def require_experiment(store: Store, experiment: str) -> None:
             "The experiment was deleted for good in MLflow. Run the same command to start anew."
         )
     require_writable(found)
+
+
+def dataset_name(tags: Mapping[str, str]) -> str:
+    """Return the databases that the run reads, such as `mitdb+svdb`."""
+    return "+".join(dict.fromkeys(text.partition(":")[0] for text in _records(tags))) or "recordings"
+
+
+def _dataset_input(tags: Mapping[str, str]) -> "DatasetInput":
+    """It is made from the run's tags, so that older runs can get one too."""
+    from mlflow.entities import Dataset, DatasetInput, InputTag
+
+    source = json.dumps({"tags": {"records": "; ".join(_records(tags))}})
+    dataset = Dataset(dataset_name(tags), tags[Tag.DATA][:_LONGEST_DIGEST], "code", source)
+    use = "evaluation" if tags.get(Tag.ROLE) == Role.EVALUATION else "training"
+    return DatasetInput(dataset, [InputTag("mlflow.data.context", use)])
+
+
+def _records(tags: Mapping[str, str]) -> list[str]:
+    try:
+        settings = json.loads(tags.get(Tag.TASK_SETTINGS, "{}"))
+    except ValueError:  # A tag that was too long has been cut short.
+        return []
+    return [text for key in ("dataset", "protocol.test_records") for text in settings.get(key) or []]
 
 
 def _texts(values: Mapping[str, str]) -> dict[str, str]:

@@ -12,7 +12,7 @@ from ecgexp.tracking.outages import with_retries
 from ecgexp.tracking.runs import Run
 from ecgexp.tracking.store import Store
 from ecgexp.tracking.studies import TaskResults
-from ecgexp.tracking.tags import BEST, SEARCH_BEST, SEARCH_SCORE, Tag
+from ecgexp.tracking.tags import BEST, SEARCH_BEST, SEARCH_SCORE, Tag, metric_key
 
 if TYPE_CHECKING:
     from mlflow.entities import Experiment
@@ -170,7 +170,7 @@ def _sized(kind: str, names: Iterable[str]) -> dict[str, int]:
 
 
 def _column(kind: str, name: str) -> str:
-    return f"{kind}.`{name}`"
+    return f"{kind}.`{metric_key(name) if kind == 'metrics' else name}`"
 
 
 def _unique(names: Iterable[str]) -> list[str]:

@@ -107,14 +107,13 @@ class OneClass(Target):
 
     def pictures(self, predictions: Predictions, remark: str) -> dict[str, bytes]:
         from ecgexp.evaluation import plots
-        from ecgexp.evaluation.calibration import calibration
 
         counts, confidence = self.confusion(predictions), predictions.outputs.max(axis=1)
-        bins = calibration(confidence, predictions.predicted == predictions.truth)
+        right = predictions.predicted == predictions.truth
         return {
             "Confusion matrix": plots.confusion_matrix_png(counts, self.names, f"Confusion matrix{remark}"),
             "ROC curves": plots.roc_png(predictions, f"ROC, each class against the rest{remark}"),
-            "Calibration": plots.calibration_png(bins, f"Calibration{remark}"),
+            "Calibration": plots.calibration_png(confidence, right, f"Calibration{remark}"),
         }
 
     def patient_rows(self, predictions: Predictions) -> list[list[str]]:

@@ -88,7 +88,9 @@ class SeveralLabels(WeightedTarget):
         measure = needed and needed.partition("/")[0].removeprefix("macro_")
         labels = []
         for positive, score, called in zip(truth.T, outputs.T, self.decisions(outputs).T, strict=True):
-            label = {} if measure in _AT_THRESHOLD else _ranking_scores(positive, score, patient, weights)
+            label = {}
+            if measure not in _AT_THRESHOLD:
+                label |= _ranking_scores(positive, score, patient, weights, measure)
             if measure not in _RANKING:
                 label |= _threshold_scores(positive, called, patient, weights)
             labels.append(label)
@@ -112,6 +114,14 @@ class SeveralLabels(WeightedTarget):
 
     def columns(self, outputs: Floats) -> Columns:
         return {"labels": self._joined(self.decisions(outputs)), **self._probabilities(outputs)}
+
+    def findings(self, outputs: Floats) -> dict[str, str]:
+        """A rare label is given from a low probability, which would puzzle without its threshold."""
+        found = super().findings(outputs)
+        for name, threshold in zip(self.names, self.thresholds, strict=False):
+            if name in found:
+                found[name] += f" (threshold {threshold:.2f})"
+        return found
 
     def purpose(self, examples: str) -> str:
         return f"gives {examples} any of the labels {listed(self.names, 12)}"
@@ -150,13 +160,12 @@ class SeveralLabels(WeightedTarget):
 
     def pictures(self, predictions: Predictions, remark: str) -> dict[str, bytes]:
         from ecgexp.evaluation import plots
-        from ecgexp.evaluation.calibration import calibration
 
-        bins = calibration(predictions.outputs.ravel(), predictions.truth.ravel())
+        outputs, truth = predictions.outputs.ravel(), predictions.truth.ravel()
         return {
             "Scores by label": plots.label_scores_png(predictions, f"Scores by label{remark}"),
             "ROC curves": plots.roc_png(predictions, f"ROC{remark}"),
-            "Calibration": plots.calibration_png(bins, f"Calibration, all labels together{remark}"),
+            "Calibration": plots.calibration_png(outputs, truth, f"Calibration, all labels together{remark}"),
         }
 
     def _joined(self, masks: Mask) -> Strings:
@@ -164,13 +173,16 @@ class SeveralLabels(WeightedTarget):
         return np.array([SEPARATOR.join(names[mask]) for mask in masks], dtype=str)
 
 
-def _ranking_scores(positive: Mask, score: Floats, patient: Indices, weights: Floats) -> dict[str, Floats]:
+def _ranking_scores(
+    positive: Mask, score: Floats, patient: Indices, weights: Floats, needed: str | None
+) -> dict[str, Floats]:
     """Return AUROC and average precision as scikit-learn defines them, for many sets of weights at once.
 
     Only the positives' scores are thresholds that matter, so the negatives between two are summed first.
     """
+    measures = [needed] if needed in _RANKING else _RANKING
     if np.isnan(score).any():
-        return dict.fromkeys(_RANKING, np.full(weights.shape[1], np.nan))
+        return dict.fromkeys(measures, np.full(weights.shape[1], np.nan))
     levels = np.unique(score[positive])
     # For each level: the negatives just below it, those that tie with it, and its positives.
     places = np.searchsorted(levels, score)
@@ -178,13 +190,15 @@ def _ranking_scores(positive: Mask, score: Floats, patient: Indices, weights: Fl
     sums = _sums(3 * places + tied + positive, 3 * len(levels) + 1, patient, weights)
     below, ties, hits = sums[:-1:3], sums[1::3], sums[2::3]
     lower = np.cumsum(below + ties, axis=0) - ties
-    negatives, positives = (below + ties).sum(axis=0) + sums[-1], hits.sum(axis=0)
-    found = np.cumsum(hits[::-1], axis=0)[::-1]
-    precision = np.nan_to_num(ratio(found, found + negatives - lower))
-    return {
-        "roc_auc": ratio((hits * (lower + ties / 2)).sum(axis=0), positives * negatives),
-        "average_precision": ratio((hits * precision).sum(axis=0), positives * (negatives > 0)),
-    }
+    negatives, positives = below.sum(axis=0) + ties.sum(axis=0) + sums[-1], hits.sum(axis=0)
+    scores = {}
+    if "roc_auc" in measures:
+        scores["roc_auc"] = ratio((hits * (lower + ties / 2)).sum(axis=0), positives * negatives)
+    if "average_precision" in measures:
+        found = np.cumsum(hits[::-1], axis=0)[::-1]
+        precision = np.nan_to_num(ratio(found, found + negatives - lower))
+        scores["average_precision"] = ratio((hits * precision).sum(axis=0), positives * (negatives > 0))
+    return scores
 
 
 def _threshold_scores(positive: Mask, called: Mask, patient: Indices, weights: Floats) -> dict[str, Floats]:
