@@ -2,11 +2,14 @@
 
 import json
 
+import numpy as np
 import pytest
 
 from ecgexp.cli.main import dispatch
+from ecgexp.registry.head_to_head import Candidate, HeldOut
+from ecgexp.tracking.presentation import present
 from ecgexp.tracking.store import Store
-from ecgexp.tracking.studies import read_study
+from ecgexp.tracking.studies import find_result, find_study
 
 pytestmark = pytest.mark.long
 
@@ -14,7 +17,7 @@ COHORT = "dataset=simulated_records dataset.options.patients=60 protocol.folds=2
 MODEL = "model=linear model.context=[rhythm] trainer.epochs=8 trainer.batch_size=8"
 RUNS = [
     "name=labels trainer.lr=0.05",
-    "name=other_split trainer.lr=1e-9 protocol.test_size=0.6 protocol.seed=1",
+    "name=other_split protocol.test_size=0.6 protocol.seed=1",
     "name=age dataset.target=age trainer.lr=1e-9",
     "name=age dataset.target=age trainer.lr=0.05",
 ]
@@ -40,7 +43,8 @@ def test_the_smallest_error_leads_the_report_and_mlflows_view_and_holds_the_gate
     assert best["value"] < worst["value"]
     monkeypatch.chdir(folder)
     store = Store.open()
-    experiment = store.find_experiment(read_study(store, "age")[0].example.experiment)
+    present(store, find_study(store, "age").experiment_id)
+    experiment = find_study(store, "age")
     assert json.loads(json.loads(experiment.tags["mlflow.sharedViewState.ecgexp"])["state"])["orderByAsc"]
 
     run("promote age --as years --floor mae=50")
@@ -57,8 +61,13 @@ def test_a_report_of_labels_has_subgroups_and_speaks_of_records(run, folder):
     assert " beat" not in printed + page
 
 
-def test_the_gate_scores_records_anew_when_the_test_sets_differ(run):
-    run("promote other_split --as diagnoses")
-    printed = run("promote labels --as diagnoses").stdout
-    assert "whom neither was trained on" in printed
-    assert "diagnoses/2 is now champion" in printed
+def test_the_gate_scores_records_anew_when_the_test_sets_differ(folder, monkeypatch):
+    monkeypatch.chdir(folder)
+    runs = [find_result(Store.open(), name) for name in ("labels", "other_split")]
+    rescored = HeldOut.between(*map(Candidate, runs)).predictions()
+    for run, predictions in zip(runs, rescored, strict=True):
+        logged = run.predictions("test")
+        shared = logged.take(np.isin(logged.patients, predictions.patients))
+        assert 1 < len(shared) < len(logged)
+        assert predictions.target == logged.target
+        assert predictions.outputs == pytest.approx(shared.outputs, abs=1e-4)
