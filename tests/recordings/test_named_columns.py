@@ -29,6 +29,12 @@ def test_columns_stay_text_in_any_layout(saved, text):
     ]
 
 
+def test_a_quoted_cell_may_have_several_lines(saved):
+    rows = named_rows(saved('record,note\na,"seen\n""twice"" today"\nb,5" tall\nc,Mu\u0308ller'), ["record"])
+    notes = {line: row["note"] for line, row in rows.items()}
+    assert notes == {2: 'seen "twice" today', 4: '5" tall', 5: "M\u00fcller"}
+
+
 def test_rows_know_their_lines(saved):
     assert list(named_rows(saved("Cohort\nrecord\na\n\nb\n"), ["record"])) == [3, 5]
 

@@ -16,7 +16,7 @@ def named_rows(path: Path, required: Sequence[str], encoding: str | None = None)
 
     Each goes by its line in the file, from 1, and its cells by their columns' names in lower case.
     """
-    lines = read_lines(path, encoding)
+    lines = _unwrapped([unicodedata.normalize("NFC", line) for line in read_lines(path, encoding)])
     wanted = {name.casefold() for name in required}
     rows = rows_from(lines, lambda cells: wanted <= {cell.casefold() for cell in cells})
     if not rows:
@@ -41,6 +41,20 @@ def named_rows(path: Path, required: Sequence[str], encoding: str | None = None)
             )
         table[line] = {name: cell for name, cell in zip(names, cells, strict=False) if name}
     return table
+
+
+def _unwrapped(lines: list[str]) -> list[str]:
+    """Join the lines of a quoted cell, as a spreadsheet saves a comment. Empty lines keep the numbering."""
+    opened = None
+    for number, line in enumerate(lines):
+        if line.count('"') % 2 == 0:
+            continue
+        if opened is not None and re.match(r'([^"]|"")*"([\t;|,]|$)', line):
+            lines[opened : number + 1] = [" ".join(lines[opened : number + 1]), *[""] * (number - opened)]
+            opened = None
+        elif re.search(r'(^|[\t;|,])"', line):
+            opened = number
+    return lines
 
 
 def plain_name(text: str) -> str:
