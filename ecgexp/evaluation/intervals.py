@@ -63,7 +63,7 @@ class Support:
     @classmethod
     def of(cls, counts: Indices, everywhere: bool) -> "Support":
         """`counts` says how many examples of the class each patient has."""
-        effective = np.nan_to_num(ratio(counts.sum(), _typical_beats(counts)))
+        effective = np.nan_to_num(ratio(counts.sum(), _typical_count(counts)))
         return cls(int(counts.sum()), int(np.count_nonzero(counts)), float(effective), bool(everywhere))
 
     @property
@@ -83,7 +83,7 @@ def resample(matrices: Floats | Indices, scorer: Scorer) -> dict[str, Estimate]:
     """Estimate the scores of pooled `matrices`, which hold one confusion matrix per patient."""
     rng = np.random.default_rng(0)
     beats = matrices.sum(axis=2)
-    typical = _typical_beats(beats)
+    typical = _typical_count(beats)
     # A class that is rare in the sample may be common in the next patient, as S is in MIT-BIH's record 232.
     size = np.maximum(typical, np.sqrt(typical * beats.sum() / len(beats)))
     unseen = size * _unseen_weights(beats, _UNSEEN_WEIGHT, rng)
@@ -106,7 +106,7 @@ def resample_pair(first: Floats | Indices, second: Floats | Indices, scorer: Sco
     beats = first.sum(axis=2)
     # Models that agree on every patient give no reason to imagine one on whom they are opposites.
     weight = 0 if np.array_equal(first, second) else _UNSEEN_PAIRED_WEIGHT
-    unseen = _typical_beats(beats) * _unseen_weights(beats, weight, rng)
+    unseen = _typical_count(beats) * _unseen_weights(beats, weight, rng)
     draws = _reweighted(np.stack([first, second], axis=1, dtype=float), rng)
     first_worst, first_best = _extremes(draws[:, 0], first, unseen)
     second_worst, second_best = _extremes(draws[:, 1], second, unseen)
@@ -114,13 +114,13 @@ def resample_pair(first: Floats | Indices, second: Floats | Indices, scorer: Sco
     return _limits(observed, subtract(first_worst, second_best), subtract(first_best, second_worst))
 
 
-def _typical_beats(beats: Floats | Indices) -> Floats:
-    """For each class, how many of its beats the patient of an average beat has; 0 if there is none."""
+def _typical_count(beats: Floats | Indices) -> Floats:
+    """For each class, how many of its examples the patient of an average one has; 0 if there is none."""
     return np.nan_to_num(ratio(np.square(beats, dtype=float).sum(axis=0), beats.sum(axis=0)))
 
 
 def _unseen_weights(beats: Floats | Indices, weight: float, rng: np.random.Generator) -> Floats:
-    shape = weight * np.nan_to_num(ratio(_typical_beats(beats), beats.sum(axis=0)))
+    shape = weight * np.nan_to_num(ratio(_typical_count(beats), beats.sum(axis=0)))
     return rng.gamma(shape, size=(_DRAWS, len(shape)))
 
 
@@ -146,6 +146,5 @@ def _limits(
     values = np.array(list(observed.values()))
     low = np.minimum(values, np.quantile(list(worst.values()), 0.025, axis=1))
     high = np.maximum(values, np.quantile(list(best.values()), 0.975, axis=1))
-    return {
-        name: Estimate(float(values[i]), float(low[i]), float(high[i])) for i, name in enumerate(observed)
-    }
+    rows = np.column_stack([values, low, high]).tolist()
+    return {name: Estimate(*row) for name, row in zip(observed, rows, strict=True)}

@@ -254,8 +254,9 @@ class Predictions:
     def support(self) -> dict[str, Support]:
         """Return how much evidence there is for each output."""
         patient, present = self.numbered_patients()[1], self.target.present(self.truth)
+        has_average = bool(self.target.output_scores(self.target.names))
         return {
-            name: Support.of(np.bincount(patient[column]), everywhere=column.all() and len(present.T) > 1)
+            name: Support.of(np.bincount(patient[column]), everywhere=has_average and column.all())
             for name, column in zip(self.target.names, present.T, strict=True)
         }
 

@@ -145,9 +145,8 @@ class HeldOut:
             lead = owner.test_lead or data.lead or next(iter(owner.description.preparation.leads), None)
             # Loading a classifier also makes the detector and the features that it carries importable.
             positions = owner.classifier.description.positions
-            reading = Reading(
-                lead, positions, classifier.description.preparation, classifier.stages.get(RHYTHM)
-            )
+            preparation = classifier.description.preparation
+            reading = Reading(lead, positions, preparation, classifier.stages.get(RHYTHM))
             examples = kind_of(terms).load(selections, reading, terms.scheme)
             # A table is one record, which also holds the beats that were learned from.
             rows = np.flatnonzero(examples.table["patient"].isin(wanted["patient"]))

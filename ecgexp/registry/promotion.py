@@ -108,6 +108,5 @@ def _look(held_out: HeldOut, champion: Version) -> Comparison:
 
 def _attach_card(run: Run, version: Version, card: str) -> None:
     RunLog(run.store, run.id).attach({version.card_artifact: card.encode()})
-    run.store.registry_client.update_model_version(
-        version.name, str(version.number), card[:_LONGEST_DESCRIPTION]
-    )
+    description = card[:_LONGEST_DESCRIPTION]
+    run.store.registry_client.update_model_version(version.name, str(version.number), description)

@@ -28,7 +28,7 @@ DECISION = "ecgexp.gate"
 """A version's tag. It is written last, so a version without it is one whose promotion was interrupted."""
 _FORMER = "ecgexp.former_champions"
 """A registered model's tag. JSON: version numbers, the latest last."""
-_CROWNED = "ecgexp.last_crowned"
+_LAST_PROMOTED = "ecgexp.last_crowned"
 """A registered model's tag: the version that ecgexp last made champion."""
 _INHERITED = (Tag.SIMULATED, Tag.PATIENTS, Tag.PROTOCOL, Tag.LEAKS, Tag.VERSION)
 _NAME = r"\w[\w.-]{0,199}"
@@ -183,7 +183,7 @@ def make_champion(store: Store, version: Version) -> None:
     current, former = champion_of(known), _former(store, known)
     if current and current.number != version.number:
         former.append(current.number)
-    _crown(store, version, former)
+    _set_champion(store, version, former)
 
 
 def roll_back(store: Store, name: str) -> tuple[Version, Version | None]:
@@ -197,7 +197,7 @@ def roll_back(store: Store, name: str) -> tuple[Version, Version | None]:
             if restored is None:
                 continue  # It has been deleted, or is champion already.
             if restored.has_files(store):
-                _crown(store, restored, former)
+                _set_champion(store, restored, former)
                 return restored, current
             log.warning("Passing over %s, whose files have been deleted.", restored)
         raise EcgexpError(f"{name} has no earlier champion. `ecgexp models {name}` lists its versions.")
@@ -222,11 +222,11 @@ def _scores(run: Run) -> dict[str, str]:
     return found
 
 
-def _crown(store: Store, version: Version, former: list[int]) -> None:
+def _set_champion(store: Store, version: Version, former: list[int]) -> None:
     client = store.registry_client
     client.set_registered_model_alias(version.name, CHAMPION, str(version.number))
     client.set_registered_model_tag(version.name, _FORMER, json.dumps(former[-500:]))
-    client.set_registered_model_tag(version.name, _CROWNED, str(version.number))
+    client.set_registered_model_tag(version.name, _LAST_PROMOTED, str(version.number))
     if CHALLENGER in version.aliases:
         client.delete_registered_model_alias(version.name, CHALLENGER)
 
@@ -235,11 +235,11 @@ def _former(store: Store, known: list[Version]) -> list[int]:
     """Return the champions before the present one, the latest last, though the alias was moved by hand."""
     tags, current = store.registry_client.get_registered_model(known[0].name).tags, champion_of(known)
     former: list[int] = json.loads(tags.get(_FORMER, "[]"))
-    if _CROWNED in tags:
-        crowned = [int(tags[_CROWNED])]
+    if _LAST_PROMOTED in tags:
+        promoted = [int(tags[_LAST_PROMOTED])]
     else:
         # Release 0.1.0 did not note it: it is one that became champion and has not been replaced.
         winners = [old for old in known if old.tags.get(DECISION, Decision.REFUSED) != Decision.REFUSED]
         standing = [winner for winner in winners if winner.number not in former]
-        crowned = [] if current in standing else [winner.number for winner in standing[-1:]]
-    return former + [number for number in crowned if current is None or number != current.number]
+        promoted = [] if current in standing else [winner.number for winner in standing[-1:]]
+    return former + [number for number in promoted if current is None or number != current.number]

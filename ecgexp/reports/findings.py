@@ -75,12 +75,8 @@ class Findings:
         if trial is None or trial.state not in (State.COMPLETE, State.PRUNED):
             return None
         kept, members = trial.state == State.COMPLETE, json.loads(trial.tags[Tag.MEMBERS])
-        return {
-            "trial": trial.number,
-            "kept": kept,
-            "members": members,
-            **json.loads(trial.tags[Tag.ENSEMBLE]),
-        }
+        gains = json.loads(trial.tags[Tag.ENSEMBLE])
+        return {"trial": trial.number, "kept": kept, "members": members, **gains}
 
     @cached_property
     def baselines(self) -> dict[str, float | None]:
@@ -166,9 +162,8 @@ class Findings:
         if found is None:
             return None
         if found["gain"] is None:
-            return (
-                "There is no ensemble: it takes two patients, and a second trial with the best one's inputs."
-            )
+            needs = "two patients, and a second trial with the best one's inputs"
+            return f"There is no ensemble: it takes {needs}."
         members = ", ".join(f"{member['trial']} ({member['weight']:.2f})" for member in found["members"])
         gain = f"{phrases.signed(found['gain'])} over choosing one trial, on patients left out of the choice"
         if found["kept"]:

@@ -30,13 +30,12 @@ def model_card(promotion: Promotion) -> str:
         "Research software, not a medical device."
     )
     trained = f"{phrases.data(run)}. {kind.training_note(description)}"
-    credits = [
-        credit or f"{name}: no credit or licence was given." for name, credit in phrases.credits(run).items()
-    ]
+    credits = phrases.credits(run)
+    sources = [credit or f"{name}: no credit or licence was given." for name, credit in credits.items()]
     folds = run.task_settings["protocol.folds"]
     protocol = f"{run.tags[Tag.PROTOCOL]}, with {counted(folds, 'fold') if folds else 'no folds'}."
     sections = {
-        "Data": _bullets([trained, *credits]),
+        "Data": _bullets([trained, *sources]),
         "Protocol": _bullets([f"{protocol} {phrases.sides(run)}"]),
         "Scores": "\n".join(map(_scores, scored)) or "It has not been scored.\n",
         "Limits": _bullets(_limits(promotion, scored)),

@@ -41,13 +41,12 @@ def overview(labelled: LabelledRecording) -> Overview:
     heights = np.rint(RATE_HEIGHT * (1 - rates.clip(max=top) / top)).astype(int)
     dots = np.unique(np.column_stack([beats[1:][whole] * WIDTH // length, heights]), axis=0)
     step = next((step for step in _STEPS_S if length / fs / step <= 10), round(length / fs / 10))
+    times = range(0, int(length / fs) + 1, step)
     unreadable = np.array([stretch[:2] for stretch in labelled.unreadable], np.int64).reshape(-1, 2)
     return Overview(
         rates="".join(f"M{x} {y}h0" for x, y in dots.tolist()),
         rate_ticks=[(RATE_HEIGHT * (1 - rate / top), rate) for rate in range(50, top + 1, 50)],
-        time_ticks=[
-            (at * fs / length * WIDTH, clock(at)[:-2]) for at in range(0, int(length / fs) + 1, step)
-        ],
+        time_ticks=[(time * fs / length * WIDTH, clock(time)[:-2]) for time in times],
         unreadable=_bands(unreadable, fs, length),
     )
 

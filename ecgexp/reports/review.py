@@ -65,9 +65,8 @@ def _all_leads(labelled: LabelledRecord, limit: int = STRIPS) -> dict[str, Any]:
 def _first_strips(labelled: LabelledRecording, limit: int = STRIPS) -> dict[str, Any]:
     fs, length = labelled.recording.fs, len(labelled.recording.signal)
     width = round(STRIP_S * fs)
-    strips = [
-        _strip(labelled, start, min(start + width, length)) for start in range(0, length, width)[:limit]
-    ]
+    starts = range(0, length, width)[:limit]
+    strips = [_strip(labelled, start, min(start + width, length)) for start in starts]
     shown = f"The first {clock(min(len(strips) * width, length) / fs)}."
     return _section(labelled, overview(labelled), shown, strips)
 
@@ -133,9 +132,8 @@ def _marked_strip(labelled: LabelledBeats, start: int, stop: int, doubt: int) ->
         odds = ", ".join(f"{scheme.names[index]} {row[index]:.2f}" for index in np.argsort(-row)[:3])
         marks[beat] = Mark(x, label, float(row.max()), f"Sample {sample}: {odds}", label == scheme.normal)
     episodes = _visible(labelled.episodes.tolist(), start, stop, fs)
-    return replace(
-        _strip(labelled, start, stop), marks=[*marks.values()], doubt=marks[doubt], episodes=episodes
-    )
+    strip = _strip(labelled, start, stop)
+    return replace(strip, marks=[*marks.values()], doubt=marks[doubt], episodes=episodes)
 
 
 def _visible(spans: Sequence[Sequence[Any]], start: int, stop: int, fs: float) -> list[Any]:

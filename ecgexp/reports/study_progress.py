@@ -43,9 +43,8 @@ class StudyProgress(Display):
             status.is_open if self._plan.search.refit else status.history.refitting for status in statuses
         )
         left = total - finished - trials_done + refit * (refits - refits_done)
-        heading = (
-            f"{self._plan.name}: {finished}/{total} trials, {time_left(self._seconds(left, bool(lines)))}"
-        )
+        remaining = time_left(self._seconds(left, bool(lines)))
+        heading = f"{self._plan.name}: {finished}/{total} trials, {remaining}"
         done = (finished + trials_done) / max(total, 1)
         minutes = self._plan.search.total_minutes
         if minutes:

@@ -62,9 +62,8 @@ def leaks(recipe: Recipe, task: Task) -> list[str]:
     if task.shared_patients:
         found.append(f"{_shared(task)} on both sides of the split")
     if task.known_patients:
-        found.append(
-            f"a start that has seen {len(task.known_patients)} of the scored patients before the split"
-        )
+        seen = len(task.known_patients)
+        found.append(f"a start that has seen {seen} of the scored patients before the split")
     return found
 
 

@@ -48,12 +48,11 @@ class RunLog:
         from mlflow.exceptions import MlflowException
 
         texts = _texts({**provenance(), **tags, Tag.STATE: State.RUNNING})
+        name = hide_passwords(name)[:240]
         if Tag.DATA in tags:
             texts[Tag.DATASET.value] = dataset_name(tags)
         try:
-            run = with_retries(
-                lambda: store.client.create_run(experiment, tags=texts, run_name=hide_passwords(name)[:240])
-            )
+            run = with_retries(lambda: store.client.create_run(experiment, tags=texts, run_name=name))
         except MlflowException:
             require_experiment(store, experiment)
             raise
@@ -101,7 +100,7 @@ class RunLog:
         now = int(time.time() * 1000)
         points = [*self._points, *((key, float(value), now, 0) for key, value in metrics.items())]
         batch = (
-            [Metric(metric_key(name), *rest) for name, *rest in points],
+            [Metric(metric_key(name), value, when, step) for name, value, when, step in points],
             [Param(*item) for item in _texts(params).items()],
             [RunTag(*item) for item in _texts(tags).items()],
         )

@@ -49,9 +49,8 @@ class Run:
 
     @classmethod
     def of(cls, store: Store, run: "MlflowRun") -> "Run":
-        return cls.from_values(
-            store, run.info.experiment_id, run.info.run_id, run.data.tags, run.data.metrics
-        )
+        info, data = run.info, run.data
+        return cls.from_values(store, info.experiment_id, info.run_id, data.tags, data.metrics)
 
     @classmethod
     def from_values(

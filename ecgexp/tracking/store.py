@@ -182,13 +182,11 @@ class Store:
 
         view = ViewType.ACTIVE_ONLY if experiment and not deleted else ViewType.ALL
         ids = [experiment] if experiment else [found.experiment_id for found in self.experiments()]
+        order = ["attributes.start_time"]  # So that a run which starts meanwhile shifts no page.
         runs: dict[str, Run] = {}
         for start in range(0, len(ids), _EXPERIMENTS_AT_ONCE):
             some = ids[start : start + _EXPERIMENTS_AT_ONCE]
-            # Oldest first, so that a run which starts meanwhile shifts no page.
-            search = partial(
-                self.client.search_runs, some, condition, view, order_by=["attributes.start_time"]
-            )
+            search = partial(self.client.search_runs, some, condition, view, order_by=order)
             runs |= {run.info.run_id: run for run in pages(search)}
         return sorted(runs.values(), key=lambda run: run.info.start_time)
 

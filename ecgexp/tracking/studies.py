@@ -97,10 +97,8 @@ def tasks_of(study: str, runs: list[Run]) -> list[TaskResults]:
     for run in trials or singles:
         groups.setdefault(run.tags.get(Tag.TASK, ""), []).append(run)
     if singles and not trials:
-        store, experiment = singles[0].store, singles[0].experiment
-        settings = {
-            run.info.run_id: run.data.params for run in store.runs(experiment, {Tag.ROLE: Role.SINGLE})
-        }
+        logged = singles[0].store.runs(singles[0].experiment, {Tag.ROLE: Role.SINGLE})
+        settings = {run.info.run_id: run.data.params for run in logged}
         groups = {key: _as_trials(members, settings) for key, members in groups.items()}
     labels = _labels([members[0] for members in groups.values()])
     return [

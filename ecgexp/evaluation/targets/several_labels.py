@@ -88,14 +88,15 @@ class SeveralLabels(WeightedTarget):
         measure = needed and needed.partition("/")[0].removeprefix("macro_")
         labels = []
         for positive, score, called in zip(truth.T, outputs.T, self.decisions(outputs).T, strict=True):
-            label = {}
+            label: dict[str, Floats] = {}
             if measure not in _AT_THRESHOLD:
                 label |= _ranking_scores(positive, score, patient, weights, measure)
             if measure not in _RANKING:
                 label |= _threshold_scores(positive, called, patient, weights)
             labels.append(label)
         found = {name: np.column_stack([label[name] for label in labels]) for name in labels[0]}
-        scored, scores = np.isin(self.names, self.scored), {}
+        scored = np.isin(self.names, self.scored)
+        scores: dict[str, Floats] = {}
         for name, values in found.items():
             scores |= by_class(name, values, self.names, scored)
         if measure not in _RANKING:
