@@ -13,7 +13,7 @@ from numpy.typing import ArrayLike
 
 from ecgexp.arrays import Floats
 from ecgexp.beats.channels import read_leads
-from ecgexp.config.records import record_path
+from ecgexp.config.record_names import record_path
 from ecgexp.dsp.guesses import check_guesses
 from ecgexp.errors import EcgexpError
 from ecgexp.examples.example_kinds import kind_of

@@ -79,7 +79,7 @@ def configure(parser: argparse.ArgumentParser) -> None:
 
 
 def run(arguments: argparse.Namespace) -> int:
-    from ecgexp.config.records import record_path
+    from ecgexp.config.record_names import record_path
     from ecgexp.examples.example_kinds import kind_of
     from ecgexp.examples.kind import FileOptions
     from ecgexp.experiments.output_files import plan

@@ -237,7 +237,7 @@ def complete(config: Config) -> Config:
         if name != dataset["name"]
     }
     if config["search"]["objective"] == "auto":
-        config["search"]["objective"] = TARGETS.get(scheme.get("predicts"), OneClass).headline[0]
+        config["search"]["objective"] = TARGETS.get(scheme.get("predicts", ""), OneClass).headline[0]
     return {**config, "definitions": {"scheme": scheme, "datasets": others}}
 
 

@@ -107,7 +107,7 @@ class Trial:
 
 
 @dataclass(frozen=True)
-class Refit:
+class RefitAttempt:
     """An attempt at refitting a winner. The fields are stored under these names."""
 
     source: str
@@ -120,7 +120,7 @@ class Refit:
     heartbeat: Heartbeat | None = None
 
 
-Job = Trial | Refit
+Job = Trial | RefitAttempt
 
 
 @dataclass(frozen=True)
@@ -142,7 +142,7 @@ class History:
     """The id of the command that reads it. Some of what earlier ones gave up is worth another try."""
     trials: Sequence[Trial] = ()
     """By number."""
-    refit: Refit | None = None
+    refit: RefitAttempt | None = None
     """The latest."""
     deleted: frozenset[str] = frozenset()
     """The ids of complete trials' runs that have been deleted in MLflow."""

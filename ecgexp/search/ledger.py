@@ -13,12 +13,24 @@ from optuna.exceptions import UpdateFinishedTrialError
 from optuna.trial import FrozenTrial, TrialState
 
 from ecgexp.evaluation.winner import oriented
-from ecgexp.search.history import Cost, Ending, Heartbeat, History, Job, Kind, Owner, Refit, Status, Trial
+from ecgexp.search.follow_ups import FollowUp, Proposal, Rules
+from ecgexp.search.history import (
+    Cost,
+    Ending,
+    Heartbeat,
+    History,
+    Job,
+    Kind,
+    Owner,
+    RefitAttempt,
+    Status,
+    Trial,
+)
 from ecgexp.search.older_studies import with_later_attributes
 from ecgexp.search.optuna_db import Storage
 from ecgexp.search.plan import Plan
 from ecgexp.search.sampling import next_point
-from ecgexp.search.schedule import Explore, FollowUp, Proposal, RefitWinner, Rules, Step, Stop, next_step
+from ecgexp.search.schedule import Explore, RefitWinner, Step, Stop, next_step
 from ecgexp.search.space import as_stored, point_key
 from ecgexp.search.task_ids import TaskPlan
 from ecgexp.tracking.outages import with_retries
@@ -91,7 +103,7 @@ class Ledger:
     def history(self) -> History:
         notes, refit = self.notes(), None
         if "refit" in notes:
-            refit = Refit(**notes["refit"] | {"heartbeat": notes.get("refit_pulse")})
+            refit = RefitAttempt(**notes["refit"] | {"heartbeat": notes.get("refit_pulse")})
         return History(self.command.id, self._trials(), refit, frozenset(notes.get("deleted", [])))
 
     def status(self) -> TaskStatus:
@@ -113,7 +125,7 @@ class Ledger:
             case RefitWinner(winner):
                 earlier = history.refit
                 deaths = earlier.deaths if earlier and earlier.source == winner.run_id else 0
-                refit = Refit(winner.run_id, owner, deaths=deaths)
+                refit = RefitAttempt(winner.run_id, owner, deaths=deaths)
                 self.set_refit(refit)
                 return refit
         return None
@@ -156,7 +168,7 @@ class Ledger:
     def set_note(self, key: str, value: Any) -> None:
         self._optuna.set_study_user_attr(self._id, key, value)
 
-    def set_refit(self, refit: Refit) -> None:
+    def set_refit(self, refit: RefitAttempt) -> None:
         self.set_note("refit", {key: value for key, value in asdict(refit).items() if key != "heartbeat"})
 
     def mark_stopped(self) -> None:

@@ -11,8 +11,8 @@ from optuna.trial import FrozenTrial, TrialState
 
 from ecgexp.config.keys import as_text
 from ecgexp.errors import EcgexpError
+from ecgexp.search.follow_ups import Rules
 from ecgexp.search.history import CUT_SHORT, History, Kind, Status
-from ecgexp.search.schedule import Rules
 from ecgexp.search.space import Dimension, Point, as_stored, point_key
 
 # A sampler that has settled on a point keeps returning to it, and chance then has to find a new one.

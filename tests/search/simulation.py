@@ -2,9 +2,10 @@
 
 from dataclasses import replace
 
-from ecgexp.search.history import Cost, History, Kind, Refit, Status, Trial
+from ecgexp.search.follow_ups import FollowUp, Proposal, Rules
+from ecgexp.search.history import Cost, History, Kind, RefitAttempt, Status, Trial
 from ecgexp.search.sampling import next_point
-from ecgexp.search.schedule import Explore, FollowUp, Proposal, Rules, Stop, next_step
+from ecgexp.search.schedule import Explore, Stop, next_step
 from ecgexp.search.settings import Search
 from ecgexp.search.space import Space, from_file
 
@@ -27,7 +28,7 @@ def trial(number, point, status=Status.COMPLETE, score=0.5, command="this", **fi
 
 
 def refit(source, state, command="this", **fields):
-    return Refit(source, {"command": command}, state, **fields)
+    return RefitAttempt(source, {"command": command}, state, **fields)
 
 
 def history_of(*trials, **fields):

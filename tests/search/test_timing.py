@@ -6,10 +6,10 @@ from types import SimpleNamespace
 import pytest
 
 from ecgexp.errors import EcgexpError
-from ecgexp.search import timing
+from ecgexp.search import time_budget
 from ecgexp.search.history import Cost, Kind, Status
 from ecgexp.search.schedule import Explore, next_step, timetable
-from ecgexp.search.timing import OutOfTime, Stopwatch, TimeLimit
+from ecgexp.search.time_budget import OutOfTime, Stopwatch, TimeLimit
 from ecgexp.training.observer import Position
 from tests.search.harness import audit, runs_of, states
 from tests.search.simulation import RATES, history_of, rules_of, simulate, trial
@@ -19,7 +19,7 @@ from tests.search.simulation import RATES, history_of, rules_of, simulate, trial
 def clock(monkeypatch):
     clock = SimpleNamespace(now=0.0)
     readings = dict.fromkeys(["time", "process_time", "monotonic"], lambda: clock.now)
-    monkeypatch.setattr(timing, "time", SimpleNamespace(**readings))
+    monkeypatch.setattr(time_budget, "time", SimpleNamespace(**readings))
     return clock
 
 

@@ -18,12 +18,12 @@ from ecgexp.runner.baseline_scores import baseline_metrics
 from ecgexp.runner.refit import refit_trial
 from ecgexp.runner.setup import Setup
 from ecgexp.runner.training_run import TrainingRun
-from ecgexp.search.history import Cost, Ending, Job, Kind, Refit, Status, Trial
+from ecgexp.search.history import Cost, Ending, Job, Kind, RefitAttempt, Status, Trial
 from ecgexp.search.ledger import Ledger
 from ecgexp.search.mlflow_log import INTERRUPTED, task_tags
 from ecgexp.search.pruning import Pruned, Pruner
 from ecgexp.search.schedule import timetable
-from ecgexp.search.timing import OutOfTime, Stopwatch, TimeLimit, Timetable
+from ecgexp.search.time_budget import OutOfTime, Stopwatch, TimeLimit, Timetable
 from ecgexp.search.workers.recovery import note_deletions, saved_refit
 from ecgexp.tracking.contents import log_config
 from ecgexp.tracking.outages import with_retries
@@ -38,7 +38,7 @@ _BASELINES_S = 30
 
 
 def run_job(ledger: Ledger, store: Store, job: Job, observer: Observer) -> Ending:
-    if isinstance(job, Refit):
+    if isinstance(job, RefitAttempt):
         return _run_refit(ledger, store, job, observer)
     run = _TrialRun(ledger, store, job)
     try:
@@ -48,7 +48,7 @@ def run_job(ledger: Ledger, store: Store, job: Job, observer: Observer) -> Endin
     return replace(ending, run_id=run.log.id if run.log else None)
 
 
-def _run_refit(ledger: Ledger, store: Store, refit: Refit, observer: Observer) -> Ending:
+def _run_refit(ledger: Ledger, store: Store, refit: RefitAttempt, observer: Observer) -> Ending:
     ending = Ending(Status.INTERRUPTED, INTERRUPTED)
     try:
         refit_trial(store, refit.source, observer, Role.FINAL, ledger.rules.tests, ledger.task.place)

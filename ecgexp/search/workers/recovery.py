@@ -2,7 +2,7 @@
 
 from dataclasses import replace
 
-from ecgexp.search.history import Ending, Job, Refit, Status, Trial
+from ecgexp.search.history import Ending, Job, RefitAttempt, Status, Trial
 from ecgexp.search.ledger import Ledger
 from ecgexp.search.mlflow_log import INTERRUPTED, close_runs
 from ecgexp.search.older_studies import ending_logged_first
@@ -27,7 +27,7 @@ def give_back(ledger: Ledger, store: Store, job: Job, death: str | None) -> None
     close_runs(ledger, store)
 
 
-def saved_refit(ledger: Ledger, store: Store, refit: Refit) -> Ending | None:
+def saved_refit(ledger: Ledger, store: Store, refit: RefitAttempt) -> Ending | None:
     """A refit is complete once the store holds its classifier, whatever became of its worker."""
     final = usable_refit(store, ledger.command.experiment, refit.source, ledger.rules.tests)
     if final and final.role == Role.FINAL:

@@ -13,7 +13,7 @@ from functools import cached_property, partial
 from ecgexp.errors import explain
 from ecgexp.passwords import hide_passwords
 from ecgexp.runtime import allow_local_modules, keep_libraries_quiet, load_tensorflow
-from ecgexp.search.history import Job, Kind, Owner, Process, Refit
+from ecgexp.search.history import Job, Kind, Owner, Process, RefitAttempt
 from ecgexp.search.ledger import Command, Ledger
 from ecgexp.search.mlflow_log import close_runs
 from ecgexp.search.optuna_db import Storage, storage_url
@@ -135,7 +135,7 @@ class _Worker:
         )
         for ledger in self._ledgers:
             if job := ledger.ask(owner):
-                if isinstance(job, Refit) or job.kind == Kind.ENSEMBLE:
+                if isinstance(job, RefitAttempt) or job.kind == Kind.ENSEMBLE:
                     # These read other trials' runs, whose workers may have died before they closed them.
                     close_runs(ledger, self._store)
                 return ledger, job
