@@ -17,7 +17,14 @@ def weighted(network):
 def test_cnn1d_has_the_parameter_counts_of_the_thesis(recipe_of):
     recipe = recipe_of("model=cnn1d")
     network = recipe.architecture.build((recipe.preparation.window.length, 1), 0, head=Head(7))
-    assert [layer.count_params() for layer in weighted(network)] == [192, 10304, 41088, 4194816, 525312, 7 * 1025]
+    assert [layer.count_params() for layer in weighted(network)] == [
+        192,
+        10304,
+        41088,
+        4194816,
+        525312,
+        7 * 1025,
+    ]
     assert multiply_adds(network) == 128 * 5 * (32 + 32 * 64 + 64 * 128) + 8192 * 512 + 512 * 1024 + 1024 * 7
 
 
@@ -39,9 +46,13 @@ def test_cnn2d_takes_batch_normalisation_as_a_setting(recipe_of):
 
 def test_resnet1d_penalises_its_six_main_convolutions(recipe_of):
     network = recipe_of("model=resnet1d", "model.l2=0.5").architecture.build((188, 1), 0, Head(5))
-    kernels = [layer.kernel.numpy() for layer in weighted(network) if getattr(it, "kernel_size", None) == (3,)]
+    kernels = [
+        layer.kernel.numpy() for layer in weighted(network) if getattr(layer, "kernel_size", None) == (3,)
+    ]
     assert len(kernels) == 6
-    assert float(sum(network.losses)) == pytest.approx(0.5 * sum((kernel**2).sum() for kernel in kernels), rel=1e-4)
+    assert float(sum(network.losses)) == pytest.approx(
+        0.5 * sum((kernel**2).sum() for kernel in kernels), rel=1e-4
+    )
 
 
 @pytest.mark.parametrize(
