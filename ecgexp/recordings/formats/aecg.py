@@ -1,7 +1,6 @@
 """One lead of an HL7 annotated ECG, the XML that carts export for clinical trials."""
 
 import re
-from functools import partial
 from pathlib import Path
 from typing import NamedTuple
 from xml.etree.ElementTree import Element
@@ -9,11 +8,14 @@ from xml.etree.ElementTree import Element
 import numpy as np
 
 from ecgexp.errors import EcgexpError
-from ecgexp.recordings import limits
-from ecgexp.recordings.formats.channel import Channel, NoRecordingError, OpenFile, Samples, header_rate
+from ecgexp.recordings.formats.channel import (
+    LoadedLead,
+    NoRecordingError,
+    OpenFile,
+    open_loaded,
+)
 from ecgexp.recordings.formats.containers import read_xml
 from ecgexp.recordings.formats.text.vocabulary import rate_of_period
-from ecgexp.recordings.leads import choose_lead, distinct_names
 from ecgexp.recordings.units import MILLIVOLTS, parse_unit
 
 
@@ -24,28 +26,19 @@ class _Lead(NamedTuple):
     """The time from one sample to the next."""
 
 
-def open_file(path: Path) -> OpenFile:
-    leads = _read(path)
-    found = dict(zip(distinct_names([lead.name for lead in leads]), leads, strict=True))
-    return OpenFile(lambda: list(found), partial(_open_lead, path, found))
-
-
-def _open_lead(path: Path, found: dict[str, _Lead], lead: str | None, fs: float | None) -> Channel:
-    choice = choose_lead(list(found), lead, path)
-    name = list(found)[choice.position]
-    _, sequence, increment = found[name]
+def _loaded(lead: _Lead) -> LoadedLead:
+    _, sequence, increment = lead
     (scale, unit), (origin, origin_unit) = (_quantity(sequence, key) for key in ("scale", "origin"))
     if unit in MILLIVOLTS and origin_unit in MILLIVOLTS:
         origin *= MILLIVOLTS[origin_unit] / MILLIVOLTS[unit]
     values = np.fromstring(_digits(sequence), sep=" ") * (scale or 1) + origin
     period = {} if increment is None else increment.attrib
     stated = rate_of_period(period.get("value", "0"), period.get("unit", "s"))
-    rate, rate_note = header_rate(stated or 0, fs, path)
-    return Channel(Samples.of(values), name, rate, unit, (choice.note, rate_note), choice.guesses)
+    return LoadedLead(values, unit, stated or 0)
 
 
-def _read(path: Path) -> list[_Lead]:
-    """Return the recorded leads, the longest first, without the averaged beats that are derived from them."""
+def open_file(path: Path) -> OpenFile:
+    """Open the recorded leads, the longest first, without the averaged beats that are derived from them."""
     root = read_xml(path)
     kind = root.tag.rpartition("}")[2]
     if kind != "AnnotatedECG":
@@ -62,8 +55,8 @@ def _read(path: Path) -> list[_Lead]:
                 found.append(_Lead(_name(name), sequence, increment))
     if not found:
         raise EcgexpError(f"{path} holds no samples. Export it with its waveforms.")
-    limits.check_channels(path, len(found))
-    return sorted(found, key=lambda lead: -_digits(lead.sequence).count(" "))
+    found.sort(key=lambda lead: -_digits(lead.sequence).count(" "))
+    return open_loaded(path, [lead.name for lead in found], lambda position: _loaded(found[position]))
 
 
 def _name(code: str) -> str:

@@ -15,6 +15,8 @@ from numpy.typing import DTypeLike
 
 from ecgexp.arrays import Floats, Indices, Signal
 from ecgexp.errors import EcgexpError
+from ecgexp.recordings import limits
+from ecgexp.recordings.leads import choose_lead, distinct_names
 from ecgexp.recordings.recording import Recording
 from ecgexp.recordings.units import MILLIVOLTS, parse_unit
 from ecgexp.wording import counted
@@ -169,6 +171,28 @@ class OpenFile(NamedTuple):
     """Returns the names of the channels that hold a signal, ECG or not."""
     open_lead: Callable[[str | None, float | None], Channel]
     """Returns one channel in the file's own unit. It takes the user's lead and rate, which override it."""
+
+
+class LoadedLead(NamedTuple):
+    values: Floats
+    unit: str | None
+    fs: float
+    notes: tuple[str, ...] = ()
+
+
+def open_loaded(path: Path, names: list[str], read: Callable[[int], LoadedLead]) -> OpenFile:
+    """Open a file that is in memory. `read` is given a position among `names`."""
+    limits.check_channels(path, len(names))
+    names = distinct_names(names)
+
+    def open_lead(lead: str | None, fs: float | None) -> Channel:
+        choice = choose_lead(names, lead, path)
+        values, unit, stated, notes = read(choice.position)
+        rate, rate_note = header_rate(stated, fs, path)
+        notes = (choice.note, rate_note, *notes)
+        return Channel(Samples.of(values), names[choice.position], rate, unit, notes, choice.guesses)
+
+    return OpenFile(names.copy, open_lead)
 
 
 @contextmanager

@@ -11,12 +11,15 @@ import numpy as np
 import pydicom
 from pydicom.waveforms.numpy_handler import multiplex_array
 
-from ecgexp.arrays import Floats
 from ecgexp.errors import EcgexpError
 from ecgexp.recordings import limits
-from ecgexp.recordings.formats.channel import Channel, NoRecordingError, OpenFile, Samples, header_rate
+from ecgexp.recordings.formats.channel import (
+    LoadedLead,
+    NoRecordingError,
+    OpenFile,
+    open_loaded,
+)
 from ecgexp.recordings.formats.containers import check_loaded, inflated_size
-from ecgexp.recordings.leads import choose_lead, distinct_names
 from ecgexp.recordings.units import parse_unit
 
 _AVERAGED = re.compile(r"(?i)median|average|repres")
@@ -34,21 +37,15 @@ def open_file(path: Path) -> OpenFile:
     with warnings.catch_warnings(action="ignore"):
         dataset = _load(path)
         places = _places(dataset, path)
-    names = distinct_names([place.name for place in places])
 
-    def open_lead(lead: str | None, fs: float | None) -> Channel:
-        choice = choose_lead(names, lead, path)
+    def read(position: int) -> LoadedLead:
         with warnings.catch_warnings(action="ignore"):
-            values, unit, stated = _signal(dataset, places[choice.position], path)
-        rate, rate_note = header_rate(stated, fs, path)
-        notes = (choice.note, rate_note)
-        return Channel(Samples.of(values), names[choice.position], rate, unit, notes, choice.guesses)
+            return _loaded(dataset, places[position], path)
 
-    return OpenFile(names.copy, open_lead)
+    return open_loaded(path, [place.name for place in places], read)
 
 
-def _signal(dataset: Any, place: _Place, path: Path) -> tuple[Floats, str | None, float]:
-    """Return a channel's values, their unit, and their rate in Hz."""
+def _loaded(dataset: Any, place: _Place, path: Path) -> LoadedLead:
     group = dataset.WaveformSequence[place.group]
     if group.WaveformSampleInterpretation in ("MB", "AB") or not dataset.original_encoding[1]:
         raise EcgexpError(f"{path} has companded or big-endian samples. Export it as plain little-endian.")
@@ -61,7 +58,7 @@ def _signal(dataset: Any, place: _Place, path: Path) -> tuple[Floats, str | None
         values[digital == np.frombuffer(padding, digital.dtype, 1)[0]] = np.nan
     units = definition.get("ChannelSensitivity") and definition.get("ChannelSensitivityUnitsSequence")
     unit = parse_unit(str(units[0].get("CodeValue", ""))) if units else None
-    return values, unit, float(group.get("SamplingFrequency") or 0)
+    return LoadedLead(values, unit, float(group.get("SamplingFrequency") or 0))
 
 
 def _load(path: Path) -> Any:
@@ -88,7 +85,6 @@ def _places(dataset: Any, path: Path) -> list[_Place]:
         raise NoRecordingError(
             f"{path} is a DICOM file without a waveform, such as a picture of an ECG. Export the waveform."
         )
-    limits.check_channels(path, len(places))
     return places
 
 

@@ -1,8 +1,6 @@
 """One lead of an ISHNE Holter file. Read here because `ishneholterlib` loads every lead, as float64."""
 
 import struct
-from dataclasses import dataclass
-from functools import partial
 from pathlib import Path
 
 import numpy as np
@@ -20,38 +18,7 @@ _LEAD_FAULT = -(2**15)
 _NAMES = dict(enumerate(("Lead X", "Lead Y", "Lead Z", *TWELVE_LEADS, "Lead ES", "Lead AS", "Lead AI"), 2))
 
 
-@dataclass(frozen=True)
-class _Header:
-    start: int
-    """Bytes before the first sample."""
-    length: int
-    fs: int
-    names: list[str]
-    nanovolts: tuple[int, ...]
-    """Of one count, for each lead."""
-
-
 def open_file(path: Path) -> OpenFile:
-    header = _read_header(path)
-    return OpenFile(header.names.copy, partial(_open_lead, path, header))
-
-
-def _open_lead(path: Path, header: _Header, lead: str | None, fs: float | None) -> Channel:
-    choice = choose_lead(header.names, lead, path)
-    width, nanovolts = len(header.names), header.nanovolts[choice.position]
-    rate, rate_note = header_rate(header.fs, fs, path)
-
-    def physical(start: int, stop: int) -> Floats:
-        frames = np.fromfile(path, "<i2", (stop - start) * width, offset=header.start + 2 * start * width)
-        digital = frames[choice.position :: width]
-        return np.where(digital == _LEAD_FAULT, np.nan, digital * (nanovolts / 1e6 if nanovolts > 0 else 1))
-
-    # Every channel of this format is an ECG, so none is a guess.
-    name, unit = header.names[choice.position], "mV" if nanovolts > 0 else None
-    return Channel(Samples(header.length, physical), name, float(rate), unit, (choice.note, rate_note))
-
-
-def _read_header(path: Path) -> _Header:
     with path.open("rb") as file:
         content = file.read(_HEADER_BYTES).ljust(_HEADER_BYTES, b"\0")
     claimed, _, start = struct.unpack_from("<3i", content, 14)
@@ -67,6 +34,25 @@ def _read_header(path: Path) -> _Header:
             "Copy or export it again."
         )
     limits.check_samples(path, length)
-    names = [_NAMES.get(code, f"ECG {number}") for number, code in enumerate(codes[:count], 1)]
-    [fs], nanovolts = struct.unpack_from("<h", content, 272), struct.unpack_from("<12h", content, 206)
-    return _Header(start, length, fs, distinct_names(names), nanovolts)
+    names = distinct_names(
+        [_NAMES.get(code, f"ECG {number}") for number, code in enumerate(codes[:count], 1)]
+    )
+    [stated], gains = struct.unpack_from("<h", content, 272), struct.unpack_from("<12h", content, 206)
+
+    def open_lead(lead: str | None, fs: float | None) -> Channel:
+        choice = choose_lead(names, lead, path)
+        rate, rate_note = header_rate(float(stated), fs, path)
+        nanovolts = gains[choice.position]  # Of one count.
+        gain, unit = (nanovolts / 1e6, "mV") if nanovolts > 0 else (1, None)
+
+        def physical(first: int, stop: int) -> Floats:
+            frames = np.fromfile(path, "<i2", (stop - first) * count, offset=start + 2 * first * count)
+            digital = frames[choice.position :: count]
+            return np.where(digital == _LEAD_FAULT, np.nan, digital * gain)
+
+        # Every channel of this format is an ECG, so none is a guess.
+        return Channel(
+            Samples(length, physical), names[choice.position], rate, unit, (choice.note, rate_note)
+        )
+
+    return OpenFile(names.copy, open_lead)

@@ -1,45 +1,26 @@
 """One lead of a resting ECG in the XML that GE's MUSE exports."""
 
 import base64
-from functools import partial
 from pathlib import Path
-from typing import NamedTuple
 from xml.etree.ElementTree import Element
 
 import numpy as np
 
-from ecgexp.arrays import Floats
 from ecgexp.errors import EcgexpError
-from ecgexp.recordings import limits
-from ecgexp.recordings.formats.channel import Channel, NoRecordingError, OpenFile, Samples, header_rate
+from ecgexp.recordings.formats.channel import (
+    LoadedLead,
+    NoRecordingError,
+    OpenFile,
+    open_loaded,
+)
 from ecgexp.recordings.formats.containers import read_xml
-from ecgexp.recordings.leads import LIMB_LEADS, choose_lead
+from ecgexp.recordings.leads import LIMB_LEADS
 from ecgexp.recordings.units import parse_unit
 
 
-class _Lead(NamedTuple):
-    values: Floats
-    unit: str | None
-    fs: float
-    notes: tuple[str, ...] = ()
-
-
 def open_file(path: Path) -> OpenFile:
-    found = _read(path)
-    return OpenFile(lambda: list(found), partial(_open_lead, path, found))
-
-
-def _open_lead(path: Path, found: dict[str, _Lead], lead: str | None, fs: float | None) -> Channel:
-    choice = choose_lead(list(found), lead, path)
-    name = list(found)[choice.position]
-    values, unit, stated, notes = found[name]
-    rate, rate_note = header_rate(stated, fs, path)
-    return Channel(Samples.of(values), name, rate, unit, (choice.note, rate_note, *notes), choice.guesses)
-
-
-def _read(path: Path) -> dict[str, _Lead]:
-    """Return the leads of the rhythm strip. The other waveform, `Median`, is one averaged beat."""
-    found: dict[str, _Lead] = {}
+    """Open the rhythm strip. The other waveform, `Median`, is one averaged beat."""
+    found: dict[str, LoadedLead] = {}
     for waveform in read_xml(path).iterfind("Waveform"):
         if waveform.findtext("WaveformType", "").strip().lower() == "median":
             continue
@@ -49,11 +30,11 @@ def _read(path: Path) -> dict[str, _Lead]:
             found[name] = _lead(lead, fs, f"{path}: lead {name[:40]}")
     if not found:
         raise NoRecordingError(f"{path} holds no rhythm strip. Export it from MUSE with its waveforms.")
-    limits.check_channels(path, len(found))
-    return _with_limb_leads(found)
+    found = _with_limb_leads(found)
+    return open_loaded(path, list(found), list(found.values()).__getitem__)
 
 
-def _lead(element: Element, fs: float, where: str) -> _Lead:
+def _lead(element: Element, fs: float, where: str) -> LoadedLead:
     digital = np.frombuffer(base64.b64decode(element.findtext("WaveFormData", "")), "<i2")
     claimed = _number(element, "LeadSampleCountTotal")
     if not len(digital) or claimed not in (0, len(digital)):
@@ -62,11 +43,11 @@ def _lead(element: Element, fs: float, where: str) -> _Lead:
         )
     gain = _number(element, "LeadAmplitudeUnitsPerBit")
     if not gain:
-        return _Lead(digital.astype(float), None, fs)
-    return _Lead(digital * gain, parse_unit(element.findtext("LeadAmplitudeUnits", "")), fs)
+        return LoadedLead(digital.astype(float), None, fs)
+    return LoadedLead(digital * gain, parse_unit(element.findtext("LeadAmplitudeUnits", "")), fs)
 
 
-def _with_limb_leads(found: dict[str, _Lead]) -> dict[str, _Lead]:
+def _with_limb_leads(found: dict[str, LoadedLead]) -> dict[str, LoadedLead]:
     """MUSE stores I, II and the chest leads. The other four go after II, as on a printout."""
     first, second = found.get("I"), found.get("II")
     if not first or not second or (len(first.values), first.unit) != (len(second.values), second.unit):
@@ -74,7 +55,7 @@ def _with_limb_leads(found: dict[str, _Lead]) -> dict[str, _Lead]:
     limb = {"I": first, "II": second}
     for name, (of_first, of_second) in LIMB_LEADS.items():
         values = of_first * first.values + of_second * second.values
-        limb[name] = _Lead(values, first.unit, first.fs, (f"{name} is derived from I and II",))
+        limb[name] = LoadedLead(values, first.unit, first.fs, (f"{name} is derived from I and II",))
     return limb | found
 
 

@@ -50,11 +50,12 @@ def find_timing(times: Floats) -> Timing:
     if len(back):
         raise UnevenTimesError(f"jumps back at row {back[0] + 1:,}")
     timing = _fit(times, rows)
-    extra = _rows_between_steps(np.diff(times[:_LOOKED_AT]), usual) if timing.step < 0.999 * usual else []
-    if len(extra) > 2:
-        raise UnevenTimesError(
-            f"has rows between its even steps, first row {extra[0] + 1:,}, as if from a second stream"
-        )
+    if timing.step < 0.999 * usual:
+        extra = _rows_between_steps(np.diff(times[:_LOOKED_AT]), usual)
+        if len(extra) > 2:
+            raise UnevenTimesError(
+                f"has rows between its even steps, first row {extra[0] + 1:,}, as if from a second stream"
+            )
     return timing
 
 
