@@ -61,3 +61,12 @@ def test_with_a_given_fold_an_ensembles_own_weights_are_tested(study, ptbxl_samp
     assert final.data.tags["ecgexp.source_run"] == trials[-1].info.run_id
     assert np.isfinite(Run.of(store, final).example_predictions("test").outputs).all()
     assert final.data.metrics["test/macro_roc_auc"] > 0.5
+
+
+@pytest.mark.long
+def test_the_ptbxl_study_tries_only_its_starting_points_and_any_can_join_the_ensemble(ptbxl_sample):
+    data = f"dataset.path={ptbxl_sample}", "dataset.records=[fold1,fold9,fold10]"
+    plan = make_plan(read_configs(["study=ptbxl", *data]))
+    configs = [plan.configs.at(point) for point in plan.space(plan.tasks[0]).starts]
+    assert plan.search.trials == len(configs) > 1
+    assert len({str((config["model"]["context"], config["dataset"])) for config in configs}) == 1

@@ -62,7 +62,8 @@ def folder(tmp_path_factory):
     return tmp_path_factory.mktemp("studies")
 
 
-@pytest.mark.parametrize("study", [name for name in options("studies") if name != "auto"])
+# tests/studies/test_auto.py and tests/search/test_record_studies.py have the other two.
+@pytest.mark.parametrize("study", [name for name in options("studies") if name not in ("auto", "ptbxl")])
 def test_a_study_runs_to_a_refitted_winner(study, folder, monkeypatch, capsys, request, recipe_of):
     monkeypatch.chdir(folder)
     recipe_of(f"study={study}")  # Its best setting, as run without -m, is valid too.
