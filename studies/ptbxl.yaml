@@ -5,6 +5,10 @@ defaults:
   - override /model: record_net
   - override /trainer: records
 
+trainer:
+  epochs: 1
+  augment: {amplitude: 0.05}
+
 search:
   total_minutes: 10
   longer: fill
@@ -14,12 +18,14 @@ search:
   # Each first trains for these few steps, which tells its speed, and then again for as many times more as
   # fills the time. So the steps set only their shares of it. One long epoch spares the scoring in between.
   start:
-    - {model: record_net, model.filters: [48, 64, 96], trainer: {epochs: 1, steps_per_epoch: 200}}
-    - {model: resnet1d_wang, trainer: {epochs: 1, steps_per_epoch: 100}}
-    - {model: record_net, trainer: {epochs: 1, steps_per_epoch: 60}}
-    - {model: record_net, model.kernel: 7, trainer: {epochs: 1, steps_per_epoch: 60}}
+    - {model: record_net, model.filters: [48, 64, 96], trainer.steps_per_epoch: 150}
+    - {model: record_net, model.filters: [32, 48, 80], model.kernel: 7, trainer.steps_per_epoch: 180}
+    - {model: median_net, trainer: {steps_per_epoch: 50, batch_size: 128, lr: 5.0e-3}}
+    - {model: median_net, model.noise: 0.2, trainer: {steps_per_epoch: 50, batch_size: 128, lr: 5.0e-3}}
 
   space:
-    model: record_net,resnet1d_wang
+    model: record_net,median_net
     # With the same inputs, any of them can join the ensemble.
-    model.context: [[rhythm]]
+    model.context: [[median_beat, rhythm]]
+    model=record_net:
+      model.skip_median_beat: true

@@ -35,7 +35,7 @@ class Column:
 
     def features(self, facts: Mapping[str, str]) -> list[float]:
         """What is not known gives zeros, and a number says so in an input of its own."""
-        cell = facts.get(self.name, "")
+        cell = facts.get(self.name.casefold(), "")
         if self.levels:
             return [float(_level(cell) == level) for level in self.levels]
         number = (as_number(cell) - self.mean) / self.spread

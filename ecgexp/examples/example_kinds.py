@@ -14,13 +14,17 @@ from ecgexp.recordings.databases.database import Source
 from ecgexp.releases import first_path
 
 EXAMPLE_KINDS: dict[str, ExampleKind] = {kind.name: kind for kind in (Beats(), Strips(), Rows(), Records())}
+_TOLD_BY_THE_DATA = (Beats.name, Strips.name, Rows.name)
 
 
 def configured_kind(dataset: Mapping[str, Any]) -> ExampleKind:
     """Go by a config's `dataset` section alone, in which strips look like beats."""
     named = dataset.get("examples")
-    if named and named != Records.name:
-        raise EcgexpError(f"dataset.examples={named} is not allowed. Choose {Records.name}, or leave it out.")
+    choices = [name for name in EXAMPLE_KINDS if name not in _TOLD_BY_THE_DATA]
+    if named and named not in choices:
+        raise EcgexpError(
+            f"dataset.examples={named} is not allowed. Choose {' or '.join(choices)}, or leave it out."
+        )
     if named:
         return EXAMPLE_KINDS[named]
     is_table = first_path(str(dataset["reader"])) == first_path(Rows.reader)

@@ -37,7 +37,7 @@ OWN_FEATURES = ExtensionPoint(
 )
 SHORTEST_S = 1.0
 _RATES_HZ = (50, 20_000)
-# The tallest lead of every record of PTB-XL spans between 0.3 and 40 mV.
+# The tallest lead of every record of PTB-XL spans between 0.7 and 21 mV.
 _MILLIVOLTS = (0.03, 100)
 _RESERVED = ("database", "record", "patient", "lead", "sample", "fold", "label", "labels", "predicted")
 log = logging.getLogger(__name__)
@@ -210,7 +210,7 @@ def _stacked(recording: Recording) -> Floats:
     if np.isfinite(signal).all():
         return signal
     empty = [
-        lead.lead for lead, known in zip(leads, np.isfinite(signal).any(axis=0), strict=True) if not known
+        lead.lead for lead, samples in zip(leads, signal.T, strict=True) if not np.isfinite(samples).any()
     ]
     if empty:
         raise EcgexpError(f"{name} has no samples in lead {', '.join(empty)}. Check the electrodes.")
@@ -238,7 +238,7 @@ def _scaled(signal: Floats, recording: Recording, preparation: Preparation) -> F
     if span == 0:
         raise EcgexpError(f"{name} is flat in every lead. Check the electrodes.")
     if preparation.scaling != "none":
-        return (signal / (5 * signal.std())).clip(-100, 100)
+        return np.asarray(np.clip(signal / (5 * signal.std()), -100, 100))
     if not _MILLIVOLTS[0] < span < _MILLIVOLTS[1] or recording.unit != "mV":
         fault = (
             f"spans {span:,.3g}, which cannot be millivolts" if recording.unit == "mV" else "states no unit"

@@ -2,6 +2,7 @@
 
 from keras import layers
 
+from ecgexp.beats.record_features import MEDIAN_BEAT_S
 from ecgexp.models.heads import Tensor
 
 
@@ -25,3 +26,13 @@ def pooled_head(x: Tensor, context: Tensor | None, units: int, dropout: float) -
     pooled = [layers.GlobalAveragePooling1D()(x), layers.GlobalMaxPooling1D()(x)]
     x = layers.BatchNormalization()(layers.Concatenate()(pooled if context is None else [*pooled, context]))
     return layers.Dropout(dropout)(layers.Dense(units, activation="silu")(layers.Dropout(dropout / 2)(x)))
+
+
+def split_median_beat(context: Tensor | None, leads: int) -> tuple[Tensor, Tensor]:
+    """Return the median beat that a record's context starts with, shape (samples, leads), and the rest."""
+    size = leads * len(MEDIAN_BEAT_S)
+    if context is None or context.shape[-1] <= size:
+        raise ValueError("model.context has to start with median_beat and go on, as in [median_beat,rhythm].")
+    column = layers.Reshape((-1, 1))(context)
+    median = layers.Reshape((leads, -1))(layers.Cropping1D((0, context.shape[-1] - size))(column))
+    return layers.Permute((2, 1))(median), layers.Flatten()(layers.Cropping1D((size, 0))(column))

@@ -2,21 +2,15 @@
 
 from keras import layers
 
-from ecgexp.beats.record_features import MEDIAN_BEAT_S
 from ecgexp.models.heads import Tensor
-from ecgexp.models.layers import convolved, residual
+from ecgexp.models.layers import convolved, residual, split_median_beat
 
 
 def build(
     beat: Tensor, context: Tensor | None, filters: list[int], noise: float, dense: int, dropout: float
 ) -> Tensor:
-    leads, length = beat.shape[-1], len(MEDIAN_BEAT_S)
-    if context is None or context.shape[-1] <= leads * length:
-        raise ValueError("model.context has to start with median_beat, and to go on, as with rhythm.")
-    column = layers.Reshape((-1, 1))(context)
-    median = layers.Cropping1D((0, context.shape[-1] - leads * length))(column)
-    others = layers.Flatten()(layers.Cropping1D((leads * length, 0))(column))
-    x = layers.GaussianNoise(noise)(layers.Permute((2, 1))(layers.Reshape((leads, length))(median)))
+    median, others = split_median_beat(context, leads=beat.shape[-1])
+    x = layers.GaussianNoise(noise)(median)
     x = layers.ReLU()(convolved(x, filters[0], 3))
     for count in filters[1:]:
         x = residual(x, count, (3, 3), strides=2)

@@ -21,14 +21,15 @@ search:
   # The first names no model, so that it also serves a model= of your own.
   start:
     - {}
+    - {model: median_net}
     - {model: gradient_boosting}
     - {model: resnet1d}
     - {model: cnn1d, trainer.lr: 2.0e-3}
 
   space:
-    model: record_net,gradient_boosting,resnet1d,cnn1d
+    model: record_net,median_net,gradient_boosting,resnet1d,cnn1d
     # With the same inputs, any trial can join an ensemble.
-    model.context: [[rhythm, median_beat]]
+    model.context: [[median_beat, rhythm]]
     trainer.lr: tag(log,interval(1e-3,2e-2))
     trainer.weight_decay: tag(log,interval(1e-2,0.3))
     trainer.augment.amplitude: interval(0.0,0.3)
