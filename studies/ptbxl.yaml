@@ -12,16 +12,15 @@ trainer:
 search:
   total_minutes: 10
   longer: fill
-  ensemble: 4
+  ensemble: 3
   sampler: grid
 
   # Each first trains for these few steps, which tells its speed, and then again for as many times more as
   # fills the time. So the steps set only their shares of it. One long epoch spares the scoring in between.
   start:
     - {model: record_net, model.filters: [48, 64, 96], trainer.steps_per_epoch: 150}
-    - {model: record_net, model.filters: [32, 48, 80], model.kernel: 7, trainer.steps_per_epoch: 180}
-    - {model: median_net, trainer: {steps_per_epoch: 50, batch_size: 128, lr: 5.0e-3}}
-    - {model: median_net, model.noise: 0.2, trainer: {steps_per_epoch: 50, batch_size: 128, lr: 5.0e-3}}
+    - {model: record_net, model.filters: [32, 48, 80], model.kernel: 7, trainer.steps_per_epoch: 150}
+    - {model: median_net, trainer: {steps_per_epoch: 55, batch_size: 128, lr: 5.0e-3}}
 
   space:
     model: record_net,median_net
