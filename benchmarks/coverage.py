@@ -53,8 +53,9 @@ def one_study(models, truth, rng):
     draws = [score(np.tensordot(weights, model, axes=1)) for model in models]
     plain = {name: percentile_limits(draws[0][name]) for name in SHOWN}
     plain_pairs = [percentile_limits(draws[0]["macro_f1"] - other["macro_f1"]) for other in draws[1:]]
-    ours = {name: (it.low, it.high) for name, it in resample(models[0], score).items()}
+    ours = {name: (estimate.low, estimate.high) for name, estimate in resample(models[0], score).items()}
     pairs = [resample_pair(models[0], other, score)["macro_f1"] for other in models[1:]]
+    our_pairs = [(pair.low, pair.high) for pair in pairs]
     return [
         [
             *(limits[name][0] <= truth[name] <= limits[name][1] for name in SHOWN),
@@ -62,7 +63,7 @@ def one_study(models, truth, rng):
             equal[0] > 0 or equal[1] < 0,
             worse[0] > 0,
         ]
-        for limits, (equal, worse) in [(plain, plain_pairs), (ours, [(it.low, it.high) for it in pairs])]
+        for limits, (equal, worse) in [(plain, plain_pairs), (ours, our_pairs)]
     ]
 
 

@@ -14,8 +14,8 @@ from ecgexp.training import learners
 
 
 class Watched(learners.NetworkLearner):
-    def __init__(self, recipe, task, beats, fold):
-        super().__init__(recipe, task, beats, fold)
+    def __init__(self, recipe, task, rows, fold):
+        super().__init__(recipe, task, rows, fold)
         self.test = task.batches(task.split.test)
 
     def epochs(self, count, on_step):

@@ -18,7 +18,7 @@ from ecgexp.tracking.store import Store  # noqa: E402
 def cell(found, name):
     """Sensitivity / precision / F1 (its interval by patient) [its range over the runs], in percent."""
     sensitivity, precision, f1 = (
-        100 * np.array([[it[key].value, it[key].low, it[key].high] for it in found])
+        100 * np.array([[run[key].value, run[key].low, run[key].high] for run in found])
         for key in (f"{score}/{name}" for score in ("sensitivity", "precision", "f1"))
     )
     value, low, high = f1.mean(axis=0)
@@ -45,7 +45,7 @@ if __name__ == "__main__":
     for study in options.studies:
         experiment = store.client.get_experiment_by_name(study)
         logged = store.runs(experiment.experiment_id, {}) if experiment else []
-        runs = [run for run in (Run.of(store, it) for it in logged) if run.has(options.on)]
+        runs = [run for run in (Run.of(store, entry) for entry in logged) if run.has(options.on)]
         if not runs:
             parser.error(f"{study} has no run with {options.on} scores")
         found = [chosen(run.predictions(options.on), options).estimates() for run in runs]

@@ -19,6 +19,9 @@ from ecgexp.recordings.databases.location import data_folder
 from ecgexp.runtime import keep_libraries_quiet, load_tensorflow
 from ecgexp.training.task import load_task, recipe_examples
 
+FAMILIES = ("Conv", "MatMul", "BatchNorm", "Pool")
+"""A profile adds up the operations whose names hold one of these."""
+
 
 def fastest(call, repeat=3):
     return min(timeit.repeat(call, number=1, repeat=repeat))
@@ -79,7 +82,7 @@ def _beats():
 
     folder, whole = data_folder("mitdb"), recipe()
     paths = [str(folder / name) for name in (folder / "RECORDS").read_text().split()]
-    reading = fastest(lambda: [(wfdb.rdrecord(it).fs, wfdb.rdann(it, "atr").fs) for it in paths], 1)
+    reading = fastest(lambda: [(wfdb.rdrecord(path).fs, wfdb.rdann(path, "atr").fs) for path in paths], 1)
     cold = fastest(lambda: recipe_examples(whole), 1)
     digests._file_digest.cache_clear()  # As in a new process.
     return reading, cold, fastest(lambda: recipe_examples(whole), 1)
@@ -174,7 +177,6 @@ def _profile(step):
             name = plane.event_metadata[event.metadata_id].name
             if ":" in name and "::" not in name and "__inference" not in name:
                 kind = name.rpartition(":")[2]
-                spent[next((it for it in ("Conv", "MatMul", "BatchNorm", "Pool") if it in kind), kind)] += (
-                    event.duration_ps
-                )
+                family = next((word for word in FAMILIES if word in kind), kind)
+                spent[family] += event.duration_ps
     return ", ".join(f"{kind} {share / spent.total():.0%}" for kind, share in spent.most_common(7))

@@ -71,8 +71,8 @@ def timed_study(overrides, title):
     with tempfile.TemporaryDirectory() as folder:
         seconds, _ = run([*ECGEXP, "train", "-m", *overrides], folder)
         trials = json.loads(run([*ECGEXP, "report", "speed", "--json"], folder)[1])["trials"]
-    f1 = max(it["value"] for it in trials if it["state"] == "complete")
-    pruned = sum(it["state"] == "pruned" for it in trials)
+    f1 = max(trial["value"] for trial in trials if trial["state"] == "complete")
+    pruned = sum(trial["state"] == "pruned" for trial in trials)
     print(f"{title}, ecgexp: {seconds:.0f} s, macro F1 {f1:.4f}, {pruned} trials pruned")
     return seconds, f1
 
@@ -100,7 +100,8 @@ def auto():
 
 
 def by_auto(minutes, seed):
-    task = [it for it in settings("cnn1d", "search", seed) if not it.startswith(("model=", "trainer."))]
+    chosen = settings("cnn1d", "search", seed)
+    task = [setting for setting in chosen if not setting.startswith(("model=", "trainer."))]
     # The limit holds within a tenth.
     return timed_study(
         [*task, "study=auto", f"search.total_minutes={minutes / 1.1:.2f}"], f"auto, seed {seed}"

@@ -20,7 +20,7 @@ from unittest.mock import patch
 import numpy as np
 import optuna
 
-from ecgexp.runner import training_run as training_runs
+from ecgexp.runner import training_run
 from ecgexp.search.configs import read_configs
 from ecgexp.search.plan import make_plan
 from ecgexp.search.space import point_key
@@ -113,7 +113,7 @@ def main():
     with (
         tempfile.TemporaryDirectory() as folder,
         chdir(folder),
-        patch.object(training_runs, "cross_validate", replay),
+        patch.object(training_run, "cross_validate", replay),
     ):
         run_until(1)
         for size in sizes:

@@ -71,7 +71,7 @@ def main():
     for number in sorted({1, SETTLED, *range(10, trials, 10), trials}):
         print(f"| {number} | {found[number - 1]:.0f} |")
     later, settled = found[SETTLED - 1 :], found[SETTLED - 1]
-    low, last, high = (it / settled - 1 for it in (min(later), later[-1], max(later)))
+    low, last, high = (size / settled - 1 for size in (min(later), later[-1], max(later)))
     print(
         f"Against trial {SETTLED}: {last:+.1%} at trial {trials}, and from {low:+.1%} to {high:+.1%} between."
     )

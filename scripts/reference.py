@@ -17,6 +17,8 @@ from ecgexp.config.keys import as_text, flatten
 CONF = Path(__file__).parents[1] / "conf"
 # Where the keys that a group's files share are described.
 BASES = ("_base.yaml", "default.yaml", "estimator.yaml")
+SHARED_FILES = {"dataset/_records": "Every dataset of whole records"}
+"""The headings of the files that others build on, and that are no choice themselves."""
 KEY_LINE = re.compile(r"(?P<indent> *)(?P<name>\w+):.*?(?:  # (?P<comment>.*))?")
 RETURNED = {
     "ecgexp.api.results.RunResult": None,
@@ -64,7 +66,8 @@ def settings():
         # The databases share a few readers, so an option is described where it is first used.
         options = {key: why for file in others for key, why in described(file).items() if ".options." in key}
         for file in others:
-            text += f"### {group}={file.stem}\n\n" + table(file, options | shared | described(file))
+            title = SHARED_FILES.get(f"{group}/{file.stem}", f"{group}={file.stem}")
+            text += f"### {title}\n\n" + table(file, options | shared | described(file))
     text += "## Schemes\n\n"
     for file in sorted((CONF / "scheme").glob("*.yaml")):
         text += f"### dataset.scheme={file.stem}\n\n```\n{file.read_text()}```\n\n"
