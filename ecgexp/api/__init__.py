@@ -3,3 +3,5 @@
 from ecgexp.runtime import keep_libraries_quiet
 
 keep_libraries_quiet()
+
+__all__ = ["classifiers", "experiments"]

@@ -1,1 +1,3 @@
 """Filters, resampling and QRS detection."""
+
+__all__ = ["bridging", "false_beats", "filters", "guesses", "matching", "pieces", "qrs", "quality", "threads"]

@@ -1,1 +1,3 @@
 """One builder per module."""
+
+__all__ = ["architecture", "heads"]

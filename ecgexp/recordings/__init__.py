@@ -5,3 +5,5 @@ import sys
 from ecgexp.releases import MovedModules
 
 sys.meta_path.append(MovedModules())
+
+__all__ = ["databases", "formats", "named_leads", "recording", "tables"]

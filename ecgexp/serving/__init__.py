@@ -1,1 +1,3 @@
 """The scoring server and the MLflow UI."""
+
+__all__ = ["listening", "scoring", "ui"]

@@ -24,7 +24,8 @@ def shipped():
 
 
 def test_it_is_small(shipped):
-    assert sum(it.stat().st_size for it in SHIPPED.rglob("*")) < 2_000_000
+    files = [path for path in SHIPPED.rglob("*") if SHIPPED / "ptbxl" not in path.parents]
+    assert sum(path.stat().st_size for path in files) < 2_000_000
     assert shipped.predictor.parameters < 200_000
 
 

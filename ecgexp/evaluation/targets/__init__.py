@@ -11,7 +11,10 @@ from ecgexp.evaluation.targets.one_class import BY_RECORDING, OneClass, Recordin
 from ecgexp.evaluation.targets.several_labels import SeveralLabels
 from ecgexp.evaluation.winner import Direction
 
-__all__ = ["BY_RECORDING", "TARGETS", "OneClass", "RecordingClass", "direction_of", "stored_target"]
+__all__ = [
+    "BY_RECORDING", "TARGETS", "OneClass", "RecordingClass", "direction_of", "several_labels",
+    "stored_target",
+]  # fmt: skip
 
 TARGETS: dict[str, type[Target]] = {
     target.kind: target for target in (OneClass, RecordingClass, SeveralLabels, Number)

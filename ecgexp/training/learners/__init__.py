@@ -9,7 +9,7 @@ from ecgexp.training.learners.learner_kinds import LEARNER_KINDS
 from ecgexp.training.learners.network import NetworkLearner
 from ecgexp.training.recipe import Recipe
 
-__all__ = ["Learner", "configured_learner", "learner_class"]
+__all__ = ["Learner", "configured_learner", "learner", "learner_class", "losses"]
 
 _KINDS: dict[str, type[Learner]] = {EnsembleLearner.name: EnsembleLearner, **LEARNER_KINDS}
 

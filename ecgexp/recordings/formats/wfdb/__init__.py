@@ -1,1 +1,3 @@
 """WFDB headers, signals and annotations."""
+
+__all__ = ["annotations", "header", "signal"]
