@@ -35,7 +35,7 @@ nav:
   - questions.md
   - Studies: [studies.md, auto.md, extending.md, python.md, running.md, cluster.md]
   - Judging: [evidence.md, rules.md, intervals.md, scoring.md, mlflow.md, registry.md]
-  - Data: [databases.md, recordings.md, folders.md, tables.md, prepared.md]
+  - Data: [databases.md, records.md, recordings.md, folders.md, tables.md, prepared.md]
   - Labelling: [predict.md, rhythm.md, noise.md, detection.md, deployment.md, export.md]
   - Figures: [results.md, method.md, ablations.md, papers.md, recipes.md, performance.md]
   - Reference:

@@ -4,7 +4,7 @@ import json
 
 import pandas as pd
 import pytest
-from sklearn.metrics import accuracy_score, f1_score
+from sklearn.metrics import accuracy_score, f1_score, roc_auc_score
 
 import ecgexp
 from ecgexp.cli.main import dispatch
@@ -62,8 +62,8 @@ def folder(tmp_path_factory):
     return tmp_path_factory.mktemp("studies")
 
 
-# tests/studies/test_auto.py and tests/search/test_record_studies.py have the other two.
-@pytest.mark.parametrize("study", [name for name in options("studies") if name not in ("auto", "ptbxl")])
+# The others have tests of their own below.
+@pytest.mark.parametrize("study", sorted(set(options("studies")) - {"auto", "ptbxl", "shipped_ptbxl"}))
 def test_a_study_runs_to_a_refitted_winner(study, folder, monkeypatch, capsys, request, recipe_of):
     monkeypatch.chdir(folder)
     recipe_of(f"study={study}")  # Its best setting, as run without -m, is valid too.
@@ -82,6 +82,30 @@ def test_a_study_runs_to_a_refitted_winner(study, folder, monkeypatch, capsys, r
     for trial in trials:
         assert trial["state"] == "complete"
         assert trial["value"] == pytest.approx(rescored(trial["run_id"]))
+
+
+@pytest.mark.parametrize(
+    "command",
+    [
+        "-m study=ptbxl search.longer=[] search.total_minutes=90 search.workers=1",
+        "study=shipped_ptbxl trainer.steps_per_epoch=150",
+    ],
+)
+def test_a_study_of_ptbxl_learns_and_is_tested_on_fold_10(
+    command, ptbxl_sample, tmp_path, run_in_process, monkeypatch
+):
+    monkeypatch.chdir(tmp_path)
+    run_in_process("train", *command.split(), f"dataset.path={ptbxl_sample}", cwd=tmp_path)
+    client = Store.open().client
+    experiments = [experiment.experiment_id for experiment in client.search_experiments()]
+    (run,) = client.search_runs(experiments, "metrics.`test/macro_roc_auc` > 0")
+    records = pd.read_parquet(client.download_artifacts(run.info.run_id, "test/predictions.parquet"))
+    folds = pd.read_csv(ptbxl_sample / "ptbxl_database.csv", index_col="ecg_id")["strat_fold"]
+    assert set(folds[records["record"].astype(int)]) == {10}
+    truth = records["label"].astype(str).str.get_dummies(";")
+    by_label = [roc_auc_score(truth[label], records[f"p_{label}"]) for label in truth]
+    assert run.data.metrics["test/macro_roc_auc"] == pytest.approx(sum(by_label) / len(by_label))
+    assert run.data.metrics["test/macro_roc_auc"] > 0.8
 
 
 def test_auto_goes_through_all_its_stages_to_a_champion_that_labels(folder, run_in_process, monkeypatch):
