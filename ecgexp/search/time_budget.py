@@ -15,8 +15,10 @@ _SAVING_S, _REPORT_S = 7, 4
 # A new trial may take this share of a task's time, or twice as long as is usual if that is more.
 _ONE_TRIALS_SHARE = 0.2
 _ENSEMBLES_SHARE = 0.2
-# A trial's speed is believed after this long, and may then fall short by this share of the time.
-_STEADY_S, _GRACE = 3, 0.03
+# A trial's speed is believed after this long, or that of a follow-up after this share of the time.
+_STEADY_S, _STEADY_SHARE = 3, 0.02
+# It may then fall short by this share of the time.
+_GRACE = 0.03
 _LOOK_S = 1.5
 
 
@@ -105,7 +107,7 @@ class Timetable:
         cost = watch.projected(at_least=True)
         if cost is None:
             return False
-        if watch.stepping < _STEADY_S:
+        if watch.stepping < max(_STEADY_S, 0 if is_new else _STEADY_SHARE * (self.end - self.start)):
             cost = Cost(watch.elapsed, 0, 0)
         if is_new and self.ranked and self._is_greedy(cost):
             return True
