@@ -17,7 +17,7 @@ _REPEATED_SETTINGS = 3
 _LENGTHENED_SHARE, _FEWEST_LENGTHENED = 1 / 3, 2
 # For `search.longer=fill`: a long trial may be this much slower than its short one, and is not worth a
 # second start for less than this factor.
-_SLOWER, _LEAST_FACTOR, _MOST_STEPS = 1.08, 1.5, 10**8
+_SLOWER, _LEAST_FACTOR, _MOST_STEPS = 1.04, 1.5, 10**8
 
 
 @dataclass(frozen=True)
