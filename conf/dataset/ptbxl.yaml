@@ -13,4 +13,5 @@ options:
   release: 1.0.3  # the one to download: 1.0.1 or 1.0.3
   rate: 100  # Hz of the records to download: 100 or 500
 
+leads: [I, II, III, aVR, aVL, aVF, V1, V2, V3, V4, V5, V6]
 scheme: superclass

@@ -48,7 +48,7 @@ def complete(config: Config) -> Completion:
     source = {field.name: dataset[field.name] for field in fields(Source)}
     source["reader"] = pinned(dataset["reader"])
     database = Source(**source).open()
-    if dataset["lead"] not in (None, "all") and not dataset["leads"]:
+    if dataset["lead"] not in (None, "all"):
         # Only `leads` is kept with the classifier, which must find that same lead in every file.
         settings |= {"dataset.lead": None, "dataset.leads": [dataset["lead"]]}
     elif not (dataset["leads"] or dataset["lead"] or config["trainer"]["init"]):

@@ -81,8 +81,11 @@ def test_a_setting_without_a_description_stops_the_build(tmp_path):
         if commands(page)
     ],
 )
-def test_its_commands_have_real_flags_and_settings(page):
+def test_its_commands_have_real_flags_and_settings(page, request):
     for name, *words in commands(page):
+        if "dataset=records" in words:  # Its settings depend on what the folder holds.
+            words = [word for word in words if not word.startswith("dataset.path=")]
+            words.append(f"dataset.path={request.getfixturevalue('chapman_sample')}")
         parser = argparse.ArgumentParser()
         import_module(f"ecgexp.cli.{name}").configure(parser)
         arguments = parser.parse_intermixed_args(spelled_out(words) if name == "train" else words)
