@@ -6,9 +6,9 @@ import logging
 import re
 import sys
 from collections.abc import Generator, Iterable
-from contextlib import closing
+from contextlib import closing, redirect_stdout
 from pathlib import Path
-from typing import TypeVar
+from typing import Any, TypeVar
 
 from ecgexp.errors import EcgexpError
 
@@ -114,7 +114,9 @@ def run(arguments: argparse.Namespace) -> int:
             sections += [section] if section else []
             if lines and not arguments.json:
                 words = [summary["file"], *(f"  {name:<16}{text}" for name, text in lines.items())]
-                print(*words, sep="\n", file=sys.stderr if piped else sys.stdout, flush=True)
+                with redirect_stdout(sys.stderr if piped else sys.stdout):
+                    print(*words, sep="\n", flush=True)
+                    _print_hours(summary.get("hours"))
 
     if sections:
         from ecgexp.reports.review import write_review
@@ -130,6 +132,14 @@ def run(arguments: argparse.Namespace) -> int:
     if len(requests) > 1:
         log.info("Labelled %d of %d recordings.", len(requests) - failed, len(requests))
     return 1 if failed else 0
+
+
+def _print_hours(hours: list[dict[str, Any]] | None) -> None:
+    if hours:
+        from ecgexp.inference.hours import hour_table
+        from ecgexp.reports.terminal import print_table
+
+        print_table(hour_table(hours))
 
 
 def _with_progress(outcomes: Iterable[T], total: int) -> Generator[T, None, None]:

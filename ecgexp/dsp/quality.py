@@ -1,5 +1,6 @@
 """Which parts of a signal can be read, and whether it is an ECG at all."""
 
+from collections.abc import Sequence
 from dataclasses import dataclass
 from typing import NamedTuple
 
@@ -21,6 +22,7 @@ FLAT_S = 2.0
 SATURATED_S = 0.3
 """Longer than a clipped R peak, which is still a beat."""
 BLOCK_S = 0.1
+PAUSE_S = 3.0
 
 
 class Stretch(NamedTuple):
@@ -70,9 +72,20 @@ def survey(signal: Signal, fs: float) -> Survey:
 
 def readable(samples: Indices, unreadable: tuple[Stretch, ...]) -> Mask:
     """Say of each sample number whether it lies outside all of a survey's stretches."""
-    edges = np.array([stretch[:2] for stretch in unreadable], dtype=np.int64).ravel()
-    outside: Mask = np.searchsorted(edges, samples, side="right") % 2 == 0
+    outside: Mask = np.searchsorted(spans_of(unreadable).ravel(), samples, side="right") % 2 == 0
     return outside
+
+
+def spans_of(stretches: Sequence[Stretch]) -> Indices:
+    """Return their starts and stops, shape (stretches, 2)."""
+    return np.array([stretch[:2] for stretch in stretches], np.int64).reshape(-1, 2)
+
+
+def without_beats(beats: Indices, excluded: Indices, fs: float, length: int) -> Indices:
+    """Return the spans of `PAUSE_S` or more that hold no beat and none of the `excluded` spans."""
+    taken = united(np.vstack([np.column_stack([beats, beats]), excluded, [[0, 0], [length, length]]]))
+    between = taken.ravel()[1:-1].reshape(-1, 2)
+    return between[between[:, 1] - between[:, 0] >= PAUSE_S * fs]
 
 
 def _still_stretches(signal: Signal, fs: float, absent: Indices) -> list[Stretch]:

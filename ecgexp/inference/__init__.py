@@ -1,3 +1,13 @@
 """The classifier: recording in, labelled beats out."""
 
-__all__ = ["classifier", "labelled", "labelled_beats", "labelling", "pool", "predictors", "runtimes"]
+__all__ = [
+    "classifier",
+    "events",
+    "hours",
+    "labelled",
+    "labelled_beats",
+    "labelling",
+    "pool",
+    "predictors",
+    "runtimes",
+]

@@ -1,27 +1,59 @@
-"""A recording with a label for each beat, and its episodes of fibrillation."""
+"""A recording with a label for each beat, its events, and its episodes of fibrillation."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from functools import cached_property
 from typing import Any
 
 import numpy as np
 
-from ecgexp.arrays import Columns, Floats, Indices, Mask
+from ecgexp.arrays import Columns, Floats, Indices, Mask, Strings
 from ecgexp.dsp.matching import overlaps
+from ecgexp.dsp.quality import PAUSE_S, spans_of, without_beats
 from ecgexp.evaluation.ec57 import pair_beats
 from ecgexp.evaluation.predictions import Truth
 from ecgexp.inference.episodes import AF, episodes, rhythm_marks
+from ecgexp.inference.events import Event, ectopic_runs, event_lines, sustained_rates
+from ecgexp.inference.hours import HOUR_S, hours_of
 from ecgexp.inference.labelled import LabelledRecording
 from ecgexp.recordings.recording import Annotations
 
 # Premature, escape and fusion beats. Bundle branch block and paced beats are abnormal, but not ectopic.
 ECTOPIC_SYMBOLS = tuple("AaJSVrFejnE")
+RUN_SYMBOLS = {"ventricular_run": tuple("VrE"), "supraventricular_run": tuple("AaJS")}
+
+
+def no_spans() -> Indices:
+    return np.empty((0, 2), np.int64)
 
 
 @dataclass(frozen=True, eq=False)
 class LabelledBeats(LabelledRecording):
     fibrillating: Mask | None = None
     """For each beat. None if the classifier cannot tell."""
+    flutter: Indices = field(default_factory=no_spans)
+    """The first and stop samples of ventricular flutter or fibrillation, shape (stretches, 2)."""
+    not_paused: Indices = field(default_factory=no_spans)
+    """Likewise, where the lack of a beat is no pause: given beats may be only some of them."""
+
+    @cached_property
+    def events(self) -> list[Event]:
+        """In time order."""
+        fs, length = self.recording.fs, len(self.recording.signal)
+        excluded = np.vstack([spans_of(self.unreadable), self.flutter, self.not_paused])
+        found = [Event("pause", *span) for span in without_beats(self.beats, excluded, fs, length).tolist()]
+        found += [Event("ventricular_flutter", *span) for span in self.flutter.tolist()]
+        linked = np.zeros(len(self.beats) - 1, bool)
+        linked[self.whole_intervals()] = True
+        linked &= np.diff(self.beats) < PAUSE_S * fs
+        symbols = self._symbols()
+        for kind, members in RUN_SYMBOLS.items():
+            found += ectopic_runs(kind, self.beats, np.isin(symbols, members), linked)
+        found += sustained_rates(self.beats, linked, fs)
+        return sorted(found, key=lambda event: event.start)
+
+    def whole_intervals(self) -> Indices:
+        fluttering = np.searchsorted(self.beats, self.flutter.sum(axis=1) // 2) - 1
+        return np.setdiff1d(super().whole_intervals(), fluttering)
 
     @cached_property
     def episodes(self) -> Indices:
@@ -35,20 +67,25 @@ class LabelledBeats(LabelledRecording):
         return super().columns() | {"rhythm": np.where(self.fibrillating, AF, "")}
 
     def annotations(self) -> Annotations:
-        symbols = np.array(list(self.description.scheme.class_symbols.values()))
-        beats = Annotations(self.samples, symbols[self.outputs.argmax(axis=1)])
+        beats = Annotations(self.samples, self._symbols())
         return rhythm_marks(self.episodes, len(self.recording.signal)).joined(beats)
 
     def summary(self) -> dict[str, Any]:
-        summary = super().summary() | {"counts": self.counts(), "ectopic_burden": self._ectopic_burden()}
+        fs = self.recording.fs
+        summary = {"events": [event.as_json(fs) for event in self.events], **super().summary()}
+        summary |= {"counts": self.counts(), "ectopic_burden": self._ectopic_burden()}
+        if summary["duration_s"] > HOUR_S:
+            summary["hours"] = hours_of(self)
         if self.fibrillating is None:
             return summary
-        fs = self.recording.fs
         spans = [
             {"rhythm": AF, "start_s": start / fs, "stop_s": stop / fs}
             for start, stop in self.episodes.tolist()
         ]
         return summary | {"episodes": spans, "af_burden": self._af_burden()}
+
+    def lines(self) -> dict[str, str]:
+        return event_lines(self.events, self.recording.fs) | super().lines()
 
     def findings(self) -> dict[str, str]:
         counts = ", ".join(f"{name} {count:,}" for name, count in self.counts().items())
@@ -70,6 +107,10 @@ class LabelledBeats(LabelledRecording):
         used &= ~reference.in_flutter(beats.samples)
         return beats.samples[used], truth[used], self.outputs[partners[used]]
 
+    def _symbols(self) -> Strings:
+        symbols = np.array(list(self.description.scheme.class_symbols.values()))
+        return np.asarray(symbols[self.outputs.argmax(axis=1)])
+
     def _ectopic_classes(self) -> list[str]:
         """Without a normal class there are none: ordinary beats would be counted among them."""
         scheme = self.description.scheme
@@ -83,6 +124,6 @@ class LabelledBeats(LabelledRecording):
 
     def _af_burden(self) -> float:
         """A share of the time that could be read."""
-        lost = np.array([stretch[:2] for stretch in self.unreadable], np.int64).reshape(-1, 2)
+        lost = spans_of(self.unreadable)
         inside = np.diff(self.episodes).sum() - overlaps(self.episodes, lost).sum()
         return float(inside / (len(self.recording.signal) - np.diff(lost).sum()))

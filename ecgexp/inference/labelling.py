@@ -9,11 +9,11 @@ from ecgexp.arrays import Floats, Indices, Mask, Signal
 from ecgexp.beats.channels import signals_of
 from ecgexp.beats.preparation import Inputs
 from ecgexp.beats.scheme import Scheme
-from ecgexp.dsp.quality import Stretch, Survey, readable, survey
+from ecgexp.dsp.quality import Stretch, Survey, readable, spans_of, survey, without_beats
 from ecgexp.errors import EcgexpError
 from ecgexp.inference.classifier import SCREEN, Classifier, Description
 from ecgexp.inference.episodes import fibrillating
-from ecgexp.inference.labelled_beats import LabelledBeats
+from ecgexp.inference.labelled_beats import LabelledBeats, no_spans
 from ecgexp.inference.screening import screened
 from ecgexp.recordings.recording import Recording
 
@@ -31,9 +31,12 @@ def label_recording(
     if beats is None:
         found = _beats_for(recording, classifier)
         signal, peaks, unreadable = found.signal, found.beats, found.unreadable
+        not_paused = no_spans()
     else:
         # Whoever marked a beat could read it, so only a stretch without any signal overrules them.
-        unreadable = _without_signal(surveyed(recording))
+        found = surveyed(recording)
+        unreadable = _without_signal(found)
+        not_paused = _apart_from_pauses(found, recording.fs)
         signal, peaks = recording.signal, _given_peaks(beats, len(recording.signal))
     keep = readable(peaks, unreadable)
     if not keep.any():
@@ -41,7 +44,13 @@ def label_recording(
     signals = [signal, *signals_of(recording)[1:]]
     found_by = classifier.probabilities_by_stage(signals, recording.fs, peaks)
     kept = {stage: probabilities[keep] for stage, probabilities in found_by.items()}
-    return _labelled(recording, classifier, peaks[keep], kept, unreadable)
+    return replace(_labelled(recording, classifier, peaks[keep], kept, unreadable), not_paused=not_paused)
+
+
+def _apart_from_pauses(found: Survey, fs: float) -> Indices:
+    length = len(found.signal)
+    pauses = without_beats(found.beats, spans_of(found.unreadable), fs, length)
+    return np.concatenate([[0], pauses.ravel(), [length]]).reshape(-1, 2)
 
 
 def label_times(recording: Recording[Signal], classifier: Classifier) -> LabelledBeats:

@@ -6,6 +6,8 @@ from typing import NamedTuple
 import numpy as np
 
 from ecgexp.arrays import Indices
+from ecgexp.dsp.quality import spans_of
+from ecgexp.inference.events import HEADINGS
 from ecgexp.inference.labelled import LabelledRecording
 from ecgexp.inference.labelled_beats import LabelledBeats
 from ecgexp.wording import clock
@@ -31,6 +33,8 @@ class Overview:
     classes: dict[str, str] = field(default_factory=dict)
     """For each abnormal class that occurs, a path with a stroke in each column that has such a beat."""
     episodes: list[TimeBand] | None = None
+    events: dict[str, list[TimeBand]] = field(default_factory=dict)
+    """By the heading of each kind that occurs."""
 
 
 def overview(labelled: LabelledRecording) -> Overview:
@@ -42,12 +46,11 @@ def overview(labelled: LabelledRecording) -> Overview:
     dots = np.unique(np.column_stack([beats[1:][whole] * WIDTH // length, heights]), axis=0)
     step = next((step for step in _STEPS_S if length / fs / step <= 10), round(length / fs / 10))
     times = range(0, int(length / fs) + 1, step)
-    unreadable = np.array([stretch[:2] for stretch in labelled.unreadable], np.int64).reshape(-1, 2)
     return Overview(
         rates="".join(f"M{x} {y}h0" for x, y in dots.tolist()),
         rate_ticks=[(RATE_HEIGHT * (1 - rate / top), rate) for rate in range(50, top + 1, 50)],
         time_ticks=[(time * fs / length * WIDTH, clock(time)[:-2]) for time in times],
-        unreadable=_bands(unreadable, fs, length),
+        unreadable=_bands(spans_of(labelled.unreadable), fs, length),
     )
 
 
@@ -58,7 +61,12 @@ def beat_overview(labelled: LabelledBeats) -> Overview:
     abnormal = [name for name, symbol in symbols.items() if symbol != "N" and name in labels]
     paths = {name: "".join(f"M{x} 0v10" for x in np.unique(columns[labels == name])) for name in abnormal}
     episodes = None if labelled.fibrillating is None else _bands(labelled.episodes, fs, length)
-    return replace(overview(labelled), classes=paths, episodes=episodes)
+    events = {}
+    for kind, heading in HEADINGS.items():
+        spans = [(event.start, event.stop) for event in labelled.events if event.kind == kind]
+        if spans:
+            events[heading] = _bands(np.array(spans), fs, length)
+    return replace(overview(labelled), classes=paths, episodes=episodes, events=events)
 
 
 def _bands(spans: Indices, fs: float, length: int) -> list[TimeBand]:

@@ -11,6 +11,7 @@ from jinja2 import Environment, PackageLoader, StrictUndefined
 
 from ecgexp.dsp.quality import readable
 from ecgexp.examples.records import LabelledRecord
+from ecgexp.inference.hours import hour_table
 from ecgexp.inference.labelled import Labelled, LabelledRecording
 from ecgexp.inference.labelled_beats import LabelledBeats
 from ecgexp.reports.overview import RATE_HEIGHT, WIDTH, Overview, beat_overview, overview
@@ -46,6 +47,7 @@ class Strip:
     doubt: Mark | None = None
     """The beat that the strip was chosen for."""
     episodes: Sequence[tuple[float, float]] = ()
+    events: Sequence[tuple[float, float, str]] = ()
 
 
 @singledispatch
@@ -82,7 +84,8 @@ def _least_certain_strips(labelled: LabelledBeats, limit: int = STRIPS) -> dict[
         strips.append(_marked_strip(labelled, start, min(start + width, length), beat))
         unseen[slice(*np.searchsorted(labelled.samples, [start, start + width]))] = False
     shown = f"Least certain first: {(~unseen).sum():,} of {len(unseen):,} beats are drawn."
-    return _section(labelled, beat_overview(labelled), shown, strips)
+    hours = labelled.summary().get("hours")
+    return _section(labelled, beat_overview(labelled), shown, strips) | {"hours": hours and hour_table(hours)}
 
 
 def _section(labelled: LabelledRecording, whole: Overview, shown: str, strips: list[Strip]) -> dict[str, Any]:
@@ -133,7 +136,9 @@ def _marked_strip(labelled: LabelledBeats, start: int, stop: int, doubt: int) ->
         marks[beat] = Mark(x, label, float(row.max()), f"Sample {sample}: {odds}", label == scheme.normal)
     episodes = _visible(labelled.episodes.tolist(), start, stop, fs)
     strip = _strip(labelled, start, stop)
-    return replace(strip, marks=[*marks.values()], doubt=marks[doubt], episodes=episodes)
+    named = [(event.start, event.stop, event.kind.replace("_", " ")) for event in labelled.events]
+    events = _visible(named, start, stop, fs)
+    return replace(strip, marks=[*marks.values()], doubt=marks[doubt], episodes=episodes, events=events)
 
 
 def _visible(spans: Sequence[Sequence[Any]], start: int, stop: int, fs: float) -> list[Any]:
