@@ -12,8 +12,9 @@ import numpy as np
 from coverage import beat_counts, score
 from scipy.special import expit
 
+from ecgexp.evaluation.gain import expected_score
 from ecgexp.evaluation.intervals import resample
-from ecgexp.evaluation.optimism import corrected, halves
+from ecgexp.evaluation.optimism import halves, optimism
 
 SKILL = np.array([4.5, 0.5, 2.5])
 HANDICAPS = np.linspace(0, 2, 9)
@@ -36,7 +37,7 @@ def one_study(matrices, truths):
         [score(np.tensordot(halves(len(trial)), trial, axes=1))["macro_f1"] for trial in matrices[order]]
     )
     plain = resample(matrices[order[0]], score)["macro_f1"]
-    both, truth = (plain, corrected(plain, values[order], on_halves)), truths[order[0]]
+    both, truth = (plain, expected_score(plain, optimism(values[order], on_halves))), truths[order[0]]
     return [*(found.value - truth for found in both), *(found.low <= truth <= found.high for found in both)]
 
 

@@ -3,21 +3,22 @@
 The best of many scores is too high, because it is partly luck. So the choice is replayed: on one half of the
 patients pick the best trial, and score it on the other half. This follows bootstrap bias-corrected
 cross-validation (Tsamardinos et al., 2018), and needs no training. `benchmarks/optimism.py` measures it.
+Choices that cannot be replayed, such as pruning, are allowed for by regression to the mean.
 """
 
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 
 import numpy as np
 
 from ecgexp.arrays import Floats, Mask
-from ecgexp.evaluation.intervals import UNDEFINED, Estimate
 from ecgexp.evaluation.metrics import defined_mean
 from ecgexp.evaluation.predictions import Predictions
-from ecgexp.evaluation.winner import Direction
 
 # Stored trials hold their scores on these halves, so neither the number nor the draws may change.
 _SPLITS = 50
 HALVES = 2 * _SPLITS
+ENSEMBLE_CANDIDATES = 16
+"""An ensemble's members are chosen among so many of the best trials."""
 
 
 def halves(patients: int) -> Mask:
@@ -65,20 +66,53 @@ def optimism(values: Floats, on_halves: Floats) -> float:
     return max(float(values.max() - replayed), 0.0)
 
 
-def corrected(
-    winner: Estimate, values: Floats, on_halves: Floats, direction: Direction = "maximize"
-) -> Estimate:
-    """Return the `winner`'s estimate less its `optimism`. The winner comes first in the other arguments."""
-    if direction == "minimize":
-        return -corrected(-winner, -values, -on_halves)
-    low, high, own = winner.low, winner.high, on_halves[0][np.isfinite(on_halves[0])]
-    if np.isnan(low) and len(own):
-        # Half of a sample strays from the whole as far as the whole does from the truth.
-        low, high = np.quantile(own, [0.025, 0.975])
-        low, high = min(low, winner.value), max(high, winner.value)
-    excess = optimism(values, on_halves)
-    if np.isnan(excess):
-        return UNDEFINED
-    # The correction is itself uncertain, so the upper limit stays where it is.
-    lowered = max(low - excess, 0.0) if low >= 0 else low - excess
-    return Estimate(winner.value - excess, float(lowered), float(high))
+def pruning_optimism(
+    survivors: Sequence[Sequence[float]], pruned: Sequence[Sequence[float]], on_halves: Floats
+) -> float:
+    """Return by how much all complete trials score too high, for having had the luck not to be pruned.
+
+    Args:
+        survivors: Each complete trial's pooled score so far, after every fold.
+        pruned: The same of each pruned trial, up to the fold in which it was stopped.
+        on_halves: The complete trials' `half_scores`.
+    """
+    folds, total = max(map(len, survivors), default=0), 0.0
+    for done in range(1, folds + 1):
+        stopped = [scores[-1] for scores in pruned if len(scores) == done]
+        went_on = [scores[done - 1] for scores in pruned if len(scores) > done]
+        went_on += [scores[done - 1] for scores in survivors if len(scores) == folds]
+        if stopped:
+            share = done / folds
+            total += share * _regression_to_the_mean(went_on, stopped, _noise(on_halves) / share)
+    return total
+
+
+def ensemble_optimism(values: Floats, on_halves: Floats) -> float:
+    """As `optimism`, for an ensemble, which comes first.
+
+    Its members were chosen without the patients that they are scored on. But all patients had a say in
+    which trials were candidates, and in preferring the ensemble to the best of them.
+    """
+    singles, best = np.sort(values[1:])[::-1].tolist(), 1 + values[1:].argmax()
+    candidates, others = singles[:ENSEMBLE_CANDIDATES], singles[ENSEMBLE_CANDIDATES:]
+    of_candidates = _regression_to_the_mean(candidates, others, _noise(on_halves[1:]))
+    handicaps = np.array([of_candidates, optimism(values[1:], on_halves[1:])])
+    pair = [0, best]
+    return of_candidates + optimism(values[pair] - handicaps, on_halves[pair] - handicaps[:, None])
+
+
+def _regression_to_the_mean(chosen: Sequence[float], others: Sequence[float], noise: float) -> float:
+    """Return the part of the chosen ones' lead that is luck: the share of `noise` in the scores' variance."""
+    scores = np.array([*chosen, *others])
+    if not (chosen and others and noise):
+        return 0.0
+    lead = max(np.mean(chosen) - scores.mean(), 0)
+    return float(lead * noise / max(scores.var(ddof=1), noise))
+
+
+def _noise(on_halves: Floats) -> float:
+    """Return the variance that the choice of patients gives to one trial's score against the others'."""
+    defined, trials = on_halves[:, np.isfinite(on_halves).all(axis=0)], len(on_halves)
+    if trials < 2 or not defined.size:
+        return 0.0
+    return float((defined - defined.mean(axis=0)).var(axis=1).sum() / (trials - 1))

@@ -44,22 +44,43 @@ class Findings:
     @property
     def correction(self) -> str:
         settings, among = self.ranking.task.settings, self.ranking.chosen_among
-        if is_ensemble(settings[0].trials[0]):
-            return "each patient is scored by the members that other patients would choose."
         is_error = direction_of(settings[0].trials[0].objective) == "minimize"
         turn, side = ("plus", "low") if is_error else ("less", "high")
         score = phrases.number(settings[0].mean)
         text = f"the folds' {score}, {turn} the luck of being the best of {among:,}."
+        if is_ensemble(settings[0].trials[0]):
+            text = f"the folds' {score}, {turn} the luck of having been preferred to one trial."
         if among < len(settings):
             others = len(settings) - among
             text += f" The other {others:,} are not allowed for, so it is still a little {side}."
         return text
 
+    def gain_line(self) -> str | None:
+        task, gain = self.ranking.task, self.ranking.gain
+        if not task.settings:
+            return None
+        if task.default is None or gain is None:
+            return "Gain over the default: unknown, since the default has no score."
+        start = f"Gain over the default (trial {task.default.trials[0].number}):"
+        if task.default is task.settings[0]:
+            if any(setting.merit > task.default.merit for setting in task.settings):
+                return f"{start} none. It is kept, since a lead like the best other's comes by luck."
+            return f"{start} none, since it is the winner."
+        if math.isnan(gain.low):
+            return f"{start} unknown, since the patients are too few."
+        verdict = "more than noise" if gain.low > 0 else "within noise"
+        return (
+            f"{start} {phrases.signed(gain.value)} (95 % interval {phrases.signed_limits(gain)}), "
+            f"paired by patient and corrected for the choice. That is {verdict}."
+        )
+
     def summary(self) -> dict[str, Any]:
         """Return the same for programs."""
-        cheapest = self.cheapest
+        cheapest, default = self.cheapest, self.ranking.task.default
         return {
             "expected": self.ranking.expected.as_json() if self.ranking.expected else None,
+            "gain": self.ranking.gain.as_json() if self.ranking.gain else None,
+            "default": default and default.trials[0].number,
             "baselines": self.baselines,
             "tied_agree_on": self.agreement,
             "mattered_most": self.mattered,

@@ -97,6 +97,8 @@ class Ranking:
     """The winner's score on the folds, corrected for having been chosen."""
     chosen_among: int
     """How many settings `expected` allows for."""
+    gain: Estimate | None
+    """By how much the winner is better than the default, corrected in the same way."""
 
     @property
     def has_repeats(self) -> bool:
@@ -186,7 +188,7 @@ class Ranking:
 
 def rank_trials(task: TaskResults) -> Ranking:
     cv = Scored.of(task.winner, "cv")
-    rivals = Rivals(task.settings, cv.predictions) if cv and task.settings else None
+    rivals = Rivals(task, cv.predictions) if cv and task.settings else None
     front = pareto_front(task.settings)
     ranks = []
     for place, setting in enumerate(task.settings, start=1):
@@ -198,7 +200,8 @@ def rank_trials(task: TaskResults) -> Ranking:
     ranks += [Rank(trial) for trial in task.trials if trial.value is None]
     test = Scored.of(task.final, "test")
     expected, among = rivals.expected() if rivals else (None, 0)
-    return Ranking(task, ranks, cv, test, test.run.looks() if test else 0, expected, among)
+    gain = rivals.gain() if rivals else None
+    return Ranking(task, ranks, cv, test, test.run.looks() if test else 0, expected, among, gain)
 
 
 def pareto_front(settings: list[Setting]) -> set[Setting]:

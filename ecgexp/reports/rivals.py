@@ -1,16 +1,22 @@
 """A task's settings held against its winner: their intervals, and how much of the winner's score is luck."""
 
 import math
+from dataclasses import replace
+from functools import cached_property
 
 import numpy as np
 
 from ecgexp.arrays import Floats
+from ecgexp.evaluation.gain import NO_GAIN, expected_score, from_halves, less_luck, paired_gain
 from ecgexp.evaluation.intervals import Estimate
-from ecgexp.evaluation.optimism import corrected, halves
+from ecgexp.evaluation.optimism import HALVES, halves
 from ecgexp.evaluation.predictions import PatientScores, Predictions
 from ecgexp.evaluation.targets import direction_of
-from ecgexp.tracking.repeats import Setting, is_ensemble, stored_halves
+from ecgexp.evaluation.winner import ScoredTrial, luck, oriented
+from ecgexp.tracking.repeats import Setting, scored_trial
 from ecgexp.tracking.runs import Run
+from ecgexp.tracking.studies import TaskResults
+from ecgexp.tracking.tags import State
 
 # Trials of release 0.1 did not store their scores on halves of the patients, so their predictions are read.
 _MOST_READ = 100
@@ -18,9 +24,10 @@ _MOST_SEEDS = 10
 
 
 class Rivals:
-    def __init__(self, settings: list[Setting], winner: Predictions) -> None:
-        self._settings, best = settings, settings[0].trials[0]
+    def __init__(self, task: TaskResults, winner: Predictions) -> None:
+        self._task, self._settings, best = task, task.settings, task.ranked[0]
         self._measure, self._patients = best.measure, len(winner.numbered_patients()[0])
+        self._direction = direction_of(self._measure)
         self._read = {best: winner.by_patient()}
         self.have_intervals = self._measure in self._read[best].names
 
@@ -41,28 +48,50 @@ class Rivals:
 
     def expected(self) -> tuple[Estimate, int]:
         """Return the winner's score corrected for having been chosen, and among how many settings."""
-        if is_ensemble(self._settings[0].trials[0]):
-            return self.estimate(self._settings[0]), len(self._settings)
-        known = {}
-        for setting in self._settings:
-            seeds = [scores for scores in map(self._halves, setting.trials) if scores is not None]
-            if seeds:
-                known[setting] = np.mean(seeds, axis=0)
         winner = self._settings[0]
-        if winner not in known:
-            alone = len(self._settings) == 1
-            return Estimate(winner.mean if alone else math.nan, math.nan, math.nan), 1
-        values = np.array([setting.mean for setting in known])
-        on_halves, direction = np.array(list(known.values())), direction_of(self._measure)
-        return corrected(self.estimate(winner), values, on_halves, direction), len(known)
+        found = self.estimate(winner)
+        if math.isnan(found.low):
+            found = from_halves(winner.mean, oriented(self._halves(winner), self._direction))
+        known = [
+            seeds for seeds in self._scored.values() if any(seed.on_halves is not None for seed in seeds)
+        ]
+        return expected_score(found, self._luck, self._direction), max(len(known), 1)
 
-    def _halves(self, trial: Run) -> Floats | None:
-        stored = stored_halves(trial)
-        if stored is not None:
-            return stored
-        if self.have_intervals and (trial in self._read or len(self._read) < _MOST_READ):
-            return self._of_trial(trial).on_subsets(halves(self._patients), self._measure)
-        return None
+    def gain(self) -> Estimate | None:
+        """Return by how much the winner is better than the default, corrected in the same way."""
+        winner, default = self._settings[0], self._task.default
+        if default is None:
+            return None
+        if default is winner:
+            return NO_GAIN
+        lead = winner.merit - default.merit
+        if self.have_intervals:
+            paired = paired_gain(self._of_setting(winner), self._of_setting(default), self._measure)
+            found = Estimate(lead, min(paired.low, lead), max(paired.high, lead))
+        else:
+            found = from_halves(lead, self._halves(winner) - self._halves(default))
+        return less_luck(found, self._luck)
+
+    @cached_property
+    def _luck(self) -> float:
+        pruned = [scored_trial(trial) for trial in self._task.trials if trial.state == State.PRUNED]
+        return luck(list(self._scored.values()), pruned)
+
+    @cached_property
+    def _scored(self) -> dict[Setting, list[ScoredTrial[Run]]]:
+        return {setting: list(map(self._with_halves, setting.trials)) for setting in self._settings}
+
+    def _with_halves(self, trial: Run) -> ScoredTrial[Run]:
+        scored = scored_trial(trial)
+        can_read = self.have_intervals and (trial in self._read or len(self._read) < _MOST_READ)
+        if scored.on_halves is not None or not can_read:
+            return scored
+        found = self._of_trial(trial).on_subsets(halves(self._patients), self._measure)
+        return replace(scored, on_halves=oriented(found, self._direction))
+
+    def _halves(self, setting: Setting) -> Floats:
+        seeds = [seed.on_halves for seed in self._scored[setting] if seed.on_halves is not None]
+        return np.mean(seeds, axis=0) if seeds else np.full(HALVES, np.nan)
 
     def _of_setting(self, setting: Setting) -> PatientScores:
         first, *others = map(self._of_trial, setting.trials[:_MOST_SEEDS])

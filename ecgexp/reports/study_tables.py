@@ -101,9 +101,7 @@ def _conclusions(ranking: Ranking) -> list[str]:
     lines += findings.lines()
     saved = f"; its classifier is in run {task.final.id}" if task.final else ""
     lines.append(f"{'Winner' if task.final else 'Best so far'}: trial {task.winner.number}{saved}.")
-    expected = findings.expected_line()
-    if expected:
-        lines.append(expected)
+    lines += filter(None, [findings.gain_line(), findings.expected_line()])
     if test:
         score = f"{phrases.number(test.estimate.value)} (95 % interval {phrases.limits(test.estimate)})"
         lines += [f"test/{test.run.objective} {score} on {test.size}.", phrases.looks(ranking.looks)]

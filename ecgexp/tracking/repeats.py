@@ -1,6 +1,7 @@
 """Trials that differ only in their seed are repeats of one setting, and compete by their mean."""
 
 import base64
+import json
 from collections.abc import Sequence
 from dataclasses import dataclass
 from statistics import fmean, stdev
@@ -12,7 +13,7 @@ from ecgexp.arrays import Floats
 from ecgexp.evaluation.targets import direction_of
 from ecgexp.evaluation.winner import ScoredTrial, best_first, oriented, without_seed
 from ecgexp.tracking.runs import Run
-from ecgexp.tracking.tags import Tag
+from ecgexp.tracking.tags import State, Tag
 
 
 @dataclass(frozen=True, eq=False)
@@ -52,13 +53,23 @@ class Setting:
 
 def rank_settings(trials: Sequence[Run]) -> list[Setting]:
     """Return the settings that have a score, best first."""
-    scored = []
-    for trial in trials:
-        if trial.value is not None:
-            score = oriented(trial.value, direction_of(trial.objective))
-            pools_seeds = Tag.HALVES in trial.tags  # Release 0.1.0 had neither.
-            scored.append(ScoredTrial(trial, trial.params, score, is_ensemble(trial), pools_seeds))
-    return [Setting(seeds) for seeds in best_first(scored)]
+    finished = [trial for trial in trials if trial.value is not None or trial.state == State.PRUNED]
+    return [Setting(seeds) for seeds in best_first([scored_trial(trial) for trial in finished])]
+
+
+def scored_trial(trial: Run) -> ScoredTrial[Run]:
+    direction, halves = direction_of(trial.objective), trial.tags.get(Tag.HALVES)
+    return ScoredTrial(
+        trial,
+        trial.params,
+        None if trial.value is None else oriented(trial.value, direction),
+        is_ensemble(trial),
+        pools_seeds=halves is not None,  # Release 0.1.0 had neither.
+        on_halves=None if halves is None else oriented(read_halves(halves), direction),
+        by_fold=[oriented(value, direction) for value in json.loads(trial.tags.get(Tag.BY_FOLD, "[]"))],
+        is_default=Tag.DEFAULT in trial.tags,
+        keeps_default=Tag.KEEPS_DEFAULT in trial.tags,
+    )
 
 
 def is_ensemble(trial: Run) -> bool:
@@ -70,7 +81,5 @@ def halves_tag(scores: Floats) -> dict[str, str]:
     return {Tag.HALVES: base64.b64encode(scores.astype("<f4").tobytes()).decode()}
 
 
-def stored_halves(trial: Run) -> Floats | None:
-    if Tag.HALVES not in trial.tags:
-        return None
-    return np.frombuffer(base64.b64decode(trial.tags[Tag.HALVES]), "<f4").astype(float)
+def read_halves(text: str) -> Floats:
+    return np.frombuffer(base64.b64decode(text), "<f4").astype(float)

@@ -55,6 +55,15 @@ class TaskResults:
         complete = [run for run in self.trials if run.state == State.COMPLETE and run.role == Role.SINGLE]
         return complete[0] if len(complete) == 1 else None
 
+    @cached_property
+    def default(self) -> Setting | None:
+        """The setting that the winner's gain is counted from; None if it has no score."""
+        tagged = [trial for trial in self.trials if Tag.DEFAULT in trial.tags]
+        own = tagged or [trial for trial in self.trials if trial.number == 0]
+        # With search.longer=fill it runs twice, and the second time at its full length.
+        scored = [trial for trial in own if trial.value is not None]
+        return next((setting for setting in self.settings if scored and scored[-1] in setting.trials), None)
+
     @property
     def final(self) -> Run | None:
         """The run that holds the present winner's classifier."""

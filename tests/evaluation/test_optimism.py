@@ -2,8 +2,9 @@ import numpy as np
 import pytest
 from sklearn.metrics import balanced_accuracy_score, f1_score
 
+from ecgexp.evaluation.gain import expected_score
 from ecgexp.evaluation.intervals import Estimate
-from ecgexp.evaluation.optimism import corrected, half_scores, halves, optimism
+from ecgexp.evaluation.optimism import half_scores, halves, optimism
 
 
 def errors(skills, rng):
@@ -28,7 +29,7 @@ def test_a_clear_winner_keeps_its_score():
 
 
 def test_one_patient_cannot_tell_luck_from_skill():
-    found = corrected(Estimate(0.9, 0.8, 1), np.array([0.9, 0.8]), np.full((2, 100), np.nan))
+    found = expected_score(Estimate(0.9, 0.8, 1), optimism(np.array([0.9, 0.8]), np.full((2, 100), np.nan)))
     assert np.isnan([found.value, found.low, found.high]).all()
 
 
