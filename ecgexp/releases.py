@@ -25,6 +25,10 @@ ADDED_SETTINGS: dict[str, Any] = {
     "trainer.stages.fibrillation": None,
     "trainer.temperature": 1.0,
     "dataset.noise": 0.0,
+    "protocol.repeats": 1,
+    "protocol.train_share": 1,
+    "protocol.outer": None,
+    "protocol.outer_fold": None,
     "dataset.options.encoding": None,
 }
 """Each key with the value that stands for the behaviour before it existed."""

@@ -35,7 +35,7 @@ def run(arguments: argparse.Namespace) -> None:
     from ecgexp.config.unused_settings import run_config
 
     overrides = [*config_flags(arguments), *_without_storage(arguments.overrides)]
-    multirun = arguments.multirun or asks_for_multirun(overrides)
+    multirun = arguments.multirun or _is_nested(overrides) or asks_for_multirun(overrides)
     if printed(arguments, overrides, multirun):
         return
     if multirun:
@@ -63,6 +63,12 @@ def _studies(overrides: list[str]) -> None:
         outcomes.append(outcome)
     for outcome in outcomes:
         outcome.require_results()
+
+
+def _is_nested(overrides: list[str]) -> bool:
+    """Outer folds are the tasks of a study, even where nothing is searched."""
+    given = dict(override.lstrip("+").partition("=")[::2] for override in overrides)
+    return given.get("protocol.outer", "null") != "null" and "protocol.outer_fold" not in given
 
 
 def _without_storage(overrides: list[str]) -> list[str]:

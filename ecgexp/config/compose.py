@@ -232,7 +232,7 @@ def complete(config: Config) -> Config:
     if scheme.get("name") != str(dataset["scheme"]):
         scheme = catalog.read_scheme(str(dataset["scheme"]), extra)
     others = {
-        name: datasets.get(name) or _dataset(name, extra, Path.cwd())
+        name: datasets.get(name) or _other_dataset(name, dataset, extra)
         for name in named
         if name != dataset["name"]
     }
@@ -243,6 +243,18 @@ def complete(config: Config) -> Config:
 
 def as_list(value: Any) -> list[Any]:
     return [] if value is None else list(value) if isinstance(value, list | tuple) else [value]
+
+
+def _other_dataset(name: str, main: Config, extra: tuple[str, ...]) -> Config:
+    """A name that no file of `conf/dataset/` has may be the path of a user's folder."""
+    if name not in catalog.options("conf/dataset", extra) and Path(name).expanduser().is_dir():
+        kind = "records" if main.get("examples") == "records" else "folder"
+        return _dataset(kind, extra, Path.cwd()) | {"name": name, "path": name}
+    found = _dataset(name, extra, Path.cwd())
+    # Two folders of one name would pass for one database, and share the records that are named alike.
+    is_folder = found["name"] in ("folder", "records")
+    shares_name = found["name"] == main["name"] or len(as_list(main["also"])) > 1
+    return found | {"name": name} if is_folder and shares_name else found
 
 
 @cache

@@ -15,6 +15,7 @@ from ecgexp.bounds import Count, Seed
 from ecgexp.config.catalog import Config
 from ecgexp.config.compose import GROUPS, as_list
 from ecgexp.config.members import member_config
+from ecgexp.config.nesting import outer_count
 from ecgexp.config.typed import typed
 from ecgexp.errors import EcgexpError
 from ecgexp.evaluation.objective import OBJECTIVE, Objective, objective_name
@@ -226,11 +227,31 @@ def _check(recipe: Recipe) -> None:
         )
     if recipe.protocol.folds == 1 and not given:
         raise EcgexpError("protocol.folds=1 cannot cross-validate. Choose 2 or more, or 0 to skip it.")
-    if recipe.protocol.test and not (recipe.protocol.test_size or recipe.data.test_selection):
+    _check_draws(recipe)
+    if recipe.scores_named_test and not (recipe.protocol.test_size or recipe.data.test_selection):
         raise EcgexpError("protocol.test_size=0 leaves nothing to test on. Set protocol.test=false.")
     highpass = preparation.filter.highpass
     if highpass and highpass >= preparation.fs / 2:
         raise EcgexpError(f"dataset.filter.highpass={highpass:g} lets nothing through. Keep it under fs / 2.")
+
+
+def _check_draws(recipe: Recipe) -> None:
+    protocol = recipe.protocol
+    if protocol.repeats > 1 and (recipe.data.fold_selections or not protocol.folds):
+        raise EcgexpError(
+            f"protocol.repeats={protocol.repeats} draws the folds again, but these are named or there are "
+            "none. Set protocol=patient and protocol.folds to 2 or more."
+        )
+    if protocol.outer is None:
+        if protocol.outer_fold:
+            raise EcgexpError("protocol.outer_fold names one of the folds of protocol.outer. Set that too.")
+        return
+    count = outer_count(protocol.outer, len(recipe.data.databases))
+    if not protocol.outer_fold or protocol.outer_fold > count:
+        raise EcgexpError(
+            f"protocol.outer={protocol.outer} has {count} folds. Give it one value in a study, which runs "
+            f"them all, or name one with protocol.outer_fold, from 1 to {count}."
+        )
 
 
 def _check_times(recipe: Recipe) -> None:

@@ -136,6 +136,11 @@ def _unused_by_data(config: Config) -> Iterator[_Unused]:
         yield ["dataset.cap_before_split"], "no class is capped. Set dataset.normal_cap or dataset.caps."
     if dataset["records"] not in ("all", ["all"]):
         yield ["protocol.train_records"], "dataset.records names the records. Set dataset.records=all."
+    if protocol["outer"]:
+        yield ["protocol.test_size"], "each outer fold is the test set in turn. Set protocol.outer=null."
+    if protocol["outer"] == "database":
+        why = "each database is the test set in turn. Choose their records with dataset.records and .also."
+        yield ["protocol.test_records", "protocol.test_dataset"], why
     if protocol["test_records"] or protocol["test_dataset"]:
         why = "the test set is named. Set protocol.test_records and .test_dataset to null."
         yield ["protocol.test_size"], why

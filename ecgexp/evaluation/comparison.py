@@ -47,7 +47,7 @@ def compare(first: Predictions, second: Predictions, measure: str | None = None)
         second.scores(),
         paired,
         first.support(),
-        examples=len(first),
+        examples=first.examples,
         patients=first.table["patient"].nunique(),
     )
 

@@ -4,7 +4,8 @@ The method is the Bayesian bootstrap, which gives each patient a random weight a
 class. No bootstrap can show more variety than its sample holds, though, and a class carried by two patients
 looks far too certain. So, as in the Clopper-Pearson interval, each limit allows for one more patient: one
 whose beats are all missed for the lower limit, and all found for the upper. That patient's weight fades as
-the class's effective number of patients grows. `benchmarks/coverage.py` measures the result.
+the class's effective number of patients grows, but not below that of one example, so that with one example
+a patient the limits are Clopper and Pearson's. `benchmarks/coverage.py` measures the result.
 """
 
 from collections.abc import Callable, Mapping
@@ -87,8 +88,13 @@ def resample(matrices: Floats | Indices, scorer: Scorer) -> dict[str, Estimate]:
     # A class that is rare in the sample may be common in the next patient, as S is in MIT-BIH's record 232.
     size = np.maximum(typical, np.sqrt(typical * beats.sum() / len(beats)))
     unseen = size * _unseen_weights(beats, _UNSEEN_WEIGHT, rng)
-    worst, best = _extremes(_reweighted(matrices, rng), matrices, unseen)
-    return _limits(scorer(matrices.sum(axis=0)), scorer(worst), scorer(best))
+    draws, observed = _reweighted(matrices, rng), scorer(matrices.sum(axis=0))
+
+    def limits(added: Floats) -> dict[str, Estimate]:
+        worst, best = _extremes(draws, matrices, unseen + added)
+        return _limits(observed, scorer(worst), scorer(best))
+
+    return _with_one_example(limits, beats, _UNSEEN_WEIGHT, rng)
 
 
 def resample_pair(first: Floats | Indices, second: Floats | Indices, scorer: Scorer) -> dict[str, Estimate]:
@@ -108,10 +114,34 @@ def resample_pair(first: Floats | Indices, second: Floats | Indices, scorer: Sco
     weight = 0 if np.array_equal(first, second) else _UNSEEN_PAIRED_WEIGHT
     unseen = _typical_count(beats) * _unseen_weights(beats, weight, rng)
     draws = _reweighted(np.stack([first, second], axis=1, dtype=float), rng)
-    first_worst, first_best = _extremes(draws[:, 0], first, unseen)
-    second_worst, second_best = _extremes(draws[:, 1], second, unseen)
     observed = subtract(first.sum(axis=0), second.sum(axis=0))
-    return _limits(observed, subtract(first_worst, second_best), subtract(first_best, second_worst))
+
+    def limits(added: Floats) -> dict[str, Estimate]:
+        first_worst, first_best = _extremes(draws[:, 0], first, unseen + added)
+        second_worst, second_best = _extremes(draws[:, 1], second, unseen + added)
+        return _limits(observed, subtract(first_worst, second_best), subtract(first_best, second_worst))
+
+    return _with_one_example(limits, beats, weight, rng) if weight else limits(unseen)
+
+
+def _with_one_example(
+    limits: Callable[[Floats], dict[str, Estimate]],
+    beats: Floats | Indices,
+    weight: float,
+    rng: np.random.Generator,
+) -> dict[str, Estimate]:
+    """Return the `limits` once the unseen patient, whose `weight` has faded, holds at least one example."""
+    typical, total = _typical_count(beats), beats.sum(axis=0)
+    lacking = np.nan_to_num(ratio(np.ones_like(typical), typical) - weight * ratio(typical, total)).clip(
+        min=0
+    )
+    if not lacking.any():
+        return limits(np.zeros(len(typical)))
+    size = (_DRAWS, len(typical))
+    found = limits(typical * rng.gamma(lacking, size=size))
+    # A score of all classes allows for one more example in all, and not one of each.
+    overall = limits(typical * rng.gamma(lacking / np.count_nonzero(total), size=size))
+    return {name: estimate if "/" in name else overall[name] for name, estimate in found.items()}
 
 
 def _typical_count(beats: Floats | Indices) -> Floats:

@@ -19,6 +19,8 @@ if TYPE_CHECKING:
 
 Truth = NDArray[Any]
 """The right answers, with a row for each example. Only the `Target` knows what a row holds."""
+REPEAT = "repeat"
+"""With `protocol.repeats`, a column of out-of-fold predictions: each example has a row in each repeat."""
 
 
 @dataclass(frozen=True)
@@ -218,6 +220,15 @@ class Predictions:
         return len(self.truth)
 
     @property
+    def repeats(self) -> int:
+        return int(self.table[REPEAT].nunique()) if REPEAT in self.table else 1
+
+    @property
+    def examples(self) -> int:
+        """How many different ones it holds."""
+        return len(self) // self.repeats
+
+    @property
     def predicted(self) -> Truth:
         return self.target.decisions(self.outputs)
 
@@ -256,7 +267,7 @@ class Predictions:
         patient, present = self.numbered_patients()[1], self.target.present(self.truth)
         has_average = bool(self.target.output_scores(self.target.names))
         return {
-            name: Support.of(np.bincount(patient[column]), everywhere=has_average and column.all())
+            name: Support.of(np.bincount(patient[column]) // self.repeats, has_average and column.all())
             for name, column in zip(self.target.names, present.T, strict=True)
         }
 

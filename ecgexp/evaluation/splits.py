@@ -43,18 +43,33 @@ def hold_out(strata: Mask, groups: Indices | Strings | None, size: float, seed: 
     return is_test
 
 
-def assign_folds(strata: Mask, groups: Indices | Strings | None, folds: int, seed: int) -> Indices:
-    """Return the fold, from 0, in which each example is scored."""
+def assign_folds(
+    strata: Mask, groups: Indices | Strings | None, folds: int, seed: int, key: str = "protocol.folds"
+) -> Indices:
+    """Return the fold, from 0, in which each example is scored. `key` is the setting that asks for them."""
     if folds < 2:
-        raise EcgexpError(f"protocol.folds={folds} cannot cross-validate. Choose 2 or more.")
+        raise EcgexpError(f"{key}={folds} cannot cross-validate. Choose 2 or more.")
     rng = np.random.default_rng(seed)
     if groups is None:
-        _require_enough(len(strata), "examples", folds)
+        _require_enough(len(strata), "examples", folds, key)
         return _deal(rarest(strata), np.full(folds, len(strata) / folds), rng)
     member, shares = _class_shares(strata, groups)
-    _require_enough(len(shares), "patients", folds)
+    _require_enough(len(shares), "patients", folds, key)
     parts = _Parts(shares, sizes=np.full(folds, len(shares) / folds), scored=np.ones(folds, dtype=bool))
     return parts.fill(rng)[member]
+
+
+def some_groups(strata: Mask, groups: Indices, share: float, seed: int) -> Mask:
+    """Mark the examples of a share of the groups. With one seed, a larger share holds each smaller one."""
+    member, shares = _class_shares(strata, groups)
+    rng, kind = np.random.default_rng(seed), shares.argmax(axis=1)
+    # Each class's groups are spread evenly over the order, and one of them stands at its start.
+    place = np.empty(len(kind))
+    for label in np.unique(kind):
+        alike = rng.permutation(np.flatnonzero(kind == label))
+        place[alike] = np.arange(len(alike)) / len(alike)
+    order = np.lexsort((rng.random(len(kind)), place))
+    return np.isin(member, order[: max(round(share * len(order)), 1)])
 
 
 def rarest(strata: Mask) -> Indices:
@@ -67,12 +82,11 @@ def _test_count(total: int, size: float) -> int:
     return min(max(round(total * size), 1), total - 1)
 
 
-def _require_enough(count: int, unit: str, folds: int) -> None:
+def _require_enough(count: int, unit: str, folds: int, key: str) -> None:
     if folds > count:
-        remedy = f"Set protocol.folds to {count} or less" if count > 1 else "Set protocol.folds=0"
+        remedy = f"Set {key} to {count} or less" if count > 1 else "Set protocol.folds=0"
         raise EcgexpError(
-            f"protocol.folds={folds} is more than the number of {unit} to divide ({count}). "
-            f"{remedy}, or add records."
+            f"{key}={folds} is more than the number of {unit} to divide ({count}). {remedy}, or add records."
         )
 
 

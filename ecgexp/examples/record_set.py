@@ -39,7 +39,18 @@ SHORTEST_S = 1.0
 _RATES_HZ = (50, 20_000)
 # The tallest lead of every record of PTB-XL spans between 0.7 and 21 mV.
 _MILLIVOLTS = (0.03, 100)
-_RESERVED = ("database", "record", "patient", "lead", "sample", "fold", "label", "labels", "predicted")
+_RESERVED = (
+    "database",
+    "record",
+    "patient",
+    "lead",
+    "sample",
+    "fold",
+    "repeat",
+    "label",
+    "labels",
+    "predicted",
+)
 log = logging.getLogger(__name__)
 
 

@@ -55,10 +55,8 @@ def prepared_task(config: Config) -> PreparedBeats:
     _, recipe, task = Setup.of(config)
     beats, split = task.examples, task.split
     windows, context = beats.inputs(np.arange(len(beats)))
-    folds = [
-        (split.development[split.folds != fold], split.development[split.folds == fold])
-        for fold in range(recipe.protocol.folds)
-    ]
+    scored, fold_of = split.scored()
+    folds = [(task.training_rows(fold), scored[fold_of == fold]) for fold in range(recipe.protocol.fits)]
     patients = np.asarray(beats.table["patient"], dtype=str)
     classes, table = beats.target.names, beats.table
     return PreparedBeats(windows, context, beats.truth, patients, classes, folds, split.test, table, beats.fs)

@@ -82,7 +82,7 @@ class Scored:
     @property
     def size(self) -> str:
         patients = self.predictions.table["patient"].nunique()
-        return phrases.size(len(self.predictions), patients, self.run.noun)
+        return phrases.size(self.predictions.examples, patients, self.run.noun)
 
 
 @dataclass(frozen=True, eq=False)

@@ -7,7 +7,7 @@ from ecgexp.evaluation.predictions import Predictions
 from ecgexp.reports import phrases
 from ecgexp.reports.table_formats import Rows
 
-_PLACES = ("database", "record", "patient", "lead", "sample", "fold")
+_PLACES = ("database", "record", "patient", "lead", "sample", "fold", "repeat")
 _MOST_GROUPS = 6
 _MOST_COLUMNS = 10
 

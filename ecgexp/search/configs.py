@@ -21,6 +21,7 @@ from ecgexp.config.compose import (
     unknown_key,
 )
 from ecgexp.config.keys import as_text, describe_params, flatten, has_key, updated
+from ecgexp.config.nesting import OUTER_FOLD, is_nested, nesting_overrides
 from ecgexp.config.resolvers import Resolvers
 from ecgexp.config.typed import typed
 from ecgexp.errors import EcgexpError
@@ -95,6 +96,8 @@ def read_configs(
         os.environ.setdefault("ECGEXP_STORAGE", search.storage)
     # The command line has the last word on a key.
     given = {override.key_or_group for override in parse(arguments)}
+    if is_nested(common) and OUTER_FOLD not in given:
+        return read_configs([*arguments, *nesting_overrides(common)], now, only)
     space = from_file(search.space or {}, folders=folders)
     filed = [dimension for dimension in space if dimension.key not in given]
     dimensions = []

@@ -18,8 +18,10 @@ from ecgexp.tracking.tags import folds_id
 from ecgexp.training.recipe import Recipe
 from ecgexp.training.task import Task
 
-# These can change how the files are read, or what is tested on, and leave the folds as they are.
-BEYOND_FOLDS = re.compile(r"dataset(\.(options\..*|lead|exclude))?|protocol(\.test_(dataset|records|lead))?")
+# These can change how the files are read, or what is learned from or tested on, but not the folds.
+BEYOND_FOLDS = re.compile(
+    r"dataset(\.(options\..*|lead|exclude))?|protocol(\.test_(dataset|records|lead)|\.train_share)?"
+)
 
 Stored = Mapping[str, Any]
 """What a task's Optuna study says of it: `task`, `label` and, unless it is from release 0.1.0, `content`."""

@@ -25,8 +25,8 @@ _LOOK_S = 1.5
 class Stopwatch:
     """Times a cross-validation, and tells from the part that is done what all of it will cost."""
 
-    def __init__(self, folds: int, fixed_steps: bool) -> None:
-        self._folds, self._fixed_steps = folds, fixed_steps
+    def __init__(self, folds: int, fixed_steps: bool, repeats: int = 1) -> None:
+        self._folds, self._fixed_steps, self._repeats = folds, fixed_steps, repeats
         self.started = self._last = time.time()
         self._cpu = time.process_time()
         self._position: Position | None = None
@@ -69,7 +69,8 @@ class Stopwatch:
             return Cost(whole, steps, 0, slowness, testing=max(whole - steps, 0))
         # A refit has a fold's steps if their number is set. All else grows with the examples.
         fixed = steps if self._fixed_steps else 0
-        return Cost(whole, steps, fixed / self._folds + (whole - fixed) / (self._folds - 1), slowness)
+        refit = fixed / self._folds + (whole - fixed) / (self._folds - self._repeats)
+        return Cost(whole, steps, refit, slowness)
 
 
 @dataclass(frozen=True)

@@ -55,8 +55,7 @@ class _CrossValidation:
         self._recipe, self._task, self._observer, self._checkpoint = recipe, task, observer, checkpoint
         self._picking = recipe.trainer.pick_epoch and not recipe.trainer.patience
         slots = recipe.trainer.epochs if self._picking else 1
-        scored = task.split.folds >= 0
-        self._rows, self._folds = task.split.development[scored], task.split.folds[scored]
+        self._rows, self._folds = task.split.scored()
         self._predictor: Predictor | None = None
         pooled = np.zeros((slots, len(self._rows), len(task.examples.target.names)), np.float32)
         self._progress = _Progress(**(checkpoint.load() or {"pooled": pooled, "values": np.empty(slots)}))
@@ -65,13 +64,11 @@ class _CrossValidation:
     def run(self) -> Validation:
         progress = self._progress
         self._tell_again()
-        for fold in range(len(progress.kept), self._recipe.protocol.folds):
+        for fold in range(len(progress.kept), self._recipe.protocol.fits):
             self._train(fold)
         best = _last_best(progress.values)
         return Validation(
-            predictions=self._task.examples.predictions(
-                self._rows, progress.pooled[best].copy(), self._folds
-            ),
+            predictions=self._task.out_of_fold(self._rows, progress.pooled[best].copy(), self._folds),
             curves=progress.curves,
             epochs=best + 1 if self._picking else median_high(progress.kept),
             parameters=progress.parameters,
@@ -81,13 +78,11 @@ class _CrossValidation:
 
     def _train(self, fold: int) -> None:
         recipe, task, progress = self._recipe, self._task, self._progress
-        epochs, folds, split = recipe.trainer.epochs, recipe.protocol.folds, task.split
+        epochs, folds, split = recipe.trainer.epochs, recipe.protocol.fits, task.split
         inside, so_far = self._folds == fold, self._folds <= fold
         held = task.batches(self._rows[inside])
-        scored = task.examples.predictions(
-            self._rows[so_far], progress.pooled[0, so_far], self._folds[so_far]
-        )
-        learner = learner_class(recipe)(recipe, task, split.development[split.folds != fold], fold)
+        scored = task.out_of_fold(self._rows[so_far], progress.pooled[0, so_far], self._folds[so_far])
+        learner = learner_class(recipe)(recipe, task, task.training_rows(fold), fold)
         if progress.learner:
             learner.restore(progress.learner)
         else:

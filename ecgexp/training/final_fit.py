@@ -39,8 +39,7 @@ def refit(
     saved = checkpoint.load()
     started = time.perf_counter() - saved.get("seconds", 0)
     losses: list[float] = []
-    split = task.split
-    rows, fold = (split.development[split.folds < 0], 0) if split.has_one_fold else (split.development, -1)
+    rows, fold = (task.training_rows(0), 0) if task.split.has_one_fold else (task.training_rows(None), -1)
     learner = learner_class(recipe)(recipe, task, rows, fold)
     if saved:
         learner.restore(saved["learner"])

@@ -81,6 +81,11 @@ class Data:
         return {self.scheme.names.index(name): cap for name, cap in self.caps.items()}
 
     @property
+    def databases(self) -> list[str]:
+        """The names of those that are learned from."""
+        return list(dict.fromkeys(selection.source.name for selection in self.selections))
+
+    @property
     def all_selections(self) -> list[Selection]:
         return [*self.selections, *filter(None, [self.test_selection])]
 
@@ -121,9 +126,13 @@ class Recipe:
         return self.kind.target(self.data.scheme)
 
     @property
+    def scores_named_test(self) -> bool:
+        return self.protocol.test and not self.protocol.outer
+
+    @property
     def used_selections(self) -> list[Selection]:
         """A test set that is named but not to be scored is not read."""
-        return self.data.all_selections if self.protocol.test else list(self.data.selections)
+        return self.data.all_selections if self.scores_named_test else list(self.data.selections)
 
     @property
     def parents(self) -> list[Classifier]:
@@ -199,7 +208,7 @@ class Recipe:
             **({"dataset.noise": data.noise} if data.noise else {}),
             "dataset.caps": data.caps if data.cap_before_split else {},
             "trainer.augment": [augment.copies, augment.crops] if augment.before_split else None,
-            **{f"protocol.{key}": value for key, value in asdict(self.protocol).items() if key != "test"},
+            **{f"protocol.{key}": value for key, value in self.protocol.task_settings().items()},
         }
 
     def leaks(self) -> list[str]:

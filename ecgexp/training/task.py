@@ -5,14 +5,16 @@ from functools import cached_property
 
 import numpy as np
 
-from ecgexp.arrays import Indices, Mask
+from ecgexp.arrays import Floats, Indices, Mask
 from ecgexp.digests import digest
 from ecgexp.errors import EcgexpError
+from ecgexp.evaluation.predictions import REPEAT, Predictions
 from ecgexp.evaluation.protocols import Protocol, Split
-from ecgexp.evaluation.splits import rarest
+from ecgexp.evaluation.splits import rarest, some_groups
 from ecgexp.examples.example_set import ExampleSet
 from ecgexp.training.balance import capped
 from ecgexp.training.batches import ORIGINAL, Batches, multiply
+from ecgexp.training.outer_folds import outer_split
 from ecgexp.training.recipe import Recipe
 
 
@@ -34,7 +36,7 @@ class Task:
         members = table.groupby(["patient", "record"], observed=True, sort=False).size()
         where = [[*key, int(count)] for key, count in members.items()]
         what = table["sample"].to_numpy(), self.examples.truth[rows], self.split.folds
-        return digest(self.protocol.name, target.names, target.scored, where, *what)
+        return digest(self.protocol.name, target.names, target.scored, where, *what, *self.split.redraws)
 
     @cached_property
     def test_set(self) -> str:
@@ -51,6 +53,24 @@ class Task:
         patients = self.examples.table["patient"]
         sides = [set(patients.iloc[side].unique()) for side in (self.split.development, self.split.test)]
         return sorted(sides[0] & sides[1])
+
+    def training_rows(self, fold: int | None) -> Indices:
+        """Return the examples that a fold's model learns from or, for None, the refitted one."""
+        rows = self.split.development if fold is None else self.split.outside(fold)
+        if self.protocol.train_share == 1:
+            return rows
+        strata, patients = (
+            self.examples.target.strata(self.examples.truth[rows]),
+            self.examples.patients[rows],
+        )
+        return rows[some_groups(strata, patients, self.protocol.train_share, self.protocol.seed)]
+
+    def out_of_fold(self, rows: Indices, outputs: Floats, folds: Indices) -> Predictions:
+        """`rows` and `folds` are among those of `Split.scored`."""
+        predictions = self.examples.predictions(rows, outputs, folds)
+        if self.split.redraws:
+            predictions.table[REPEAT] = folds // self.protocol.folds
+        return predictions
 
     def batches(self, rows: Indices) -> Batches:
         examples = self.examples
@@ -104,10 +124,11 @@ def load_task(recipe: Recipe) -> Task:
     if recipe.trainer.augment.before_split:
         origins, variants = multiply(_classes(examples), recipe.trainer.augment, examples.target.names)
         examples = examples.take(origins)
-    strata = examples.target.strata(examples.truth)
-    split = recipe.protocol.split(
-        strata, examples.patients, _named_test(recipe, examples), _named_folds(recipe, examples)
-    )
+    named = _named_test(recipe, examples), _named_folds(recipe, examples)
+    if recipe.protocol.outer:
+        split = outer_split(recipe, examples, *named)
+    else:
+        split = recipe.protocol.split(examples.target.strata(examples.truth), examples.patients, *named)
     split = _on_test_lead(split, examples, recipe.protocol)
     return Task(examples, variants, recipe.protocol, split, _known_patients(recipe, examples, split))
 
@@ -156,7 +177,7 @@ def _named_test(recipe: Recipe, examples: ExampleSet) -> Mask | None:
     if (table["database"] == named.source.name).any():
         records = named.resolve(named.source.open())
         is_test = ((table["database"] == named.source.name) & table["record"].isin(records)).to_numpy()
-    if is_test.all() or (recipe.protocol.test and not is_test.any()):
+    if is_test.all() or (recipe.scores_named_test and not is_test.any()):
         side = "learn from" if is_test.all() else "test on"
         raise EcgexpError(
             f"protocol={recipe.protocol.name} leaves no {recipe.kind.noun}s to {side}. "

@@ -40,6 +40,25 @@ def test_with_one_beat_a_patient_the_interval_is_the_binomial_one(predictions_of
     assert (accuracy.low, accuracy.high) == pytest.approx(binomtest(320, 400).proportion_ci(), abs=0.006)
 
 
+@pytest.mark.parametrize(("found", "total"), [(55, 55), (0, 10), (54, 55), (3, 10)])
+def test_with_one_example_a_patient_the_limits_are_clopper_and_pearsons(predictions_of, found, total):
+    truth, called = [1] * total + [0] * 40, [1] * found + [0] * (total - found + 40)
+    estimate = predictions_of(truth, called, np.arange(len(truth))).estimates()["sensitivity/S"]
+    exact = binomtest(found, total).proportion_ci()
+    assert (estimate.low, estimate.high) == pytest.approx(exact, abs=0.25 / total)
+
+
+@pytest.mark.parametrize(("mistakes", "is_real"), [(3, False), (4, False), (8, True)])
+def test_with_one_example_a_patient_a_difference_is_real_as_by_mcnemars_test(
+    predictions_of, mistakes, is_real
+):
+    truth = np.arange(110) % 2
+    worse = np.where(np.arange(110) < mistakes, 1 - truth, truth)
+    pair = [predictions_of(truth, called, np.arange(110)) for called in (truth, worse)]
+    assert (binomtest(0, mistakes).pvalue < 0.05) == is_real
+    assert compare(*pair).differences["accuracy"].excludes_zero == is_real
+
+
 def test_more_beats_of_the_same_patients_do_not_narrow_an_interval():
     matrices = two_equal_models(np.random.default_rng(1), patients=10)[0]
     few, many = (resample(matrices * copies, score)["macro_f1"] for copies in (1, 100))

@@ -11,7 +11,7 @@ from ecgexp.csv_files import csv_text
 from ecgexp.evaluation.intervals import Estimate, Scorer, resample, resample_pair
 from ecgexp.evaluation.metrics import by_class, matrix_scores, roc_auc
 from ecgexp.evaluation.mistakes import most_confident
-from ecgexp.evaluation.predictions import PatientScores, Predictions, Target, Truth
+from ecgexp.evaluation.predictions import REPEAT, PatientScores, Predictions, Target, Truth
 from ecgexp.models.heads import Head
 
 if TYPE_CHECKING:
@@ -67,6 +67,8 @@ class OneClass(Target):
 
     def by_patient(self, predictions: Predictions) -> "Confusions":
         matrices = self._confusions(predictions, predictions.numbered_patients()[1])
+        if predictions.repeats > 1:  # A repeat brings no new examples.
+            return Confusions(matrices / predictions.repeats, self.names, self._averaged(predictions.truth))
         return Confusions(matrices, self.names, self._averaged(predictions.truth))
 
     def without_skill(self, truth: Truth) -> Floats:
@@ -121,7 +123,7 @@ class OneClass(Target):
         accuracy = confusions.scorer("accuracy")(confusions.matrices)["accuracy"]
         rows = [["patient", "accuracy", "commonest mistake", *(f"{name} found" for name in self.names)]]
         for patient in np.argsort(accuracy, kind="stable"):
-            matrix = confusions.matrices[patient]
+            matrix = np.rint(confusions.matrices[patient]).astype(int)
             errors = matrix - np.diag(matrix.diagonal())
             truth, called = (self.names[side] for side in divmod(int(errors.argmax()), len(self.names)))
             mistake = f"{truth} called {called}: {errors.max():,}" if errors.any() else ""
@@ -162,7 +164,8 @@ class RecordingClass(OneClass):
     def by_recording(self, predictions: Predictions) -> Predictions:
         import pandas as pd
 
-        groups = predictions.table.groupby(["database", "record"], observed=True, sort=False)
+        keys = [name for name in (REPEAT, "database", "record") if name in predictions.table]
+        groups = predictions.table.groupby(keys, observed=True, sort=False)
         recording = groups.ngroup().to_numpy()
         mean = pd.DataFrame(predictions.outputs).groupby(recording).mean().to_numpy()
         return replace(predictions.take(np.unique(recording, return_index=True)[1]), outputs=mean)

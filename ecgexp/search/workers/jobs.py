@@ -107,7 +107,7 @@ class _TrialRun:
         setup, ledger, trial = Setup.of(config), self._ledger, self._trial
         recipe = setup.recipe
         fixed_steps = bool(recipe.trainer.steps_per_epoch and learner_class(recipe).trains_in_epochs)
-        watch = Stopwatch(recipe.protocol.folds, fixed_steps)
+        watch = Stopwatch(recipe.protocol.fits, fixed_steps, recipe.protocol.repeats)
         limit = TimeLimit(watch, self._timetable, is_new=trial.kind == Kind.NEW)
         pruner = Pruner(self._search, trial, recipe.trainer.epochs, partial(ledger.report, trial))
 
