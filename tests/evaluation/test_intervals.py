@@ -45,7 +45,8 @@ def test_with_one_example_a_patient_the_limits_are_clopper_and_pearsons(predicti
     truth, called = [1] * total + [0] * 40, [1] * found + [0] * (total - found + 40)
     estimate = predictions_of(truth, called, np.arange(len(truth))).estimates()["sensitivity/S"]
     exact = binomtest(found, total).proportion_ci()
-    assert (estimate.low, estimate.high) == pytest.approx(exact, abs=0.25 / total)
+    # Three standard errors of a quantile of 2,000 draws.
+    assert (estimate.low, estimate.high) == pytest.approx(tuple(exact), abs=0.5 / total)
 
 
 @pytest.mark.parametrize(("mistakes", "is_real"), [(3, False), (4, False), (8, True)])
