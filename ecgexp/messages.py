@@ -14,9 +14,17 @@ log = logging.getLogger("ecgexp")
 class _StandardError(logging.Handler):
     """Looks standard error up for each message, because a live display replaces it."""
 
+    def __init__(self) -> None:
+        super().__init__()
+        self._warned: set[str] = set()
+
     def emit(self, record: logging.LogRecord) -> None:
-        prefix = "Warning: " if record.levelno == logging.WARNING else ""
-        print(prefix + hide_passwords(record.getMessage()), file=sys.stderr)
+        message = hide_passwords(record.getMessage())
+        if record.levelno != logging.WARNING:
+            print(message, file=sys.stderr)
+        elif message not in self._warned:
+            self._warned.add(message)
+            print(f"Warning: {message}", file=sys.stderr)
 
 
 @contextmanager

@@ -167,27 +167,33 @@ def _plain(estimates: "dict[str, Estimate]") -> dict[str, Any]:
 
 def _print_tables(found: "Evaluation", run: "Run") -> None:
     from ecgexp.reports import phrases
-    from ecgexp.reports.ec57_tables import print_ec57, print_episodes, print_gross, print_stress
+    from ecgexp.reports.ec57_tables import gross_line, print_ec57, print_episodes, print_gross, print_stress
     from ecgexp.reports.score_tables import class_rows
     from ecgexp.reports.terminal import print_table
 
+    estimates, evidence = found.predictions.estimates(), found.predictions.support()
+    target, size = found.predictions.target, counted(len(found.predictions), "labelled recording")
+    if found.patients:
+        size = counted(len(found.predictions), "beat") if found.matrices else "the annotated beats"
+        size += " that were found" if found.matrices else ""
+    print(f"{target.headline[0]} {phrases.with_interval(estimates[target.headline[0]])} on {size}.")
     if found.matrices:
-        print_ec57(found.matrices)
+        print(gross_line(found.matrices, found.patients))
+    caveats = phrases.run_caveats(run)
+    if found.unlabelled:
+        fate = "their beats count as missed" if found.matrices else "they are left out"
+        caveats.append(f"{counted(len(found.unlabelled), 'record')} could not be labelled; {fate}.")
+    if caveats:
+        print(" ".join(caveats))
+    print(f"Logged as run {run.id}. {phrases.looks(run.looks())}")
+    print_table(class_rows(target, estimates, evidence, run.kind.noun))
+    for note in phrases.thin_evidence(evidence, run.kind.noun):
+        print(note)
+    if found.stress:
+        print_stress(found.stress.kind, found.stress.scores)
+    if found.matrices:
         print_gross(found.matrices, found.patients)
     if found.rhythms:
         print_episodes(found.rhythms, found.patients)
-    if found.patients:
-        print(
-            f"The model's classes, on the {'beats that were found' if found.matrices else 'annotated beats'}:"
-        )
-    else:
-        print(f"On {counted(len(found.predictions), 'labelled recording')}:")
-    evidence = found.predictions.support()
-    print_table(class_rows(found.predictions.target, found.predictions.estimates(), evidence, run.kind.noun))
-    if found.stress:
-        print_stress(found.stress.kind, found.stress.scores)
-    notes = phrases.thin_evidence(evidence, run.kind.noun)
-    if found.unlabelled:
-        fate = "their beats count as missed" if found.matrices else "they are left out"
-        notes.append(f"{counted(len(found.unlabelled), 'record')} could not be labelled; {fate}.")
-    print(*notes, phrases.looks(run.looks()), *phrases.run_caveats(run), f"Logged as run {run.id}.", sep="\n")
+    if found.matrices:
+        print_ec57(found.matrices)

@@ -36,7 +36,7 @@ def run(arguments: argparse.Namespace) -> None:
     elif arguments.format:
         print(export(rankings, arguments.format), end="")
     else:
-        print_rankings(rankings)
+        print_rankings(rankings, has_page=True)
         out = out or Path(re.sub(r"[^\w.-]+", "_", study)[:200].lstrip(".") + ".report.html")
     if out:
         write_report(store, study, rankings, out)

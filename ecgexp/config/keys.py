@@ -2,10 +2,16 @@
 
 import copy
 import json
-from collections.abc import Mapping
+from collections import Counter
+from collections.abc import Collection, Mapping, Sequence
 from typing import Any
 
 from ecgexp.releases import ADDED_SETTINGS
+
+Points = Sequence[Mapping[str, Any]]
+FEW_SETTINGS = 4
+"""So many fit into a line, or into a table as a column each."""
+_TOP_KEYS = ("name", "seed")
 
 
 def flatten(config: Mapping[str, Any], prefix: str = "") -> dict[str, Any]:
@@ -48,9 +54,34 @@ def as_text(value: Any) -> str:
     return value if isinstance(value, str) else json.dumps(value)
 
 
-def describe_params(params: Mapping[str, Any]) -> str:
+def short_names(keys: Collection[str]) -> dict[str, str]:
+    """Return each key's last part, or the whole key where that part would be taken for another key."""
+    lasts = Counter([*(key.rpartition(".")[2] for key in keys), *_TOP_KEYS])
+    return {key: key.rpartition(".")[2] if lasts[key.rpartition(".")[2]] == 1 else key for key in keys}
+
+
+def describe_params(params: Mapping[str, Any], most: int | None = None) -> str:
     """Return `model=cnn1d lr=0.00123`: short, for a run's name."""
-    shown = {
-        key: f"{value:.3g}" if isinstance(value, float) else as_text(value) for key, value in params.items()
-    }
-    return " ".join(f"{key.rpartition('.')[2]}={value}" for key, value in shown.items())
+    names = short_names(params)
+    shown = [
+        f"{names[key]}={format(value, '.3g') if isinstance(value, float) else as_text(value)}"
+        for key, value in params.items()
+    ]
+    left_out = len(shown[most:]) if most else 0
+    return " ".join(shown[:most]) + (f" and {left_out} more" if left_out else "")
+
+
+def describe_trial(params: Mapping[str, Any], known: Points, most: int | None = FEW_SETTINGS) -> str:
+    """Say what sets a trial apart: all of a few settings, and of many those that differ from the default's.
+
+    `known` are the study's starting points or its trials, the default first.
+    """
+    if len(params) <= FEW_SETTINGS or not known:
+        return describe_params(params, most)
+    # Another model brings settings of its own, which its first trial stands for.
+    same_model = next((point for point in known if point.get("model") == params.get("model")), {})
+    usual = {**known[0], **{key: value for key, value in same_model.items() if key.startswith("model.")}}
+    own = {key: value for key, value in params.items() if key not in usual or usual[key] != value}
+    # What no other trial sets, such as a longer training, says most.
+    order = sorted(own, key=lambda key: (key != "model", key in usual or key.startswith("model.")))
+    return describe_params({key: own[key] for key in order}, most) or "default"

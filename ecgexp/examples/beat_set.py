@@ -13,7 +13,7 @@ from ecgexp.beats.cache import Arrays, cached
 from ecgexp.beats.channels import lead_names, signals_of
 from ecgexp.beats.noise import beat_height
 from ecgexp.beats.preparation import Inputs, Preparation
-from ecgexp.beats.scheme import Scheme
+from ecgexp.beats.scheme import EVERY_OTHER, Scheme
 from ecgexp.digests import digest
 from ecgexp.errors import EcgexpError
 from ecgexp.evaluation.predictions import Target
@@ -103,8 +103,9 @@ def _settings(records: ChosenRecords, reading: Reading) -> dict[str, Any]:
 
 def _warn_of_unlisted(symbols: list[str], scheme: Scheme) -> None:
     """A scheme may leave standard symbols out. With a user's own labels that is likely an oversight."""
-    unlisted = sorted(set(symbols).difference(BEAT_SYMBOLS, chain(*scheme.classes.values()), ["", NO_BEAT]))
-    if unlisted:
+    known = set(chain(*scheme.classes.values()))
+    unlisted = sorted(set(symbols).difference(BEAT_SYMBOLS, known, ["", NO_BEAT]))
+    if unlisted and EVERY_OTHER not in known:
         remedy = "Write a scheme that does: see docs/folders.md."
         if not "".join(unlisted).isascii():
             remedy += " If they look garbled, set dataset.options.encoding."

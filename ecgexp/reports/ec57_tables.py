@@ -45,6 +45,12 @@ def print_gross(matrices: Mapping[str, Indices], patients: Mapping[str, str]) ->
     print_table(rows)
 
 
+def gross_line(matrices: Mapping[str, Indices], patients: Mapping[str, str]) -> str:
+    found = ec57.gross_estimates(matrices, patients)
+    scores = [f"{name.upper()} {with_limits(found[f'{name}/f1'])}" for name in ec57.STATISTICS]
+    return f"F1 by EC57, where missed and false beats count: {', '.join(scores)}."
+
+
 def _row(name: str, beats: str, ratios: dict[str, Floats]) -> list[str]:
     return [name, beats, *(number(100 * float(ratios[key]), 2) for key in _COLUMNS)]
 

@@ -191,7 +191,9 @@ class Findings:
             return f"Trial {found['trial']} is an ensemble of trials {members}. It gains {gain}."
         if len(found["members"]) == 1:
             return "No ensemble was kept: the choice fell on one trial alone."
-        return f"No ensemble was kept: it gained {gain}."
+        if found["gain"] < 0:
+            return f"No ensemble was kept: it was {phrases.number(-found['gain'])} worse than one trial."
+        return f"No ensemble was kept: it gained only {gain}."
 
     def _seeds_line(self) -> str | None:
         if not self.ranking.has_repeats:

@@ -46,6 +46,13 @@ def with_limits(estimate: Estimate) -> str:
     return number(estimate.value, 3) + ("" if math.isnan(estimate.low) else f" ({limits(estimate)})")
 
 
+def with_interval(estimate: Estimate) -> str:
+    """For a sentence, where `with_limits` is for a table."""
+    return number(estimate.value) + (
+        "" if math.isnan(estimate.low) else f" (95 % interval {limits(estimate)})"
+    )
+
+
 def setting(value: Any) -> str:
     if isinstance(value, list):
         return f"[{', '.join(map(setting, value))}]"

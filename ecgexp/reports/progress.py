@@ -72,7 +72,9 @@ class Display:
 
 
 def where(position: Position) -> str:
-    return f"{position.stage}, epoch {position.epoch}/{position.epochs}"
+    if position.epochs == 1:  # Such as an estimator's fit, which has no epochs.
+        return position.stage
+    return f"{position.stage}, epoch {max(position.epoch, 1)}/{position.epochs}"
 
 
 def time_left(seconds: float | None) -> str:

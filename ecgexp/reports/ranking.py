@@ -2,15 +2,17 @@
 
 import math
 from dataclasses import dataclass
+from functools import cached_property
 from statistics import fmean
 from typing import Any
 
+from ecgexp.config.keys import FEW_SETTINGS, describe_trial
 from ecgexp.evaluation.intervals import UNDEFINED, Estimate, Support
 from ecgexp.evaluation.predictions import Predictions
 from ecgexp.reports import phrases
 from ecgexp.reports.rivals import Rivals
 from ecgexp.reports.table_formats import Rows
-from ecgexp.tracking.repeats import Setting
+from ecgexp.tracking.repeats import Setting, is_ensemble
 from ecgexp.tracking.runs import SHORT_ID, Run
 from ecgexp.tracking.studies import TaskResults
 from ecgexp.tracking.tags import State, Tag
@@ -78,6 +80,10 @@ class Scored:
         """The objective; without limits if, like a user's own, it has no interval."""
         value = self.run.metrics.get(f"{self.part}/{self.run.objective}", math.nan)
         return self.estimates.get(self.run.measure, Estimate(value, math.nan, math.nan))
+
+    @property
+    def headline(self) -> str:
+        return f"{self.part}/{self.run.objective} {phrases.with_interval(self.estimate)} on {self.size}."
 
     @property
     def size(self) -> str:
@@ -155,9 +161,36 @@ class Ranking:
             rows.append([*row, *(phrases.setting(rank.params.get(name, "")) for name in names)])
         return rows
 
+    def brief_rows(self, merged: bool = False, most: int | None = None) -> Rows:
+        """Return `rows` with only the settings that differ, for a screen.
+
+        If they are many, or `merged`, one column holds at `most` so many of those that set a row apart.
+        """
+        rows, names = self.rows(), self.varied_parameters
+        scores = rows[0].index("run")
+        if len(names) <= FEW_SETTINGS and not (merged and names):
+            return [[*row[:scores], *row[scores + 1 :][: len(names)], row[scores]] for row in rows]
+        heading = "settings" if len(names) <= FEW_SETTINGS else "settings that differ from the default's"
+        shown = [{name: value for name, value in rank.params.items() if name in names} for rank in self.ranks]
+        cells = [heading, *(describe_trial(params, self.points, most) for params in shown)]
+        return [[*row[:scores], cell, row[scores]] for row, cell in zip(rows, cells, strict=True)]
+
+    @cached_property
+    def points(self) -> list[dict[str, Any]]:
+        return [trial.params for trial in self.task.trials]
+
+    @cached_property
+    def varied_parameters(self) -> list[str]:
+        names = dict.fromkeys(name for rank in self.ranks for name in rank.params)
+        own = [rank.params for rank in self.ranks if not is_ensemble(rank.trial)]
+        varied = [name for name in names if any(params.get(name) != own[0].get(name) for params in own)]
+        return list(dict.fromkeys(["model", *varied])) if len(own) < len(self.ranks) else varied
+
     @property
     def shown_parameters(self) -> list[str]:
-        return list(dict.fromkeys(name for rank in self.ranks for name in rank.params))
+        """Those that differ come first."""
+        names = [name for rank in self.ranks for name in rank.params]
+        return list(dict.fromkeys([*self.varied_parameters, *names]))
 
     def records(self) -> list[dict[str, Any]]:
         """Return a record for each trial, for programs. What is undefined is None."""

@@ -2,6 +2,7 @@
 
 from ecgexp.reports import phrases
 from ecgexp.reports.findings import hint_for
+from ecgexp.reports.ranking import Scored
 from ecgexp.reports.score_tables import class_rows
 from ecgexp.reports.terminal import print_table
 from ecgexp.tracking.runs import Run
@@ -9,31 +10,40 @@ from ecgexp.tracking.tags import CHOSEN_EPOCH
 
 
 def print_run(run: Run) -> None:
-    if run.has("cv"):
-        epoch = f", at epoch {run.metrics[CHOSEN_EPOCH]:.0f}" if "fold1/loss" in run.metrics else ""
-        has_one_fold = run.task_settings.get("protocol.folds") == 1
-        heading = "Validation set" if has_one_fold else "Cross-validation, pooled over the folds"
-        _print_scores(heading + epoch, run, "cv")
-    if run.has("test"):
-        _print_scores("Test set", run, "test")
-        print(phrases.looks(run.looks()))
-    hint = hint_for(run)
-    if hint:
-        print(hint)
-    for caveat in phrases.run_caveats(run):
-        print(caveat)
+    """Print the answer, and then the scores by class."""
+    scored = list(filter(None, (Scored.of(run, part) for part in ("test", "cv"))))
+    for found in scored:
+        looks = f" {phrases.looks(run.looks())}" if found.part == "test" else ""
+        print(f"{found.headline}{looks}")
+    for line in filter(None, [" ".join(phrases.run_caveats(run)), hint_for(run)]):
+        print(line)
     study = run.store.client.get_experiment(run.experiment).name
     print(f"Run {run.id} in {study}. Register it with: ecgexp promote {run.id} --as NAME")
-
-
-def _print_scores(heading: str, run: Run, part: str) -> None:
-    predictions = run.example_predictions(part)
-    target, found, counts = predictions.target, predictions.estimates(), predictions.support()
-    overall = "accuracy" if "accuracy" in found else target.headline[0]
-    print(f"\n{heading}: {overall} {phrases.with_limits(found[overall])}, with 95 % intervals by patient")
-    print_table(class_rows(target, found, counts, run.kind.noun))
-    for note in [*target.notes(), *phrases.thin_evidence(counts, run.kind.noun)]:
+    notes = [note for found in scored for note in _print_classes(run, found.part)]
+    if scored:
+        notes += phrases.thin_evidence(scored[0].support, run.noun)
+    for note in dict.fromkeys(notes):
         print(note)
+
+
+def _print_classes(run: Run, part: str) -> list[str]:
+    """Return the notes that go with the table."""
+    predictions = run.example_predictions(part)
+    target, found = predictions.target, predictions.estimates()
+    overall = "accuracy" if "accuracy" in found else target.headline[0]
+    score = f"{overall} {phrases.with_limits(found[overall])}"
+    print(f"\n{_heading(run, part)}: {score}, with 95 % intervals by patient")
+    print_table(class_rows(target, found, predictions.support(), run.kind.noun))
     if f"{part}/challenge_score" in run.metrics:
-        score = predictions.by_recording().estimates()["macro_f1"]
-        print(f"Challenge score, by recording: {phrases.with_limits(score)}")
+        by_recording = predictions.by_recording().estimates()["macro_f1"]
+        print(f"Challenge score, by recording: {phrases.with_limits(by_recording)}")
+    return target.notes()
+
+
+def _heading(run: Run, part: str) -> str:
+    if part == "test":
+        return "Test set"
+    has_one_fold = run.task_settings.get("protocol.folds") == 1
+    heading = "Validation set" if has_one_fold else "Cross-validation, pooled over the folds"
+    has_epochs = "fold1/step_loss" in run.metrics  # An estimator has none.
+    return heading + (f", at epoch {run.metrics[CHOSEN_EPOCH]:.0f}" if has_epochs else "")

@@ -1,14 +1,15 @@
 """A study's rankings for the terminal, as JSON and as tables to paste elsewhere."""
 
-from collections import Counter
+import sys
 from collections.abc import Sequence
-from itertools import chain
 from typing import Any
 
+from ecgexp.config.keys import FEW_SETTINGS
 from ecgexp.reports import phrases
+from ecgexp.reports.answer import answer_lines
 from ecgexp.reports.findings import Findings
 from ecgexp.reports.ranking import Ranking, Scored, rank_trials
-from ecgexp.reports.table_formats import Rows, to_csv, to_latex, to_markdown
+from ecgexp.reports.table_formats import to_csv, to_latex, to_markdown
 from ecgexp.reports.terminal import fits, print_table
 from ecgexp.tracking.store import Store
 from ecgexp.tracking.studies import read_study
@@ -16,7 +17,7 @@ from ecgexp.tracking.tags import Tag
 
 FORMATS = {"csv": ("CSV", "csv"), "markdown": ("Markdown", "md"), "latex": ("LaTeX", "tex")}
 """Each format's name and file extension."""
-_PRINTED, _MANY_PARAMETERS = 20, 6
+_PRINTED = 20
 
 
 def study_rows(store: Store, study: str) -> list[dict[str, Any]]:
@@ -24,17 +25,21 @@ def study_rows(store: Store, study: str) -> list[dict[str, Any]]:
     return _flat([rank_trials(task) for task in read_study(store, study)])
 
 
-def print_rankings(rankings: Sequence[Ranking]) -> None:
-    for position, ranking in enumerate(rankings):
-        if position:
-            print()
-        print(f"{_title(ranking)} Trials: {ranking.progress}.")
-        rows = _narrowed(ranking.rows()[: _PRINTED + 1], len(ranking.shown_parameters))
-        print_table(rows, left=range(3, len(rows[0])))
-        more = len(ranking.ranks) - _PRINTED
-        if more > 0:
-            print(f"{more:,} more: `ecgexp report` lists them all with --format or --json.")
-        print("\n".join([*ranking.failures, *_conclusions(ranking)]))
+def print_rankings(rankings: Sequence[Ranking], has_page: bool = False) -> None:
+    """Print each task's answer, and below it the best of its trials."""
+    said: list[str] = []
+    for ranking in rankings:
+        caveats = [caveat for caveat in ranking.caveats if caveat not in said]
+        said += caveats
+        print("\n".join(answer_lines(ranking, caveats, has_page)))
+        shown = _PRINTED if has_page else _PRINTED // 2
+        rows = ranking.brief_rows(most=FEW_SETTINGS)[: shown + 1]
+        if not fits(rows):
+            rows = ranking.brief_rows(merged=True, most=FEW_SETTINGS)[: shown + 1]
+        more = len(ranking.ranks) - shown
+        print_table([*rows, ["", f"{more:,} more"]] if more > 0 else rows, left=range(3, len(rows[0])))
+        for failure in ranking.failures:
+            print(failure, file=sys.stderr)
 
 
 def summary(study: str, rankings: Sequence[Ranking]) -> dict[str, Any]:
@@ -52,23 +57,6 @@ def export(rankings: Sequence[Ranking], form: str) -> str:
         return to_csv([list(records[0]), *(list(record.values()) for record in records)])
     write = to_latex if form == "latex" else to_markdown
     return "\n".join(write(ranking.rows(), _caption(ranking)) for ranking in rankings)
-
-
-def _narrowed(rows: Rows, parameters: int) -> Rows:
-    """If they are many or the terminal is narrow, put the parameters in one column, which can wrap."""
-    brief = parameters > _MANY_PARAMETERS
-    if (fits(rows) and not brief) or not parameters:
-        return rows
-    names = rows[0][-parameters:]
-    short = [name.rpartition(".")[2] for name in names]
-    names = short if len(set(short)) == len(short) else names
-    narrow = [[*rows[0][:-parameters], "settings, but for those of most trials" if brief else "settings"]]
-    cells = [list(zip(names, row[-parameters:], strict=True)) for row in rows[1:]]
-    usual = {cell for cell, uses in Counter(chain(*cells)).items() if brief and uses > max(len(cells) / 2, 1)}
-    for row, own in zip(rows[1:], cells, strict=True):
-        shown = [f"{name}={value}" for name, value in own if value and (name, value) not in usual]
-        narrow.append([*row[:-parameters], " ".join(shown)])
-    return narrow
 
 
 def _flat(rankings: Sequence[Ranking]) -> list[dict[str, Any]]:
@@ -90,27 +78,6 @@ def _title(ranking: Ranking) -> str:
 
 def _caption(ranking: Ranking) -> str:
     return " ".join([_title(ranking), "Intervals count patients.", phrases.TIED, *ranking.caveats])
-
-
-def _conclusions(ranking: Ranking) -> list[str]:
-    task, test = ranking.task, ranking.test
-    if task.winner is None:
-        return ["No trial has a cross-validated score, so there is no winner.", *ranking.caveats]
-    lines = [phrases.TIED] if any(rank.tied for rank in ranking.ranks) else []
-    findings = Findings(ranking)
-    lines += findings.lines()
-    saved = f"; its classifier is in run {task.final.id}" if task.final else ""
-    lines.append(f"{'Winner' if task.final else 'Best so far'}: trial {task.winner.number}{saved}.")
-    lines += filter(None, [findings.gain_line(), findings.expected_line()])
-    if test:
-        score = f"{phrases.number(test.estimate.value)} (95 % interval {phrases.limits(test.estimate)})"
-        lines += [f"test/{test.run.objective} {score} on {test.size}.", phrases.looks(ranking.looks)]
-    else:
-        lines.append(ranking.why_untested)
-    shown = test or ranking.cv
-    if shown:
-        lines += phrases.thin_evidence(shown.support, shown.run.noun)
-    return lines + ranking.caveats
 
 
 def _task_summary(ranking: Ranking) -> dict[str, Any]:

@@ -4,10 +4,11 @@ import json
 from collections.abc import Mapping
 from typing import Any
 
-from ecgexp.config.keys import describe_params, updated
+from ecgexp.config.keys import updated
 from ecgexp.errors import EcgexpError
 from ecgexp.runner.setup import Setup, ingredients
 from ecgexp.runner.training_run import TrainingRun
+from ecgexp.tracking.contents import marked
 from ecgexp.tracking.run_log import RunLog
 from ecgexp.tracking.runs import Run, cv_scores, get_run, logged_config, usable_refit
 from ecgexp.tracking.store import Store
@@ -41,9 +42,8 @@ def refit_trial(
         if role == Role.FINAL:
             RunLog(store, earlier.id).write(tags={Tag.ROLE: role})
         return earlier.id
-    label = tags.get(Tag.TASK_LABEL, "")
-    name = f"{'winner' if role == Role.FINAL else 'refit'}: trial {tags[Tag.TRIAL]}"
-    name = " ".join(filter(None, [name, label, describe_params(json.loads(tags[Tag.PARAMS]))]))
+    trial_name = trial.info.run_name.removeprefix(marked("", simulated=True))
+    name = f"{'winner' if role == Role.FINAL else 'refit'}: {trial_name}"
     inherited: dict[str, str] = {tag: tags[tag] for tag in _INHERITED if tag in tags}
     inherited[Tag.SOURCE_RUN] = run_id
     config = updated(logged_config(store, run_id), place or {})

@@ -42,6 +42,18 @@ def test_a_study_ends_with_its_ranking_and_prints_no_library_noise(study):
     assert [path.name for path in study.folder.iterdir()] == ["mlruns"]
 
 
+def test_the_answer_comes_first_in_five_lines_and_only_the_table_follows(study):
+    answer, table = study.done.stdout.strip().split("\n\n")
+    lines = answer.splitlines()
+    assert len(lines) <= 5
+    assert lines[0].startswith("Winner of first: trial 0 (lr=0.005)")
+    assert lines[1].startswith(
+        f"test/macro_f1 {study.final.data.metrics['test/macro_f1']:.4f} (95 % interval"
+    )
+    assert lines[-1].startswith("Next: `ecgexp promote first --as NAME`")
+    assert len(table.splitlines()) == 2 + len(study.trials)
+
+
 def test_report_gives_the_trials_as_json(study, run_in_process):
     trials = json.loads(run_in_process("report", "first", "--json", cwd=study.folder).stdout)["trials"]
     assert [(it["number"], it["state"], it["params"], it["run_id"], it["value"]) for it in trials] == [

@@ -75,7 +75,8 @@ def test_one_that_gains_wins_and_is_tested_promoted_and_used(study, monkeypatch,
 def test_one_that_does_not_gain_leaves_the_best_trial_the_winner(quick_study, monkeypatch, capsys):
     deciding(monkeypatch, -0.01)
     quick_study("name=s", "model.C=1,2", "search.ensemble=2", "search.refit=false")
-    assert "No ensemble was kept: it gained -0.0100" in capsys.readouterr().out
+    report(capsys)
+    assert "No ensemble was kept: it was 0.0100 worse" in Path("page.html").read_text(encoding="utf-8")
     assert states(runs_of("s")) == ["complete", "complete", "pruned"]
 
 
