@@ -6,6 +6,7 @@ They are drawn for every trial, so margins are fixed: automatic layout would dra
 import io
 import textwrap
 import warnings
+from collections.abc import Sequence
 from typing import Any
 
 import numpy as np
@@ -124,8 +125,16 @@ def calibration_png(confidence: Floats, right: Mask, title: str) -> bytes:
     return _png(figure)
 
 
-def learning_curves_png(curves: dict[str, list[list[float]]], title: str, chosen_epoch: int | None) -> bytes:
-    """Draw each fold's values by epoch, counted from 1, and their mean. Folds may differ in length."""
+def learning_curves_png(
+    curves: dict[str, list[list[float]]],
+    title: str,
+    chosen_epoch: int | None,
+    by_step: Sequence[tuple[list[float], list[float]]] = (),
+) -> bytes:
+    """Draw each fold's values by epoch, counted from 1, and their mean. Folds may differ in length.
+
+    `by_step` has each fold's training loss within the epochs: how many are done, and the loss.
+    """
     drawn = {name: folds for name, folds in curves.items() if any(len(fold) for fold in folds)}
     losses = [name for name in drawn if name.endswith("loss")]
     panels = {"Loss": losses}
@@ -137,9 +146,12 @@ def learning_curves_png(curves: dict[str, list[list[float]]], title: str, chosen
         axes = style(figure.add_axes(((position + 0.15) / len(panels), 0.14, 0.81 / len(panels), 0.63)))
         for name in names:
             colour = COLOURS[1 if name.startswith("val_") else 0]
-            _draw_folds(
-                axes, drawn[name], _CURVE_NAMES.get(name, name.replace("val_", "validation ")), colour
-            )
+            label = _CURVE_NAMES.get(name, name.replace("val_", "validation "))
+            if name == "loss" and any(done for done, _ in by_step):
+                for fold, (done, values) in enumerate(by_step):
+                    axes.plot(done, values, color=colour, lw=1.2, alpha=0.8, label=None if fold else label)
+            else:
+                _draw_folds(axes, drawn[name], label, colour)
         if chosen_epoch is not None:
             axes.axvline(chosen_epoch, color=INK, lw=1, linestyle=":", label=f"chosen epoch: {chosen_epoch}")
         if names:

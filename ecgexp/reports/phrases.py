@@ -48,9 +48,8 @@ def with_limits(estimate: Estimate) -> str:
 
 def with_interval(estimate: Estimate) -> str:
     """For a sentence, where `with_limits` is for a table."""
-    return number(estimate.value) + (
-        "" if math.isnan(estimate.low) else f" (95 % interval {limits(estimate)})"
-    )
+    interval = "" if math.isnan(estimate.low) else f" (95 % interval {limits(estimate)})"
+    return number(estimate.value) + interval
 
 
 def setting(value: Any) -> str:

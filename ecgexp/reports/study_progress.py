@@ -5,7 +5,6 @@ import time
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 
-from ecgexp.config.keys import describe_trial
 from ecgexp.evaluation.objective import objective_name
 from ecgexp.reports.progress import Display, Line, time_left, where
 from ecgexp.search.history import Job, Kind, Status, Trial
@@ -76,7 +75,7 @@ class StudyProgress(Display):
             simulated = " (simulated)" if status.task.tags[Tag.SIMULATED] == "true" else ""
             objective = objective_name(self._plan.search.objective)
             result = f"{objective} {trial.values[0]:.4f}" if trial.values else trial.reason
-            params = describe_trial(trial.point, status.rules.space.starts)
+            params = status.rules.space.describe(trial.point)
             if trial.kind == Kind.ENSEMBLE:
                 params = f"ensemble {status.task.label}".strip()
             log.info("Trial %d %s%s: %s  %s", trial.number, trial.status, simulated, result, params)

@@ -37,8 +37,10 @@ def print_rankings(rankings: Sequence[Ranking], has_page: bool = False) -> None:
         if not fits(rows):
             rows = ranking.brief_rows(merged=True, most=FEW_SETTINGS)[: shown + 1]
         more = len(ranking.ranks) - shown
-        print_table([*rows, ["", f"{more:,} more"]] if more > 0 else rows, left=range(3, len(rows[0])))
-        for failure in ranking.failures:
+        if more > 0:
+            rows = [*rows, ["", "", f"{more:,} more", *[""] * (len(rows[0]) - 3)]]
+        print_table(rows, left=range(3, len(rows[0])))
+        for failure in ranking.failures if has_page else ():  # A running study has told of each.
             print(failure, file=sys.stderr)
 
 

@@ -18,7 +18,7 @@ from ecgexp.tracking.repeats import halves_tag
 from ecgexp.tracking.run_log import RunLog
 from ecgexp.tracking.runs import Run
 from ecgexp.tracking.store import Store
-from ecgexp.tracking.tags import CHOSEN_EPOCH, PARAMETERS, TRAINING_SECONDS, Role, Tag
+from ecgexp.tracking.tags import CHOSEN_EPOCH, LEARNING_CURVES, PARAMETERS, TRAINING_SECONDS, Role, Tag
 from ecgexp.training.cross_validation import Validation, cross_validate
 from ecgexp.training.final_fit import as_classifier, predict_test_set, refit
 from ecgexp.training.observer import Observer
@@ -60,7 +60,9 @@ class TrainingRun:
         if found.predictor:
             self.log.attach(predictor_file(found.predictor))
         title = f"{self.title}\nLearning curves of the folds"
-        self.log.attach({"learning_curves.png": plots.learning_curves_png(found.curves, title, found.epochs)})
+        by_step = [(curve.epochs, curve.losses) for curve in found.step_curves]
+        picture = plots.learning_curves_png(found.curves, title, found.epochs, by_step)
+        self.log.attach({LEARNING_CURVES: picture})
         return found, metrics
 
     def log_validation(self, found: Validation) -> dict[str, float]:
@@ -102,7 +104,8 @@ class TrainingRun:
         observer = replace(observer, measured=self.log.point)
         fitted = refit(self.recipe, self.task, epochs, observer, self.checkpoints.named(f"refit-{epochs}"))
         self.log.write({"refit_seconds": fitted.seconds})
-        curve = plots.learning_curves_png({"loss": [fitted.losses]}, f"{self.title}\nRefit", None)
+        by_step = [(fitted.step_curve.epochs, fitted.step_curve.losses)]
+        curve = plots.learning_curves_png({"loss": [fitted.losses]}, f"{self.title}\nRefit", None, by_step)
         self.log.attach({"refit_curve.png": curve})
         return fitted.classifier
 

@@ -14,7 +14,7 @@ from optuna.distributions import CategoricalDistribution, FloatDistribution, Int
 from ecgexp.config import catalog
 from ecgexp.config.compose import parse
 from ecgexp.config.hydra_private import plain_value
-from ecgexp.config.keys import as_text
+from ecgexp.config.keys import as_text, describe_trial
 from ecgexp.errors import EcgexpError
 
 Distribution = CategoricalDistribution | FloatDistribution | IntDistribution
@@ -109,6 +109,11 @@ class Space:
     def is_finite(self) -> bool:
         intervals = [dimension for dimension in self.dimensions if dimension.values is None]
         return all(interval.is_ruled_out(self.fixed) for interval in intervals)
+
+    def describe(self, point: Point) -> str:
+        """Say what sets it apart from the default, and which task it belongs to."""
+        starts = [{key: start[key] for key in start.keys() - self.fixed.keys()} for start in self.starts]
+        return describe_trial(point, starts)
 
     def untried(self, taken: Collection[str]) -> Iterator[Point]:
         """Yield a finite space's points whose keys are not taken: the starting points, and then the grid."""

@@ -100,6 +100,7 @@ UNKNOWN_PATIENTS = "patients unknown"
 """Among the leaks, for a table that names none."""
 CONFIG = "config.yaml"
 REPORT = "report.html"
+LEARNING_CURVES = "learning_curves.png"
 PREDICTIONS = "predictions.parquet"
 """`Predictions.to_frame()`, in the folder `cv` or `test`."""
 

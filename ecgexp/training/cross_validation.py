@@ -13,6 +13,7 @@ from ecgexp.training.checkpoints import Checkpoint, State
 from ecgexp.training.learners import learner_class
 from ecgexp.training.observer import END_OF_FOLD, Observer, Position
 from ecgexp.training.recipe import Recipe
+from ecgexp.training.step_curves import StepCurve
 from ecgexp.training.task import Task
 
 
@@ -27,6 +28,8 @@ class Validation:
     seconds: float
     predictor: Predictor | None = None
     """The model behind the predictions, if there is only one."""
+    step_curves: list[StepCurve] = field(default_factory=list)
+    """By fold."""
 
 
 @dataclass
@@ -42,6 +45,7 @@ class _Progress:
     parameters: int = 0
     seconds: float = 0
     learner: State | None = None
+    step_curves: list[State] = field(default_factory=list)
 
 
 def cross_validate(
@@ -60,6 +64,7 @@ class _CrossValidation:
         pooled = np.zeros((slots, len(self._rows), len(task.examples.target.names)), np.float32)
         self._progress = _Progress(**(checkpoint.load() or {"pooled": pooled, "values": np.empty(slots)}))
         self._started = time.perf_counter() - self._progress.seconds
+        self._step_curves = [StepCurve(**state) for state in self._progress.step_curves]
 
     def run(self) -> Validation:
         progress = self._progress
@@ -74,6 +79,7 @@ class _CrossValidation:
             parameters=progress.parameters,
             seconds=time.perf_counter() - self._started,
             predictor=self._predictor,
+            step_curves=self._step_curves,
         )
 
     def _train(self, fold: int) -> None:
@@ -87,8 +93,10 @@ class _CrossValidation:
             learner.restore(progress.learner)
         else:
             progress.values[:] = -np.inf
+            self._step_curves.append(StepCurve(f"fold{fold + 1}/step_loss", epochs))
 
         def on_step(done: float) -> None:
+            self._step_curves[fold].add(learner, done, self._observer)
             if self._checkpoint.due and (state := learner.state()):
                 self._save(state)
             share = (fold + done / epochs) / folds
@@ -123,6 +131,7 @@ class _CrossValidation:
 
     def _save(self, learner: State | None) -> None:
         self._progress.learner, self._progress.seconds = learner, time.perf_counter() - self._started
+        self._progress.step_curves = [vars(curve) for curve in self._step_curves]
         self._checkpoint.save(vars(self._progress))
 
     def _tell_again(self) -> None:
@@ -131,6 +140,8 @@ class _CrossValidation:
             for fold, values in enumerate(folds, start=1):
                 for epoch, value in enumerate(values, start=1):
                     self._observer.measured(f"fold{fold}/{name}", epoch, value)
+        for curve in self._step_curves:
+            curve.tell_again(self._observer)
         for report in self._progress.reports:
             self._observer.reached(*report)
 

@@ -20,6 +20,7 @@ from ecgexp.training.checkpoints import Checkpoint
 from ecgexp.training.learners import learner_class
 from ecgexp.training.observer import Observer, Position
 from ecgexp.training.recipe import Recipe
+from ecgexp.training.step_curves import StepCurve
 from ecgexp.training.task import Task
 
 _COMPARED_BEATS, _LARGEST_DIFFERENCE = 32, 1e-4
@@ -30,6 +31,7 @@ class Refit:
     classifier: Classifier
     losses: list[float]
     seconds: float
+    step_curve: StepCurve
 
 
 def refit(
@@ -45,16 +47,21 @@ def refit(
         learner.restore(saved["learner"])
     if recipe.trainer.patience:
         epochs = recipe.trainer.epochs  # It stops itself, as the folds did.
+    curve = StepCurve(**saved["curve"]) if saved else StepCurve("refit/step_loss", epochs)
+    curve.tell_again(observer)
 
     def on_step(done: float) -> None:
+        curve.add(learner, done, observer)
         if checkpoint.due and (state := learner.state()):
-            checkpoint.save({"learner": state, "losses": losses, "seconds": time.perf_counter() - started})
+            seconds = time.perf_counter() - started
+            checkpoint.save({"learner": state, "losses": losses, "seconds": seconds, "curve": vars(curve)})
         observer.moved(Position("refit", math.ceil(done), epochs, done / epochs))
 
     for loss in chain(saved.get("losses", []), learner.epochs(epochs, on_step)):
         losses.append(loss)
         observer.measured("refit/loss", len(losses), loss)
-    return Refit(as_classifier(recipe, task, learner.predictor()), losses, time.perf_counter() - started)
+    classifier = as_classifier(recipe, task, learner.predictor())
+    return Refit(classifier, losses, time.perf_counter() - started, curve)
 
 
 def as_classifier(recipe: Recipe, task: Task, predictor: Predictor) -> Classifier:

@@ -27,7 +27,7 @@ class Observer:
     moved: Callable[[Position], None] = _ignore
     """Called after every batch."""
     measured: Callable[[str, int, float], None] = _ignore
-    """Called with a curve such as `fold1/val_loss`, an epoch and the value."""
+    """Called with a curve such as `fold1/val_loss`, an epoch and the value; for `step_loss`, a step."""
     reached: Callable[[int, int, float], None] = _ignore
     """Called with the fold (from 0), the epoch (from 1, or `END_OF_FOLD`) and the pooled objective so far,
     as long as there is training left that could be saved."""

@@ -69,6 +69,8 @@ def test_a_trial_logs_what_it_was_and_what_it_scored(study):
     assert yaml.safe_load(study.artifact(run, "config.yaml").read_text())["trainer"]["lr"] == 0.005
     assert all(run.data.tags[f"ecgexp.{it}"] for it in ("version", "code_fingerprint", "data_fingerprint"))
     assert [it.step for it in study.client.get_metric_history(run.info.run_id, "fold2/val_loss")] == [1, 2]
+    by_step = study.client.get_metric_history(run.info.run_id, "fold2/step_loss")
+    assert len({point.step for point in by_step}) >= 10
     for name in ("confusion_matrix.png", "cv/roc.png", "learning_curves.png"):
         assert study.artifact(run, name).read_bytes().startswith(b"\x89PNG")
 

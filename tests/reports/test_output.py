@@ -43,9 +43,9 @@ def test_a_fit_without_epochs_counts_none():
 
 def test_a_warning_comes_once_in_a_command(capsys, monkeypatch):
     log = logging.getLogger("ecgexp")
-    monkeypatch.setattr(log, "propagate", False)
     monkeypatch.setattr(log, "handlers", [])
     for _ in range(2):
+        monkeypatch.setattr(log, "propagate", False)  # Away from pytest's own handlers.
         with showing_messages():
             for record in ("a", "b", "a"):
                 log.warning("Left out %s.", record)

@@ -200,3 +200,12 @@ def test_with_patience_the_chosen_epoch_is_where_the_folds_stopped(prepared):
         *prepared("trainer.patience=1", "trainer.epochs=40", "trainer.lr=0.05"), Observer()
     )
     assert found.epochs == max(map(len, found.curves["loss"])) - 1 < 39
+
+
+def test_a_single_epoch_has_a_curve_by_step_whose_mean_is_the_epochs_loss(prepared):
+    points = []
+    recipe, task = prepared("trainer.epochs=1", "trainer.steps_per_epoch=40", "trainer.batch_size=8")
+    found = cross_validate(recipe, task, Observer(measured=lambda *point: points.append(point)))
+    steps, losses = zip(*(point[1:] for point in points if point[0] == "fold2/step_loss"), strict=True)
+    assert steps == tuple(range(2, 41, 2))
+    assert np.mean(losses) == pytest.approx(found.curves["loss"][1][0])

@@ -9,7 +9,6 @@ from dataclasses import replace
 from functools import partial
 
 from ecgexp.config.catalog import Config
-from ecgexp.config.keys import describe_trial
 from ecgexp.config.members import ENSEMBLE
 from ecgexp.errors import EcgexpError, explain
 from ecgexp.passwords import hide_passwords
@@ -74,7 +73,7 @@ class _TrialRun:
         else:
             searched = [dimension.key for dimension in self._configs.dimensions if dimension.applies(point)]
             params = {key: point[key] for key in searched} | point
-        self._name = f"trial {trial.number} {describe_trial(params, ledger.rules.space.starts)}".strip()
+        self._name = f"trial {trial.number} {ledger.rules.space.describe(params)}".strip()
         self._tags = task_tags(ledger.command, ledger.task)
         self._tags |= {Tag.ROLE: Role.TRIAL, Tag.TRIAL: str(trial.number), Tag.PARAMS: json.dumps(params)}
         if parent := with_retries(ledger.notes).get("run"):

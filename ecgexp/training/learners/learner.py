@@ -36,6 +36,8 @@ class Learner(ABC):
 
     kept_epoch: int | None = None
     """The epoch that it went back to, if it stopped itself."""
+    latest_step: tuple[int, float] | None = None
+    """During `on_step`: how many batches it has learned from, and the last one's loss, if it has batches."""
 
     def __init__(self, recipe: Recipe, task: Task, rows: Indices, fold: int) -> None:
         self.recipe = recipe

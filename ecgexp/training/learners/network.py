@@ -157,6 +157,7 @@ class NetworkLearner(Learner):
             _require_finite(loss, f"In epoch {epoch + 1} the loss", trainer.lr)
             at.step, at.loss_sum = at.step + 1, at.loss_sum + loss * len(which)
             at.beats_seen += len(which)
+            self.latest_step = epoch * self._steps + at.step, self._scale * loss
             on_step(epoch + at.step / self._steps)
         mean_loss = self._scale * at.loss_sum / at.beats_seen
         at.step = at.loss_sum = at.beats_seen = 0
