@@ -14,6 +14,10 @@ ADDED_SETTINGS: dict[str, Any] = {
     "search.start": None,
     "search.longer": [],
     "search.ensemble": None,
+    "search.ensemble_weights": "greedy",
+    "search.keep_default": False,
+    "search.finalists": None,
+    "search.refit_models": None,
     "dataset.leads": None,
     "trainer.loss": "cross_entropy",
     "trainer.init": None,
@@ -26,12 +30,16 @@ ADDED_SETTINGS: dict[str, Any] = {
     "trainer.temperature": 1.0,
     "dataset.noise": 0.0,
     "protocol.repeats": 1,
+    "protocol.draw": 0,
     "protocol.train_share": 1,
     "protocol.outer": None,
     "protocol.outer_fold": None,
     "dataset.options.encoding": None,
 }
 """Each key with the value that stands for the behaviour before it existed."""
+
+RELEASED_STUDIES = {"study=auto": "study=auto_0_2"}
+"""Shipped study files that have changed since a release, each with the file as it was."""
 
 MOVED = {
     f"ecgexp.recordings.{name}": f"ecgexp.recordings.databases.{name}"

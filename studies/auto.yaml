@@ -7,36 +7,28 @@ defaults:
 protocol:
   folds: 3
 
-trainer:
-  epochs: 1
-  steps_per_epoch: 250
-
 search:
   total_minutes: 10
-  longer: [3, 3]
-  ensemble: 3
-  pruner: halving
+  keep_default: true
+  finalists: 2
+  ensemble: 4
+  ensemble_weights: equal
+  refit_models: 8
+  pruner: median
 
-  # The first is the recipe of trainer=interpatient. It names no model, so that it also serves a model= of your own.
-  # All have the same inputs, so that any of them can join an ensemble.
+  # The default comes first: the recipe of trainer=interpatient. It names no model, so that it also serves a model= of
+  # your own. The others are unlike it, so that their mean gains, and have its inputs, so that they can join it.
   start:
     - {}
+    - {model: gradient_boosting, trainer.augment.rhythms: 6}
     - model: context_net
       model.context_noise: 0.4
       model.shape_dropout: 0.5
-      trainer: {lr: 7.0e-3, loss: label_smoothing, augment.rhythms: 6}
-    - {model: gradient_boosting, trainer.augment.rhythms: 6}
+      trainer: {epochs: 2, lr: 7.0e-3, loss: label_smoothing, augment.rhythms: 6}
     - {model: sequence_net, trainer.augment.rhythms: 6}
-    - {model: context_net, trainer.augment.rhythms: 6}
-    - {model: context_net, trainer.balance: class_weights, trainer.weight_power: 0.25}
-    - {model: cnn1d}
-    - {model: resnet1d}
-    - {model: cnn2d}
 
   space:
-    model: context_net,gradient_boosting,sequence_net,cnn1d,resnet1d,cnn2d
-    model.context: [[rhythm, template, lookalikes], [rhythm, template]]
-    dataset.window.after: 63,47
+    model: context_net,gradient_boosting,sequence_net
     trainer.lr: tag(log,interval(1e-3,1e-2))
     trainer.loss: cross_entropy,focal,label_smoothing
     trainer.balance: none,class_weights
@@ -59,7 +51,8 @@ search:
     model=sequence_net:
       model.context_noise: interval(0.05,0.5)
       model.neighbours: 3,1,5
-    # Three published networks, at a size that a CPU trains in seconds.
+      trainer.epochs: 2
+    # For a command that names one of these published networks: a size that a CPU trains in time.
     model=cnn1d:
       model.filters: [[8, 16]]
       model.dense: [[64, 32]]

@@ -5,6 +5,10 @@ minutes: null  # start no trial after this long
 total_minutes: null  # end the whole command, refit included, after this long
 longer: []  # such as [3,3]: train the best third three times as long, and so again with their best; fill stretches every trial to total_minutes
 ensemble: null  # end with an ensemble of up to this many trials, if that gains
+ensemble_weights: greedy  # greedy adds the members that help most; equal averages the best trials
+keep_default: false  # the default wins unless another's gain, corrected for the choice, is positive
+finalists: null  # score the default and this many leaders again, on fresh folds and with a fresh seed
+refit_models: null  # refit the winner with further seeds as time allows, and average up to this many models
 repeats: 1  # give the leaders this many seeds, and rank them by their mean
 sampler: auto  # tpe, random or grid; auto is grid for lists on the command line, else tpe
 pruner: auto  # median, halving or none; auto is none for a grid or two objectives, else median

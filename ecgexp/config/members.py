@@ -1,5 +1,6 @@
 """An ensemble as a config: the data and the protocol once, and under `model.members` what each one has."""
 
+import copy
 from collections.abc import Sequence
 from typing import Any
 
@@ -9,6 +10,8 @@ ENSEMBLE = "ensemble"
 _INPUT_KEYS = ("input", "image_size", "context", "neighbours")
 _OWN_DATASET_KEYS = ("normal_cap", "caps")
 _SEEDS = 2**32
+# Beyond the seeds that trials are given.
+_SEED_STEP = 10_000
 
 
 def ensemble_config(host: Config, members: Sequence[tuple[Config, float, int]]) -> Config:
@@ -30,6 +33,22 @@ def ensemble_config(host: Config, members: Sequence[tuple[Config, float, int]]) 
         inputs.pop("neighbours", None)
     model = {"name": ENSEMBLE, "builder": None, **inputs, "members": listed}
     return {**host, "model": model, "trainer": {**host["trainer"], "init": None}}
+
+
+def with_more_seeds(config: Config, epochs: int, further: int) -> Config:
+    """Return an ensemble with `further` more models: its members in turn, with other seeds.
+
+    A member's seeds share its weight. A single model, which trains for `epochs`, is the one member.
+    """
+    if config["model"]["name"] != ENSEMBLE:
+        config = ensemble_config(config, [(config, 1.0, epochs)])
+    members, listed = config["model"]["members"], []
+    for place, member in enumerate(members):
+        seeds = 1 + len(range(place, further, len(members)))
+        for seed in range(seeds):
+            offset = member["seed_offset"] + seed * _SEED_STEP
+            listed.append({**member, "weight": member["weight"] / seeds, "seed_offset": offset})
+    return {**config, "model": {**config["model"], "members": copy.deepcopy(listed)}}
 
 
 def member_config(config: Config, member: dict[str, Any]) -> Config:

@@ -28,25 +28,32 @@ class EnsembleChoice:
         return bool(self.gain > 0 and np.count_nonzero(self.weights) > 1)
 
 
-def choose(candidates: Sequence[Predictions], score: Score, size: int) -> EnsembleChoice:
+def choose(candidates: Sequence[Predictions], score: Score, size: int, equal: bool = False) -> EnsembleChoice:
     """Choose an ensemble, and score that way of choosing on patients who are left out of it.
 
     Args:
         candidates: Out-of-fold predictions for the same examples in one order, of two patients or more.
         score: Higher is better.
         size: The most members. A member that is picked twice weighs double.
+        equal: Whether to average the best candidates, which leaves less to luck than a greedy choice.
     """
+    pick = _best if equal else _greedy
     first, stack = candidates[0], np.stack([candidate.outputs for candidate in candidates])
     group = first.numbered_patients()[1] % _GROUPS
     averaged, alone = np.empty_like(stack[0]), np.empty_like(stack[0])
     for number in np.unique(group):
         held = group == number
-        picks = _greedy(first.take(~held), stack[:, ~held], score, size)
+        picks = pick(first.take(~held), stack[:, ~held], score, size)
         averaged[held], alone[held] = stack[picks][:, held].mean(axis=0), stack[picks[0], held]
     ensemble, single = replace(first, outputs=averaged), replace(first, outputs=alone)
-    picks = _greedy(first, stack, score, size)
+    picks = pick(first, stack, score, size)
     weights = np.bincount(picks, minlength=len(candidates)) / len(picks)
     return EnsembleChoice(weights, ensemble, single, score(ensemble) - score(single))
+
+
+def _best(examples: Predictions, stack: Floats, score: Score, size: int) -> list[int]:
+    found = np.nan_to_num([score(replace(examples, outputs=outputs)) for outputs in stack], nan=-np.inf)
+    return np.argsort(-found, kind="stable")[:size].tolist()
 
 
 def _greedy(examples: Predictions, stack: Floats, score: Score, size: int) -> list[int]:

@@ -60,6 +60,8 @@ class Protocol:
     """The one lead to test on, when every lead is learned from."""
     repeats: Annotated[int, Ge(1), Le(100)] = 1
     """How often the folds are drawn."""
+    draw: Whole = 0
+    """Changes the folds, and leaves the test set as it is."""
     train_share: Annotated[float, Gt(0), Le(1)] = 1
     """Of the patients that a model may learn from."""
     outer: int | str | None = None
@@ -74,7 +76,14 @@ class Protocol:
 
     def task_settings(self) -> dict[str, Any]:
         """Leaves out the later settings that do nothing, so that a released task keeps its description."""
-        idle = {"repeats": 1, "train_share": 1, "outer": None, "outer_fold": None, "test": self.test}
+        idle = {
+            "repeats": 1,
+            "draw": 0,
+            "train_share": 1,
+            "outer": None,
+            "outer_fold": None,
+            "test": self.test,
+        }
         return {key: value for key, value in asdict(self).items() if (key, value) not in idle.items()}
 
     def groups(self, patients: Indices) -> Indices | None:
@@ -96,7 +105,7 @@ class Protocol:
         return Split(rest, draws[0], test, tuple(draws[1:]))
 
     def _draw(self, strata: Mask, patients: Indices, repeat: int) -> Indices:
-        groups, seed = self.groups(patients), (self.seed + repeat) % _SEEDS
+        groups, seed = self.groups(patients), (self.seed + self.draw * self.repeats + repeat) % _SEEDS
         if self.folds == 0:
             return np.full(len(strata), -1)
         if self.folds == 1:  # The outer fold has taken the named validation set.

@@ -33,8 +33,9 @@ class ScoredTrial(Generic[T]):
     by_fold: Sequence[float] = ()
     """Its pooled score so far in each fold in which it could have been pruned."""
     is_default: bool = False
+    """Of several, the latest counts: it has trained for longer."""
     keeps_default: bool = False
-    """Whether it ran with `search.keep_default`. The latest trial decides for the task."""
+    """Whether it ran with `search.keep_default`."""
 
 
 Seeds = Sequence[ScoredTrial[T]]
@@ -54,9 +55,10 @@ def best_first(trials: Sequence[ScoredTrial[T]]) -> list[list[T]]:
     still ahead of it without its `luck`.
     """
     ranked = _by_merit([scored for scored in trials if scored.score is not None])
-    defaults = [seeds for seeds in ranked if any(scored.is_default for scored in seeds)]
-    if defaults and trials[-1].keeps_default:
-        default, pruned = defaults[0], [scored for scored in trials if scored.score is None]
+    defaults = [scored for scored in trials if scored.is_default and scored.score is not None]
+    if defaults and defaults[-1].keeps_default:
+        default = next(seeds for seeds in ranked if defaults[-1] in seeds)
+        pruned = [scored for scored in trials if scored.score is None]
         if not _mean(ranked[0]) - luck(ranked, pruned) > _mean(default):
             ranked.sort(key=lambda seeds: seeds is not default)
     return [[scored.trial for scored in seeds] for seeds in ranked]
@@ -109,7 +111,7 @@ def _by_merit(trials: Sequence[ScoredTrial[T]]) -> list[list[ScoredTrial[T]]]:
 
 
 def _is_finalist(seeds: Seeds[T]) -> bool:
-    return any(DRAW in scored.params for scored in seeds[1:])
+    return len({scored.params.get(DRAW) for scored in seeds}) > 1
 
 
 def _mean(seeds: Seeds[T]) -> float:

@@ -11,6 +11,7 @@ import numpy as np
 from ecgexp.config.catalog import Config
 from ecgexp.config.members import ensemble_config
 from ecgexp.evaluation.ensembles import EnsembleChoice, choose
+from ecgexp.evaluation.optimism import ENSEMBLE_CANDIDATES
 from ecgexp.inference.classifier import RHYTHM
 from ecgexp.runner.setup import Setup, recipe_of, resolved_recipe
 from ecgexp.tracking.runs import Run, get_run
@@ -18,8 +19,6 @@ from ecgexp.tracking.store import Store
 from ecgexp.tracking.tags import CHOSEN_EPOCH, PARAMETERS, TRAINING_SECONDS, Tag
 from ecgexp.training.cross_validation import Validation
 from ecgexp.training.recipe import Recipe
-
-_CANDIDATES = 16
 
 
 @dataclass(frozen=True, eq=False)
@@ -44,6 +43,7 @@ def assemble(
     config_of: Callable[[str], Config],
     size: int,
     affordable: Callable[[list[str]], bool],
+    equal: bool = False,
 ) -> Ensemble | None:
     """Return the best ensemble, whether or not it gains; None if there is nothing to choose from or on.
 
@@ -53,15 +53,16 @@ def assemble(
         config_of: Returns a trial's config.
         size: The most members.
         affordable: Tells whether there is time to refit these trials.
+        equal: See `choose`.
     """
     first = recipe_of(config_of(trials[0]))
     alike = (run_id for run_id in trials if _inputs(recipe_of(config_of(run_id))) == _inputs(first))
-    runs = [Run.of(store, get_run(store, run_id)) for run_id in islice(alike, _CANDIDATES)]
+    runs = [Run.of(store, get_run(store, run_id)) for run_id in islice(alike, ENSEMBLE_CANDIDATES)]
     predictions = [run.example_predictions("cv") for run in runs]
     if len(runs) < 2 or predictions[0].table["patient"].nunique() < 2:
         return None
     for most in range(size, 0, -1):
-        choice = choose(predictions, first.objective.merit, most)
+        choice = choose(predictions, first.objective.merit, most, equal)
         members = {runs[index]: float(choice.weights[index]) for index in np.flatnonzero(choice.weights)}
         if affordable([run.id for run in members]):
             break

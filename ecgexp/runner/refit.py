@@ -5,6 +5,7 @@ from collections.abc import Mapping
 from typing import Any
 
 from ecgexp.config.keys import updated
+from ecgexp.config.members import with_more_seeds
 from ecgexp.errors import EcgexpError
 from ecgexp.runner.setup import Setup, ingredients
 from ecgexp.runner.training_run import TrainingRun
@@ -12,7 +13,7 @@ from ecgexp.tracking.contents import marked
 from ecgexp.tracking.run_log import RunLog
 from ecgexp.tracking.runs import Run, cv_scores, get_run, logged_config, usable_refit
 from ecgexp.tracking.store import Store
-from ecgexp.tracking.tags import CHOSEN_EPOCH, PARENT, Role, State, Tag, folds_id
+from ecgexp.tracking.tags import CHOSEN_EPOCH, FURTHER_SEEDS, PARENT, Role, State, Tag, folds_id
 from ecgexp.training.observer import Observer
 
 _INHERITED = (Tag.TASK, Tag.TASK_LABEL, Tag.PARAMS, Tag.OBJECTIVES, Tag.COMMAND, Tag.MEMBERS, PARENT)
@@ -25,11 +26,12 @@ def refit_trial(
     role: Role = Role.REFIT,
     test: bool | None = None,
     place: Mapping[str, Any] | None = None,
+    further_seeds: int = 0,
 ) -> str:
     """Return the id of a run that holds the trial's classifier. It is trained and tested only once.
 
     `test` stands in for the trial's own `protocol.test`, and `place` for its settings that say where the
-    data lies.
+    data lies. With `further_seeds`, the classifier is the mean of so many more models.
     """
     trial = get_run(store, run_id)
     tags, experiment = trial.data.tags, trial.info.experiment_id
@@ -49,6 +51,9 @@ def refit_trial(
     config = updated(logged_config(store, run_id), place or {})
     if test is not None:
         config["protocol"]["test"] = test
+    epochs = int(trial.data.metrics[CHOSEN_EPOCH])
+    if further_seeds:
+        config, epochs = with_more_seeds(config, epochs, further_seeds), 1
     setup = Setup.of(config)
     now, then = ingredients(setup.recipe), json.loads(tags.get(Tag.INGREDIENTS, "{}"))
     changed = [what for what, content in then.items() if now.get(what) != content]
@@ -56,8 +61,10 @@ def refit_trial(
         raise EcgexpError(f"Since run {run_id}, {changed[0]} has changed. Restore it, or run a new study.")
     run = TrainingRun.start(store, experiment, name, role, setup, inherited)
     with run.log.closing(), run.checkpoints.until_ended():
-        if run.task.id != folds_id(tags[Tag.TASK]):
+        if run.task.id != tags.get(Tag.FRESH_FOLDS, folds_id(tags[Tag.TASK])):
             raise EcgexpError(f"The data has changed since run {run_id}. Restore it, or run a new study.")
-        run.log.write(cv_scores(trial.data.metrics))
-        run.refit_and_test(int(trial.data.metrics[CHOSEN_EPOCH]), observer, Run.of(store, trial))
+        run.log.write(
+            cv_scores(trial.data.metrics) | ({FURTHER_SEEDS: further_seeds} if further_seeds else {})
+        )
+        run.refit_and_test(epochs, observer, Run.of(store, trial))
     return run.log.id

@@ -22,7 +22,8 @@ _FREE = (
     "dataset.credit",
     "dataset.groups",
 )
-_OBJECTIVES = ("search.objective", "search.second_objective")
+# But these decide who wins.
+_RANKING = ("search.objective", "search.second_objective", "search.keep_default")
 # Any key can be added here, as an argument of the user's code.
 _OPEN = ("model.", "dataset.options.", "dataset.positions.", "trainer.loss.", "search.objective.")
 _SHOWN = 8
@@ -30,6 +31,12 @@ _SHOWN = 8
 
 class OtherSettingsError(EcgexpError):
     """The study of this name was run with other settings."""
+
+    def __init__(self, name: str, changes: Sequence[str]) -> None:
+        heading = f"The study {name} was run with other settings. Restore them, or choose a new name=."
+        more = [f"  and {len(changes) - _SHOWN} more"] if len(changes) > _SHOWN else []
+        super().__init__("\n".join([heading, *changes[:_SHOWN], *more]))
+        self.changes = len(changes)
 
 
 def definition(configs: Configs, dividing: Sequence[Dimension]) -> dict[str, str]:
@@ -47,7 +54,7 @@ def definition(configs: Configs, dividing: Sequence[Dimension]) -> dict[str, str
             group = key.partition(".")[0]
             if key in ADDED_SETTINGS and value == ADDED_SETTINGS[key]:
                 continue  # Left out, so that a study from before the key keeps its definition and its name.
-            if key.startswith(_OBJECTIVES) or not any(f"{key}.".startswith(f"{prefix}.") for prefix in free):
+            if key.startswith(_RANKING) or not any(f"{key}.".startswith(f"{prefix}.") for prefix in free):
                 label = f"{key} [{group}={files[group]}]" if group in files else key
                 fixed.setdefault(label + own, first_path(as_text(value)))
     searched = ", ".join(sorted(dimension.name for dimension in configs.dimensions)) or "nothing"
@@ -74,11 +81,8 @@ def require_same(
         is_open = key.startswith(_OPEN) and key.partition(" ")[2] in files
         if old != new and (is_open or (key in stored and key in given)):
             changes.append(f"  {key} has changed" if key.startswith("the ") else f"  {key}: {old} -> {new}")
-    if len(changes) > _SHOWN:
-        changes[_SHOWN:] = [f"  and {len(changes) - _SHOWN} more"]
     if changes:
-        heading = f"The study {name} was run with other settings. Restore them, or choose a new name=."
-        raise OtherSettingsError("\n".join([heading, *changes]))
+        raise OtherSettingsError(name, changes)
 
 
 def implied_values(

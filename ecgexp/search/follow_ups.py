@@ -1,4 +1,4 @@
-"""The trials that build on complete ones: longer training, more seeds and an ensemble."""
+"""The trials that build on complete ones: longer training, more seeds, finalists and an ensemble."""
 
 import json
 import math
@@ -6,14 +6,17 @@ from bisect import bisect
 from collections.abc import Callable
 from dataclasses import dataclass
 from itertools import count, islice
+from statistics import fmean
 
-from ecgexp.evaluation.winner import SEED, without_seed
+from ecgexp.evaluation.winner import DRAW, SEED, without_seed
 from ecgexp.search.history import CUT_SHORT, Cost, History, Kind, Status, Trial
 from ecgexp.search.settings import Search
 from ecgexp.search.space import Point, Space, point_key
 from ecgexp.search.time_budget import Timetable
 
 _REPEATED_SETTINGS = 3
+# Beyond the seeds that are swept or repeated.
+_FRESH_SEED, _SEEDS = 1000, 2**32
 _LENGTHENED_SHARE, _FEWEST_LENGTHENED = 1 / 3, 2
 # For `search.longer=fill`: a long trial may be this much slower than its short one, and is not worth a
 # second start for less than this factor.
@@ -29,6 +32,7 @@ class Rules:
     length_of: Callable[[Point], tuple[str, int] | None]
     """Gives the key that sets how long a point trains, and its value; None for an estimator."""
     seed: int = 0
+    draw: int = 0
     tests: bool = True
     """Whether the winner is scored on the test set."""
     started: float = 0
@@ -55,13 +59,20 @@ class Proposal:
 
 @dataclass(frozen=True)
 class FollowUp:
-    """Start these, in this order: longer training, more seeds or an ensemble."""
+    """Start these, in this order: longer training, more seeds, finalists or an ensemble."""
 
     proposals: list[Proposal]
 
     @property
     def trials(self) -> int:
         return len(self.proposals)
+
+
+def is_default(proposal: Proposal, history: History, rules: Rules) -> bool:
+    """The default is the first point. Where its longer training is certain, that takes its place."""
+    if proposal.kind == Kind.LONGER and proposal.after:
+        return proposal.after.is_default and (rules.search.longer == "fill" or rules.search.keep_default)
+    return not history.trials or point_key(proposal.point) == history.trials[0].key
 
 
 def longer_training(history: History, rules: Rules, stage: int, factor: float) -> FollowUp:
@@ -72,15 +83,20 @@ def longer_training(history: History, rules: Rules, stage: int, factor: float) -
 
     begun = sum(map(is_at_stage, (*history.finished, *history.running)))
     settings = [
-        [trial for trial in seeds if trial.kind != Kind.REPEAT]
+        [trial for trial in seeds if is_at_stage(trial)]
         for seeds in history.settings
         if is_at_stage(seeds[0])
     ]
     seeds_each = max(map(len, settings), default=1)
     places = max(math.ceil(_LENGTHENED_SHARE * begun / seeds_each), _FEWEST_LENGTHENED)
     trainable = (seeds for seeds in settings if rules.length_of(seeds[0].point))
+    chosen = [
+        seeds
+        for place, seeds in enumerate(trainable)
+        if place < places or (rules.search.keep_default and seeds[0].is_default)
+    ]
     proposals = []
-    for seeds in islice(trainable, places):
+    for seeds in sorted(chosen, key=lambda seeds: not (rules.search.keep_default and seeds[0].is_default)):
         for trial in seeds:
             if length := rules.length_of(trial.point):
                 point = trial.point | {length[0]: math.ceil(factor * length[1])}
@@ -148,11 +164,29 @@ def more_seeds(history: History, rules: Rules) -> FollowUp:
     luckiest = sorted(firsts, key=lambda trial: -trial.score)[:_REPEATED_SETTINGS]
     proposals = []
     for trial in dict.fromkeys([*luckiest, *firsts[:1]]):
-        point = without_seed(trial.point)
-        had = used[point_key(point)]
+        had = used[point_key(without_seed(trial.point))]
         free = (seed for seed in count(rules.seed) if seed not in had)
         for seed in islice(free, max(rules.search.repeats - len(had), 0)):
-            proposals.append(Proposal(point | {SEED: seed}, Kind.REPEAT, trial.stage, trial))
+            proposals.append(Proposal(trial.point | {SEED: seed}, Kind.REPEAT, trial.stage, trial))
+    return FollowUp(proposals)
+
+
+def finalists(history: History, rules: Rules) -> FollowUp:
+    """Score the default and the leaders again, without the folds and the seed that made them lead."""
+
+    def first_score(seeds: list[Trial]) -> float:
+        return fmean(trial.score for trial in seeds if trial.kind != Kind.FINALIST)
+
+    settings = [seeds for seeds in history.settings if seeds[0].kind not in (Kind.ENSEMBLE, Kind.FINALIST)]
+    firsts = [seeds[0] for seeds in sorted(settings, key=first_score, reverse=True)]
+    leaders = [trial for trial in firsts if not trial.is_default][: rules.search.finalists]
+    default = sorted((trial for trial in firsts if trial.is_default), key=lambda trial: trial.number)[-1:]
+    proposals = []
+    for trial in [*default, *leaders] if leaders else ():
+        seed = (trial.point.get(SEED, rules.seed) + _FRESH_SEED) % _SEEDS
+        point = trial.point | {SEED: seed, DRAW: trial.point.get(DRAW, rules.draw) + 1}
+        if point_key(point) not in history.taken:
+            proposals.append(Proposal(point, Kind.FINALIST, trial.stage, trial))
     return FollowUp(proposals)
 
 

@@ -6,6 +6,7 @@ from enum import StrEnum
 from functools import cached_property
 from typing import Any, NamedTuple, TypedDict
 
+from ecgexp.arrays import Floats
 from ecgexp.evaluation.winner import ScoredTrial, best_first
 from ecgexp.search.space import Point, point_key
 
@@ -15,6 +16,8 @@ class Kind(StrEnum):
     """A point of the space. Only these count towards `search.trials`, teach the sampler and are pruned."""
     LONGER = "longer"
     REPEAT = "repeat"
+    FINALIST = "finalist"
+    """A repeat on fresh folds."""
     ENSEMBLE = "ensemble"
 
 
@@ -98,6 +101,25 @@ class Trial:
     """The objective so far, by `pruning.step_of`."""
     distributions: Mapping[str, Any] = field(default_factory=dict)
     pools_seeds: bool = True
+    is_default: bool = False
+    keeps_default: bool = False
+    on_halves: Floats | None = None
+    by_fold: Sequence[float] = ()
+    """These five are as in `ScoredTrial`."""
+
+    @property
+    def scored(self) -> ScoredTrial["Trial"]:
+        return ScoredTrial(
+            self,
+            self.point,
+            self.score if self.status == Status.COMPLETE else None,
+            self.kind == Kind.ENSEMBLE,
+            self.pools_seeds,
+            self.on_halves,
+            self.by_fold,
+            self.is_default,
+            self.keeps_default,
+        )
 
     @cached_property
     def key(self) -> str:
@@ -132,6 +154,9 @@ class Ending:
     cost: Cost | None = None
     needs_minutes: float | None = None
     tested: bool = False
+    on_halves: str | None = None
+    by_fold: Sequence[float] = ()
+    """Both are as in the run's tags, so that Optuna and MLflow give the same winner."""
 
 
 @dataclass(frozen=True)
@@ -143,7 +168,7 @@ class History:
     refit: RefitAttempt | None = None
     """The latest."""
     deleted: frozenset[str] = frozenset()
-    """The ids of complete trials' runs that have been deleted in MLflow."""
+    """The ids of finished trials' runs that have been deleted in MLflow."""
 
     def having(self, *statuses: Status) -> list[Trial]:
         return [trial for trial in self.trials if trial.status in statuses]
@@ -189,12 +214,7 @@ class History:
     @cached_property
     def settings(self) -> list[list[Trial]]:
         """The complete trials of each setting, the best setting first."""
-        scored = [
-            ScoredTrial(trial, trial.point, trial.score, trial.kind == Kind.ENSEMBLE, trial.pools_seeds)
-            for trial in self.having(Status.COMPLETE)
-            if trial.run_id not in self.deleted
-        ]
-        return best_first(scored)
+        return best_first([trial.scored for trial in self.finished if trial.run_id not in self.deleted])
 
     @cached_property
     def ranked(self) -> list[Trial]:

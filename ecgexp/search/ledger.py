@@ -13,7 +13,7 @@ from optuna.exceptions import UpdateFinishedTrialError
 from optuna.trial import FrozenTrial, TrialState
 
 from ecgexp.evaluation.winner import oriented
-from ecgexp.search.follow_ups import FollowUp, Proposal, Rules
+from ecgexp.search.follow_ups import FollowUp, Proposal, Rules, is_default
 from ecgexp.search.history import (
     Cost,
     Ending,
@@ -36,6 +36,7 @@ from ecgexp.search.stored import IMPLIED
 from ecgexp.search.task_ids import TaskPlan
 from ecgexp.search.widening import completed
 from ecgexp.tracking.outages import with_retries
+from ecgexp.tracking.repeats import read_halves
 
 _STATES = {Status.COMPLETE: TrialState.COMPLETE, Status.PRUNED: TrialState.PRUNED}
 
@@ -91,6 +92,7 @@ class Ledger:
             plan.space(task),
             plan.length_of,
             seed=plan.configs.first["seed"],
+            draw=plan.configs.first["protocol"]["draw"],
             tests=bool(plan.configs.first["protocol"]["test"]),
             started=command.started,
             deadline=command.deadline,
@@ -187,6 +189,7 @@ class Ledger:
         dimensions = as_stored(self.command.plan.dimensions, history.distributions)
         params, distributions = as_drawn(dimensions, point)
         attrs = {"point": point_key(point), "owner": owner, "kind": proposal.kind, "stage": proposal.stage}
+        attrs["default"] = is_default(proposal, history, self.rules)
         template = optuna.create_trial(
             state=TrialState.RUNNING,
             params=params,
@@ -197,13 +200,15 @@ class Ledger:
         return self._read(self._optuna.get_trial(self._optuna.create_new_trial(self._id, template)))
 
     def _end_trial(self, trial: Trial, ending: Ending) -> None:
-        attrs = {
+        attrs: dict[str, Any] = {
             "run_id": ending.run_id,
             "ending": None if ending.status in _STATES else ending.status,
             "reason": ending.reason,
             "cost": ending.cost,
             "needs_minutes": ending.needs_minutes,
         }
+        if self.rules.search.keep_default:
+            attrs |= {"halves": ending.on_halves, "by_fold": ending.by_fold}
         trial_id, state = self._id_of(trial), _STATES.get(ending.status, TrialState.FAIL)
         with suppress(UpdateFinishedTrialError):
             for key, value in attrs.items():
@@ -222,6 +227,7 @@ class Ledger:
 
     def _read(self, stored: FrozenTrial) -> Trial:
         attrs, failed = with_later_attributes(stored), stored.state == TrialState.FAIL
+        direction = self.rules.search.direction
         # The task may have gone by other values when the trial ran, such as the path of moved data.
         point = json.loads(attrs["point"]) | self.task.point
         if attrs["kind"] != Kind.ENSEMBLE:
@@ -234,7 +240,7 @@ class Ledger:
             Kind(attrs["kind"]),
             attrs["stage"],
             values=stored.values,
-            score=oriented(stored.values[0], self.rules.search.direction) if stored.values else 0,
+            score=oriented(stored.values[0], direction) if stored.values else 0,
             cost=Cost(*attrs["cost"]),
             run_id=attrs.get("run_id") or "",
             reason=attrs.get("reason", ""),
@@ -243,6 +249,10 @@ class Ledger:
             reported=stored.intermediate_values,
             distributions=stored.distributions,
             pools_seeds=attrs["pools_seeds"],
+            is_default=attrs["default"],
+            keeps_default=self.rules.search.keep_default,
+            on_halves=oriented(read_halves(attrs["halves"]), direction) if "halves" in attrs else None,
+            by_fold=[oriented(value, direction) for value in attrs.get("by_fold", ())],
         )
 
 

@@ -7,6 +7,8 @@ from typing import TYPE_CHECKING, Any
 from optuna.storages import BaseStorage
 from optuna.trial import FrozenTrial
 
+from ecgexp.releases import RELEASED_STUDIES
+from ecgexp.search.configs import Configs, configs_by_name
 from ecgexp.search.history import Ending, Kind, Status
 from ecgexp.search.task_ids import BEYOND_FOLDS, Stored, TaskPlan, fitting_by_content
 from ecgexp.tracking.store import Store
@@ -16,10 +18,28 @@ if TYPE_CHECKING:
     from ecgexp.tracking.store import Experiment, Run
 
 
+def as_released(configs: Configs) -> Configs | None:
+    """Return the same command with the study file as a release had it; None if that has not changed."""
+    arguments = tuple(RELEASED_STUDIES.get(text, text) for text in configs.arguments)
+    if arguments == configs.arguments:
+        return None
+    return next(
+        (found for found in configs_by_name(arguments) if found.first["name"] == configs.first["name"]), None
+    )
+
+
 def with_later_attributes(trial: FrozenTrial) -> dict[str, Any]:
-    """Release 0.1.0 stored no kind, stage or cost, and ranked every seed on its own."""
+    """Release 0.1.0 stored no kind, stage or cost, and ranked every seed on its own.
+
+    Neither release marked the default.
+    """
     seconds = max(trial.duration.total_seconds() if trial.duration else 0, 0.01)
-    later = {"kind": Kind.NEW, "stage": 0, "cost": (seconds, seconds, seconds / 2)}
+    later = {
+        "kind": Kind.NEW,
+        "stage": 0,
+        "cost": (seconds, seconds, seconds / 2),
+        "default": trial.number == 0,
+    }
     return later | {"pools_seeds": "kind" in trial.user_attrs} | trial.user_attrs
 
 

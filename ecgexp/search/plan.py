@@ -107,10 +107,10 @@ def _settle(configs: Configs, dimensions: Sequence[Dimension]) -> Search:
         search = replace(search, pruner="none" if is_grid or search.second_objective else "median")
     usual = None if is_grid or search.total_minutes else DEFAULT_TRIALS
     if search.longer == "fill":
-        if not search.total_minutes or search.repeats > 1:
+        if not search.total_minutes or search.repeats > 1 or search.finalists:
             raise EcgexpError(
                 "search.longer=fill gives all of search.total_minutes to longer training. Set that, and list "
-                "seeds under search.start in place of search.repeats."
+                "seeds under search.start in place of search.repeats or search.finalists."
             )
         usual = len(search.start or ()) or (None if is_grid else DEFAULT_TRIALS)
     return replace(search, trials=search.trials or usual)

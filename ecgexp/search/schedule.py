@@ -1,11 +1,11 @@
 """What a task does next: a pure function of its history, its rules and the clock.
 
-A task tries new points, gives its leaders longer training and more seeds, assembles an ensemble and refits
-the winner. Nothing here reads a store, a process or the time of day.
+A task tries new points, gives its leaders longer training and more seeds, scores its finalists again,
+assembles an ensemble and refits the winner. Nothing here reads a store, a process or the time of day.
 """
 
 import math
-from collections.abc import Callable
+from collections.abc import Callable, Collection
 from dataclasses import dataclass
 from functools import partial
 from itertools import islice
@@ -16,10 +16,12 @@ from ecgexp.search.follow_ups import (
     Rules,
     ensemble_trial,
     filling_the_time,
+    finalists,
     longer_training,
     more_seeds,
 )
 from ecgexp.search.history import History, Kind, Status, Trial
+from ecgexp.search.space import point_key
 from ecgexp.search.time_budget import Timetable
 from ecgexp.wording import counted
 
@@ -103,25 +105,42 @@ def timetable(history: History, rules: Rules, now: float) -> Timetable | None:
     return Timetable(start, end, now, rules.search, history.ranked)
 
 
-def _phases(history: History, rules: Rules) -> list[Callable[[], Start]]:
-    phases: list[Callable[[], Start]] = [lambda: Explore(trials_left(history, rules))]
+def further_seeds(history: History, rules: Rules, members: Collection[str], now: float) -> int:
+    """Return how many models to add to the refit of the trials with these run ids. Kept weights get none."""
+    costs = [trial.cost for trial in history.finished if trial.run_id in members]
+    if not any(cost.refit for cost in costs):
+        return 0
+    wanted, table = max((rules.search.refit_models or 0) - len(costs), 0), timetable(history, rules, now)
+    return min(wanted, table.further_seeds(costs)) if table else wanted
+
+
+def _phases(history: History, rules: Rules) -> dict[int | Kind, Callable[[], Start]]:
+    """Return them in order, by the stage of their trials or else by their kind."""
+    phases: dict[int | Kind, Callable[[], Start]] = {0: lambda: Explore(trials_left(history, rules))}
     if rules.search.longer != "fill":
         for stage, factor in enumerate(rules.search.longer):
-            phases.append(partial(longer_training, history, rules, stage, factor))
+            phases[stage + 1] = partial(longer_training, history, rules, stage, factor)
     if rules.search.repeats > 1:
-        phases.append(partial(more_seeds, history, rules))
+        phases[Kind.REPEAT] = partial(more_seeds, history, rules)
+    if rules.search.finalists and not _has_starts_left(history, rules):
+        phases[Kind.FINALIST] = partial(finalists, history, rules)
     return phases
+
+
+def _has_starts_left(history: History, rules: Rules) -> bool:
+    untried = any(point_key(point) not in history.taken for point in rules.space.starts)
+    return untried and trials_left(history, rules) > 0
 
 
 def _in_turn(history: History, rules: Rules) -> Start | None:
     """Each phase waits for the one before, so that its leaders do not depend on the number of workers."""
-    phases = _phases(history, rules)
-    running = {len(phases) - 1 if trial.kind == Kind.REPEAT else trial.stage for trial in history.running}
-    for number, phase in enumerate(phases):
+    repeats = (Kind.REPEAT, Kind.FINALIST)
+    running = {trial.kind if trial.kind in repeats else trial.stage for trial in history.running}
+    for name, phase in _phases(history, rules).items():
         start = phase()
         if start.trials:
             return start
-        if number in running:
+        if name in running:
             break
     return None
 
@@ -136,7 +155,7 @@ def _by_the_clock(history: History, rules: Rules, table: Timetable) -> Start | N
         left = trials_left(history, rules)
         start = Explore(left) if left and table.fits(table.usual) else filling_the_time(history, rules, table)
         return start if start.trials else None
-    phases = _phases(history, rules)
+    phases = list(_phases(history, rules).values())
     current = max(int(table.share_gone * len(phases)), 0)
     for phase in [*phases[current:], *reversed(phases[:current])]:
         start = phase()
@@ -172,7 +191,7 @@ def _needs_refit(history: History, winner: Trial, rules: Rules) -> bool:
 
 def _problem(history: History, rules: Rules) -> str | None:
     winner = history.winner
-    if history.deleted and winner is None:
+    if history.having(Status.COMPLETE) and winner is None:
         return "Every complete trial has been deleted in MLflow. Restore one, or choose a new name=."
     if history.failed and (winner is None or too_many_failures(history, rules)):
         return f"{counted(len(history.failed), 'trial')} failed. The last one: {history.failed[-1].reason}"

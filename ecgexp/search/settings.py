@@ -34,6 +34,10 @@ class Search:
     start: tuple[dict[str, Any], ...] | None = None
     longer: tuple[Annotated[float, Gt(1)], ...] | Literal["fill"] = ()
     ensemble: Annotated[int, Ge(2), Le(25)] | None = None
+    ensemble_weights: Literal["greedy", "equal"] = "greedy"
+    keep_default: bool = False
+    finalists: Count | None = None
+    refit_models: Annotated[int, Ge(1), Le(50)] | None = None
 
     @property
     def objectives(self) -> dict[str, Direction]:

@@ -8,8 +8,10 @@ from contextlib import AbstractContextManager, contextmanager
 from dataclasses import dataclass
 
 from ecgexp.errors import EcgexpError
+from ecgexp.search.definition import OtherSettingsError
 from ecgexp.search.effects import warn_of_unused_settings
 from ecgexp.search.ledger import TaskStatus
+from ecgexp.search.older_studies import as_released
 from ecgexp.search.plan import Plan, make_plan
 from ecgexp.search.schedule import trials_left
 from ecgexp.search.sweep import Sweep
@@ -38,9 +40,7 @@ class Outcome:
 
 
 def run_study(sweep: Sweep, show: Show) -> Outcome:
-    plan = make_plan(sweep.configs)
-    warn_of_unused_settings(sweep.configs)
-    supervisor = Supervisor(plan, sweep.launcher, sweep.on_slurm, sweep.started)
+    plan, supervisor = _begin(sweep)
     try:
         with _interruptible(), show(plan) as update:
             statuses = supervisor.run(update)
@@ -53,6 +53,25 @@ def run_study(sweep: Sweep, show: Show) -> Outcome:
         if left:
             log.info("The time did not allow for every trial (%d left). The same command carries on.", left)
     return Outcome(supervisor.store, plan.name, statuses)
+
+
+def _begin(sweep: Sweep) -> tuple[Plan, Supervisor]:
+    """A study that was begun with a released study file goes on with that file."""
+    plan = make_plan(sweep.configs)
+    warn_of_unused_settings(sweep.configs)
+    try:
+        return plan, Supervisor(plan, sweep.launcher, sweep.on_slurm, sweep.started)
+    except OtherSettingsError as refusal:
+        released = as_released(sweep.configs)
+        if released is None:
+            raise
+        plan = make_plan(released)
+        try:
+            supervisor = Supervisor(plan, sweep.launcher, sweep.on_slurm, sweep.started)
+        except OtherSettingsError as other:
+            raise min(refusal, other, key=lambda error: error.changes) from None
+        log.info("%s was begun with an earlier release's study file, and keeps those settings.", plan.name)
+        return plan, supervisor
 
 
 @contextmanager

@@ -3,7 +3,7 @@
 import math
 import time
 from collections.abc import Callable, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from statistics import median
 
 from ecgexp.search.history import Cost, Kind, Trial
@@ -14,7 +14,8 @@ from ecgexp.training.observer import Position
 _SAVING_S, _REPORT_S = 7, 4
 # A new trial may take this share of a task's time, or twice as long as is usual if that is more.
 _ONE_TRIALS_SHARE = 0.2
-_ENSEMBLES_SHARE = 0.2
+# Held back for an ensemble at most. The mean of the best trials is kept more often than a greedy choice.
+_ENSEMBLES_SHARE = {"greedy": 0.2, "equal": 0.4}
 # A trial's speed is believed after this long, or that of a follow-up after this share of the time.
 _STEADY_S, _STEADY_SHARE = 3, 0.02
 # It may then fall short by this share of the time.
@@ -100,19 +101,23 @@ class Timetable:
         rivals = [cost, *(trial.cost for trial in self.ranked[: self._members])]
         dearest = sorted(rivals, key=lambda rival: rival.refit + rival.testing)[-self._members :]
         # An ensemble may not be kept, and can do with fewer members, so only so much is held back for it.
-        for_ensemble = min(self.ending(dearest), _ENSEMBLES_SHARE * (self.end - self.start))
+        share = _ENSEMBLES_SHARE[self.search.ensemble_weights]
+        for_ensemble = min(self.ending(dearest), share * (self.end - self.start))
         return self.now + cost.whole - spent + max(self.ending(dearest[-1:]), for_ensemble) <= self.end
 
-    def stops(self, watch: Stopwatch, is_new: bool) -> bool:
+    def stops(self, watch: Stopwatch, is_new: bool, is_default: bool = False) -> bool:
         """Tell whether a running trial has to be given up."""
         cost = watch.projected(at_least=True)
         if cost is None:
             return False
         if watch.stepping < max(_STEADY_S, 0 if is_new else _STEADY_SHARE * (self.end - self.start)):
             cost = Cost(watch.elapsed, 0, 0)
-        if is_new and self.ranked and self._is_greedy(cost):
+        table = self
+        if is_new and is_default:  # It gives way neither to other trials nor to their ensemble.
+            table = replace(self, search=replace(self.search, ensemble=None), ranked=())
+        elif is_new and self.ranked and self._is_greedy(cost):
             return True
-        return not self.fits(cost, watch.elapsed + _GRACE * (self.end - self.start))
+        return not table.fits(cost, watch.elapsed + _GRACE * (self.end - self.start))
 
     def _is_greedy(self, cost: Cost) -> bool:
         return cost.whole > max(_ONE_TRIALS_SHARE * (self.end - self.start), 2 * self.usual.whole)
@@ -120,6 +125,15 @@ class Timetable:
     def can_refit(self, costs: Sequence[Cost]) -> bool:
         """Weights that are kept are always worth their test."""
         return not any(cost.refit for cost in costs) or self.now + self.ending(costs) <= self.end
+
+    def further_seeds(self, members: Sequence[Cost]) -> int:
+        """Return how many more models can be refitted after these.
+
+        Each counts as the dearest, since another seed finds nothing in the cache.
+        """
+        dearest = max(member.refit for member in members)
+        spare = self.end - self.now - self.ending(members)
+        return max(int(spare / dearest), 0) if dearest else 0
 
     def ending(self, members: Sequence[Cost]) -> float:
         """Return the seconds from the last trial to the command's end, if these are refitted."""
@@ -147,6 +161,7 @@ class TimeLimit:
     watch: Stopwatch
     timetable: Callable[[], Timetable | None]
     is_new: bool
+    is_default: bool = False
     _due: float = 0
 
     def moved(self, position: Position) -> None:
@@ -155,6 +170,6 @@ class TimeLimit:
         if not self.watch.stepping or time.monotonic() <= self._due:
             return
         self._due, table = time.monotonic() + _LOOK_S, self.timetable()
-        if table and table.stops(self.watch, self.is_new):
+        if table and table.stops(self.watch, self.is_new, self.is_default):
             cost = self.watch.projected(at_least=False) or self.watch.total(0)
             raise OutOfTime(self.watch.started, cost, table.ending([cost]))

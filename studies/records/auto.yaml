@@ -15,7 +15,9 @@ trainer:
 search:
   total_minutes: 10
   longer: [4, 4]
+  keep_default: true
   ensemble: 3
+  refit_models: 6
   pruner: halving
 
   # The first names no model, so that it also serves a model= of your own.

@@ -2,7 +2,7 @@
 
 from dataclasses import replace
 
-from ecgexp.search.follow_ups import FollowUp, Proposal, Rules
+from ecgexp.search.follow_ups import FollowUp, Proposal, Rules, is_default
 from ecgexp.search.history import Cost, History, Kind, RefitAttempt, Status, Trial
 from ecgexp.search.sampling import next_point
 from ecgexp.search.schedule import Explore, Stop, next_step
@@ -63,6 +63,7 @@ def simulate(rules, score=lambda _: 0.5, history=None, now=0, cost=cost_of):
                 kind=proposal.kind,
                 stage=proposal.stage,
                 cost=cost(point),
+                is_default=is_default(proposal, history, rules),
             )
             now += ended.cost.whole
         history = replace(history, trials=[*history.trials, ended])

@@ -28,9 +28,9 @@ CONTEXT = "model.context=[intervals]"
 def deciding(monkeypatch, gain):
     """Six small patients cannot be relied on to show a gain, or to show none."""
 
-    def choose(candidates, score, size):
+    def choose(candidates, *how):
         weights = np.full(len(candidates), 1 / len(candidates))
-        return replace(ensembles.choose(candidates, score, size), weights=weights, gain=gain)
+        return replace(ensembles.choose(candidates, *how), weights=weights, gain=gain)
 
     monkeypatch.setattr(ensemble, "choose", choose)
 

@@ -20,13 +20,14 @@ from ecgexp.runner.training_run import TrainingRun
 from ecgexp.search.history import Cost, Ending, Job, Kind, RefitAttempt, Status, Trial
 from ecgexp.search.ledger import Ledger
 from ecgexp.search.mlflow_log import INTERRUPTED, task_tags
-from ecgexp.search.pruning import Pruned, Pruner
-from ecgexp.search.schedule import timetable
+from ecgexp.search.pruning import Pruned, Pruner, thin_folds
+from ecgexp.search.schedule import further_seeds, timetable
 from ecgexp.search.time_budget import OutOfTime, Stopwatch, TimeLimit, Timetable
 from ecgexp.search.workers.recovery import note_deletions, saved_refit
 from ecgexp.tracking.contents import log_config
 from ecgexp.tracking.outages import with_retries
 from ecgexp.tracking.run_log import RunDeletedError, RunLog, is_from_outside
+from ecgexp.tracking.runs import get_run
 from ecgexp.tracking.store import Store
 from ecgexp.tracking.tags import PARENT, TRAINING_SECONDS, Role, Tag, folds_id
 from ecgexp.training.learners import learner_class
@@ -50,7 +51,8 @@ def run_job(ledger: Ledger, store: Store, job: Job, observer: Observer) -> Endin
 def _run_refit(ledger: Ledger, store: Store, refit: RefitAttempt, observer: Observer) -> Ending:
     ending = Ending(Status.INTERRUPTED, INTERRUPTED)
     try:
-        refit_trial(store, refit.source, observer, Role.FINAL, ledger.rules.tests, ledger.task.place)
+        seeds = _further_seeds(ledger, store, refit.source)
+        refit_trial(store, refit.source, observer, Role.FINAL, ledger.rules.tests, ledger.task.place, seeds)
     except Exception as error:
         if is_from_outside(error) and not isinstance(error, RunDeletedError):
             raise
@@ -62,11 +64,20 @@ def _run_refit(ledger: Ledger, store: Store, refit: RefitAttempt, observer: Obse
     return saved_refit(ledger, store, refit) or ending
 
 
+def _further_seeds(ledger: Ledger, store: Store, winner: str) -> int:
+    if not ledger.rules.search.refit_models:
+        return 0
+    members = json.loads(get_run(store, winner).data.tags.get(Tag.MEMBERS, "[]"))
+    run_ids = [member["run_id"] for member in members] or [winner]
+    return further_seeds(with_retries(ledger.history), ledger.rules, run_ids, time.time())
+
+
 class _TrialRun:
     def __init__(self, ledger: Ledger, store: Store, trial: Trial) -> None:
         self._ledger, self._store, self._trial = ledger, store, trial
         self._search, self._configs = ledger.rules.search, ledger.command.plan.configs
         self.log: RunLog | None = None
+        self._by_fold: list[float] = []
         point = trial.point
         if trial.kind == Kind.ENSEMBLE:
             params = {**ledger.task.point, "model": ENSEMBLE}
@@ -76,6 +87,10 @@ class _TrialRun:
         self._name = f"trial {trial.number} {ledger.rules.space.describe(params)}".strip()
         self._tags = task_tags(ledger.command, ledger.task)
         self._tags |= {Tag.ROLE: Role.TRIAL, Tag.TRIAL: str(trial.number), Tag.PARAMS: json.dumps(params)}
+        if trial.is_default:
+            self._tags[Tag.DEFAULT] = "true"
+        if trial.keeps_default:
+            self._tags[Tag.KEEPS_DEFAULT] = "true"
         if parent := with_retries(ledger.notes).get("run"):
             self._tags[PARENT] = parent
 
@@ -86,7 +101,7 @@ class _TrialRun:
         try:
             return self._train(config, observer) if config else self._assemble()
         except Pruned as pruned:
-            ending = Ending(Status.PRUNED, str(pruned))
+            ending = Ending(Status.PRUNED, str(pruned), by_fold=self._by_fold)
             if pruned.value is not None:
                 metrics["pruned_at_value"] = pruned.value
         except OutOfTime as late:
@@ -99,7 +114,7 @@ class _TrialRun:
             ending = Ending(Status.FAILED, hide_passwords(explain(error).partition("\n")[0]))
             self._opened(config).attach({"error.txt": hide_passwords(traceback.format_exc()).encode()})
         # This also sends the curves that are waiting, and notices if the run has been deleted.
-        self._opened(config).write(metrics, tags={Tag.REASON: ending.reason})
+        self._opened(config).write(metrics, tags={Tag.REASON: ending.reason, **self._by_fold_tag})
         return ending
 
     def _train(self, config: Config, observer: Observer) -> Ending:
@@ -107,26 +122,38 @@ class _TrialRun:
         recipe = setup.recipe
         fixed_steps = bool(recipe.trainer.steps_per_epoch and learner_class(recipe).trains_in_epochs)
         watch = Stopwatch(recipe.protocol.fits, fixed_steps, recipe.protocol.repeats)
-        limit = TimeLimit(watch, self._timetable, is_new=trial.kind == Kind.NEW)
-        pruner = Pruner(self._search, trial, recipe.trainer.epochs, partial(ledger.report, trial))
+        limit = TimeLimit(watch, self._timetable, trial.kind == Kind.NEW, trial.is_default)
+        thin = thin_folds(setup.task) if self._search.pruner != "none" else ()
+        report = partial(ledger.report, trial)
+        pruner = Pruner(self._search, trial, recipe.trainer.epochs, report, thin, self._by_fold)
 
         def moved(position: Position) -> None:
             observer.moved(position)
             limit.moved(position)
 
+        has_fresh_folds = trial.kind == Kind.FINALIST
+        if has_fresh_folds:
+            self._tags[Tag.FRESH_FOLDS] = setup.task.id
         run = self._start(setup)
-        if run.task.id != folds_id(ledger.task.id):
+        if not has_fresh_folds and run.task.id != folds_id(ledger.task.id):
             raise EcgexpError("This trial would be scored on other beats or folds than the rest of its task.")
         with run.checkpoints.until_ended():
             _, metrics = run.validate(replace(observer, moved=moved, reached=pruner.reached))
         cost, table = watch.total(metrics[TRAINING_SECONDS]), self._timetable()
         has_time = table is None or table.fits(cost, cost.whole - _BASELINES_S)
-        if has_time and ledger.storage.atomically(partial(ledger.takes_baselines, trial)):
+        if (
+            has_time
+            and not has_fresh_folds
+            and ledger.storage.atomically(partial(ledger.takes_baselines, trial))
+        ):
             run.log.write(baseline_metrics(setup))
+        if self._by_fold:
+            run.log.write(tags=self._by_fold_tag)
         return self._complete(metrics, cost)
 
     def _assemble(self) -> Ending:
-        trials = {trial.run_id: trial for trial in with_retries(self._ledger.history).ranked}
+        ranked = with_retries(self._ledger.history).ranked
+        trials = {trial.run_id: trial for trial in ranked if trial.kind != Kind.FINALIST}
 
         def can_refit(run_ids: Sequence[str]) -> bool:
             table = self._timetable()
@@ -138,6 +165,7 @@ class _TrialRun:
             lambda run_id: self._configs.at(trials[run_id].point),
             self._search.ensemble or 1,
             can_refit,
+            equal=self._search.ensemble_weights == "equal",
         )
         self._tags |= ensemble_tags(found)
         if not (found and found.choice.pays):
@@ -148,7 +176,14 @@ class _TrialRun:
         for key in self._search.objectives:
             if math.isnan(metrics.get(key, math.nan)):
                 raise EcgexpError(f"The objective {key} is undefined for this trial.")
-        return Ending(Status.COMPLETE, values=[metrics[key] for key in self._search.objectives], cost=cost)
+        values, halves = [metrics[key] for key in self._search.objectives], None
+        if self._trial.keeps_default and self.log:
+            halves = get_run(self._store, self.log.id).data.tags[Tag.HALVES]
+        return Ending(Status.COMPLETE, values=values, cost=cost, on_halves=halves, by_fold=self._by_fold)
+
+    @property
+    def _by_fold_tag(self) -> dict[str, str]:
+        return {Tag.BY_FOLD: json.dumps(self._by_fold)} if self._by_fold else {}
 
     def _start(self, setup: Setup) -> TrainingRun:
         experiment = self._ledger.command.experiment

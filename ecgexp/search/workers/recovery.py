@@ -44,7 +44,7 @@ def note_deletions(ledgers: list[Ledger], store: Store) -> None:
     present = {run.id for run in read_runs(store, experiment)}
     for ledger in ledgers:
         history = ledger.history()
-        deleted = {trial.run_id for trial in history.having(Status.COMPLETE)} - present
+        deleted = {trial.run_id for trial in history.finished if trial.run_id} - present
         if deleted != history.deleted:
             ledger.set_note("deleted", sorted(deleted))
         refit = history.refit
