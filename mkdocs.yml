@@ -4,7 +4,8 @@ strict: true
 use_directory_urls: false
 hooks: [scripts/manual.py]
 plugins:
-  - search
+  - search:
+      separator: '[\s\-.:=,/+()\[\]]+'  # So that each part of `dataset.scheme=7` is a word.
   - mkdocstrings:
       handlers:
         python:
@@ -23,6 +24,7 @@ theme:
   name: readthedocs
   highlightjs: false  # It would come from another host.
 extra_css: [site.css]
+extra_javascript: [search.js]
 validation:
   omitted_files: warn
   unrecognized_links: warn

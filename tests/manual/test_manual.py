@@ -57,12 +57,16 @@ def test_the_widest_tables_are_not_cut_off_on_a_laptop(site, page):
 
 
 @pytest.mark.long
-def test_the_search_finds_a_setting(site, page):
+def test_the_search_finds_a_setting_a_flag_a_record_and_a_function(site, page):
     with ThreadingHTTPServer(("127.0.0.1", 0), partial(SimpleHTTPRequestHandler, directory=site)) as server:
         Thread(target=server.serve_forever, daemon=True).start()
         page.goto(f"http://127.0.0.1:{server.server_port}/search.html?q=patience")
         found = page.locator("#mkdocs-search-results a[href*='configuration.html']").first
         assert found.inner_text() in ("trainer", "Configuration")
+        for query in ("--review", "mitdb:201", "ecgexp.run_study"):
+            page.goto(f"http://127.0.0.1:{server.server_port}/search.html?q={query}")
+            address = page.locator("#mkdocs-search-results a").first.get_attribute("href")
+            assert query.removeprefix("ecgexp.") in (site / address.partition("#")[0]).read_text()
         server.shutdown()
 
 
