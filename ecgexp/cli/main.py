@@ -20,6 +20,7 @@ COMMANDS = {
     "train": "train one configuration, or with -m run a study",
     "ui": "open the MLflow UI on the store",
     "report": "rank a study's trials and write its report page",
+    "studies": "list the studies and what is running, or delete one",
     "compare": "say whether two results differ by more than noise",
     "promote": "register a study's winner or a run, and make it champion if it passes the gate",
     "rollback": "restore a name's previous champion",

@@ -8,6 +8,7 @@ import yaml
 from omegaconf import OmegaConf
 from omegaconf.errors import OmegaConfBaseException
 
+from ecgexp.config.limits import check_file
 from ecgexp.errors import EcgexpError
 
 _PACKAGE = Path(__file__).parents[1]
@@ -36,6 +37,12 @@ def find(kind: str, name: str, key: str, extra: Sequence[str] = ()) -> Path:
     return next(path for folder in folders(kind, extra) if (path := folder / f"{name}.yaml").is_file())
 
 
+def check_own_file(path: Path) -> None:
+    """Hold a file that Hydra is about to read to the limits. The shipped ones are within them."""
+    if path.is_file() and not path.is_relative_to(_SHIPPED / "conf"):
+        check_file(path)
+
+
 def read_settings(path: Path) -> Config:
     return _read(path, as_text=False)
 
@@ -49,6 +56,7 @@ def read_scheme(name: str, extra: Sequence[str] = ()) -> Config:
 
 
 def _read(path: Path, as_text: bool) -> Config:
+    check_file(path)
     data = path.read_bytes()
     try:
         text = data.decode("utf-16" if data[:2] in (b"\xff\xfe", b"\xfe\xff") else "utf-8-sig")

@@ -21,9 +21,9 @@ from hydra.version import setbase
 from omegaconf import DictConfig, OmegaConf
 from omegaconf.errors import OmegaConfBaseException
 
-from ecgexp.config import catalog
+from ecgexp.config import catalog, limits
 from ecgexp.config.catalog import Config
-from ecgexp.config.hydra_private import Hydra, create_config_search_path
+from ecgexp.config.hydra_private import Hydra, before_each_file, create_config_search_path
 from ecgexp.config.keys import flatten, has_key, updated, with_added_keys
 from ecgexp.config.resolvers import Resolvers
 from ecgexp.errors import EcgexpError
@@ -37,6 +37,7 @@ CONFIG_DIR, CONFIG_NAME = FLAGS = ("--config-dir=", "--config-name=")
 def parse(overrides: Sequence[str]) -> list[Override]:
     parser, parsed = OverridesParser.create(), []
     for text in without_flags(overrides):
+        limits.check_nesting(text)
         try:
             parsed.append(parser.parse_override(text))
         except HydraException as error:
@@ -44,6 +45,7 @@ def parse(overrides: Sequence[str]) -> list[Override]:
             raise EcgexpError(
                 f"Cannot read {text}: {cause}. Quote a value with unusual characters, as \"key='a (b)'\"."
             ) from None
+        limits.check_range(parsed[-1])
     return parsed
 
 
@@ -73,6 +75,7 @@ def start_hydra(overrides: Sequence[str]) -> Hydra:
     GlobalHydra.instance().clear()
     ConfigStore.instance().repo.pop("study", None)
     hydra = Hydra.create_main_hydra2("ecgexp", search_path)
+    before_each_file(catalog.check_own_file)
     for override in parse(overrides):
         key = override.key_or_group
         if key == "study" and override.is_sweep_override():
@@ -139,6 +142,7 @@ def compose(overrides: Sequence[str], now: datetime | None = None) -> Config:
 
 def as_plain(composed: DictConfig, now: datetime) -> Config:
     config: Any = OmegaConf.to_container(composed)
+    limits.check_interpolations({**config, "hydra": None})
     sources = config.pop("hydra")["runtime"]["config_sources"]
     with plain_errors([]):
         config = with_added_keys(Resolvers(composed.hydra, now).applied(config))
@@ -208,6 +212,7 @@ def resolved(config: Config, key: str | None = None) -> Any:
     # A study resolves hundreds of configs, and OmegaConf takes 20 ms for one.
     if "${" not in str(value) and "???" not in str(value):
         return value
+    limits.check_interpolations(config)
     with plain_errors([]):
         whole = OmegaConf.create(config)
         node = whole[key] if key else whole
@@ -223,6 +228,7 @@ def complete(config: Config) -> Config:
     from ecgexp.examples.example_kinds import configured_kind
 
     config, extra = resolved(config), extra_folders(config)
+    limits.check_sizes(config)
     settings, own_scheme = configured_kind(config["dataset"]).complete(config)
     config = updated(config, settings)
     dataset, known = config["dataset"], config.get("definitions", {})

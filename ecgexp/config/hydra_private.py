@@ -1,7 +1,11 @@
 """Every use of Hydra's private names. Check these first when Hydra is upgraded."""
 
+from collections.abc import Callable
+from functools import cache
+from pathlib import Path
 from typing import Any
 
+from hydra._internal.core_plugins.file_config_source import FileConfigSource
 from hydra._internal.hydra import Hydra as Hydra
 from hydra._internal.utils import create_config_search_path as create_config_search_path
 from hydra._internal.utils import get_args_parser as get_args_parser
@@ -12,6 +16,18 @@ from hydra.plugins.completion_plugin import DefaultCompletionPlugin
 def completions(hydra: Hydra, config_name: str, line: str) -> list[str]:
     """Return what the last word of `line`, which holds only overrides, could become."""
     return DefaultCompletionPlugin(hydra.config_loader)._query(config_name, line)
+
+
+@cache
+def before_each_file(check: Callable[[Path], None]) -> None:
+    """Have Hydra call `check` with each file that it is about to read. It has no hook for that."""
+    load = FileConfigSource.load_config
+
+    def checked(source: FileConfigSource, config_path: str) -> Any:
+        check(Path(source.path, source._normalize_file_name(config_path)))
+        return load(source, config_path)
+
+    FileConfigSource.load_config = checked  # type: ignore[assignment]
 
 
 def plain_value(element: Any) -> Any:

@@ -24,7 +24,7 @@ def typed(kind: type[T], value: Any, key: str) -> T:
         if problem["type"] == "missing":
             raise EcgexpError(f"{path} is missing. Add it.") from None
         wanted = problem["msg"].replace("Input", "It").replace("'", "").replace("valid tuple", "list")
-        given = "null" if problem["input"] is None else problem["input"]
+        given = "null" if problem["input"] is None else str(problem["input"])[:200]
         raise EcgexpError(f"{path}={given} is not allowed. {wanted}.") from None
     return checked
 

@@ -2,5 +2,5 @@
 
 __all__ = [
     "compare", "data_export", "evaluate", "export", "output_files", "predict", "prepared", "promote",
-    "report", "study", "train",
+    "report", "studies", "study", "train",
 ]  # fmt: skip

@@ -22,7 +22,9 @@ def promote(result: str, name: str, task: str | None, floors: Sequence[str], for
     """Take a study's winner, or the run with this id, through the gate. A floor reads `sensitivity/V=0.9`."""
     require_name(name)
     parsed = [Floor.parse(text) for text in floors]
-    holder = _with_classifier(find_result(Store.open(), result, task), parsed)
+    store = Store.open()
+    store.require_write_access()
+    holder = _with_classifier(find_result(store, result, task), parsed)
     return submit(holder, name, parsed, force, model_card)
 
 

@@ -36,6 +36,9 @@ def write_report(store: Store, study: str, rankings: list[Ranking], path: Path) 
     page = render_page(study, rankings, mistakes_of).encode()
     with replacing(path) as scratch:
         scratch.write_bytes(page)
+    if store.is_read_only:
+        log.info("Wrote %s.", path)
+        return
     winners = [ranking.task.final or ranking.task.winner for ranking in rankings]
     for run in filter(None, [*winners, *(ranking.task.run for ranking in rankings)]):
         RunLog(store, run.id).attach({REPORT: page})

@@ -45,7 +45,8 @@ def mistakes_of(scored: Scored) -> tuple[list[Mistake], str]:
     except EcgexpError as error:
         log.warning("The report has no ECG traces. %s", error)
         return mistakes, "The traces are missing, because the data or the classifier could not be read."
-    RunLog(run.store, run.id).attach({artifact: _STORED.dump_json(mistakes)})
+    if not run.store.is_read_only:
+        RunLog(run.store, run.id).attach({artifact: _STORED.dump_json(mistakes)})
     return mistakes, caption
 
 

@@ -141,6 +141,7 @@ def find_version(store: Store, text: str) -> Version:
 def exclusively(store: Store) -> Iterator[None]:
     """Keep two commands on a local store from both replacing the same champion."""
     place = store.registry
+    place.require_write_access()
     with FileLock(place.folder / "registry.lock") if place.database else nullcontext():
         yield
 

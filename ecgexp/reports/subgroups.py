@@ -43,7 +43,9 @@ def subgroups(ranking: Ranking, label: str, predictions: Predictions, where: str
     return Evidence(f"By {column}", label, " ".join([*sentences, *ranking.caveats]), rows, records, draw)
 
 
-def _records(predictions: Predictions, columns: Sequence[str], measure: str, most: int) -> list[dict[str, Any]]:
+def _records(
+    predictions: Predictions, columns: Sequence[str], measure: str, most: int
+) -> list[dict[str, Any]]:
     records = []
     for column in columns:
         for name, members in _groups(predictions.table[column], most).items():
@@ -57,7 +59,9 @@ def _records(predictions: Predictions, columns: Sequence[str], measure: str, mos
     return records
 
 
-def _rows(records: list[dict[str, Any]], predictions: Predictions, measure: str, noun: str) -> list[list[str]]:
+def _rows(
+    records: list[dict[str, Any]], predictions: Predictions, measure: str, noun: str
+) -> list[list[str]]:
     rows, classes = [["column", "group", f"{noun}s", "patients", measure]], len(predictions.target.names)
     for record in records:
         score = phrases.with_limits(_estimate(record))

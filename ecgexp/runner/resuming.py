@@ -33,7 +33,7 @@ class Checkpoints:
         name = digest(
             experiment, settings, config["search"]["objective"], task.id, task.examples.fingerprint, code
         )
-        return cls(store.folder / "checkpoints" / name)
+        return cls(store.folder / "checkpoints" / f"{experiment}-{name}")
 
     def named(self, stage: str) -> Checkpoint:
         path = self.folder / f"{stage}.npz"

@@ -164,7 +164,8 @@ def _holders(dimension: Dimension, bases: dict[str, tuple[Point, Config]]) -> di
         return dict(bases)
     if holders := {name: base for name, base in bases.items() if has_key(base[1], key)}:
         return holders
-    raise unknown_key(key, next(iter(bases.values()))[1])
+    error = unknown_key(key, next(iter(bases.values()))[1])
+    raise EcgexpError(f"{error} To search an argument of your own code that no file sets, write +{key}.")
 
 
 def _with_conditions(

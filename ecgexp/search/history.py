@@ -7,6 +7,7 @@ from functools import cached_property
 from typing import Any, NamedTuple, TypedDict
 
 from ecgexp.evaluation.winner import ScoredTrial, best_first
+from ecgexp.processes import Process
 from ecgexp.search.space import Point, point_key
 
 
@@ -33,13 +34,6 @@ class Status(StrEnum):
 
 CUT_SHORT = (Status.INTERRUPTED, Status.DIED, Status.STOPPED)
 """A trial with one of these has not had its chance."""
-
-
-class Process(TypedDict):
-    host: str
-    pid: int
-    started: float
-    """Tells the process from a later one with the same pid."""
 
 
 class Owner(TypedDict):

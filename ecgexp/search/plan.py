@@ -7,6 +7,7 @@ from itertools import chain, islice, product
 from typing import Any
 
 from ecgexp.config.keys import as_text, describe_params
+from ecgexp.config.limits import MAX_GRID, MAX_TASKS
 from ecgexp.config.translate import WindowTooShortError
 from ecgexp.digests import digest
 from ecgexp.errors import EcgexpError
@@ -103,6 +104,10 @@ def _settle(configs: Configs, dimensions: Sequence[Dimension]) -> Search:
     intervals = [dimension.key for dimension in dimensions if dimension.values is None]
     if is_grid and intervals:
         raise EcgexpError(f"A grid cannot cover the interval of {intervals[0]}. List values, or use tpe.")
+    if is_grid and not search.trials and _has_more_points(dimensions, MAX_GRID):
+        raise EcgexpError(
+            f"The grid has more than {MAX_GRID:,} points, which is the limit. Set search.trials."
+        )
     if search.pruner == "auto":
         search = replace(search, pruner="none" if is_grid or search.second_objective else "median")
     usual = None if is_grid or search.total_minutes else DEFAULT_TRIALS
@@ -116,6 +121,10 @@ def _settle(configs: Configs, dimensions: Sequence[Dimension]) -> Search:
     return replace(search, trials=search.trials or usual)
 
 
+def _has_more_points(dimensions: Sequence[Dimension], limit: int) -> bool:
+    return next(islice(grid(dimensions, {}), limit, None), None) is not None
+
+
 def _task_dimensions(configs: Configs) -> list[Dimension]:
     """Find the dimensions that change the task. One may do so only for some value of another."""
     found: list[Dimension] = []
@@ -127,6 +136,11 @@ def _task_dimensions(configs: Configs) -> list[Dimension]:
             )
         needed = {key for key, _ in dimension.when}
         found = [other for other in configs.dimensions if other in (*found, dimension) or other.key in needed]
+        if _has_more_points(found, MAX_TASKS):
+            raise EcgexpError(
+                f"Each value of {dimension.key} is a task of its own, and the limit is {MAX_TASKS:,} tasks. "
+                "List fewer."
+            )
     return found
 
 

@@ -6,6 +6,7 @@ every store gives out the same small numbers, so it is known by its id and the m
 
 import logging
 from dataclasses import dataclass
+from functools import partial
 from typing import TYPE_CHECKING, Any
 
 import optuna
@@ -13,8 +14,9 @@ import optuna
 from ecgexp.errors import EcgexpError
 from ecgexp.search.definition import require_same
 from ecgexp.search.older_studies import is_home_by_its_runs
-from ecgexp.search.optuna_db import Storage
+from ecgexp.search.optuna_db import Storage, storage_url
 from ecgexp.search.plan import Plan
+from ecgexp.tracking.addresses import database_of
 from ecgexp.tracking.store import Store
 from ecgexp.tracking.tags import FORMAT, Role, Tag
 
@@ -81,6 +83,21 @@ def register_tasks(storage: Storage, store: Store, stored: StoredStudy, plan: Pl
                 f"MLflow has trials of the study {plan.name}, but Optuna's database has none. "
                 "Set search.storage to the one that it was run with, or choose a new name=."
             )
+
+
+def delete_tasks(store: Store, experiment: "Experiment") -> int:
+    """Delete the Optuna studies of this experiment, and return how many there were."""
+    url = storage_url(store)
+    database = database_of(url)
+    if database and not database.is_file():
+        return 0
+    storage, own = Storage.first_contact(url, experiment.name), []
+    for study, note in _task_notes(storage).items():
+        if note["experiment"] == experiment.experiment_id and _experiment_of(storage, store, study, note):
+            own.append(storage.optuna.get_study_id_from_name(study))
+    for study_id in own:
+        storage.atomically(partial(storage.optuna.delete_study, study_id))
+    return len(own)
 
 
 def _require_same_study(plan: Plan, note: dict[str, Any]) -> None:

@@ -1,9 +1,9 @@
 """MLflow's scoring server, run in this process."""
 
+import asyncio
 import logging
 import socket
 import tempfile
-from collections.abc import Awaitable, Callable
 from dataclasses import dataclass
 from ipaddress import ip_address
 from pathlib import Path
@@ -11,15 +11,16 @@ from pathlib import Path
 import mlflow
 import uvicorn
 from fastapi import Request, Response
-from fastapi.responses import JSONResponse
 from mlflow.pyfunc import scoring_server
 from starlette.datastructures import Headers
 from starlette.types import ASGIApp, Message, Receive, Scope, Send
 
 from ecgexp.inference.classifier import Classifier
+from ecgexp.serving.invocations import invoke, refusal
 from ecgexp.tracking.pyfunc import save_pyfunc
 
 _MEGABYTE = 1_000_000
+_ROUTE = "/invocations"
 log = logging.getLogger(__name__)
 
 
@@ -27,25 +28,23 @@ def serve(classifier: Classifier, listener: socket.socket, megabytes: float) -> 
     """Answer requests of at most that size until interrupted."""
     with tempfile.TemporaryDirectory() as scratch:
         save_pyfunc(classifier, Path(scratch, "model"))
-        app = scoring_server.init(mlflow.pyfunc.load_model(str(Path(scratch, "model"))))
-    app.middleware("http")(_require_content_type)
+        model = mlflow.pyfunc.load_model(str(Path(scratch, "model")))
+    app = scoring_server.init(model)
+    app.router.routes = [route for route in app.router.routes if route.path != _ROUTE]
+
+    @app.post(_ROUTE)
+    async def answer(request: Request) -> Response:
+        return await asyncio.to_thread(
+            invoke, model, await request.body(), request.headers.get("content-type")
+        )
+
     host, port = listener.getsockname()[:2]
     if not ip_address(host).is_loopback:
         log.warning(
             "Anyone who can reach %s can use this server: it has no password and no encryption.", host
         )
-    print(f"Serving at http://{f'[{host}]' if ':' in host else host}:{port}/invocations", flush=True)
+    print(f"Serving at http://{f'[{host}]' if ':' in host else host}:{port}{_ROUTE}", flush=True)
     uvicorn.Server(uvicorn.Config(SizeLimit(app, megabytes), log_level="warning")).run([listener])
-
-
-async def _require_content_type(
-    request: Request, answer: Callable[[Request], Awaitable[Response]]
-) -> Response:
-    """MLflow fails with status 500 without this header."""
-    if request.method == "POST" and "content-type" not in request.headers:
-        message = "The request has no Content-Type. Send it as application/json."
-        return JSONResponse({"error_code": "BAD_REQUEST", "message": message}, status_code=400)
-    return await answer(request)
 
 
 @dataclass(frozen=True)
@@ -76,9 +75,9 @@ class SizeLimit:
 
         return await self.app(scope, replay, send)
 
-    def _refusal(self) -> JSONResponse:
+    def _refusal(self) -> Response:
         message = (
             f"The request is larger than {self.megabytes:g} MB. Send the recording in parts, label it with "
             "`ecgexp predict`, or start the server with a higher --max-request-mb."
         )
-        return JSONResponse({"error_code": "REQUEST_TOO_LARGE", "message": message}, status_code=413)
+        return refusal("REQUEST_TOO_LARGE", message, 413)

@@ -1,5 +1,6 @@
 """MLflow's SQLite database in a folder: making, moving, upgrading and reading it."""
 
+import atexit
 import json
 import logging
 import math
@@ -41,22 +42,34 @@ def sqlite_url(path: Path) -> str:
 
 def prepare(database: Path) -> None:
     """Make the database if it is missing, and mend it if it has been moved or MLflow has been upgraded."""
-    folder = database.parent
-    stamp, current = folder / _STAMP, {"format": FORMAT, "folder": str(folder)}
-    if database.is_file() and _schema(database) == _schemas()[0] and _read_stamp(stamp) == current:
+    if _is_current(database):
         return
+    folder = database.parent
     folder.mkdir(parents=True, exist_ok=True)
     with FileLock(folder / "store.lock"):
-        recorded = _read_stamp(stamp) or current
-        if recorded["format"] != FORMAT:
-            raise EcgexpError(f"{folder} was written by a newer ecgexp. Upgrade ecgexp to open it.")
+        recorded = _recorded_folder(folder)
         if not database.is_file():
             _create(database, folder / "artifacts")
         _upgrade(database)
-        if recorded != current:
-            _relocate(database, Path(str(recorded["folder"])), folder)
-        with replacing(stamp) as scratch:
-            scratch.write_text(json.dumps(current))
+        if recorded != folder:
+            _relocate(database, recorded, folder)
+        with replacing(folder / _STAMP) as scratch:
+            scratch.write_text(json.dumps({"format": FORMAT, "folder": str(folder)}))
+
+
+@cache
+def readable(database: Path) -> Path:
+    """Return a read-only database as it is, or if it needs mending a mended copy for this process."""
+    if _is_current(database):
+        return database
+    scratch = tempfile.TemporaryDirectory()
+    atexit.register(scratch.cleanup)
+    copy = Path(scratch.name, database.name)
+    _copy(database, copy)
+    _upgrade(copy)
+    _relocate(copy, _recorded_folder(database.parent), database.parent)
+    copy.chmod(0o444)  # What was written to it would be lost.
+    return copy
 
 
 def tags_and_metrics(database: Path, experiment: str) -> dict[str, tuple[dict[str, str], dict[str, float]]]:
@@ -87,6 +100,19 @@ def artifact_folder(database: Path, run_id: str) -> Path | None:
     with closing(sqlite3.connect(database, timeout=60)) as connection:
         found = connection.execute("SELECT artifact_uri FROM runs WHERE run_uuid = ?", [run_id]).fetchone()
     return Path(url2pathname(urlparse(found[0]).path)) if found and found[0].startswith("file:///") else None
+
+
+def _is_current(database: Path) -> bool:
+    stamp, current = database.with_name(_STAMP), {"format": FORMAT, "folder": str(database.parent)}
+    return database.is_file() and _schema(database) == _schemas()[0] and _read_stamp(stamp) == current
+
+
+def _recorded_folder(folder: Path) -> Path:
+    """Return where the store lay when it was last opened."""
+    stamp = _read_stamp(folder / _STAMP)
+    if stamp and stamp["format"] != FORMAT:
+        raise EcgexpError(f"{folder} was written by a newer ecgexp. Upgrade ecgexp to open it.")
+    return Path(str(stamp["folder"])) if stamp else folder
 
 
 def _read_stamp(path: Path) -> dict[str, object] | None:

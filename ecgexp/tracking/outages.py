@@ -2,6 +2,7 @@
 
 import logging
 import re
+import sqlite3
 import time
 from collections.abc import Callable
 from typing import TypeVar
@@ -11,9 +12,11 @@ from ecgexp.passwords import hide_passwords
 
 PATIENCE_S = 300
 T = TypeVar("T")
+# MLflow passes on what went wrong with a connection or a server's database only as text.
+_UNEXPLAINED = ("INTERNAL_ERROR", "TEMPORARILY_UNAVAILABLE", "BAD_REQUEST")
 _TRANSIENT = re.compile(
-    "OperationalError|InterfaceError|PendingRollbackError|ConnectionError|Timeout|"
-    "TEMPORARILY_UNAVAILABLE|Max retries exceeded|Connection (aborted|refused|reset)|database is locked"
+    r"\b(OperationalError|InterfaceError|PendingRollbackError|ConnectionError|(Read|Connect)Timeout(Error)?)\b|"
+    r"failed with timeout|Max retries exceeded|Connection (aborted|refused|reset)"
 )
 log = logging.getLogger(__name__)
 
@@ -44,8 +47,26 @@ def with_retries(call: Callable[[], T]) -> T:
 
 
 def is_outage(error: Exception) -> bool:
-    # MLflow passes a server's database error on as text, so the text is all there is to go by.
-    text = " ".join(f"{type(link).__name__} {link}" for link in (error, error.__cause__) if link)
+    """Go by an error's type and code. Its words may be a user's, such as a model called `TimeoutTest`."""
     if isinstance(error, EcgexpError) or is_disk_full(error):
         return False
-    return bool(_TRANSIENT.search(text)) and ("sqlite3." not in text or "is locked" in text)
+    code = getattr(error, "error_code", None)
+    if code is not None and code not in _UNEXPLAINED:
+        return False
+    links = [link for link in (error, error.__cause__) if link]
+    # What follows is the statement, with the values that it was to write.
+    text = " ".join(str(link).partition("[SQL:")[0] for link in links)
+    if "(sqlite3." in text or any(isinstance(link, sqlite3.Error) for link in links):
+        return "is locked" in text
+    if code == "TEMPORARILY_UNAVAILABLE" or any(isinstance(link, _transient_types()) for link in links):
+        return True
+    return code is not None and bool(_TRANSIENT.search(text))
+
+
+def _transient_types() -> tuple[type[Exception], ...]:
+    from requests import exceptions as http
+    from sqlalchemy import exc as sql
+
+    of_servers = (http.ConnectionError, http.Timeout, http.RetryError, http.ChunkedEncodingError)
+    of_databases = (sql.OperationalError, sql.InterfaceError, sql.PendingRollbackError, sql.TimeoutError)
+    return ConnectionError, TimeoutError, *of_servers, *of_databases

@@ -10,6 +10,7 @@ from typing import TYPE_CHECKING
 
 from ecgexp.errors import EcgexpError, explain, is_disk_full
 from ecgexp.passwords import hide_passwords
+from ecgexp.tracking.liveness import has_process, open_runs, process_tag
 from ecgexp.tracking.outages import OutageError, with_retries
 from ecgexp.tracking.provenance import provenance
 from ecgexp.tracking.store import Store, require_writable
@@ -24,6 +25,8 @@ _STATUS = {
     State.FAILED: "FAILED",
     State.KILLED: "KILLED",
 }
+# The runs of a study are closed as Optuna says.
+_ON_THEIR_OWN = (Role.SINGLE, Role.REFIT, Role.GATE, Role.EVALUATION)
 _FLUSH_S = 20
 _LONGEST_TEXT, _LONGEST_DIGEST = 5000, 36  # The widths of MLflow's columns.
 
@@ -47,7 +50,9 @@ class RunLog:
     def start(cls, store: Store, experiment: str, name: str, tags: Mapping[str, str]) -> "RunLog":
         from mlflow.exceptions import MlflowException
 
-        texts = _texts({**provenance(), **tags, Tag.STATE: State.RUNNING})
+        if tags.get(Tag.ROLE) in _ON_THEIR_OWN:
+            _close_killed(store, experiment)
+        texts = _texts({**provenance(), **tags, **process_tag(), Tag.STATE: State.RUNNING})
         name = hide_passwords(name)[:240]
         if Tag.DATA in tags:
             texts[Tag.DATASET.value] = dataset_name(tags)
@@ -123,7 +128,7 @@ class RunLog:
         self._send(lambda: self.store.client.set_terminated(self.id, _STATUS[state]))
 
     def reopen(self) -> None:
-        self.write(tags={Tag.STATE: State.RUNNING, Tag.REASON: ""})
+        self.write(tags={Tag.STATE: State.RUNNING, Tag.REASON: "", **process_tag()})
         self._send(lambda: self.store.client.update_run(self.id, "RUNNING"))
 
     @contextmanager
@@ -155,6 +160,13 @@ class RunLog:
                     f"Run {self.id} was deleted in MLflow while it ran. Run the same command again."
                 ) from error
             raise
+
+
+def _close_killed(store: Store, experiment: str) -> None:
+    for run in open_runs(store, experiment):
+        if run.data.tags.get(Tag.ROLE) in _ON_THEIR_OWN and has_process(run) is False:
+            with suppress(RunDeletedError):
+                RunLog(store, run.info.run_id).close(State.KILLED, "Its process was killed.")
 
 
 def require_experiment(store: Store, experiment: str) -> None:

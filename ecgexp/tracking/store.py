@@ -4,7 +4,7 @@ import os
 import time
 from collections.abc import Callable, Iterator
 from contextlib import suppress
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property, partial
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
@@ -48,11 +48,13 @@ class Store:
     def open(cls, create: bool = False) -> "Store":
         """Return the store, ready for use. Only commands that train ask to `create` it."""
         store = cls.locate()
-        if store._is_missing and not create:
+        if store.is_missing and not create:
             raise EcgexpError(
                 f"There is no store in {store.folder}. Run `ecgexp train` first, change to the folder that "
                 f"holds mlruns/, or set {TRACKING}."
             )
+        if create:
+            store.require_write_access()
         return store._opened(TRACKING)
 
     @classmethod
@@ -61,11 +63,11 @@ class Store:
         store = cls.locate()
         if not store.registry_uri:
             return cls.open()
-        if store.registry._is_missing:
+        if store.registry.is_missing:
             raise EcgexpError(
                 f"There is no registry at {store.registry.database}. Correct or unset {REGISTRY}."
             )
-        return store.registry._opened(REGISTRY) if store._is_missing else cls.open()
+        return store.registry._opened(REGISTRY) if store.is_missing else cls.open()
 
     @property
     def database(self) -> Path | None:
@@ -201,13 +203,28 @@ class Store:
         return len(noted | {run.info.run_id for run in self.runs(None, {Tag.TEST_SET: test_set})})
 
     @property
-    def _is_missing(self) -> bool:
+    def is_missing(self) -> bool:
         return self.database is not None and not self.database.is_file()
 
+    @property
+    def is_read_only(self) -> bool:
+        places = [self.folder, self.database] if self.database else []
+        return any(place.exists() and not os.access(place, os.W_OK) for place in places)
+
+    def require_write_access(self) -> None:
+        if self.is_read_only:
+            raise EcgexpError(
+                f"The store in {self.folder} is read-only. Copy the folder, or set {TRACKING} to another."
+            )
+
     def _opened(self, variable: str) -> "Store":
-        self.make_ready(variable)
-        self.connect()
-        return self
+        store = self
+        if self.database and self.is_read_only:
+            store = replace(self, uri=local.sqlite_url(local.readable(self.database)))
+        else:
+            self.make_ready(variable)
+        store.connect()
+        return store
 
     def make_ready(self, variable: str) -> None:
         """Say at once what is wrong with the URI from `variable`. MLflow would retry for minutes."""

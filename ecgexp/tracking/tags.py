@@ -65,6 +65,8 @@ class Tag(StrEnum):
     """JSON: digests of the user's modules and of the network that training started from, if any."""
     LIBRARIES = "ecgexp.libraries"
     COMMAND = "ecgexp.command"
+    PROCESS = "ecgexp.process"
+    """JSON: the process that opened the run, by which others tell whether it was killed."""
 
 
 class Role(StrEnum):

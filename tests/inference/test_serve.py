@@ -129,6 +129,26 @@ def test_a_bad_request_gets_a_400_that_names_the_cause(server, body, cause):
     assert "Traceback" not in answer.text
 
 
+@pytest.mark.parametrize(
+    ("body", "cause"),
+    [
+        (json.dumps({"inputs": {"signal": ["a" * 50_000, *[1] * 10_000], "fs": 360}}), "a text of over"),
+        (json.dumps({"inputs": {"signal": ["a" * 5000, *[1] * 100_000], "fs": 360}}), "list of numbers"),
+        (json.dumps({"instances": [{"fs": "a" * 5000}, *[{"fs": 1}] * 10_000]}), "text in a long list"),
+        ('{"inputs": ' + "[" * 100_000 + "]" * 100_000 + "}", "nested more than 16 deep"),
+        ('{"inputs": ' + "[" * 50 + "]" * 50 + "}", "nested more than 16 deep"),
+        ("nonsense " * 1_900_000, "not valid JSON"),
+        (json.dumps({"inputs": {"signal": [1], "fs": 360, "x" * 100_000: 1}}), "unknown field"),
+    ],
+    ids=range(7),
+)
+def test_a_request_past_the_limits_gets_a_short_400(server, body, cause):
+    answer = post(server, data=body, headers={"Content-Type": "application/json"})
+    assert answer.status_code == 400
+    assert cause in answer.json()["message"]
+    assert len(answer.content) < 1200
+
+
 def test_a_missing_content_type_is_named(server):
     answer = post(server, data="{}")
     assert (answer.status_code, "Content-Type" in answer.text) == (400, True)

@@ -8,8 +8,8 @@ import psutil
 import pytest
 
 from ecgexp.cli.main import dispatch
+from ecgexp.processes import this_process
 from ecgexp.search.workers import launching, supervisor, worker
-from ecgexp.search.workers.processes import this_process
 from ecgexp.tracking.store import Store
 from tests.search.harness import TINY, add_probe, add_quick
 

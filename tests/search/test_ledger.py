@@ -7,11 +7,11 @@ from types import SimpleNamespace
 import optuna
 import pytest
 
+from ecgexp.processes import this_process
 from ecgexp.search.configs import read_configs
 from ecgexp.search.history import Ending, Status
 from ecgexp.search.plan import make_plan
 from ecgexp.search.workers import supervisor
-from ecgexp.search.workers.processes import this_process
 from ecgexp.search.workers.recovery import give_back
 from ecgexp.tracking.run_log import RunLog
 from ecgexp.tracking.store import Store

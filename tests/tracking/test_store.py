@@ -117,6 +117,29 @@ def test_of_sqlite_errors_only_a_lock_passes(cause, passes):
     assert outages.is_outage(error) == passes
 
 
+@pytest.mark.parametrize(
+    ("message", "code", "passes"),
+    [
+        ("Registered Model with name=TimeoutTest not found", "RESOURCE_DOES_NOT_EXIST", False),
+        ("Registered Model with name=ConnectionError not found", "RESOURCE_DOES_NOT_EXIST", False),
+        ("(psycopg.IntegrityError) taken [SQL: INSERT] [parameters: ('ReadTimeout',)]", "BAD_REQUEST", False),
+        ("(sqlite3.OperationalError) attempt to write a readonly database", "TEMPORARILY_UNAVAILABLE", False),
+        ("(sqlite3.OperationalError) database is locked", "TEMPORARILY_UNAVAILABLE", True),
+        ("(psycopg.OperationalError) server closed the connection", "TEMPORARILY_UNAVAILABLE", True),
+        (
+            "API request failed with exception HTTPConnectionPool: Max retries exceeded",
+            "INTERNAL_ERROR",
+            True,
+        ),
+    ],
+)
+def test_an_outage_is_told_by_its_code_and_not_by_a_users_words(message, code, passes):
+    from mlflow.exceptions import RestException
+
+    assert outages.is_outage(RestException({"error_code": code, "message": message})) == passes
+    assert not outages.is_outage(FileNotFoundError("TimeoutTest"))
+
+
 @pytest.mark.parametrize("variable", ["MLFLOW_TRACKING_URI", "MLFLOW_REGISTRY_URI"])
 @pytest.mark.parametrize("address", ["127.0.0.1:5000", "localhost:5000/mlflow", "[::1]:5000"])
 def test_an_address_without_its_protocol_does_not_become_a_folder(tmp_path, monkeypatch, variable, address):

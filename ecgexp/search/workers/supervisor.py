@@ -10,6 +10,7 @@ from functools import partial
 
 from ecgexp.devices import announce_device
 from ecgexp.errors import EcgexpError
+from ecgexp.processes import is_alive, this_process
 from ecgexp.search.history import Job
 from ecgexp.search.ledger import Command, Ledger, TaskStatus
 from ecgexp.search.mlflow_log import close_runs, close_task_runs, open_task_run
@@ -19,7 +20,6 @@ from ecgexp.search.plan import Plan
 from ecgexp.search.stored import open_study, register_tasks
 from ecgexp.search.task_ids import with_ids
 from ecgexp.search.workers import launching
-from ecgexp.search.workers.processes import is_alive, this_process
 from ecgexp.search.workers.recovery import give_back, note_deletions
 from ecgexp.search.workers.worker import WorkerSpec
 from ecgexp.tracking.outages import with_retries

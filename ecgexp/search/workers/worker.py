@@ -12,13 +12,13 @@ from functools import cached_property, partial
 
 from ecgexp.errors import explain
 from ecgexp.passwords import hide_passwords
+from ecgexp.processes import this_process
 from ecgexp.runtime import allow_local_modules, keep_libraries_quiet, load_tensorflow
 from ecgexp.search.history import Job, Kind, Owner, Process, RefitAttempt
 from ecgexp.search.ledger import Command, Ledger
 from ecgexp.search.mlflow_log import close_runs
 from ecgexp.search.optuna_db import Storage, storage_url
 from ecgexp.search.workers.jobs import run_job
-from ecgexp.search.workers.processes import this_process
 from ecgexp.search.workers.recovery import give_back
 from ecgexp.tracking.outages import with_retries
 from ecgexp.tracking.store import Store

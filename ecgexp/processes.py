@@ -3,10 +3,16 @@
 import os
 import socket
 from pathlib import Path
+from typing import TypedDict
 
 import psutil
 
-from ecgexp.search.history import Process
+
+class Process(TypedDict):
+    host: str
+    pid: int
+    started: float
+    """Tells the process from a later one with the same pid."""
 
 
 def this_process() -> Process:
