@@ -142,8 +142,8 @@ def compose(overrides: Sequence[str], now: datetime | None = None) -> Config:
 
 def as_plain(composed: DictConfig, now: datetime) -> Config:
     config: Any = OmegaConf.to_container(composed)
-    limits.check_interpolations({**config, "hydra": None})
     sources = config.pop("hydra")["runtime"]["config_sources"]
+    limits.check_interpolations(config)
     with plain_errors([]):
         config = with_added_keys(Resolvers(composed.hydra, now).applied(config))
     added = [source for source in sources if source["schema"] == "file" and source["provider"] != "ecgexp"]

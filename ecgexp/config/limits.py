@@ -77,25 +77,25 @@ def check_file(path: Path) -> None:
         return
 
 
-def check_interpolations(config: Mapping[str, Any]) -> None:
+def check_interpolations(config: dict[str, Any]) -> None:
     """Like an alias, `${key}` can multiply a config. Count what it would become."""
-    flat, sizes = flatten(config), dict[str, int]()
+    sizes: dict[tuple[str, ...], int] = {}
 
-    def size_of(key: str, depth: int) -> int:
-        if key not in sizes:
-            sizes[key] = 0  # OmegaConf names a circle better.
-            text = str(flat[key])
-            size = _weight(text) + text.count(",")
-            for dots, name in _REFERENCE.findall(text):
-                parents = key.split(".")[: -len(dots)] if dots else []
-                target = ".".join([*parents, name.partition("[")[0]])
-                inside = [other for other in flat if f"{other}.".startswith(f"{target}.")]
-                _require_within(key, size, depth)
-                size += sum(size_of(other, depth + 1) for other in inside)
-            sizes[key] = size
-        return sizes[key]
+    def size_of(path: tuple[str, ...], depth: int) -> int:
+        if path not in sizes:
+            sizes[path] = 0  # OmegaConf names a circle better.
+            _require_within(".".join(path), 0, depth // 2)
+            value = _value_at(config, path)
+            if isinstance(value, dict | list):
+                own, keys = 1, value if isinstance(value, dict) else range(len(value))
+                parts = [(*path, str(key)) for key in keys]
+            else:
+                own, references = _weight(str(value)), _REFERENCE.findall(str(value))
+                parts = [(*path[: -len(dots)], *re.findall(r"[\w-]+", name)) for dots, name in references]
+            sizes[path] = own + sum(size_of(part, depth + 1) for part in parts)
+        return sizes[path]
 
-    _require_within("The config", sum(size_of(key, 0) for key in flat if "${" in str(flat[key])), 0)
+    _require_within("The config", size_of((), 0), 0)
 
 
 def check_nesting(override: str) -> None:
@@ -129,6 +129,15 @@ def check_sizes(config: Mapping[str, Any]) -> None:
         for value in values:
             if isinstance(value, int | float) and value > limit:
                 raise EcgexpError(f"{key}={value} is past the limit of {limit:,}. Give a smaller value.")
+
+
+def _value_at(value: Any, path: tuple[str, ...]) -> Any:
+    for key in path:
+        if isinstance(value, list):
+            value = value[int(key)] if key.isdecimal() and int(key) < len(value) else None
+        else:
+            value = value.get(key) if isinstance(value, dict) else None
+    return value
 
 
 def _weight(text: str) -> int:

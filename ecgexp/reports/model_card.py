@@ -8,7 +8,7 @@ from ecgexp.reports.ranking import Scored
 from ecgexp.reports.score_tables import class_rows
 from ecgexp.reports.table_formats import markdown_text, to_markdown
 from ecgexp.tracking.tags import PARAMETERS, Tag
-from ecgexp.wording import counted
+from ecgexp.wording import counted, listed
 
 _DECISIONS = {
     Decision.FIRST: "It became champion without a comparison, as there was none before it.",
@@ -56,7 +56,12 @@ def _scores(scored: Scored) -> str:
     caption = [f"{where}{remark}: {scored.size}; 95 % intervals by patient.", *target.notes()]
     if scored.part == "test":
         caption.append(phrases.looks(run.looks()))
-    return to_markdown(class_rows(target, scored.estimates, scored.support, run.noun), " ".join(caption))
+    rows = class_rows(target, scored.estimates, scored.support, run.noun)
+    if len(scored.support) > 1:
+        averaged = [name for name in target.scored if scored.support[name].examples]
+        caption.append(f"Macro is the mean over {listed(averaged, 30)}.")
+    # MLflow puts no space between a table's cells, but it keeps an em space.
+    return to_markdown(rows, " ".join(caption)).replace(" | ", "\N{EM SPACE}\N{ZERO WIDTH SPACE}| ")
 
 
 def _limits(promotion: Promotion, scored: list[Scored]) -> list[str]:

@@ -22,9 +22,11 @@ from ecgexp.reports.study_tables import FORMATS, export
 from ecgexp.reports.subgroups import subgroup_rows
 from ecgexp.search.importance import MIN_TRIALS
 from ecgexp.tracking.repeats import is_ensemble
-from ecgexp.tracking.tags import Tag
+from ecgexp.tracking.tags import LEARNING_CURVES, Tag
 
 _SVG, _PNG = "image/svg+xml", "image/png"
+_SIDE_BY_SIDE = 3
+_PICTURES = ("confusion_matrix.png", "labels.png", "errors.png", LEARNING_CURVES)
 _MAX_PATIENTS = 100
 _WIDTH, _HEIGHT = 300, 150  # The view box of a trace in the template.
 MistakeFinder = Callable[[Scored], tuple[list[Mistake], str]]
@@ -103,7 +105,17 @@ def _search(ranking: Ranking) -> dict[str, Any]:
     return {
         "search": {text: _address(chart, _SVG) for text, chart in search.items()},
         "parameters": parameters,
+        "side_by_side": _side_by_side(ranking),
     }
+
+
+def _side_by_side(ranking: Ranking) -> list[tuple[int, list[str]]]:
+    """Return the number and the logged pictures of the best few trials, which MLflow cannot show together."""
+    found = []
+    for setting in ranking.task.settings[:_SIDE_BY_SIDE]:
+        pictures = filter(None, map(setting.trials[0].artifact, _PICTURES))
+        found.append((setting.trials[0].number, [_address(picture, _PNG) for picture in pictures]))
+    return found if len(found) > 1 else []
 
 
 def _winner(shown: Scored, mistakes_of: MistakeFinder) -> dict[str, Any]:

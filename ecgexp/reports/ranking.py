@@ -12,9 +12,9 @@ from ecgexp.evaluation.predictions import Predictions
 from ecgexp.reports import phrases
 from ecgexp.reports.rivals import Rivals
 from ecgexp.reports.table_formats import Rows
-from ecgexp.tracking.repeats import Setting, is_ensemble
+from ecgexp.tracking.repeats import Setting
 from ecgexp.tracking.runs import SHORT_ID, Run
-from ecgexp.tracking.studies import TaskResults
+from ecgexp.tracking.studies import TaskResults, varied_settings
 from ecgexp.tracking.tags import State, Tag
 
 # Each interval reads a trial's predictions, and nobody chooses among the 31st to the 1,000th best.
@@ -181,10 +181,8 @@ class Ranking:
 
     @cached_property
     def varied_parameters(self) -> list[str]:
-        names = dict.fromkeys(name for rank in self.ranks for name in rank.params)
-        own = [rank.params for rank in self.ranks if not is_ensemble(rank.trial)]
-        varied = [name for name in names if any(params.get(name) != own[0].get(name) for params in own)]
-        return list(dict.fromkeys(["model", *varied])) if len(own) < len(self.ranks) else varied
+        shown = {name for rank in self.ranks for name in rank.params}  # Without the seeds of a setting.
+        return [name for name in varied_settings(self.task.trials) if name in shown]
 
     @property
     def shown_parameters(self) -> list[str]:

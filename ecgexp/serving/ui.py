@@ -4,8 +4,10 @@ import json
 import logging
 import os
 import socket
+import sys
 from collections.abc import Awaitable, Callable
 from functools import partial
+from importlib.resources import files
 from typing import Any
 
 import uvicorn
@@ -15,7 +17,7 @@ from ecgexp.tracking.addresses import public_address
 from ecgexp.tracking.presentation import Presentation, present, unless_refused
 from ecgexp.tracking.store import REGISTRY, Store
 from ecgexp.tracking.studies import find_study, matching, studies
-from ecgexp.tracking.views import RANKING, is_kept_up, task_view, view_route
+from ecgexp.tracking.views import RANKING, is_kept_up, saved_ranking, task_view, view_route
 
 # The UI keeps its view in the browser's storage, and without these starts in one for GenAI that hides the
 # registry. Neither the address nor an experiment's tag lasts beyond the first click.
@@ -75,6 +77,9 @@ def serve_ui(store: Store, listener: socket.socket, route: str, on_ready: Callab
     """Answer until interrupted. The bare address leads to `route`."""
     # Job execution, which is for GenAI features, would start a dozen more processes.
     os.environ["MLFLOW_SERVER_ENABLE_JOB_EXECUTION"] = "false"
+    # This server has no logins. MLflow would import their module during one request, and fail in those
+    # that find it half imported.
+    sys.modules.setdefault("mlflow.server.auth", None)  # type: ignore[arg-type]
     from mlflow.server import handlers
 
     # The UI tries this first, and then fetches the file in the ordinary way.
@@ -88,16 +93,26 @@ def serve_ui(store: Store, listener: socket.socket, route: str, on_ready: Callab
     handlers.initialize_backend_stores(store.uri, registry.uri, (store.folder / "artifacts").as_uri())
     from mlflow.server.fastapi_app import app
 
-    script = (
-        f"<script>for (const [key, value] of Object.entries({json.dumps(_DEFAULTS)}))"
-        f" localStorage[key] ??= JSON.stringify(value); location.hash ||= {json.dumps(route)}</script>"
-    )
-    app.middleware("http")(partial(_with_script, script))
+    app.middleware("http")(partial(_with_additions, store, route))
     on_ready()
     uvicorn.Server(uvicorn.Config(app, log_level="error", timeout_graceful_shutdown=2)).run([listener])
 
 
-async def _with_script(script: str, request: Request, answer: Callable[[Request], Awaitable[Any]]) -> Any:
+def _additions(store: Store, route: str) -> str:
+    """Return what is added to MLflow's page, for what no tag of a study can do."""
+    rankings = {study.experiment_id: saved_ranking(study) for study in studies(store)}
+    known = {study: ranking for study, ranking in rankings.items() if ranking}
+    # The names of settings are the user's, and must not end the script.
+    values = json.dumps([_DEFAULTS, known, route]).replace("<", "\\u003c")
+    script, style = (files(__package__).joinpath(name).read_text() for name in ("ui.js", "ui.css"))
+    return (
+        f"<script>{{const [defaults, rankings, route] = {values};\n{script}}}</script><style>{style}</style>"
+    )
+
+
+async def _with_additions(
+    store: Store, route: str, request: Request, answer: Callable[[Request], Awaitable[Any]]
+) -> Any:
     response = await answer(request)
     if request.url.path != "/" or response.status_code != 200:
         return response
@@ -105,4 +120,4 @@ async def _with_script(script: str, request: Request, answer: Callable[[Request]
     # The script differs from one start to the next, so no browser may keep the page.
     headers = {name: value for name, value in response.headers.items() if name not in _OF_THE_FILE}
     headers["cache-control"] = "no-store"
-    return Response(page.replace(b"<head>", f"<head>{script}".encode(), 1), headers=headers)
+    return Response(page.replace(b"<head>", f"<head>{_additions(store, route)}".encode(), 1), headers=headers)

@@ -2,6 +2,7 @@
 
 import logging
 import re
+from collections import Counter
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, replace
 from functools import cached_property
@@ -9,7 +10,7 @@ from typing import TYPE_CHECKING, Any
 
 from ecgexp.errors import EcgexpError
 from ecgexp.tracking.outages import with_retries
-from ecgexp.tracking.repeats import Setting, rank_settings
+from ecgexp.tracking.repeats import Setting, is_ensemble, rank_settings
 from ecgexp.tracking.runs import Run, find_run, read_runs
 from ecgexp.tracking.store import Store
 from ecgexp.tracking.tags import USED, Role, State, Tag
@@ -166,6 +167,16 @@ def differing(settings: Sequence[Mapping[str, Any]]) -> list[str]:
     """Return the keys whose values are not the same wherever they occur."""
     keys = dict.fromkeys(key for setting in settings for key in setting)
     return [key for key in keys if len({str(setting[key]) for setting in settings if key in setting}) > 1]
+
+
+def varied_settings(trials: Sequence[Run]) -> list[str]:
+    """Return the keys in which trials differ. Those that only some of the trials have come last."""
+    points = [trial.params for trial in trials if not is_ensemble(trial)]
+    counts = Counter(key for point in points for key in point)
+    varied = [key for key in counts if any(point.get(key) != points[0].get(key) for point in points)]
+    # An ensemble differs from the others in its model.
+    first = ["model"] if len(points) < len(trials) else []
+    return list(dict.fromkeys([*first, *sorted(varied, key=lambda key: counts[key] < len(points))]))
 
 
 def setting_text(value: Any) -> str:

@@ -11,7 +11,7 @@ from ecgexp.evaluation.targets import direction_of
 from ecgexp.tracking.outages import with_retries
 from ecgexp.tracking.runs import Run
 from ecgexp.tracking.store import Store
-from ecgexp.tracking.studies import TaskResults
+from ecgexp.tracking.studies import TaskResults, varied_settings
 from ecgexp.tracking.tags import BEST, SEARCH_BEST, SEARCH_SCORE, Tag, metric_key
 
 if TYPE_CHECKING:
@@ -21,6 +21,7 @@ RANKING, TASKS = "ecgexp", "ecgexp-tasks"
 _PREFIX = "mlflow.sharedViewState."
 _LONGEST_TAG = 5000  # What every server takes.
 _DATASET = "attributes.`Dataset`"
+_COMPRESSED = "deflate;"
 _CURVES = 3
 Json = dict[str, Any]
 
@@ -38,6 +39,17 @@ def view_route(experiment: str, view: str | None) -> str:
 def is_kept_up(experiment: "Experiment") -> bool:
     """Tell whether it has the views of a search, which the commands that add trials keep up to date."""
     return {_PREFIX + RANKING, _PREFIX + TASKS} <= experiment.tags.keys()
+
+
+def saved_ranking(experiment: "Experiment") -> Json | None:
+    """Return the state of its ranking, and what tells the experiment from others with its id."""
+    try:
+        state = json.loads(experiment.tags[_PREFIX + RANKING])["state"]
+        if state.startswith(_COMPRESSED):
+            state = zlib.decompress(base64.b64decode(state.removeprefix(_COMPRESSED)))
+        return {"created": experiment.creation_time, "state": dict(json.loads(state))}
+    except (ValueError, LookupError, TypeError, AttributeError, zlib.error):
+        return None
 
 
 def save_views(store: Store, experiment: "Experiment", tasks: Sequence[TaskResults], nested: bool) -> None:
@@ -62,17 +74,26 @@ def _ranking(tasks: Sequence[TaskResults], nested: bool) -> Json:
     scores = _unique(f"{part}/{task.example.objective}" for part in ("cv", "test") for task in tasks)
     # Without folds there is only a test score.
     order = scores[0] if nested or any(task.ranked for task in tasks) else f"test/{example.objective}"
-    searched = _unique(name for task in tasks for trial in task.trials for name in trial.params)
+    trials = [trial for task in tasks for trial in task.trials]
+    searched = varied_settings(trials)
     part = order.partition("/")[0]
     by_class = _unique(f"{part}/{name}" for task in tasks for name in task.example.class_scores)
     columns = {_column("tags", Tag.TASK_LABEL): 160} if len(tasks) > 1 and nested else {}
     columns |= _sized("metrics", [*scores, *filter(None, [example.second_objective])])
-    columns |= {_column("tags", Tag.STATE): 105} | _sized("params", searched) | _sized("metrics", by_class)
+    columns |= _sized("params", searched) | {_column("tags", Tag.STATE): 105} | _sized("metrics", by_class)
     if any(Tag.LEAKS in task.example.tags for task in tasks):
         columns[_column("tags", Tag.LEAKS)] = 200
     ascending = direction_of(example.objective) == "minimize"
     sorting = {"orderByKey": _column("metrics", order), "orderByAsc": ascending}
-    return sorting | _table(columns) | _charts(example, order, searched)
+    return sorting | _table(columns) | _charts(example, order, searched, _logged_by_all(trials, searched))
+
+
+def _logged_by_all(trials: list[Run], names: list[str]) -> list[str]:
+    """Parallel coordinates leave out a run that lacks one of their parameters, such as another model's."""
+    complete = [trial for trial in trials if trial.value is not None]
+    kinds = {(str(trial.params.get("model")), *trial.params): trial for trial in complete}
+    logged = [trial.store.find_run(trial.id) for trial in kinds.values()]
+    return [name for name in names if all(name in run.data.params for run in logged if run)]
 
 
 def _overview(tasks: Sequence[TaskResults]) -> Json:
@@ -89,7 +110,7 @@ def _table(widths: dict[str, int]) -> Json:
     return {"selectedColumns": list(selected), "columnOrder": list(widths), "columnWidths": widths}
 
 
-def _charts(example: Run, score: str, searched: list[str]) -> Json:
+def _charts(example: Run, score: str, searched: list[str], shared: list[str]) -> Json:
     against = [
         {
             "type": "SCATTER",
@@ -101,21 +122,21 @@ def _charts(example: Run, score: str, searched: list[str]) -> Json:
     ]
     parallel = {
         "type": "PARALLEL",
-        "selectedParams": searched,
+        "selectedParams": shared,
         "selectedMetrics": [score],
         "showAllRuns": True,
     }
     folds = range(1, example.task_settings.get("protocol.folds", 0) + 1)
     curves = [
         _lines(f"{name}, fold {fold}", [f"fold{fold}/{name}"])
-        for name in (f"val_{example.objective}", "val_loss", "loss")
+        for name in ("step_loss", f"val_{example.objective}", "val_loss", "loss")
         for fold in folds[:_CURVES]
     ]
     return _sections(
         {
-            "Score against each parameter": against,
-            "Parallel coordinates": [parallel] if searched else [],
+            "Parallel coordinates": [parallel] if shared else [],
             "Learning curves": curves,
+            "Score against each parameter": against,
         }
     )
 
@@ -153,7 +174,7 @@ def _envelope(name: str, made: int, state: Json) -> str:
     plain = json.dumps(state, separators=(",", ":"))
     if len(wrapped(plain)) <= _LONGEST_TAG:
         return wrapped(plain)
-    return wrapped("deflate;" + base64.b64encode(zlib.compress(plain.encode())).decode())
+    return wrapped(_COMPRESSED + base64.b64encode(zlib.compress(plain.encode())).decode())
 
 
 def _is_edited(stored: str | None) -> bool:

@@ -114,8 +114,8 @@ def test_mlflow_gc_works_as_the_manual_writes_it(quick_study):
     assert store.find_run(run.run_id) is None
 
 
-def test_a_read_only_copy_of_a_store_lists_labels_and_reports(quick_study, folder):
-    quick_study("name=s", "model.C=1,2")
+def test_a_read_only_copy_of_a_store_lists_labels_and_reports(study, folder):
+    study("name=s", "model.C=1,2", model="svm")
     dispatch(["promote", "s", "--as", "beats"])
     shutil.move(folder / "mlruns", folder / "archive")
     for path in [folder / "archive", *(folder / "archive").rglob("*")]:
@@ -127,11 +127,8 @@ def test_a_read_only_copy_of_a_store_lists_labels_and_reports(quick_study, folde
         ["predict", str(record), "--model", "beats"],
         ["report", "s"],
     ]
-    script = (
-        "from ecgexp.cli.main import dispatch\n"
-        f"for command in {commands}: dispatch([*command, '--trust-code'] if command[0] != 'models' else command)\n"
-        "dispatch(['promote', 's', '--as', 'other'])"
-    )
+    commands.append(["promote", "s", "--as", "other"])
+    script = f"from ecgexp.cli.main import dispatch\nfor command in {commands}: dispatch(command)"
     # Root would write to it all the same.
     as_anyone = ["setpriv", "--bounding-set=-dac_override"] if os.geteuid() == 0 else []
     environment = os.environ | {"MLFLOW_TRACKING_URI": str(folder / "archive")}
