@@ -1,7 +1,9 @@
 """How large and how nested settings may be. More is refused before it takes time or memory."""
 
 import re
-from collections.abc import Mapping
+from collections.abc import Iterable, Mapping
+from contextlib import suppress
+from itertools import accumulate
 from pathlib import Path
 from typing import Any
 
@@ -40,7 +42,8 @@ _MOST_IF_SHIPPED = {
     },
     "dataset.reader": {"dataset.options.patients": 100_000, "dataset.options.minutes": 100_000},
 }
-_Loader = getattr(yaml, "CSafeLoader", yaml.SafeLoader)
+# The parser in C is fast, but refuses some files that the one in Python goes on to read.
+_LOADERS = (getattr(yaml, "CSafeLoader", yaml.SafeLoader), yaml.SafeLoader)
 _REFERENCE = re.compile(r"\$\{\s*(?:oc\.select:)?\s*(\.*)([\w.\[\]-]+)")
 _QUOTED = re.compile(r"'[^']*'|\"[^\"]*\"")
 
@@ -51,30 +54,34 @@ def check_file(path: Path) -> None:
         raise EcgexpError(
             f"{path} is larger than {MAX_FILE_BYTES // 2**20} MB, the limit for settings. Shorten it."
         )
+    for loader in _LOADERS:
+        with suppress(yaml.YAMLError):
+            return _count_values(path, yaml.parse(path.read_bytes(), loader))
+
+
+def _count_values(path: Path, events: Iterable[yaml.Event]) -> None:
     values, depth = 0, 0
     anchored: dict[str | None, tuple[int, int]] = {}
+    # Each open list or mapping's anchor, and the values and the greatest depth before it.
     opened: list[tuple[str | None, int, int]] = []
-    """Each open list or mapping's anchor, and the values and the greatest depth before it."""
-    try:
-        for event in yaml.parse(path.read_bytes(), _Loader):
-            if isinstance(event, yaml.CollectionStartEvent):
-                opened.append((event.anchor, values, depth))
-                values, depth = values + 1, len(opened)
-            elif isinstance(event, yaml.CollectionEndEvent):
-                anchor, before, deepest = opened.pop()
-                anchored[anchor] = values - before, depth - len(opened)
-                depth = max(depth, deepest)
-            elif isinstance(event, yaml.ScalarEvent):
-                anchored[event.anchor] = _weight(event.value), 0
-                values += _weight(event.value)
-            elif isinstance(event, yaml.AliasEvent):
-                # An alias of what is still open never ends.
-                endless = any(anchor == event.anchor for anchor, _, _ in opened)
-                size, levels = (MAX_VALUES, 0) if endless else anchored.get(event.anchor, (1, 0))
-                values, depth = values + size, max(depth, len(opened) + levels)
-            _require_within(str(path), values, depth)
-    except yaml.YAMLError:
-        return
+    for event in events:
+        if isinstance(event, yaml.CollectionStartEvent):
+            opened.append((event.anchor, values, depth))
+            values, depth = values + 1, len(opened)
+        elif isinstance(event, yaml.CollectionEndEvent):
+            anchor, before, deepest = opened.pop()
+            anchored[anchor] = values - before, depth - len(opened)
+            depth = max(depth, deepest)
+        elif isinstance(event, yaml.ScalarEvent):
+            anchored[event.anchor] = _weight(event.value), 0
+            values += _weight(event.value)
+            depth = max(depth, _nesting(event.value) if "${" in event.value else 0)
+        elif isinstance(event, yaml.AliasEvent):
+            # An alias of what is still open never ends.
+            endless = any(anchor == event.anchor for anchor, _, _ in opened)
+            size, levels = (MAX_VALUES, 0) if endless else anchored.get(event.anchor, (1, 0))
+            values, depth = values + size, max(depth, len(opened) + levels)
+        _require_within(str(path), values, depth)
 
 
 def check_interpolations(config: dict[str, Any]) -> None:
@@ -99,12 +106,9 @@ def check_interpolations(config: dict[str, Any]) -> None:
 
 
 def check_nesting(override: str) -> None:
-    depth = deepest = 0
-    for character in _QUOTED.sub("", override):
-        depth += (character in "[{(") - (character in "]})")
-        deepest = max(deepest, depth)
     key = override.partition("=")[0]
-    _require_within(key[:60], 0, max(deepest, key.count(".")))
+    brackets = override if "${" in override else _QUOTED.sub("", override)
+    _require_within(key[:60], 0, max(_nesting(brackets), key.count(".")))
 
 
 def check_range(override: Override) -> None:
@@ -138,6 +142,10 @@ def _value_at(value: Any, path: tuple[str, ...]) -> Any:
         else:
             value = value.get(key) if isinstance(value, dict) else None
     return value
+
+
+def _nesting(text: str) -> int:
+    return max(accumulate((character in "[{(") - (character in "]})") for character in text), default=0)
 
 
 def _weight(text: str) -> int:

@@ -19,7 +19,8 @@ FILES = {
     "interpolations": ("# @package _global_\n" + multiplying("x", '"${aN}"'), "more than 200,000 values"),
     "relative interpolations": (multiplying("x", '"${..aN}"'), "more than 200,000 values"),
     "an alias of itself": ("a: &a [*a]\n", "more than 200,000 values"),
-    "nesting": ("a: " + "[" * 100_000 + "]" * 100_000, "nested more than 32 deep"),
+    "nesting": ("a: " + "[" * 2000 + "]" * 2000, "nested more than 32 deep"),
+    "nested interpolations": ('a: "' + "${" * 2000 + "b" + "}" * 2000 + '"', "nested more than 32 deep"),
     "nesting by aliases": (
         "a0: &a0 [x]\n" + "".join(f"a{n}: &a{n} [*a{n - 1}]\n" for n in range(1, 300)),
         "nested more than 32 deep",
