@@ -48,9 +48,9 @@ lint: $(INSTALLED)
 
 # Pins what is installed, after an upgrade that has passed the tests.
 constraints:
-	"$(BIN)/python" -m pip freeze --exclude-editable > constraints.txt
+	"$(BIN)/python" -m pip freeze --exclude-editable | sed 's/+cpu$$//' > constraints.txt
 
 $(INSTALLED): pyproject.toml constraints.txt
 	$(PYTHON) -m venv "$(VENV)"
-	"$(BIN)/python" -m pip install --quiet --constraint constraints.txt --editable ".[cluster,export,dev]"
+	"$(BIN)/python" -m pip install --quiet --constraint constraints.txt --editable ".[cluster,export,torch,dev]"
 	touch "$@"

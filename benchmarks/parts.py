@@ -134,7 +134,7 @@ def _steps():
     """Each network's training step on one core, against that core's matrix-multiply peak."""
     from ecgexp.models.architecture import multiply_adds
     from ecgexp.training.learners.compiled import compiled_for
-    from ecgexp.training.learners.network import blueprint
+    from ecgexp.training.learners.trainable import Blueprint
 
     load_tensorflow()
     import tensorflow as tf
@@ -148,7 +148,7 @@ def _steps():
         settings = recipe(f"model={model}", "dataset.records=ds1")
         task, size = load_task(settings), settings.trainer.batch_size
         learner, which = (
-            compiled_for(blueprint(settings, settings.target, task.examples.inputs(np.arange(1)))),
+            compiled_for(Blueprint.of(settings, settings.target, task.examples.inputs(np.arange(1)))),
             np.arange(size),
         )
         inputs = task.examples.inputs(which)
@@ -158,7 +158,7 @@ def _steps():
         def step(learner=learner, batch=batch):
             learner.step(*batch)
 
-        seconds, policy = fastest(step, 20), learner.blueprint.policy
+        seconds, policy = fastest(step, 20), learner.policy
         share = 6 * multiply_adds(learner.network) * size / seconds / peaks[policy]
         found[model] = f"{seconds * 1000:.1f} ms in {policy}, {share:.0%} of peak; {_profile(step)}"
     return found

@@ -17,6 +17,7 @@ ADDED_SETTINGS: dict[str, Any] = {
     "dataset.leads": None,
     "trainer.loss": "cross_entropy",
     "trainer.init": None,
+    "trainer.freeze": [],
     "trainer.augment.custom": [],
     "trainer.augment.patterns": 0,
     "trainer.augment.recorded_noise": 0.0,

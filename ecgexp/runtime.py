@@ -8,8 +8,12 @@ import sys
 import tempfile
 from collections.abc import Iterator
 from contextlib import contextmanager
+from importlib.util import find_spec
 from pathlib import Path
 
+from ecgexp.errors import EcgexpError
+
+TENSORFLOW, TORCH = "tensorflow", "torch"
 SCRIPT_FOLDER = "ECGEXP_PYTHONPATH"
 """Tells workers where the Python process that started them finds modules."""
 
@@ -58,6 +62,23 @@ def load_tensorflow() -> None:
 
         tf.config.list_physical_devices()
     tf.get_logger().setLevel(logging.ERROR)
+
+
+def require_torch() -> None:
+    if not (find_spec("torch") and find_spec("safetensors")):
+        raise EcgexpError(
+            "A PyTorch model needs the extra ecgexp[torch]. In ecgexp's folder, run: pip install '.[torch]'"
+        )
+
+
+def load_torch() -> None:
+    """Call this before importing `torch`, which is optional."""
+    require_torch()
+    import torch  # noqa: F401
+
+
+FRAMEWORKS = {TENSORFLOW: load_tensorflow, TORCH: load_torch}
+"""Each takes seconds to import, so a process loads only those that it needs."""
 
 
 def allow_local_modules() -> None:

@@ -4,6 +4,7 @@ patience: null  # early stopping on a part of the training fold, in place of pic
 steps_per_epoch: null  # by default one pass over the beats
 batch_size: 64  # beats in a step
 lr: 1.0e-3  # the learning rate
+freeze: []  # layers that stay as they are, such as [encoder]; * stands for any characters
 loss: cross_entropy  # or focal, label_smoothing, or the dotted path of loss(y_true, y_pred)
 init: null  # start from this classifier: shipped, a registered name or a folder
 stages:  # classifiers to carry, named in the same way

@@ -67,10 +67,13 @@ def _model_overrides(model: Any) -> list[str]:
         kind = model if inspect.isclass(model) else type(model)
         path = dotted_path(model, kind.__name__ if model is kind else "estimator", cells_folder())
         return ["model=estimator", f"model.estimator={path}", f"model.name={kind.__name__}"]
+    if inspect.isclass(model) and hasattr(model, "named_parameters"):
+        path = dotted_path(model, model.__name__, cells_folder())
+        return ["model=torch", f"model.builder={path}", f"model.name={model.__name__}"]
     if not inspect.isfunction(model) and type(model).__name__ != "partial":
         raise EcgexpError(
             f"model= is a {type(model).__name__}. Give a function build(beat, context) that returns "
-            "the last hidden layer's output, or a scikit-learn classifier."
+            "the last hidden layer's output, a PyTorch module's class, or a scikit-learn classifier."
         )
     name = getattr(model, "__name__", "build").replace("<lambda>", "build")
     path = dotted_path(model, name, cells_folder())

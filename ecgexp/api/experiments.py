@@ -24,7 +24,8 @@ def train(*overrides: str, model: Any = None) -> RunResult:
     Args:
         overrides: Settings such as `"trainer.epochs=3"`. `__main__.NAME` names a part that this script
             or notebook defines.
-        model: A function `build(beat, context, **settings)` or a scikit-learn classifier.
+        model: A function `build(beat, context, **settings)`, a PyTorch module's class or a scikit-learn
+            classifier.
             `"model.KEY=VALUE"` then sets its arguments.
     """
     settings = with_objects(overrides, model)

@@ -46,6 +46,12 @@ class Inputs(NamedTuple):
         for start in range(0, len(rows), size):
             yield self.take(rows[start : start + size]), np.arange(start, min(start + size, len(rows)))
 
+    def window_count(self, rows: Indices) -> int:
+        return len(rows)
+
+    def repeating(self) -> "Inputs":
+        return self
+
     def with_features(self, features: Floats | None) -> "Inputs":
         if features is None:
             return self

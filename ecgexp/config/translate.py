@@ -138,10 +138,11 @@ def _member(config: Config, member: Config) -> Member:
 def _trainer(section: Config, learner: type[Learner]) -> Trainer:
     custom = [pinned(part) for part in as_list(section["augment"]["custom"])]
     parts = {"loss": pinned(section["loss"]), "augment": {**section["augment"], "custom": custom}}
+    parts["freeze"] = as_list(section["freeze"])
     trainer = typed(Trainer, section | parts, "trainer")
     if learner.trains_in_epochs:
         return trainer
-    return replace(trainer, epochs=1, patience=None, loss=CROSS_ENTROPY)
+    return replace(trainer, epochs=1, patience=None, loss=CROSS_ENTROPY, freeze=())
 
 
 def _objective(objective: Any, target: Target) -> Objective:

@@ -40,6 +40,12 @@ class Windows(Protocol):
     def every(self, rows: Indices, size: int) -> Iterator[tuple[Inputs, Indices]]:
         """Yield all their windows in order, `size` at a time, each with its example's place in `rows`."""
 
+    def window_count(self, rows: Indices) -> int:
+        """Return how many windows `every` yields."""
+
+    def repeating(self) -> "Windows":
+        """Return the same examples, of which `sample` draws only windows that `every` yields."""
+
 
 @dataclass(frozen=True)
 class Reading:

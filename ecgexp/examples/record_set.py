@@ -2,7 +2,7 @@
 
 import logging
 from collections.abc import Iterator, Mapping, Sequence
-from dataclasses import asdict, dataclass
+from dataclasses import asdict, dataclass, replace
 from fractions import Fraction
 from typing import TYPE_CHECKING, Any
 
@@ -63,21 +63,38 @@ class Crops:
     context: Floats
     """Shape (records, features)."""
     length: int
+    anywhere: bool = True
+    """Whether a crop to learn from may start at any sample."""
 
     def sample(self, rows: Indices, rng: np.random.Generator) -> Inputs:
+        if not self.anywhere:
+            return self._windows(self._starts(rows, rng.integers(self._counts(rows))), rows)
         starts = rng.integers(self.bounds[rows], self.bounds[rows + 1] - self.length, endpoint=True)
         return self._windows(starts, rows)
 
     def every(self, rows: Indices, size: int) -> Iterator[tuple[Inputs, Indices]]:
-        """A record's windows overlap by half or more, and reach both its ends."""
-        spare = self.bounds[rows + 1] - self.bounds[rows] - self.length
-        counts = np.ceil(2 * spare / self.length).astype(int) + 1
+        counts = self._counts(rows)
         owners = np.repeat(np.arange(len(rows)), counts)
-        turns = np.arange(len(owners)) - (np.cumsum(counts) - counts)[owners]
-        starts = self.bounds[rows[owners]] + turns * spare[owners] // (counts[owners] - 1).clip(1)
+        starts = self._starts(rows[owners], np.arange(len(owners)) - (np.cumsum(counts) - counts)[owners])
         for first in range(0, len(owners), size):
             part = slice(first, first + size)
             yield self._windows(starts[part], rows[owners[part]]), owners[part]
+
+    def window_count(self, rows: Indices) -> int:
+        return int(self._counts(rows).sum())
+
+    def repeating(self) -> "Crops":
+        return replace(self, anywhere=False)
+
+    def _spare(self, rows: Indices) -> Indices:
+        return self.bounds[rows + 1] - self.bounds[rows] - self.length
+
+    def _counts(self, rows: Indices) -> Indices:
+        """A record's windows overlap by half or more, and reach both its ends."""
+        return np.asarray(np.ceil(2 * self._spare(rows) / self.length).astype(int) + 1)
+
+    def _starts(self, rows: Indices, turns: Indices) -> Indices:
+        return np.asarray(self.bounds[rows] + turns * self._spare(rows) // (self._counts(rows) - 1).clip(1))
 
     def _windows(self, starts: Indices, rows: Indices) -> Inputs:
         windows = np.stack([self.samples[start : start + self.length] for start in starts.tolist()])

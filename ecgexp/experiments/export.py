@@ -17,8 +17,8 @@ from ecgexp.examples.example_kinds import kind_of
 from ecgexp.examples.kind import ExampleKind, FileOptions
 from ecgexp.experiments.output_files import recording_paths
 from ecgexp.inference.classifier import Classifier, Description, inference_batch
-from ecgexp.inference.predictors.predictor import Feed
-from ecgexp.inference.runtimes import FORMATS, OUTPUT, converting
+from ecgexp.inference.predictors.predictor import OUTPUT, Feed
+from ecgexp.inference.runtimes import FORMATS, converting
 from ecgexp.recordings.databases.location import data_folder
 from ecgexp.writing import replacing
 
@@ -80,7 +80,13 @@ def export(
     classifier: Classifier, check: Sequence[Path], options: FileOptions, name: str, int8: bool, path: Path
 ) -> Agreement:
     """Write the network to `path` and its description beside it, or nothing if they disagree on `check`."""
-    network, description = classifier.predictor.network, classifier.description
+    predictor, description = classifier.predictor, classifier.description
+    if name not in predictor.formats:
+        others = "".join(f"Use --format {other}." for other in predictor.formats)
+        raise EcgexpError(
+            f"This classifier, or a member of it, is no Keras network, so it cannot be exported as {name}. "
+            + (others or "Choose one of neural networks alone.")
+        )
     kind = kind_of(description)
     files = recording_paths(check, options.encoding) if check else _default_check(kind, description)
     most = max(MOST_BEATS // len(files), 2)
@@ -97,7 +103,7 @@ def export(
         calibration = list(_feeds(classifier, beats.take(np.s_[::4])))
         beats = Inputs(*(np.delete(values, np.s_[::4], axis=0) for values in beats))
     with converting(name):
-        content = FORMATS[name].convert(network, calibration)
+        content = FORMATS[name].convert(predictor, calibration)
         forward = FORMATS[name].load(content)
         exported = np.concatenate([forward(feed) for feed in _feeds(classifier, beats)])
     agreement = agreement_of(classifier.apply(beats), exported, description.target)
@@ -106,12 +112,15 @@ def export(
         raise EcgexpError(
             f"The export disagrees with the original, and was not written: {agreement}. {remedy}"
         )
+    first = classifier.feed(beats.take(slice(1)))
     facts = {
         "format": FORMAT,
         "ecgexp": __version__,
         "runtime": name,
         "int8": int8,
-        "inputs": {key: {"shape": tensor.shape, "dtype": "float32"} for key, tensor in network.input.items()},
+        "inputs": {
+            key: {"shape": (None, *rows.shape[1:]), "dtype": "float32"} for key, rows in first.items()
+        },
         "output": OUTPUT,
         "classes": classifier.classes,
         "target": description.target.settings(),

@@ -13,7 +13,7 @@ from ecgexp.tracking.runs import Run, find_run, get_run, logged_config
 from ecgexp.tracking.store import Store
 from ecgexp.tracking.tags import Role, Tag
 from ecgexp.training.dry_run import dry_run
-from ecgexp.training.learners import learner_class
+from ecgexp.training.learners import frameworks
 
 DEFAULT_NAME = "default"
 
@@ -24,8 +24,8 @@ def train(config: Config, tags: Mapping[str, str] | None = None) -> Run:
     recipe = setup.recipe
     dry_run(recipe)
     announce(recipe, setup.task)
-    if learner_class(recipe).uses_tensorflow:
-        announce_device()
+    if frameworks(recipe):
+        announce_device(frameworks(recipe))
     store, study = Store.open(create=True), str(config["name"] or DEFAULT_NAME)
     model, scheme = recipe.architecture.name, recipe.data.scheme.name
     name = f"{model} {config['dataset']['name']} scheme={scheme} {recipe.protocol.name} seed={recipe.seed}"

@@ -23,7 +23,7 @@ from ecgexp.extensions.sources import imported_names, module_file, own_files
 
 _NAME = re.compile(r"ecgexp_code_[0-9a-f]{16}")
 # Their versions are logged with each run, and upgrading them must not end a study.
-_PLATFORM = ("ecgexp", "keras", "tensorflow", "sklearn", "imblearn", "numpy", "scipy")
+_PLATFORM = ("ecgexp", "keras", "tensorflow", "torch", "sklearn", "imblearn", "numpy", "scipy")
 
 
 @dataclass(frozen=True)
@@ -98,6 +98,17 @@ def fingerprints(paths: Iterable[str]) -> dict[str, str]:
     return found
 
 
+def snapshot_sources(paths: Iterable[str]) -> dict[Path, bytes]:
+    """Return the user's files behind these pinned paths, by where they were read."""
+    snapshots = [_snapshots[name] for name in sorted(_snapshot_names(paths) & _snapshots.keys())]
+    return {each.origins[file]: text for each in snapshots for file, text in each.sources.items()}
+
+
+def requirement(name: str) -> str:
+    """Pin an installed package. A build's label, as in `2.13.0+cpu`, is left off, since PyPI has none."""
+    return f"{name}=={metadata.version(name).partition('+')[0]}"
+
+
 def requirements(paths: Iterable[str]) -> list[str]:
     """Return the installed packages that these pinned paths lie in or import, as `name==version`."""
     names: list[str] = []
@@ -111,7 +122,7 @@ def requirements(paths: Iterable[str]) -> list[str]:
     if not tops:
         return []
     providers = metadata.packages_distributions()
-    return sorted({f"{name}=={metadata.version(name)}" for top in tops for name in providers.get(top, ())})
+    return sorted({requirement(name) for top in tops for name in providers.get(top, ())})
 
 
 def save_snapshots(paths: Iterable[str], folder: Path) -> None:

@@ -13,17 +13,16 @@ import numpy as np
 from ecgexp.arrays import Floats
 from ecgexp.errors import EcgexpError
 from ecgexp.inference.predictors.network import input_specs
-from ecgexp.inference.predictors.predictor import Feed
-from ecgexp.models.heads import Network
+from ecgexp.inference.predictors.predictor import OUTPUT, Feed, Predictor
 from ecgexp.runtime import muted_stderr
 
-OUTPUT = "probabilities"
+_OPSET = 17
 
 
 class Runtime(NamedTuple):
     suffix: str
     modules: tuple[str, ...]
-    convert: Callable[[Network, list[Feed]], bytes]
+    convert: Callable[[Predictor, list[Feed]], bytes]
     """Quantises to int8 when it is given batches to calibrate on."""
     load: Callable[[bytes], Callable[[Feed], Floats]]
 
@@ -35,18 +34,8 @@ class Runtime(NamedTuple):
             )
 
 
-def _to_onnx(network: Network, calibration: list[Feed]) -> bytes:
-    import tensorflow as tf
-    import tf2onnx
-
-    specs = [tf.TensorSpec(spec.shape, spec.dtype, name) for name, spec in input_specs(network).items()]
-    names = [spec.name for spec in specs]
-    forward = tf.function(
-        lambda *inputs: {OUTPUT: network(dict(zip(names, inputs, strict=True)), training=False)},
-        autograph=False,
-    )
-    model, _ = tf2onnx.convert.from_function(forward, specs, opset=17)
-    return bytes(model.SerializeToString())
+def _to_onnx(predictor: Predictor, calibration: list[Feed]) -> bytes:
+    return bytes(predictor.to_onnx(_OPSET).SerializeToString())
 
 
 def _load_onnx(content: bytes) -> Callable[[Feed], Floats]:
@@ -56,7 +45,8 @@ def _load_onnx(content: bytes) -> Callable[[Feed], Floats]:
     return lambda feed: session.run([OUTPUT], feed)[0]
 
 
-def _to_litert(network: Network, calibration: list[Feed]) -> bytes:
+def _to_litert(predictor: Predictor, calibration: list[Feed]) -> bytes:
+    network = predictor.network
     import keras
     import tensorflow as tf
 
@@ -90,7 +80,8 @@ FORMATS = {
 @contextlib.contextmanager
 def converting(name: str) -> Iterator[None]:
     """Silence the converters and runtimes, and shorten whatever they raise."""
-    logging.getLogger("tf2onnx").setLevel(logging.CRITICAL)
+    for library in ("tf2onnx", "torch.onnx", "onnxscript", "onnx_ir"):
+        logging.getLogger(library).setLevel(logging.CRITICAL)
     try:
         with muted_stderr(), contextlib.redirect_stdout(io.StringIO()):
             yield

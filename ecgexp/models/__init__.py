@@ -1,3 +1,3 @@
 """One builder per module."""
 
-__all__ = ["architecture", "heads"]
+__all__ = ["architecture", "heads", "torch_network"]

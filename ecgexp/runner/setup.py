@@ -10,9 +10,11 @@ from ecgexp.config.compose import as_list
 from ecgexp.config.members import member_config
 from ecgexp.config.translate import to_recipe
 from ecgexp.config.unused_settings import INHERITED_SETTINGS
+from ecgexp.digests import file_digest
 from ecgexp.errors import EcgexpError
 from ecgexp.examples.example_kinds import configured_kind, kind_of
 from ecgexp.extensions.snapshots import fingerprints
+from ecgexp.extensions.weight_files import weight_files
 from ecgexp.inference.classifier import RHYTHM, Classifier
 from ecgexp.runner.stages import named_classifier, with_stages
 from ecgexp.training.recipe import Recipe
@@ -38,14 +40,16 @@ def recipe_of(config: Config, check_window: bool = True) -> Recipe:
 
 
 def ingredients(*recipes: Recipe) -> dict[str, str]:
-    """Return digests of what the settings only name: the user's modules, and the network to start from."""
+    """Return digests of what the settings only name: the user's modules and files, and classifiers."""
     recipes += tuple(member.recipe for recipe in recipes for member in recipe.members)
     code = {path for recipe in recipes for path in recipe.code()}
     found = {f"the code of {module}": content for module, content in sorted(fingerprints(code).items())}
     for name, parent in {recipe.trainer.init: recipe.parent for recipe in recipes if recipe.parent}.items():
-        weights = b"".join(array.tobytes() for array in parent.predictor.network.get_weights())
+        weights = b"".join(array.tobytes() for array in parent.predictor.get_weights())
         found[f"the classifier {name}"] = sha256(weights).hexdigest()[:16]
     for recipe in recipes:
+        files = weight_files(recipe.architecture.builder, recipe.architecture.settings)
+        found |= {f"the file {name}": file_digest(path) for name, path in files.items()}
         found |= {
             f"the {role} stage {getattr(recipe.trainer.stages, role)}": stage.digest
             for role, stage in recipe.stages.items()
@@ -95,6 +99,7 @@ def _inheriting(config: Config, parent: Classifier) -> Config:
     model = {
         "name": description.model,
         "builder": None,
+        **parent.predictor.model_keys,
         **asdict(description.rendering),
         "context": preparation["context"],
     }

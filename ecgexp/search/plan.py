@@ -22,7 +22,7 @@ from ecgexp.search.starts import starting_points, suited
 from ecgexp.search.task_ids import TaskPlan, content_of, with_ids
 from ecgexp.tracking.contents import describe
 from ecgexp.training.dry_run import dry_run_all
-from ecgexp.training.learners import learner_class
+from ecgexp.training.learners import frameworks, learner_class
 from ecgexp.training.recipe import Recipe
 from ecgexp.training.task import load_task
 
@@ -44,6 +44,7 @@ class Plan:
     code: FrozenCode
     spaces: dict[str, Space]
     """By the task's point."""
+    frameworks: tuple[str, ...] = ()
     _lengths: dict[str, tuple[str, int] | None] = field(default_factory=dict, compare=False, repr=False)
 
     def space(self, task: TaskPlan) -> Space:
@@ -92,7 +93,17 @@ def make_plan(configs: Configs) -> Plan:
     # Not part of the name, so that the same command after an edit is refused and does not start afresh.
     fixed |= ingredients(*checked)
     code = FrozenCode.of(chain.from_iterable(recipe.code() for recipe in checked))
-    return Plan(name, configs, within, with_ids(list(tasks.values())), search, fixed, code, spaces)
+    return Plan(
+        name,
+        configs,
+        within,
+        with_ids(list(tasks.values())),
+        search,
+        fixed,
+        code,
+        spaces,
+        frameworks(*checked),
+    )
 
 
 def _settle(configs: Configs, dimensions: Sequence[Dimension]) -> Search:

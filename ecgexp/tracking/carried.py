@@ -10,6 +10,7 @@ from importlib import metadata
 from pathlib import Path
 
 import ecgexp
+from ecgexp.extensions.snapshots import requirement
 
 ARCHIVE = "ecgexp.zip"
 """Beside the model's script, which names it too."""
@@ -32,7 +33,7 @@ def libraries(requested: Iterable[str]) -> list[str]:
     pins = []
     for name in {*_declared(), *requested}:
         with suppress(metadata.PackageNotFoundError):  # One that is for another platform.
-            pins.append(f"{name}=={metadata.version(name)}")
+            pins.append(requirement(name))
     return pins
 
 

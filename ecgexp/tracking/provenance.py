@@ -14,7 +14,7 @@ from ecgexp.digests import digest, file_digest
 from ecgexp.passwords import hide_passwords
 from ecgexp.tracking.tags import FORMAT, Tag
 
-_LIBRARIES = ("tensorflow", "keras", "numpy", "scipy", "optuna", "mlflow", "hydra-core")
+_LIBRARIES = ("tensorflow", "keras", "torch", "numpy", "scipy", "optuna", "mlflow", "hydra-core")
 
 
 typed_arguments: ContextVar[list[str]] = ContextVar("typed_arguments")

@@ -1,7 +1,7 @@
 """Random changes to training beats that leave their class as it is."""
 
 from collections.abc import Callable
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Annotated
 
 import numpy as np
@@ -51,6 +51,12 @@ class Augmentation:
     crops: tuple[str, ...] = ()
     """Classes that are multiplied by nine crops."""
     before_split: bool = False
+
+    @property
+    def changes_every_draw(self) -> bool:
+        """Tell whether no example comes twice in the same form."""
+        changes = replace(self, rhythms=0, patterns=0, crops=(), before_split=False)
+        return not self.copies and changes != Augmentation()
 
     def perturb(
         self, inputs: Inputs, rng: np.random.Generator, leads: int = 1, recorded: Pieces | None = None

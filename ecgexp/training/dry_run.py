@@ -18,7 +18,7 @@ def dry_run_all(recipes: Sequence[Recipe]) -> None:
     """Try each set of parts. One that fails with only some of its settings fails those trials alone."""
     alike: dict[str, list[Recipe]] = {}
     for recipe in recipes:
-        parts = repr((recipe.code(), recipe.architecture.name, recipe.trainer.loss))
+        parts = repr((recipe.code(), recipe.architecture.name, recipe.trainer.loss, recipe.trainer.freeze))
         alike.setdefault(parts, []).append(recipe)
     for group in alike.values():
         first, *others = (group[index] for index in sorted({0, len(group) // 2, len(group) - 1}))

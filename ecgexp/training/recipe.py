@@ -55,6 +55,7 @@ class Trainer:
     augment: Augmentation = Augmentation()
     loss: Part = "cross_entropy"
     init: str | None = None
+    freeze: tuple[str, ...] = ()
     stages: Stages = Stages()
     temperature: Positive = 1
 

@@ -10,6 +10,7 @@ from ecgexp.errors import EcgexpError
 from ecgexp.evaluation.targets import OneClass
 from ecgexp.experiments.export import agreement_of
 from ecgexp.inference import runtimes
+from ecgexp.inference.predictors.network import NetworkPredictor
 
 
 @pytest.fixture
@@ -49,10 +50,10 @@ def test_an_export_that_disagrees_is_not_written(export, classifier, monkeypatch
     pytest.importorskip("onnxruntime")
     onnx = runtimes.FORMATS["onnx"]
 
-    def convert_untrained(network, calibration):
+    def convert_untrained(predictor, calibration):
         import keras
 
-        return onnx.convert(keras.models.clone_model(network), calibration)
+        return onnx.convert(NetworkPredictor(keras.models.clone_model(predictor.network)), calibration)
 
     monkeypatch.setitem(runtimes.FORMATS, "onnx", onnx._replace(convert=convert_untrained))
     with pytest.raises(EcgexpError, match="disagrees with the original"):

@@ -88,7 +88,7 @@ def test_it_is_the_weighted_mean_of_its_members_in_every_runtime(folder):
     inputs = whole.task.examples.inputs(beats)
     assert classifier.apply(inputs) == pytest.approx(0.75 * sequence + 0.25 * single, abs=1e-5)
     for runtime in FORMATS.values():
-        forward = runtime.load(runtime.convert(classifier.predictor.network, []))
+        forward = runtime.load(runtime.convert(classifier.predictor, []))
         assert forward(classifier.feed(inputs)) == pytest.approx(classifier.apply(inputs), abs=1e-4)
     with pytest.raises(EcgexpError, match="cannot be fine-tuned"):
         classifier.predictor.fresh_network()

@@ -5,8 +5,9 @@ import pytest
 
 from ecgexp.beats.preparation import Inputs
 from ecgexp.models.heads import Head
-from ecgexp.training.learners.compiled import Blueprint, compiled_for
+from ecgexp.training.learners.compiled import compiled_for
 from ecgexp.training.learners.network import NetworkLearner
+from ecgexp.training.learners.trainable import Blueprint
 from ecgexp.training.task import load_task
 
 RESNET = ["model=resnet1d", "model.filters=4", "model.blocks=1"]
@@ -30,7 +31,7 @@ def test_measuring_pools_the_batches_and_leaves_the_weights(recipe_of, precision
     ]
     weights = [it.numpy() for it in learner.network.trainable_weights]
 
-    learner.statistics.measure(Inputs(it, np.empty((len(it), 0))) for it in beats)
+    learner.measure(Inputs(it, np.empty((len(it), 0))) for it in beats)
 
     layer, given = first_norm(learner.network, np.concatenate(beats))
     variance = 0.75 * given[:30].var(axis=(0, 1)) + 0.25 * given[30:].var(axis=(0, 1))

@@ -22,6 +22,9 @@ NOISY = [
     *("trainer.augment.noise=0.1", "model.filters=[4]", "model.dense=[8]"),
 ]
 KINDS = {
+    "PyTorch, with all of these": [
+        *("model=torch", "model.builder=tests.training.torch_models.Small", "trainer.patience=1")
+    ],
     "dropout and Adam": [],
     "batch normalisation and early stopping": [
         *(
@@ -63,7 +66,8 @@ def despite_kills(attempt):
 @pytest.mark.parametrize("kind", KINDS)
 def test_folds_and_refit_end_as_if_unbroken(recipe_of, tmp_path, monkeypatch, kind):
     monkeypatch.setattr(checkpoints, "INTERVAL_S", 0)
-    recipe = recipe_of(*NOISY, *KINDS[kind])
+    shared = [it for it in NOISY if not it.startswith("model.")] if "model=torch" in KINDS[kind] else NOISY
+    recipe = recipe_of(*shared, *KINDS[kind])
     task, witness = load_task(recipe), Witness()
     whole = cross_validate(recipe, task, witness.observer)
     broken, told, kills = despite_kills(
@@ -78,7 +82,7 @@ def test_folds_and_refit_end_as_if_unbroken(recipe_of, tmp_path, monkeypatch, ki
     assert kills >= 1
     assert broken.losses == whole.losses
     for ours, theirs in zip(
-        *(it.classifier.predictor.network.get_weights() for it in (broken, whole)), strict=True
+        *(it.classifier.predictor.get_weights() for it in (broken, whole)), strict=True
     ):
         np.testing.assert_array_equal(ours, theirs)
 

@@ -5,7 +5,8 @@ import pytest
 
 from ecgexp.beats.preparation import Inputs
 from ecgexp.models.heads import Head
-from ecgexp.training.learners.compiled import Blueprint, compiled_for
+from ecgexp.training.learners.compiled import compiled_for, keras_network
+from ecgexp.training.learners.trainable import Blueprint
 
 CASES = {
     "cnn1d": (["model=cnn1d", "model.filters=[4,4]", "model.dense=[8]"], (32, 1), "adam"),
@@ -41,7 +42,7 @@ def test_the_same_weights_and_batches_give_the_weights_of_keras_fit(recipe_of, c
     import keras
 
     keras.utils.set_random_seed(7)
-    reference = blueprint.network()
+    reference = keras_network(blueprint)
     optimisers = {
         "adam": keras.optimizers.Adam(3e-3),
         "adamw": keras.optimizers.AdamW(3e-3, weight_decay=0.5),

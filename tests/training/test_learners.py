@@ -26,6 +26,9 @@ SMALL = [
 LEARNERS = {
     "network": "model=cnn1d model.filters=[4] model.dense=[16] model.dropout=0.1",
     "sequence of two leads": "model=sequence_net model.neighbours=1 model.units=8 dataset.leads=[1,2]",
+    "pytorch": "model=torch model.builder=tests.training.torch_models.Small",
+    "pytorch on sequences": "model=torch model.builder=tests.training.torch_models.Flat model.input=sequence "
+    "+model.neighbours=1 dataset.leads=[1,2]",
     "gradient boosting": "model=gradient_boosting model.max_iter=10 dataset.leads=[2,1]",
     "svm": "model=svm model.components=50",
     "without weights": "model=estimator model.estimator=sklearn.neighbors.KNeighborsClassifier "
@@ -85,7 +88,7 @@ def test_saved_it_gives_a_raw_signal_the_probabilities_of_training(setup, tmp_pa
     recording = next(
         read_record(recipe.data.selections[0].source.open(), record, None, recipe.preparation.leads)
     )
-    found = Classifier.load(tmp_path).probabilities(
+    found = Classifier.load(tmp_path, trust_code=bool(recipe.code())).probabilities(
         signals_of(recording), recording.fs, recording.annotations.samples
     )
     np.testing.assert_allclose(found, tested.outputs[tested.table["record"] == record], atol=1e-4)

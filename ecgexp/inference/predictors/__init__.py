@@ -1,3 +1,3 @@
 """What a learner leaves behind: prepared beats in, probabilities out."""
 
-__all__ = ["ensemble", "estimator", "network", "predictor", "predictor_kinds"]
+__all__ = ["ensemble", "estimator", "network", "predictor", "predictor_kinds", "pytorch"]

@@ -15,13 +15,12 @@ from pathlib import Path
 from typing import Any
 
 import numpy as np
-from pydantic import TypeAdapter
 
 from ecgexp.arrays import Floats
 from ecgexp.extensions.parts import code_paths
 from ecgexp.inference.predictors.graph import Graph
 from ecgexp.inference.predictors.numpy_layers import UnsupportedError
-from ecgexp.inference.predictors.predictor import Facts, Feed, Predictor, damaged
+from ecgexp.inference.predictors.predictor import OUTPUT, Facts, Feed, Predictor, damaged
 from ecgexp.models.architecture import Architecture
 from ecgexp.models.heads import Head, Network
 from ecgexp.runtime import load_tensorflow
@@ -36,6 +35,7 @@ _DAMAGE = (OSError, ValueError, KeyError, zipfile.BadZipFile)
 class NetworkPredictor(Predictor):
     kind = "network"
     libraries = ("keras", "tensorflow")
+    formats = ("onnx", "litert")
 
     def __init__(self, network: Network, architecture: Architecture | None = None) -> None:
         """`architecture` is what built the network, where its layers cannot be saved without that."""
@@ -64,13 +64,26 @@ class NetworkPredictor(Predictor):
         copy.set_weights(self.network.get_weights())
         return copy
 
+    def to_onnx(self, opset: int) -> Any:
+        network = self.network
+        import tensorflow as tf
+        import tf2onnx
+
+        specs = [tf.TensorSpec(spec.shape, spec.dtype, name) for name, spec in input_specs(network).items()]
+        names = [spec.name for spec in specs]
+        forward = tf.function(
+            lambda *inputs: {OUTPUT: network(dict(zip(names, inputs, strict=True)), training=False)},
+            autograph=False,
+        )
+        return tf2onnx.convert.from_function(forward, specs, opset=opset)[0]
+
     def save(self, folder: Path) -> Facts:
         if self.architecture is None:
             self.network.save(folder / NETWORK_FILE)
             return {}
         self.network.save_weights(folder / WEIGHTS_FILE)
         return {
-            "architecture": asdict(self.architecture),
+            **self.architecture.save(folder),
             "sizes": _sizes(self.network),
             "head": asdict(Head.of(self.network)),
             "code": code_paths(self.architecture.builder),
@@ -84,7 +97,7 @@ class NetworkPredictor(Predictor):
                 if predictor.graph.multiply_adds <= MOST_MULTIPLY_ADDS:
                     return predictor
             return cls(_load_whole(folder / NETWORK_FILE))
-        architecture = TypeAdapter(Architecture).validate_python(facts["architecture"])
+        architecture = Architecture.load(folder, facts)
         shape, features = facts["sizes"]
         network = architecture.build(tuple(shape), features, Head(**facts["head"]))
         try:

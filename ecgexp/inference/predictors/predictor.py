@@ -1,6 +1,7 @@
 """What a classifier asks of its model."""
 
 from abc import ABC, abstractmethod
+from collections.abc import Mapping
 from pathlib import Path
 from typing import Any, ClassVar
 
@@ -9,6 +10,8 @@ from ecgexp.beats.preparation import Inputs
 from ecgexp.errors import EcgexpError
 from ecgexp.models.heads import Network
 
+OUTPUT = "probabilities"
+"""The name of an exported network's output."""
 Feed = dict[str, Floats]
 """A batch by input name: `beat` and, if there are any features, `context`."""
 Facts = dict[str, Any]
@@ -22,6 +25,10 @@ class Predictor(ABC):
     """The packages whose versions its files depend on."""
     runs_without_keras: bool = False
     """Whether it is NumPy alone, which threads can share and processes can pickle."""
+    formats: tuple[str, ...] = ()
+    """Those that it can be exported to."""
+    model_keys: ClassVar[Mapping[str, str]] = {}
+    """What a config's `model` has to hold for the right learner to fine-tune it."""
 
     @abstractmethod
     def outputs(self, feed: Feed) -> Floats:
@@ -49,6 +56,13 @@ class Predictor(ABC):
     def fresh_network(self) -> Network:
         """Return a copy of the network that can be trained without changing this one."""
         return self.network
+
+    def get_weights(self) -> list[Floats]:
+        return list(self.network.get_weights())
+
+    def to_onnx(self, opset: int) -> Any:
+        """Return an `onnx.ModelProto` from a feed to `OUTPUT`, of this operator set or the next it knows."""
+        raise NotImplementedError
 
 
 def named_inputs(inputs: Inputs) -> Feed:

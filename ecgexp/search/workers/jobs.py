@@ -17,6 +17,7 @@ from ecgexp.runner.baseline_scores import baseline_metrics
 from ecgexp.runner.refit import refit_trial
 from ecgexp.runner.setup import Setup
 from ecgexp.runner.training_run import TrainingRun
+from ecgexp.runtime import FRAMEWORKS
 from ecgexp.search.history import Cost, Ending, Job, Kind, RefitAttempt, Status, Trial
 from ecgexp.search.ledger import Ledger
 from ecgexp.search.mlflow_log import INTERRUPTED, task_tags
@@ -29,7 +30,7 @@ from ecgexp.tracking.outages import with_retries
 from ecgexp.tracking.run_log import RunDeletedError, RunLog, is_from_outside
 from ecgexp.tracking.store import Store
 from ecgexp.tracking.tags import PARENT, TRAINING_SECONDS, Role, Tag, folds_id
-from ecgexp.training.learners import learner_class
+from ecgexp.training.learners import frameworks, learner_class
 from ecgexp.training.observer import Observer, Position
 
 # Beats may have to be prepared for the linear baseline.
@@ -105,6 +106,8 @@ class _TrialRun:
     def _train(self, config: Config, observer: Observer) -> Ending:
         setup, ledger, trial = Setup.of(config), self._ledger, self._trial
         recipe = setup.recipe
+        for framework in frameworks(recipe):
+            FRAMEWORKS[framework]()  # Before the clock starts.
         fixed_steps = bool(recipe.trainer.steps_per_epoch and learner_class(recipe).trains_in_epochs)
         watch = Stopwatch(recipe.protocol.fits, fixed_steps, recipe.protocol.repeats)
         limit = TimeLimit(watch, self._timetable, is_new=trial.kind == Kind.NEW)

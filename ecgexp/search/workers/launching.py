@@ -8,7 +8,7 @@ import subprocess
 import sys
 import threading
 from collections import deque
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from contextlib import suppress
 from typing import Any, Protocol
 
@@ -41,9 +41,9 @@ class WorkerHandle(Protocol):
         """Wait for the worker's end, and then force it if that can be done."""
 
 
-def local_workers() -> int:
+def local_workers(frameworks: Sequence[str]) -> int:
     by_memory = int(psutil.virtual_memory().available // _WORKER_BYTES)
-    return max(min(len(usable_gpus()) or available_cores(), by_memory), 1)
+    return max(min(len(usable_gpus(frameworks)) or available_cores(), by_memory), 1)
 
 
 class LocalWorker:
@@ -55,7 +55,7 @@ class LocalWorker:
             ["TF_NUM_INTRAOP_THREADS", "TF_NUM_INTEROP_THREADS", "OMP_NUM_THREADS"], threads
         )
         environment = {**_ALLOCATOR, **share, **os.environ}
-        if gpus := usable_gpus():
+        if gpus := usable_gpus(spec.command.plan.frameworks):
             environment["CUDA_VISIBLE_DEVICES"] = gpus[place % len(gpus)]
         command = [sys.executable, "-P", "-c", _START]
         self._process = subprocess.Popen(

@@ -67,7 +67,7 @@ class Supervisor:
         started = started or time.time()
         workers = plan.search.workers
         if workers == "auto":
-            workers = 1 if launcher else launching.local_workers()
+            workers = 1 if launcher else launching.local_workers(plan.frameworks)
         self._command = Command(
             uuid.uuid4().hex,
             plan,
@@ -97,7 +97,7 @@ class Supervisor:
             statuses, pause = self._storage.atomically(self._take_stock), _POLL_S
             workers = self._worker_count(statuses)
             if not self._launcher and any(status.open_jobs for status in statuses):
-                announce_device(workers)
+                announce_device(self._command.plan.frameworks, workers)
             while any(status.is_open for status in statuses):
                 self._staff(statuses, workers)
                 show(statuses)

@@ -13,7 +13,7 @@ from functools import cached_property, partial
 from ecgexp.errors import explain
 from ecgexp.passwords import hide_passwords
 from ecgexp.processes import this_process
-from ecgexp.runtime import allow_local_modules, keep_libraries_quiet, load_tensorflow
+from ecgexp.runtime import FRAMEWORKS, allow_local_modules, keep_libraries_quiet
 from ecgexp.search.history import Job, Kind, Owner, Process, RefitAttempt
 from ecgexp.search.ledger import Command, Ledger
 from ecgexp.search.mlflow_log import close_runs
@@ -22,7 +22,6 @@ from ecgexp.search.workers.jobs import run_job
 from ecgexp.search.workers.recovery import give_back
 from ecgexp.tracking.outages import with_retries
 from ecgexp.tracking.store import Store
-from ecgexp.training.learners import configured_learner
 from ecgexp.training.observer import Observer, Position
 
 FATAL = "ecgexp cannot go on: "
@@ -53,6 +52,7 @@ class WorkerSpec:
         allow_local_modules()
         if cores := os.environ.get("SLURM_CPUS_PER_TASK"):
             os.environ.setdefault("TF_NUM_INTRAOP_THREADS", cores)
+            os.environ.setdefault("OMP_NUM_THREADS", cores)
         try:
             with self.command.plan.code.in_use():
                 return _Worker(self).work()
@@ -103,9 +103,9 @@ class _Worker:
 
     def _get_ready(self) -> None:
         self._store.connect()
-        bases = self._spec.command.plan.configs.bases.values()
-        if any(configured_learner(config).uses_tensorflow for _, config in bases):
-            load_tensorflow()  # Now, or it would count as the first trial's cost.
+        frameworks = self._spec.command.plan.frameworks
+        if len(frameworks) == 1:  # Of several, each waits for a trial that needs it.
+            FRAMEWORKS[frameworks[0]]()  # Now, or it would count as the first trial's cost.
         threading.Thread(target=self._beat, daemon=True).start()
 
     def _run_next_job(self) -> bool:

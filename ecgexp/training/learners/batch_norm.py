@@ -8,9 +8,8 @@ import numpy as np
 import tensorflow as tf
 from keras import layers
 
-from ecgexp.beats.preparation import Inputs
 from ecgexp.inference.predictors.network import input_specs
-from ecgexp.inference.predictors.predictor import named_inputs
+from ecgexp.inference.predictors.predictor import Feed
 from ecgexp.models.heads import Network, Tensor
 
 
@@ -22,16 +21,17 @@ class RunningStatistics:
 
     def __init__(self, network: Network) -> None:
         self._network = network
-        self._layers = [layer for layer in network.layers if isinstance(layer, layers.BatchNormalization)]
+        norms = [layer for layer in network.layers if isinstance(layer, layers.BatchNormalization)]
+        self._layers = [layer for layer in norms if layer.trainable]
         self._variables = [layer.moving_mean for layer in self._layers]
         self._variables += [layer.moving_variance for layer in self._layers]
         self._of_batch = tf.function(self._trace, [input_specs(network)], autograph=False)
 
-    def measure(self, batches: Iterable[Inputs]) -> None:
+    def measure(self, batches: Iterable[Feed]) -> None:
         """Replace them by their mean over these batches. A network without any draws no batch."""
         if not self._layers:
             return
-        measured = [(len(batch.beat), self._of_batch(named_inputs(batch))) for batch in batches]
+        measured = [(len(next(iter(feed.values()))), self._of_batch(feed)) for feed in batches]
         sizes, seen = zip(*measured, strict=True)
         for variable, values in zip(self._variables, zip(*seen, strict=True), strict=True):
             variable.assign(np.average(values, axis=0, weights=sizes))

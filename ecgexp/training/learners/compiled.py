@@ -1,9 +1,7 @@
 """A network with its compiled training step, traced once and then used for every fold."""
 
 import gc
-from collections.abc import Callable
-from dataclasses import dataclass
-from functools import cached_property
+from collections.abc import Callable, Iterable
 from pathlib import Path
 from typing import Any
 
@@ -11,86 +9,78 @@ import numpy as np
 
 from ecgexp.arrays import Floats
 from ecgexp.beats.preparation import Inputs
-from ecgexp.extensions.parts import Part, is_own
+from ecgexp.extensions.parts import is_own
 from ecgexp.inference.predictors.network import NetworkPredictor, compile_forward, input_specs, is_stock
-from ecgexp.inference.predictors.predictor import Predictor, named_inputs
-from ecgexp.models.architecture import Architecture, multiply_adds
-from ecgexp.models.heads import LOGITS, Head, Network
+from ecgexp.inference.predictors.predictor import Feed, named_inputs
+from ecgexp.models.architecture import multiply_adds
+from ecgexp.models.heads import LOGITS, Network
 from ecgexp.runtime import load_tensorflow
-from ecgexp.training.learners.losses import CROSS_ENTROPY, example_losses
+from ecgexp.training.checkpoints import State
+from ecgexp.training.learners.encoder import Encoder
+from ecgexp.training.learners.losses import example_losses
+from ecgexp.training.learners.trainable import Blueprint
 
 # Multiply-adds per beat. In a lighter network, casting to bfloat16 costs about what it saves.
 _WORTH_CASTING = 5e6
 
 
-@dataclass(frozen=True)
-class Blueprint:
-    """What decides the compiled graph."""
+def keras_network(plan: Blueprint, policy: str = "float32") -> Network:
+    if plan.start is None:
+        return plan.architecture.build(plan.shape, plan.features, plan.head, policy)
+    network = plan.start.fresh_network()
+    return network if plan.keeps_head else plan.head.on(network.input, network.get_layer(LOGITS).input)
 
-    architecture: Architecture
-    shape: tuple[int, ...]
-    features: int
-    head: Head
-    optimizer: str
-    precision: str
-    loss: Part = CROSS_ENTROPY
-    start: Predictor | None = None
-    """The trained network to go on from, in place of a new one."""
-    keeps_head: bool = False
-    """Whether that network's last layer has the same classes."""
 
-    def network(self, policy: str = "float32") -> Network:
-        if self.start is None:
-            return self.architecture.build(self.shape, self.features, self.head, policy)
-        network = self.start.fresh_network()
-        return network if self.keeps_head else self.head.on(network.input, network.get_layer(LOGITS).input)
-
-    @cached_property
-    def policy(self) -> str:
-        half = self.precision == "bfloat16"
-        # A user's own layer need not expect half precision.
-        shipped = self.architecture.builder and not is_own(self.architecture.builder)
-        if self.precision == "auto" and shipped and _cpu_has_bfloat16():
-            half = multiply_adds(self.network()) >= _WORTH_CASTING
-        return "mixed_bfloat16" if half and self.start is None else "float32"
+def _policy(plan: Blueprint) -> str:
+    half = plan.precision == "bfloat16"
+    # A user's own layer need not expect half precision.
+    shipped = plan.architecture.builder and not is_own(plan.architecture.builder)
+    if plan.precision == "auto" and shipped and not plan.freeze and _cpu_has_bfloat16():
+        half = multiply_adds(keras_network(plan)) >= _WORTH_CASTING
+    return "mixed_bfloat16" if half and plan.start is None else "float32"
 
 
 class CompiledNetwork:
+    """A `Trainable`."""
+
     def __init__(self, blueprint: Blueprint) -> None:
         from ecgexp.training.learners.batch_norm import RunningStatistics, fuse_batch_norms
+        from ecgexp.training.learners.frozen_layers import freeze, split
         from ecgexp.training.learners.optimisers import Optimiser
 
-        self.blueprint = blueprint
-        self.network = blueprint.network(blueprint.policy)
-        fuse_batch_norms(self.network)
-        self.statistics = RunningStatistics(self.network)
+        self.blueprint, self.policy = blueprint, _policy(blueprint)
+        self.network = keras_network(blueprint, self.policy)
+        # With a frozen encoder, only what follows it is trained.
+        self._encoder, self._trained = None, self.network
+        frozen = freeze(self.network, blueprint) if blueprint.freeze else []
+        if frozen and self.policy == "float32":
+            encoder, self._trained = split(self.network, frozen)
+            self._encoder = Encoder(_compile_encoder(encoder), encoder.get_weights) if encoder else None
+        fuse_batch_norms(self._trained)
+        self._statistics = RunningStatistics(self._trained)
         self._optimiser = Optimiser(
             blueprint.optimizer, [weight.value for weight in self.network.trainable_weights]
         )
-        self._step = self._compile_step()
-        self.forward = compile_forward(self.network)
-
-    @property
-    def variables(self) -> list[Any]:
-        """All that a step changes: the weights, the state of dropout and that of the optimiser."""
-        return [*self.network.variables, *self._optimiser.variables]
+        self._step, self._forward = self._compile_step(), compile_forward(self._trained)
+        self._variables = [*self.network.variables, *self._optimiser.variables]
 
     def reset(self, seed: int, logits: Floats | float = 0, scale: float = 1) -> None:
-        """Become a newly built network: its weights, and the state of its dropout.
-
-        A new last layer starts from these `logits`. It learns in units of `scale`, which `predictor` undoes.
-        """
         import keras
 
         keras.utils.set_random_seed(seed)
-        for own, fresh in zip(self.network.variables, self.blueprint.network().variables, strict=True):
+        for own, fresh in zip(self.network.variables, keras_network(self.blueprint).variables, strict=True):
             own.assign(fresh.value)
         self._optimiser.reset()
+        if self._encoder:
+            self._encoder.forget()
         head = self.network.get_layer(LOGITS)
         if self.blueprint.keeps_head:
             head.set_weights([weights / scale for weights in head.get_weights()])
         else:
             head.bias.assign(np.broadcast_to(logits, head.bias.shape) / scale)
+
+    def encoder(self, some: Feed) -> Encoder | None:
+        return self._encoder
 
     def step(
         self,
@@ -101,14 +91,36 @@ class CompiledNetwork:
         decay: float,
         positives: Floats | None = None,
     ) -> float:
-        """Learn from one batch, and return its loss. `weights` are the examples', `positives` the labels'."""
         rates = np.array([lr, decay], np.float32)
         positives = np.ones(truth.shape[1]) if positives is None else positives
-        return float(self._step(named_inputs(inputs), truth, weights, rates, positives.astype(np.float32)))
+        feed = self._fed(named_inputs(inputs))
+        return float(self._step(feed, truth, weights, rates, positives.astype(np.float32)))
+
+    def measure(self, batches: Iterable[Inputs]) -> None:
+        self._statistics.measure(self._fed(named_inputs(batch)) for batch in batches)
+
+    def forward(self, feed: Feed) -> Floats:
+        return self._forward(self._fed(feed))
+
+    def get_weights(self) -> list[Floats]:
+        return list(self.network.get_weights())
+
+    def set_weights(self, weights: list[Floats]) -> None:
+        self.network.set_weights(weights)
+
+    def state(self) -> State:
+        return {"variables": [variable.numpy() for variable in self._variables]}
+
+    def restore(self, state: State) -> None:
+        for variable, value in zip(self._variables, state["variables"], strict=True):
+            variable.assign(value)
+
+    @property
+    def parameters(self) -> int:
+        return int(self.network.count_params())
 
     def predictor(self, divisor: float = 1) -> NetworkPredictor:
-        """Return a float32 copy, which runs alike on every machine, with its logits over `divisor`."""
-        network = self.blueprint.network()
+        network = keras_network(self.blueprint)
         network.set_weights(self.network.get_weights())
         head = network.get_layer(LOGITS)
         head.set_weights([weights / divisor for weights in head.get_weights()])
@@ -118,11 +130,19 @@ class CompiledNetwork:
         needs_builder = architecture.builder and is_own(architecture.builder) and not is_stock(network)
         return NetworkPredictor(network, architecture if needs_builder else None)
 
+    def _fed(self, feed: Feed) -> Feed:
+        if self._encoder is None:
+            return feed
+        known = feed | self._encoder(feed)
+        return {name: known[name] for name in self._trained.input}
+
     def _compile_step(self) -> Callable[..., Any]:
         import keras
         import tensorflow as tf
 
-        to_logits = keras.Model(self.network.input, self.network.get_layer(LOGITS).output)
+        from ecgexp.training.learners.frozen_layers import logits_of
+
+        to_logits = keras.Model(self._trained.input, logits_of(self._trained))
         weights = [weight.value for weight in self.network.trainable_weights]
 
         def step(inputs: Any, truth: Any, example_weights: Any, rates: Any, positives: Any) -> Any:
@@ -135,8 +155,22 @@ class CompiledNetwork:
 
         units = self.blueprint.head.units
         specs = [tf.TensorSpec(shape) for shape in ([None, units], [None], [2], [units])]
-        compiled: Callable[..., Any] = tf.function(step, [input_specs(self.network), *specs], autograph=False)
+        compiled: Callable[..., Any] = tf.function(
+            step, [input_specs(self._trained), *specs], autograph=False
+        )
         return compiled
+
+
+def _compile_encoder(encoder: Network) -> Callable[[Feed], Feed]:
+    import tensorflow as tf
+
+    forward = tf.function(lambda x: encoder(x, training=False), [input_specs(encoder)], autograph=False)
+
+    def encode(feed: Feed) -> Feed:
+        outputs = forward({name: feed[name] for name in encoder.input})
+        return {name: np.asarray(values) for name, values in outputs.items()}
+
+    return encode
 
 
 _latest: list[CompiledNetwork] = []

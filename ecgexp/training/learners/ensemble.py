@@ -24,7 +24,6 @@ class EnsembleLearner(Learner):
 
     name = "ensemble"
     own_keys = ("members",)
-    uses_tensorflow = True
 
     def __init__(self, recipe: Recipe, task: Task, rows: Indices, fold: int) -> None:
         # It has no examples of its own: each member makes them by its own recipe.

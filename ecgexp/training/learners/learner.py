@@ -18,7 +18,7 @@ from ecgexp.training.task import Task
 
 _EPOCH_SETTINGS = (
     *("epochs", "pick_epoch", "patience", "steps_per_epoch", "batch_size", "lr", "optimizer"),
-    *("weight_decay", "schedule", "precision", "loss", "temperature"),
+    *("weight_decay", "schedule", "precision", "loss", "temperature", "freeze"),
 )
 EPOCH_KEYS = tuple(f"trainer.{key}" for key in _EPOCH_SETTINGS)
 """These matter only to a learner that `trains_in_epochs`."""
@@ -32,7 +32,8 @@ class Learner(ABC):
     """Keys of `model` that are fields of `Architecture` for this kind alone. The rest are its `settings`."""
     trains_in_epochs: ClassVar[bool] = False
     """Otherwise its whole fit counts as one epoch."""
-    uses_tensorflow: ClassVar[bool] = False
+    framework: ClassVar[str | None] = None
+    """The heavy library that it trains with, by its name in `runtime.FRAMEWORKS`."""
 
     kept_epoch: int | None = None
     """The epoch that it went back to, if it stopped itself."""

@@ -9,7 +9,7 @@ from ecgexp.models.heads import Head, Tensor
 from ecgexp.runtime import load_tensorflow
 
 CROSS_ENTROPY = "cross_entropy"
-_HUBER = 0.2
+HUBER = 0.2
 LOSS = ExtensionPoint(
     "trainer.loss",
     "loss(y_true, y_pred), written with keras.ops, and return one value for each beat",
@@ -48,7 +48,7 @@ def _absolute_error(truth: Tensor, logits: Tensor) -> Tensor:
     """It is rounded off near zero."""
     from keras import losses
 
-    return losses.huber(truth, logits, delta=_HUBER) / _HUBER
+    return losses.huber(truth, logits, delta=HUBER) / HUBER
 
 
 _PLAIN = {"softmax": _softmax_cross_entropy, "sigmoid": _sigmoid_cross_entropy, "linear": _absolute_error}

@@ -8,7 +8,9 @@ from typing import Any
 
 import tensorflow as tf
 
-_BETA_1, _BETA_2, _EPSILON, _MOMENTUM = 0.9, 0.999, 1e-7, 0.9
+from ecgexp.training.learners.trainable import BETAS, EPSILON, MOMENTUM
+
+_BETA_1, _BETA_2 = BETAS
 
 
 class Optimiser:
@@ -31,7 +33,7 @@ class Optimiser:
                 continue
             shared = {"var": weight.handle, "lr": lr, "grad": tf.convert_to_tensor(gradient)}
             if self._name == "sgd":
-                tf.raw_ops.ResourceApplyKerasMomentum(accum=slots[0].handle, momentum=_MOMENTUM, **shared)
+                tf.raw_ops.ResourceApplyKerasMomentum(accum=slots[0].handle, momentum=MOMENTUM, **shared)
                 continue
             if self._name == "adamw":
                 weight.assign_sub(weight * (lr * weight_decay))
@@ -42,6 +44,6 @@ class Optimiser:
                 beta2_power=_BETA_2**steps,
                 beta1=_BETA_1,
                 beta2=_BETA_2,
-                epsilon=_EPSILON,
+                epsilon=EPSILON,
                 **shared,
             )
