@@ -35,7 +35,7 @@ nav:
   - Home: index.md
   - tutorial.md
   - questions.md
-  - Studies: [studies.md, auto.md, extending.md, pytorch.md, python.md, running.md, cluster.md]
+  - Studies: [studies.md, auto.md, extending.md, pytorch.md, finetuning.md, python.md, running.md, cluster.md]
   - Judging: [evidence.md, rules.md, intervals.md, scoring.md, mlflow.md, registry.md]
   - Data: [databases.md, records.md, recordings.md, folders.md, tables.md, prepared.md]
   - Labelling: [predict.md, rhythm.md, noise.md, detection.md, deployment.md, export.md]

@@ -25,6 +25,7 @@ ADDED_SETTINGS: dict[str, Any] = {
     "trainer.stages.screen": None,
     "trainer.stages.fibrillation": None,
     "trainer.temperature": 1.0,
+    "trainer.trust_code": False,
     "dataset.noise": 0.0,
     "protocol.repeats": 1,
     "protocol.train_share": 1,
@@ -57,6 +58,14 @@ class MovedModules(MetaPathFinder, Loader):
 
     def exec_module(self, module: ModuleType) -> None:
         sys.modules[module.__name__] = import_module(MOVED[module.__name__])
+
+
+def with_earlier_trust(config: dict[str, Any]) -> dict[str, Any]:
+    """A run from before `trainer.trust_code` has run its folders' code, and may do so again."""
+    trainer = config["trainer"]
+    if trainer.get("init") or any(trainer.get("stages", {}).values()) or config["model"].get("members"):
+        return config | {"trainer": {"trust_code": True, **trainer}}
+    return config
 
 
 def upgraded_classifier(content: dict[str, Any]) -> dict[str, Any]:

@@ -20,6 +20,7 @@ from ecgexp.examples.example_kinds import kind_of
 from ecgexp.examples.kind import ExampleKind, FileOptions, Material
 from ecgexp.examples.records import Records
 from ecgexp.experiments.output_files import recording_paths
+from ecgexp.extensions.trust import UntrustedCodeError
 from ecgexp.inference.classifier import Classifier
 from ecgexp.recordings.formats import reading
 from ecgexp.recordings.recording import Recording
@@ -72,9 +73,8 @@ def load_classifier(model: str | Path | None = None, *, trust_code: bool = False
     """
     try:
         classifier = open_classifier(model, trust_code)
-    except EcgexpError as error:
-        error.args = (str(error).replace("--trust-code", "trust_code=True"),)
-        raise
+    except UntrustedCodeError as error:
+        raise error.asking_for("trust_code=True") from None
     for caveat in kind_of(classifier.description).caveats(classifier.description):
         warnings.warn(caveat, stacklevel=2)
     return classifier

@@ -14,6 +14,7 @@ from ecgexp.experiments import compare as comparing
 from ecgexp.experiments import promote as promoting
 from ecgexp.experiments import train as training
 from ecgexp.experiments.prepared import PreparedBeats, prepared_task
+from ecgexp.extensions.trust import UntrustedCodeError
 from ecgexp.reports.study_tables import study_rows
 from ecgexp.tracking.store import Store
 
@@ -66,18 +67,24 @@ def compare(
     task: str | None = None,
     on: str | None = None,
     score: str | None = None,
+    trust_code: bool = False,
 ) -> ComparisonResult:
     """Say whether two results differ by more than noise, paired by patient, as `ecgexp compare` does.
 
     Args:
-        first: A study, for its winner, a run, or `NAME`, `NAME@alias` or `NAME/3` in the registry.
+        first: A study, for its winner, a run, or a classifier as `load_classifier` takes it.
         second: The same. Differences are the first minus the second.
         task: Which task's winner, such as `"dataset.scheme=7"`.
         on: `"cv"` or `"test"`. By default the folds, if both have them.
         score: What the verdict rests on, such as `"f1/V"`. By default the first one's objective.
+        trust_code: Let a folder, or a run whose records have to be read again, run the code that it carries.
     """
-    with as_command("compare", _named(first), _named(second)):
-        return ComparisonResult(*comparing.compare_results((_named(first), _named(second)), task, on, score))
+    names = _named(first), _named(second)
+    with as_command("compare", *names):
+        try:
+            return ComparisonResult(*comparing.compare_results(names, task, on, score, trust_code))
+        except UntrustedCodeError as error:
+            raise error.asking_for("trust_code=True") from None
 
 
 def promote(

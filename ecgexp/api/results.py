@@ -14,6 +14,7 @@ from ecgexp.registry.head_to_head import Candidate
 from ecgexp.registry.promotion import Promotion
 from ecgexp.registry.versions import Decision
 from ecgexp.reports import phrases
+from ecgexp.reports.fine_tuning import before_and_after
 from ecgexp.reports.ranking import Scored
 from ecgexp.reports.study_tables import study_rows
 from ecgexp.tracking.runs import Run
@@ -95,7 +96,8 @@ class RunResult(_Shown):
                 columns[part] = {name: phrases.with_limits(estimate) for name, estimate in shown.items()}
         table = pd.DataFrame(columns).rename_axis("score").reset_index()
         heading = f"Run {run.id}: {phrases.data(run)}. 95 % intervals by patient."
-        return heading, table, phrases.run_caveats(run)
+        tuning = [comparison.line() for comparison in before_and_after(run)]
+        return heading, table, [*tuning, *phrases.run_caveats(run)]
 
 
 class StudyResult(_Shown):
@@ -159,7 +161,7 @@ class ComparisonResult(_Shown):
         self._shown = [self.score, *comparison.target.main_scores()]
         self._notes = [
             *phrases.thin_evidence(comparison.support, pair.runs[0].noun),
-            *phrases.run_caveats(*pair.runs),
+            *pair.caveats,
         ]
 
     def _view(self) -> tuple[str, pd.DataFrame, list[str]]:

@@ -17,7 +17,7 @@ from numpy.typing import NDArray
 
 from ecgexp.digests import digest, file_digest, file_state
 
-FORMAT = 3
+FORMAT = 4
 """Raise it when the layout changes, or anything that computes what is stored."""
 _INDEX = "index.json"
 _DEFAULT_GB = 20

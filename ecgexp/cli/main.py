@@ -57,7 +57,9 @@ def main() -> NoReturn:
     except Exception as error:
         if os.environ.get("ECGEXP_DEBUG"):
             raise
-        print(hide_passwords(f"Error: {explain(error)}"), file=sys.stderr)
+        from ecgexp.extensions.parts import own_traceback  # It imports NumPy, which --help does without.
+
+        print(hide_passwords(f"{own_traceback(error)}Error: {explain(error)}"), file=sys.stderr)
         status = 1
     sys.exit(status)
 

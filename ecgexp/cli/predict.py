@@ -21,12 +21,8 @@ MODEL_HELP = (
 )
 
 
-def add_trust_code(parser: argparse.ArgumentParser) -> None:
-    parser.add_argument(
-        "--trust-code",
-        action="store_true",
-        help="let a classifier from a folder run the code that it carries",
-    )
+def add_trust_code(parser: argparse.ArgumentParser, whom: str = "a classifier from a folder") -> None:
+    parser.add_argument("--trust-code", action="store_true", help=f"let {whom} run the code that it carries")
 
 
 def add_encoding(parser: argparse.ArgumentParser) -> None:

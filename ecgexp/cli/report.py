@@ -5,6 +5,7 @@ import json
 import re
 from pathlib import Path
 
+from ecgexp.cli.predict import add_trust_code
 from ecgexp.errors import EcgexpError
 from ecgexp.runtime import collect_garbage_seldom
 
@@ -13,6 +14,7 @@ def configure(parser: argparse.ArgumentParser) -> None:
     parser.add_argument("study", help="the name= that it was run with; it may still be running")
     parser.add_argument("--task", help="only this task, such as dataset.scheme=7")
     parser.add_argument("--out", type=Path, metavar="PAGE.html", help="default: STUDY.report.html")
+    add_trust_code(parser, "the winner, to draw its mistakes,")
     form = parser.add_mutually_exclusive_group()
     form.add_argument("--json", action="store_true", help="print JSON; no page without --out")
     form.add_argument(
@@ -39,4 +41,4 @@ def run(arguments: argparse.Namespace) -> None:
         print_rankings(rankings, has_page=True)
         out = out or Path(re.sub(r"[^\w.-]+", "_", study)[:200].lstrip(".") + ".report.html")
     if out:
-        write_report(store, study, rankings, out)
+        write_report(store, study, rankings, out, arguments.trust_code)

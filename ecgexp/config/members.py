@@ -38,5 +38,5 @@ def member_config(config: Config, member: dict[str, Any]) -> Config:
         "seed": (config["seed"] + member["seed_offset"]) % _SEEDS,
         "dataset": {**config["dataset"], **member["dataset"]},
         "model": member["model"],
-        "trainer": member["trainer"],
+        "trainer": {**member["trainer"], "trust_code": config["trainer"]["trust_code"]},
     }

@@ -1,11 +1,11 @@
 """Two models on the same examples, paired by patient."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 import pandas as pd
 
-from ecgexp.arrays import Indices
+from ecgexp.arrays import Floats, Indices
 from ecgexp.errors import EcgexpError
 from ecgexp.evaluation.intervals import Estimate, Support
 from ecgexp.evaluation.predictions import Predictions, Target
@@ -71,6 +71,18 @@ def same_examples(first: Predictions, second: Predictions) -> bool:
     if (ours.head, ours.names, ours.scored) != (theirs.head, theirs.names, theirs.scored):
         return False
     return len(first) == len(second) and np.array_equal(_identities(first), _identities(second))
+
+
+def can_answer(theirs: Target, ours: Target) -> bool:
+    """Tell whether a model with their outputs has all of ours."""
+    return theirs.kind == ours.kind and set(ours.names) <= set(theirs.names)
+
+
+def as_answers_to(ours: Predictions, theirs: Target, outputs: Floats) -> Predictions:
+    """Return another model's `outputs` for the same examples, of which only our classes count."""
+    columns = [theirs.names.index(name) for name in ours.target.names]
+    target = replace(theirs.only(columns), scored=ours.target.scored)
+    return replace(ours, target=target, outputs=outputs[:, columns])
 
 
 def _identities(predictions: Predictions) -> Indices:

@@ -86,6 +86,10 @@ class Target(ABC):
         """Return the target with whatever it chooses on out-of-fold predictions, such as thresholds."""
         return self
 
+    def only(self, outputs: Sequence[int]) -> Self:
+        """Return the target of a model that has just these outputs."""
+        return replace(self, names=tuple(self.names[number] for number in outputs))
+
     # Scores
 
     @abstractmethod

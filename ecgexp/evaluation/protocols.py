@@ -1,5 +1,6 @@
 """How examples are divided into a held-out test set and folds."""
 
+import math
 from dataclasses import asdict, dataclass
 from typing import Annotated, Any, Literal
 
@@ -8,6 +9,7 @@ from annotated_types import Ge, Gt, Le, Lt
 
 from ecgexp.arrays import Indices, Mask
 from ecgexp.bounds import Count, Seed, Whole
+from ecgexp.errors import EcgexpError
 from ecgexp.evaluation.splits import assign_folds, hold_out
 
 BY_DATABASE = "database"
@@ -102,3 +104,14 @@ class Protocol:
         if self.folds == 1:  # The outer fold has taken the named validation set.
             return np.where(hold_out(strata, groups, _VALIDATION_SHARE, seed), 0, -1)
         return assign_folds(strata, groups, self.folds, seed)
+
+    def split_in_time(self, order: Indices) -> Split:
+        """Divide one patient's examples, which `order` lists by time. The last ones are the test set."""
+        count = len(order) - math.ceil(self.test_size * len(order))
+        if count < max(self.folds, 1):
+            raise EcgexpError(
+                f"The one patient has too few examples ({len(order)}) to divide. Add records, or lower "
+                "protocol.folds."
+            )
+        folds = np.arange(count) * self.folds // count if self.folds else np.full(count, -1)
+        return Split(np.sort(order[:count]), folds[np.argsort(order[:count])], np.sort(order[count:]))

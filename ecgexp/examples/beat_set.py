@@ -18,10 +18,13 @@ from ecgexp.digests import digest
 from ecgexp.errors import EcgexpError
 from ecgexp.evaluation.predictions import Target
 from ecgexp.examples.example_set import ChosenRecords, ExampleSet, Reading
-from ecgexp.extensions.parts import code_paths
+from ecgexp.examples.signal_ids import by_patient, signal_id
+from ecgexp.extensions.parts import PartError, code_paths
 from ecgexp.extensions.snapshots import fingerprints
+from ecgexp.inference.classifier import Classifier
+from ecgexp.inference.labelling import label_recording, label_times
 from ecgexp.messages import log_once
-from ecgexp.recordings.recording import BEAT_SYMBOLS, NO_BEAT
+from ecgexp.recordings.recording import BEAT_SYMBOLS, NO_BEAT, Recording
 from ecgexp.wording import listed
 
 log = logging.getLogger(__name__)
@@ -37,6 +40,8 @@ class BeatSet(ExampleSet):
     preparation: Preparation
     key: str
     """Names `stored` in the cache."""
+    records: ChosenRecords
+    reading: Reading
 
     def places(self, which: Indices | Mask) -> Indices:
         """A sequence takes its neighbours' rows too."""
@@ -44,6 +49,39 @@ class BeatSet(ExampleSet):
         first = np.searchsorted(self.series, self.series[rows])
         stop = np.searchsorted(self.series, self.series[rows], "right")
         return self.preparation.steps(rows, first, stop - 1)
+
+    def labelled_outputs(self, which: Indices, classifier: Classifier) -> Floats:
+        """Label these beats' recordings as `predict` does when it is given the beats, rules included."""
+        table = self.table.iloc[which]
+        groups = table.groupby(["database", "record", "lead"], observed=True).indices
+        wanted, samples = {key[:2] for key in groups}, table["sample"].to_numpy()
+        found = np.full((len(which), len(classifier.classes)), np.nan, np.float32)
+        for database, record in self.records:
+            key = database.source.name, record
+            for recording in self.reading.recordings(database, record) if key in wanted else ():
+                own = groups.get((*key, lead_names(recording)))
+                if own is not None:
+                    found[own] = self._labelled(self.reading.with_noise(recording), samples[own], classifier)
+        # Labelling passes over a beat without any signal, and every example has to be scored.
+        passed_over = np.isnan(found[:, 0])
+        if passed_over.any():
+            found[passed_over] = self.outputs(which[passed_over], classifier)
+        return found
+
+    def _labelled(self, recording: Recording, samples: Indices, classifier: Classifier) -> Floats:
+        """Return the outputs of the beats at `samples`; NaN for those that get no label."""
+        try:
+            if self.reading.times_only:
+                labelled = label_times(recording, classifier)
+            else:
+                peaks = self.reading.positions.locate(recording).peaks
+                labelled = label_recording(recording, classifier, peaks[peaks < len(recording.signal)])
+        except PartError:
+            raise
+        except EcgexpError:
+            return np.full((len(samples), 1), np.nan)
+        places = np.searchsorted(labelled.samples, samples).clip(max=len(labelled.samples) - 1)
+        return np.where((labelled.samples[places] == samples)[:, None], labelled.outputs[places], np.nan)
 
 
 def load_beat_set(records: ChosenRecords, reading: Reading, scheme: Scheme, target: Target) -> BeatSet:
@@ -81,6 +119,9 @@ def load_beat_set(records: ChosenRecords, reading: Reading, scheme: Scheme, targ
         heights=np.array(facts["heights"]),
         preparation=reading.preparation,
         key=key,
+        records=records,
+        reading=reading,
+        signal_ids=by_patient(columns["patient"], facts["ids"]),
     )
 
 
@@ -119,14 +160,14 @@ def _prepare(
 ) -> Iterator[Arrays]:
     """Read one signal at a time, so that memory does not grow with the database."""
     log.info("Preparing the beats of %d records.", len(records))
-    facts.update(signals=[], heights=[], annotated=0, missed=0)
-    preparation, bursts = reading.preparation, reading.bursts
+    facts.update(signals=[], ids=[], heights=[], annotated=0, missed=0)
+    preparation, of_files = reading.preparation, reading.file_ids(records)
     single = replace(preparation, neighbours=0)
     kinds: dict[tuple[str, str], int] = {}
     """Each pair of a symbol and a rhythm gets a number."""
     for number, (database, record) in enumerate(records):
         for whole in reading.recordings(database, record):
-            recording = bursts[0].in_bursts(whole, bursts[1]) if bursts and whole.annotations else whole
+            recording = reading.with_noise(whole)
             found, signals = reading.positions.locate(recording, artefacts), signals_of(recording)
             marks = recording.annotations
             rhythms = marks.rhythm_at(found.peaks) if marks else np.full(len(found.peaks), "")
@@ -147,5 +188,6 @@ def _prepare(
                 }
                 start += len(beat)
             facts["signals"].append([number, lead_names(recording)])
+            facts["ids"].append(signal_id(whole.signal) + of_files[number])
             facts["heights"].append([beat_height(signal, recording.fs, found.peaks) for signal in signals])
     facts.update(symbols=[symbol for symbol, _ in kinds], rhythms=[rhythm for _, rhythm in kinds])

@@ -4,13 +4,14 @@ from collections.abc import Mapping, Sequence
 from pathlib import Path
 from typing import Any, ClassVar
 
+from ecgexp.arrays import Floats, Indices
 from ecgexp.beats.channels import signals_of
 from ecgexp.beats.preparation import Inputs
 from ecgexp.beats.scheme import Scheme
 from ecgexp.beats.selection import Selection
 from ecgexp.errors import EcgexpError
 from ecgexp.examples import signals
-from ecgexp.examples.beat_set import load_beat_set
+from ecgexp.examples.beat_set import BeatSet, load_beat_set
 from ecgexp.examples.example_set import ExampleSet, Reading, chosen_records
 from ecgexp.examples.kind import Config, ExampleKind, FileOptions, target_columns
 from ecgexp.inference.classifier import Classifier, Description
@@ -90,6 +91,10 @@ class Beats(ExampleKind):
 
     def label(self, material: Recording, classifier: Classifier, beats: Any = None) -> Labelled:
         return label_recording(material, classifier, beats)
+
+    def outputs(self, examples: ExampleSet, rows: Indices, classifier: Classifier) -> Floats:
+        assert isinstance(examples, BeatSet)
+        return examples.labelled_outputs(rows, classifier)
 
     def inputs(self, material: Recording, classifier: Classifier, most: int | None = None) -> Inputs:
         return Inputs.joined(prepared_beats(material, classifier, most))

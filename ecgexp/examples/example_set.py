@@ -2,7 +2,7 @@
 
 import math
 from collections.abc import Iterable, Iterator, Sequence
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 from pathlib import Path
 from typing import TYPE_CHECKING, ClassVar, Protocol, Self
 
@@ -18,7 +18,8 @@ from ecgexp.beats.selection import Selection
 from ecgexp.digests import digest
 from ecgexp.errors import EcgexpError
 from ecgexp.evaluation.predictions import Predictions, Target, Truth
-from ecgexp.inference.classifier import Stage
+from ecgexp.examples.signal_ids import SignalIds, file_ids
+from ecgexp.inference.classifier import Classifier, Stage
 from ecgexp.recordings.databases.database import READER, Database
 from ecgexp.recordings.recording import Recording
 from ecgexp.recordings.tables.layout import Layout
@@ -29,6 +30,7 @@ if TYPE_CHECKING:
 
 
 ChosenRecords = list[tuple[Database, str]]
+_WINDOWS_AT_ONCE = 2048
 
 
 class Windows(Protocol):
@@ -70,6 +72,14 @@ class Reading:
         content = content_digest([path for database, name in records for path in self.files(database, name)])
         return digest([[database.source.name, name] for database, name in records], content)
 
+    def file_ids(self, records: ChosenRecords) -> list[list[str]]:
+        return file_ids(records, self.files)
+
+    def with_noise(self, recording: Recording) -> Recording:
+        if self.bursts and recording.annotations:
+            return self.bursts[0].in_bursts(recording, self.bursts[1])
+        return recording
+
     def recordings(self, database: Database, record: str) -> Iterator[Recording]:
         if self.times_only:
             return iter([database.beat_times(record)])
@@ -99,6 +109,7 @@ class ExampleSet:
     layout: Layout | None = None
     """The columns that were read, which a classifier has to remember."""
     knows_patients: bool = True
+    signal_ids: SignalIds = field(default_factory=dict)
 
     mixes_patients: ClassVar[bool] = False
     """Whether one record can hold many patients."""
@@ -118,6 +129,21 @@ class ExampleSet:
     def inputs(self, which: Indices | Mask) -> Inputs:
         """Return one window of each of these examples, the same every time."""
         return self.stored.sample(self.places(which), np.random.default_rng(0))
+
+    def outputs(self, which: Indices, classifier: Classifier) -> Floats:
+        """Return what the classifier's model makes of these examples, before any rule."""
+        windows = self.stored.every(self.places(which), _WINDOWS_AT_ONCE)
+        return mean_outputs((classifier.apply(inputs), owners) for inputs, owners in windows)
+
+    def ids_of(self, which: Indices | Mask) -> SignalIds:
+        """Return the patients of these examples, each with the ids of their recordings."""
+        return {name: self.signal_ids.get(name, set()) for name in self.table["patient"].iloc[which].unique()}
+
+    def find(self, table: "pd.DataFrame", by_lead: bool = True) -> Indices:
+        """Return the example that each row of a table of predictions stands for, or -1."""
+        key = ["database", "record", "sample", *(["lead"] if by_lead else [])]
+        places = self.table[key].reset_index().drop_duplicates(key)
+        return np.asarray(table[key].merge(places, "left", on=key)["index"].fillna(-1), np.int64)
 
     def take(self, which: Indices | Mask) -> Self:
         table = self.table.iloc[which].reset_index(drop=True)

@@ -6,6 +6,7 @@ from dataclasses import dataclass
 from pathlib import Path
 from typing import Any, ClassVar, NamedTuple
 
+from ecgexp.arrays import Floats, Indices
 from ecgexp.beats.channels import read_record
 from ecgexp.beats.context.features import CONTEXTS
 from ecgexp.beats.preparation import Inputs, Preparation
@@ -140,6 +141,10 @@ class ExampleKind(ABC):
     @abstractmethod
     def label(self, material: Material, classifier: Classifier, beats: Any = None) -> Labelled:
         """`beats` gives the R peaks as sample numbers, in place of detection."""
+
+    def outputs(self, examples: ExampleSet, rows: Indices, classifier: Classifier) -> Floats:
+        """Return for some of the examples that `load` gave the outputs that `label` gives them."""
+        return examples.outputs(rows, classifier)
 
     @abstractmethod
     def inputs(self, material: Material, classifier: Classifier, most: int | None = None) -> Inputs:

@@ -20,6 +20,7 @@ from ecgexp.errors import EcgexpError
 from ecgexp.evaluation.predictions import Target
 from ecgexp.examples.example_set import ChosenRecords, ExampleSet, Reading
 from ecgexp.examples.record_truth import record_truth
+from ecgexp.examples.signal_ids import by_patient, signal_id
 from ecgexp.extensions.parts import ExtensionPoint, PartError, code_paths
 from ecgexp.extensions.snapshots import fingerprints
 from ecgexp.messages import log_once
@@ -147,6 +148,7 @@ def load_record_set(records: ChosenRecords, reading: Reading, scheme: Scheme, ta
         fingerprint=fingerprint,
         simulated=any(database.simulated for database, _ in records),
         fs=preparation.fs,
+        signal_ids=by_patient(table["patient"], notes["ids"]),
     )
 
 
@@ -172,7 +174,8 @@ def _settings(records: ChosenRecords, reading: Reading) -> dict[str, Any]:
 
 def _prepare(records: ChosenRecords, reading: Reading, notes: dict[str, Any]) -> Iterator[Arrays]:
     log.info("Preparing %s.", counted(len(records), "record"))
-    damaged = notes["damaged"] = []
+    notes.update(damaged=[], ids=[])
+    of_files = reading.file_ids(records)
     for number, (database, record) in enumerate(records):
         try:
             recording = read_whole(database, record, reading.lead, reading.preparation.leads)
@@ -180,8 +183,9 @@ def _prepare(records: ChosenRecords, reading: Reading, notes: dict[str, Any]) ->
         except PartError:
             raise
         except EcgexpError as error:
-            damaged.append([number, with_settings(str(error))])
+            notes["damaged"].append([number, with_settings(str(error))])
             continue
+        notes["ids"].append(signal_id(recording.signal) + of_files[number])
         yield {
             "samples": samples,
             "context": features[None],

@@ -6,7 +6,7 @@ from dataclasses import asdict, dataclass, replace
 from functools import lru_cache
 from hashlib import blake2b
 from pathlib import Path
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
@@ -17,12 +17,16 @@ from ecgexp.digests import digest, file_state
 from ecgexp.errors import EcgexpError
 from ecgexp.evaluation.predictions import Target
 from ecgexp.examples.example_set import ChosenRecords, ExampleSet, Reading
+from ecgexp.examples.signal_ids import SignalIds, by_patient
 from ecgexp.messages import log_once
 from ecgexp.recordings.databases.table import TRAIN, Table
 from ecgexp.recordings.tables.cells import read_cells
 from ecgexp.recordings.tables.columns import labelled_table
 from ecgexp.recordings.tables.layout import Layout
 from ecgexp.wording import listed
+
+if TYPE_CHECKING:
+    import pandas as pd
 
 
 class RowSet(ExampleSet):
@@ -107,7 +111,18 @@ def load_row_set(records: ChosenRecords, reading: Reading, scheme: Scheme, targe
         fingerprint=reading.fingerprint(records),
         layout=files[0].layout,
         knows_patients=files[0].layout.patient is not None,
+        signal_ids=_signal_ids(table, windows) if files[0].layout.patient else {},
     )
+
+
+def _signal_ids(table: "pd.DataFrame", windows: Floats) -> SignalIds:
+    """A patient is known by their first beat in each file."""
+    first = table.drop_duplicates(["record", "patient"])
+    return by_patient(first["patient"], ([_beat_id(windows[row])] for row in first.index))
+
+
+def _beat_id(window: Floats) -> str:
+    return blake2b(window.tobytes(), digest_size=8).hexdigest()
 
 
 def _rows(path: Path, layout: Layout, encoding: str | None) -> TableFile:
@@ -127,7 +142,7 @@ def _cached_rows(path: Path, layout: Layout, encoding: str | None, _state: tuple
 
 def _parse(path: Path, layout: Layout, encoding: str | None, facts: dict[str, Any]) -> Iterator[Arrays]:
     table = labelled_table(read_cells(path, encoding), layout)
-    owners = table.patients or [blake2b(row.tobytes(), digest_size=8).hexdigest() for row in table.windows]
+    owners = table.patients or list(map(_beat_id, table.windows))
     symbols, symbol = np.unique(np.array(table.labels), return_inverse=True)
     patients, patient = np.unique(owners, return_inverse=True)
     facts.update(symbols=symbols.tolist(), patients=patients.tolist(), note=table.note)

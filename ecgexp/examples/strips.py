@@ -13,6 +13,7 @@ from ecgexp.errors import EcgexpError
 from ecgexp.evaluation.predictions import Target, Truth
 from ecgexp.evaluation.targets import RecordingClass
 from ecgexp.examples.beats import Beats
+from ecgexp.examples.example_set import ExampleSet
 from ecgexp.examples.kind import Config
 from ecgexp.inference.classifier import Classifier, Description
 from ecgexp.inference.labelled import Labelled, LabelledRecording
@@ -67,6 +68,9 @@ class Strips(Beats):
         return LabelledStrip(
             description, mean, material, np.zeros(1, np.int64), found.beats, found.unreadable
         )
+
+    def outputs(self, examples: ExampleSet, rows: Indices, classifier: Classifier) -> Floats:
+        return examples.outputs(rows, classifier)
 
     def columns(self, classifier: Classifier) -> dict[str, str]:
         return {name: dtype for name, dtype in super().columns(classifier).items() if name != "rhythm"}

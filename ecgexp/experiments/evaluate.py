@@ -4,8 +4,10 @@ import json
 import logging
 import math
 from collections.abc import Callable, Iterator, Sequence
+from contextlib import suppress
 from dataclasses import dataclass, replace
 from functools import partial
+from pathlib import Path
 
 import numpy as np
 import pandas as pd
@@ -21,7 +23,9 @@ from ecgexp.evaluation.outcome import Evaluation, Stress
 from ecgexp.evaluation.plots import stress_png
 from ecgexp.evaluation.predictions import Predictions
 from ecgexp.examples.example_kinds import kind_of
+from ecgexp.examples.example_set import ChosenRecords
 from ecgexp.examples.kind import ExampleKind
+from ecgexp.examples.signal_ids import by_patient, file_ids, signal_id
 from ecgexp.inference.classifier import Classifier
 from ecgexp.inference.labelled import NO_ANNOTATIONS, Labelled
 from ecgexp.inference.labelling import label_times
@@ -67,7 +71,25 @@ class Evaluator:
         if self._kind.noun != "beat" and (self.annotated or self.start_s):
             raise EcgexpError(f"{self.model} labels whole records. Leave out --annotated and --from.")
         records = self._records()
-        return replace(self, times=self.times or self._falls_to_times(records))._run(store, study, records)
+        evaluator = replace(self, times=self.times or self._falls_to_times(records))
+        seen = evaluator._seen(records)
+        if self.unseen:
+            records, seen = self._without(seen, records), set()
+        return evaluator._run(store, study, records, sorted(seen))
+
+    def _seen(self, records: ChosenRecords) -> set[str]:
+        """Return the patients whom the classifier has learned from."""
+        description = self.classifier.description
+        ids = file_ids(records, self._files)
+        if description.signal_ids and not self.times:
+            lead, leads = self._leads()
+            for own, (database, name) in zip(ids, records, strict=True):
+                with suppress(EcgexpError):  # Scoring names a damaged record.
+                    own += signal_id(next(self._kind.stored(database, name, lead, leads)).signal)
+        return description.seen(by_patient((database.patient(name) for database, name in records), ids))
+
+    def _files(self, database: Database, record: str) -> list[Path]:
+        return database.beat_time_files(record) if self.times else database.files(record)
 
     def _falls_to_times(self, records: list[tuple[Database, str]]) -> bool:
         if self.stress or not self.classifier.rr_classifier:
@@ -91,9 +113,9 @@ class Evaluator:
     def _scored(self) -> Classifier:
         return (self.times and self.classifier.rr_classifier) or self.classifier
 
-    def _run(self, store: Store, study: str, records: list[tuple[Database, str]]) -> Evaluation:
+    def _run(self, store: Store, study: str, records: ChosenRecords, seen: list[str]) -> Evaluation:
         noise = Noise(self.selections[0].source.mirror, testing=True)
-        tags = self._tags(records)
+        tags = self._tags(records, seen)
         noise_params = {"stress": self.stress, "stress.noise": noise.digest} if self.stress else {}
         name = f"evaluate {self.model} on {' and '.join(chosen.source.name for chosen in self.selections)}"
         name = marked(name, tags[Tag.SIMULATED] == "true")
@@ -127,18 +149,20 @@ class Evaluator:
             database = selection.source.open()
             self._kind.require_database(database)
             records += [(database, name) for name in selection.resolve(database)]
-        if self.unseen:
-            seen = set(self.classifier.description.patients)
-            records = [(database, name) for database, name in records if database.patient(name) not in seen]
-        if not records:
+        # First by name, which spares reading, and perhaps downloading, those records.
+        named = self.classifier.description.patients if self.unseen else ()
+        return self._without(set(named), records)
+
+    def _without(self, patients: set[str], records: ChosenRecords) -> ChosenRecords:
+        left = [(database, name) for database, name in records if database.patient(name) not in patients]
+        if not left:
             settings = "dataset.records and --unseen" if self.unseen else "dataset.records"
             raise EcgexpError(f"No records are left. Check {settings}.")
-        return records
+        return left
 
-    def _tags(self, records: list[tuple[Database, str]]) -> dict[str, str]:
+    def _tags(self, records: ChosenRecords, seen: list[str]) -> dict[str, str]:
         scheme = self._scored.description.scheme
         patients = sorted({database.patient(name) for database, name in records})
-        seen = sorted(set(patients) & set(self.classifier.description.patients))
         if seen:
             text = "%s was trained on %d of these %d patients (%s). Add --unseen to leave them out."
             log.warning(text, self.model, len(seen), len(patients), listed(seen, 5))
@@ -152,10 +176,7 @@ class Evaluator:
             "from_s": self.start_s,
             "beats": "times" if self.times else "annotated" if self.annotated else "detected",
         }
-        contents = []
-        for database, name in records:
-            paths = database.beat_time_files(name) if self.times else database.files(name)
-            contents.append([name, *map(file_digest, paths)])
+        contents = [[name, *map(file_digest, self._files(database, name))] for database, name in records]
         files, given_beats = digest(contents), self.annotated or self.times
         return {
             Tag.ROLE: Role.EVALUATION,

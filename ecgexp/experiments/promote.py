@@ -2,6 +2,8 @@
 
 from collections.abc import Sequence
 
+from filelock import FileLock
+
 from ecgexp.beats.scheme import Scheme
 from ecgexp.config.typed import typed
 from ecgexp.errors import EcgexpError
@@ -11,6 +13,7 @@ from ecgexp.registry.promotion import Promotion, submit
 from ecgexp.registry.versions import require_name
 from ecgexp.reports.model_card import model_card
 from ecgexp.reports.progress import watching
+from ecgexp.runner.own_files import logged_files
 from ecgexp.runner.refit import refit_trial
 from ecgexp.tracking.runs import Run, get_run, logged_config, usable_refit
 from ecgexp.tracking.store import Store
@@ -45,8 +48,10 @@ def _with_classifier(run: Run, floors: Sequence[Floor]) -> Run:
             f"The classifier of run {run.id} has been deleted in MLflow. Promote its study or trial, or "
             f"train it again with `ecgexp repeat {run.id}`."
         )
-    refit = usable_refit(run.store, run.experiment, run.id)
-    if refit:
-        return refit
-    with watching(f"trial {run.number}") as observer:
-        return Run.of(run.store, get_run(run.store, refit_trial(run.store, run.id, observer)))
+    # A second command waits here, and then finds the first one's refit.
+    with FileLock(run.store.folder / "locks" / f"refit-{run.id}.lock"):
+        refit = usable_refit(run.store, run.experiment, run.id)
+        if refit:
+            return refit
+        with logged_files(run, only_missing=True), watching(f"trial {run.number}") as observer:
+            return Run.of(run.store, get_run(run.store, refit_trial(run.store, run.id, observer)))

@@ -1,6 +1,7 @@
 """`report`: a study's rankings, and the pages that are logged with its runs."""
 
 import logging
+from functools import partial
 from pathlib import Path
 
 from ecgexp.reports.ranking import Ranking, rank_trials
@@ -28,12 +29,14 @@ def log_rankings(store: Store, study: str) -> list[Ranking]:
     return rankings
 
 
-def write_report(store: Store, study: str, rankings: list[Ranking], path: Path) -> None:
+def write_report(
+    store: Store, study: str, rankings: list[Ranking], path: Path, trust_code: bool = False
+) -> None:
     """Write the whole report, and log it with each task's run and its winner's."""
     from ecgexp.experiments.traces import mistakes_of
     from ecgexp.reports.page import render_page
 
-    page = render_page(study, rankings, mistakes_of).encode()
+    page = render_page(study, rankings, partial(mistakes_of, trust_code=trust_code)).encode()
     with replacing(path) as scratch:
         scratch.write_bytes(page)
     if store.is_read_only:

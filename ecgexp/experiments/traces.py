@@ -11,15 +11,17 @@ from ecgexp.beats.preparation import Inputs
 from ecgexp.config.translate import to_recipe
 from ecgexp.errors import EcgexpError
 from ecgexp.evaluation.mistakes import Mistake, influence
+from ecgexp.extensions.parts import code_paths
+from ecgexp.extensions.trust import UntrustedCodeError, require_trust
 from ecgexp.inference.classifier import Classifier
-from ecgexp.registry.head_to_head import Candidate
 from ecgexp.reports.ranking import Scored
+from ecgexp.runner.own_files import logged_files
 from ecgexp.tracking.run_log import RunLog
 from ecgexp.tracking.runs import logged_config
+from ecgexp.tracking.tags import Tag
 from ecgexp.training.task import recipe_examples
 
 _STORED = TypeAdapter(list[Mistake])
-_KEY = ["database", "record", "lead", "sample"]
 _SHADING = {
     "test": "Orange parts drove the decision: erasing them weakens the wrong class most.",
     "cv": "What drove each decision is not shown, because the networks of the folds are not kept.",
@@ -27,7 +29,7 @@ _SHADING = {
 log = logging.getLogger(__name__)
 
 
-def mistakes_of(scored: Scored) -> tuple[list[Mistake], str]:
+def mistakes_of(scored: Scored, trust_code: bool = False) -> tuple[list[Mistake], str]:
     """Return the mistakes and a caption. They are kept with the run, to spare data and TensorFlow."""
     if not scored.run.kind.mistakes_caption:
         return [], ""
@@ -41,7 +43,11 @@ def mistakes_of(scored: Scored) -> tuple[list[Mistake], str]:
     if stored:
         return _STORED.validate_json(stored), caption
     try:
-        mistakes = _traced(scored, rows, mistakes)
+        with logged_files(run):
+            mistakes = _traced(scored, rows, mistakes, trust_code)
+    except UntrustedCodeError as error:
+        log.warning("The report has no ECG traces. %s", error)
+        return mistakes, "The traces are missing, because they need this run's own code. Add --trust-code."
     except EcgexpError as error:
         log.warning("The report has no ECG traces. %s", error)
         return mistakes, "The traces are missing, because the data or the classifier could not be read."
@@ -58,16 +64,18 @@ def _described(scored: Scored, row: int) -> Mistake:
     return Mistake(str(beat["record"]), int(beat["sample"]), label, predicted, float(probabilities.max()))
 
 
-def _traced(scored: Scored, rows: Indices, mistakes: list[Mistake]) -> list[Mistake]:
+def _traced(scored: Scored, rows: Indices, mistakes: list[Mistake], trust_code: bool) -> list[Mistake]:
+    from ecgexp.tracking.pyfunc import load_classifier
+
     run = scored.run
     recipe = to_recipe(logged_config(run.store, run.id))
-    # First, since it may carry the code that prepares the beats.
-    classifier = Candidate(run).classifier if scored.part == "test" else None
+    features = [path for part in recipe.preparation.context for path in code_paths(part)]
+    require_trust(f"Run {run.id}", [*recipe.data.code, *features], trust_code)
+    classifier = load_classifier(run.tags[Tag.CLASSIFIER], trust_code) if scored.part == "test" else None
     recipe = replace(recipe, stages=classifier.stages if classifier else {})
     beats = recipe_examples(recipe)
-    places = beats.table[_KEY].reset_index().drop_duplicates(_KEY)
-    found = scored.predictions.table.iloc[rows][_KEY].merge(places, on=_KEY)["index"].to_numpy()
-    if len(found) < len(rows):
+    found = beats.find(scored.predictions.table.iloc[rows])
+    if (found < 0).any():
         raise EcgexpError(f"The data has changed since run {run.id}.")
     window, fs = recipe.preparation.window, beats.fs
     span = (-window.before / fs, window.after / fs) if window.span == "fixed" and np.isfinite(fs) else None

@@ -7,6 +7,7 @@ from ecgexp.config.catalog import Config, read_settings
 from ecgexp.config.compose import complete, overridden
 from ecgexp.devices import announce_device
 from ecgexp.reports.progress import watching
+from ecgexp.runner.own_files import logged_files
 from ecgexp.runner.setup import Setup
 from ecgexp.runner.training_run import TrainingRun, announce
 from ecgexp.tracking.runs import Run, find_run, get_run, logged_config
@@ -43,14 +44,11 @@ def train(config: Config, tags: Mapping[str, str] | None = None) -> Run:
 
 def repeat(source: str, overrides: Sequence[str]) -> Run:
     """`source` is a run's id or the path of its config."""
-    tags: dict[str, str] = {}
     if Path(source).is_file():
-        config = read_settings(Path(source))
-    else:
-        store = Store.open()
-        found = find_run(store, source)
-        original = get_run(store, found.id if found else source)
-        run_id, role = original.info.run_id, original.data.tags.get(Tag.ROLE)
-        config, tags = logged_config(store, run_id), {Tag.SOURCE_RUN: run_id}
-        config["protocol"]["test"] &= role != Role.TRIAL
-    return train(complete(overridden(config, overrides)), tags)
+        return train(complete(overridden(read_settings(Path(source)), overrides)))
+    store = Store.open()
+    original = find_run(store, source) or Run.of(store, get_run(store, source))
+    config = logged_config(store, original.id)
+    config["protocol"]["test"] &= original.tags.get(Tag.ROLE) != Role.TRIAL
+    with logged_files(original):
+        return train(complete(overridden(config, overrides)), {Tag.SOURCE_RUN: original.id})

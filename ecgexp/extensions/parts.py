@@ -17,7 +17,7 @@ from numpy.typing import NDArray
 
 from ecgexp.errors import EcgexpError
 from ecgexp.extensions.notebooks import as_typed
-from ecgexp.extensions.snapshots import pin, unpinned
+from ecgexp.extensions.snapshots import is_pinned, pin, unpinned
 
 Part = str | dict[str, Any]
 TARGET = "_target_"
@@ -137,13 +137,28 @@ def code_paths(part: Any) -> list[str]:
 
 def described(error: BaseException) -> str:
     """Return an error in one line, with the last place in the user's files that it came through."""
-    place = ""
-    for frame, line in traceback.walk_tb(error.__traceback__):
-        module = frame.f_globals.get("__name__", "")
-        if unpinned(module) != module:
-            place = f" in {Path(frame.f_code.co_filename).name}, line {line}"
+    frames = _own_frames(error)
+    place = f" in {Path(frames[-1].filename).name}, line {frames[-1].lineno}" if frames else ""
     text = " ".join(re.sub(r"\x1b\[\d+m", "", unpinned(str(error))).split())[:300].rstrip(".")
     return f"{type(error).__name__}{place}: {text}"
+
+
+def own_traceback(error: BaseException | None) -> str:
+    """Return the calls in the user's files that led to an error or its causes; empty if there are none."""
+    while error and not _own_frames(error):
+        error = error.__cause__ or error.__context__
+    if error is None:
+        return ""
+    lines = [*_own_frames(error).format(), *traceback.format_exception_only(error)]
+    return "The traceback of your code (most recent call last):\n" + unpinned("".join(lines))
+
+
+def _own_frames(error: BaseException) -> traceback.StackSummary:
+    return traceback.StackSummary.extract(
+        (frame, line)
+        for frame, line in traceback.walk_tb(error.__traceback__)
+        if is_pinned(frame.f_globals.get("__name__", ""))
+    )
 
 
 def _with_pinned_targets(value: Any) -> Any:

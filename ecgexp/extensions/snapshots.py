@@ -57,12 +57,14 @@ class FrozenCode:
 
     @contextmanager
     def in_use(self) -> Iterator[None]:
+        before = dict(_frozen)
         _snapshots.update(self.snapshots)
         _frozen.update(self.paths)
         try:
             yield
         finally:
             _frozen.clear()
+            _frozen.update(before)
 
 
 def pin(path: str) -> str:
@@ -77,6 +79,10 @@ def pin(path: str) -> str:
         for name, file in modules.items()
     }
     return f"{_take_snapshot(origins)}.{path}"
+
+
+def is_pinned(path: str) -> bool:
+    return bool(_NAME.match(path))
 
 
 def unpinned(text: str) -> str:

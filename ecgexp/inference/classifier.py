@@ -1,7 +1,7 @@
 """The preparation steps, the model and the class names as one saved unit."""
 
 import json
-from collections.abc import Iterable, Iterator, Sequence
+from collections.abc import Collection, Iterable, Iterator, Mapping, Sequence
 from dataclasses import asdict, dataclass, field
 from pathlib import Path
 from typing import Annotated, Any
@@ -19,8 +19,9 @@ from ecgexp.dsp.threads import in_threads
 from ecgexp.errors import EcgexpError
 from ecgexp.evaluation.predictions import Target
 from ecgexp.evaluation.targets import stored_target
-from ecgexp.extensions.parts import code_paths, name_of, target
+from ecgexp.extensions.parts import code_paths, target
 from ecgexp.extensions.snapshots import load_snapshots, save_snapshots
+from ecgexp.extensions.trust import require_trust
 from ecgexp.inference.predictors.ensemble import EnsemblePredictor
 from ecgexp.inference.predictors.predictor import Facts, Feed, Predictor, named_inputs
 from ecgexp.inference.predictors.predictor_kinds import PREDICTOR_KINDS
@@ -31,7 +32,7 @@ FORMAT = 4
 DESCRIPTION_FILE = "classifier.json"
 RHYTHM, SCREEN, FIBRILLATION = STAGES = ("rhythm", "screen", "fibrillation")
 """The classifiers that one can carry, each in a folder of that name."""
-_CODE_FOLDER = "code"
+CODE_FOLDER = "code"
 _PREDICTORS: dict[str, type[Predictor]] = {**PREDICTOR_KINDS, EnsemblePredictor.kind: EnsemblePredictor}
 
 
@@ -51,10 +52,18 @@ class Description:
     simulated: bool = False
     patients: tuple[str, ...] = ()
     """Those whom it, or a classifier that it started from, was trained on."""
+    signal_ids: str = ""
+    """Of their recordings, with spaces between. A classifier of release 0.2.0 or before has none."""
     leads: tuple[str, ...] = ()
     credits: tuple[str, ...] = ()
     table: Layout | None = None
     """The columns of the table of cut beats that it learned from, if it did."""
+
+    def seen(self, signal_ids: Mapping[str, Collection[str]]) -> set[str]:
+        """Return those of these patients whom it has learned from, under this name or another."""
+        names = set(self.patients)
+        known = set(self.signal_ids.split()) or names
+        return {name for name, ids in signal_ids.items() if name in names or not known.isdisjoint(ids)}
 
     def settings(self) -> dict[str, Any]:
         """Return it as plain data."""
@@ -188,28 +197,23 @@ class Classifier:
         folder.mkdir(parents=True, exist_ok=True)
         facts = {"kind": self.predictor.kind, **self.predictor.save(folder)}
         code = [*self.description.code, *facts.get("code", ())]
-        save_snapshots(code, folder / _CODE_FOLDER)
+        save_snapshots(code, folder / CODE_FOLDER)
         for role, stage in self.stages.items():
             if stage != shared:
                 code += stage.classifier.save(folder / role, self.stages.get(RHYTHM))
         stages = {role: stage.digest for role, stage in self.stages.items()}
         content = {"format": FORMAT, **self.description.settings(), "predictor": facts, "stages": stages}
-        (folder / DESCRIPTION_FILE).write_text(json.dumps(content, indent=1) + "\n")
+        # A line for each key, and not for each of thousands of patients.
+        lines = [f" {json.dumps(key)}: {json.dumps(value)}" for key, value in content.items()]
+        (folder / DESCRIPTION_FILE).write_text("{\n" + ",\n".join(lines) + "\n}\n")
         return code
 
     @classmethod
     def load(cls, folder: Path, trust_code: bool = False, shared: Stage | None = None) -> "Classifier":
         description, facts, digests = _read(folder)
         code = [*description.code, *facts.get("code", ())]
-        if code:
-            if not trust_code:
-                names = ", ".join(dict.fromkeys(map(name_of, code)))
-                raise EcgexpError(
-                    f"{folder} runs code that is not part of ecgexp ({names}), which could do anything on "
-                    f"this machine. If you trust where it came from, or have read its "
-                    f"{_CODE_FOLDER}/ folder, add --trust-code."
-                )
-            load_snapshots(code, folder / _CODE_FOLDER)
+        require_trust(folder, code, trust_code)
+        load_snapshots(code, folder / CODE_FOLDER)
         stages: dict[str, Stage] = {}
         for role, digest in digests.items():
             if shared and shared.digest == digest:
@@ -234,6 +238,12 @@ class Classifier:
 def read_description(folder: Path) -> Description:
     """Describe a saved classifier without loading its model or running its code."""
     return _read(folder)[0]
+
+
+def carried_code(folder: Path) -> list[str]:
+    """Return the dotted paths that a saved classifier runs, its stages aside."""
+    description, facts, _ = _read(folder)
+    return [*description.code, *facts.get("code", ())]
 
 
 def _read(folder: Path) -> tuple[Description, Facts, dict[str, str]]:

@@ -4,25 +4,28 @@ The champion sets the terms, so that a candidate cannot win by being scored on l
 examples and says which classes count, and a patient of both test sets is read as in the champion's run.
 """
 
+import json
 import tempfile
-from collections.abc import Iterable
+from collections.abc import Iterable, Mapping
+from contextlib import suppress
 from dataclasses import dataclass, replace
 from functools import cached_property
 from pathlib import Path
 
 import numpy as np
 
-from ecgexp.beats.selection import ALL, Selection
+from ecgexp.beats.selection import ALL
 from ecgexp.config.catalog import Config
 from ecgexp.config.translate import to_recipe
 from ecgexp.errors import EcgexpError
 from ecgexp.evaluation.comparison import same_examples
 from ecgexp.evaluation.predictions import Predictions
 from ecgexp.examples.example_kinds import kind_of
-from ecgexp.examples.example_set import Reading, mean_outputs
+from ecgexp.examples.example_set import Reading, chosen_records
+from ecgexp.examples.signal_ids import SignalIds, by_patient, file_ids, without_names
 from ecgexp.inference.classifier import DESCRIPTION_FILE, RHYTHM, Classifier, Description, read_description
 from ecgexp.tracking.runs import Run, logged_config
-from ecgexp.tracking.tags import Tag
+from ecgexp.tracking.tags import SIGNAL_IDS, Tag
 from ecgexp.wording import listed
 
 
@@ -66,12 +69,32 @@ class Candidate:
         lead = self.config["protocol"]["test_lead"]
         return str(lead) if lead and self.config["dataset"]["lead"] == ALL else None
 
-    def tested_without(self, patients: tuple[str, ...]) -> Predictions | None:
-        """Return the logged test predictions of all other patients, if there are any."""
+    @cached_property
+    def _test_ids(self) -> Mapping[str, Iterable[str]]:
+        logged = self.run.artifact(SIGNAL_IDS)
+        if logged:
+            return dict(json.loads(logged))
+        # Release 0.2.0 logged none. Only in a user's own folder can the names have changed since.
+        test = self.run.example_predictions("test")
+        with suppress(EcgexpError, OSError):
+            own = [chosen for chosen in to_recipe(self.config).data.selections_of(test) if chosen.source.path]
+            records = chosen_records(own)
+            patients = test.table.groupby(["database", "record"], observed=True)["patient"].first()
+            names = [patients[database.source.name, record] for database, record in records]
+            return by_patient(names, file_ids(records, lambda database, record: database.files(record)))
+        return {}
+
+    def ids_of(self, test: Predictions) -> SignalIds:
+        """Return the patients of some of its test predictions, each with the ids of their recordings."""
+        return {name: set(self._test_ids.get(name, ())) for name in test.table["patient"].unique()}
+
+    def unseen_by(self, *classifiers: Description) -> Predictions | None:
+        """Return the logged test predictions of the patients whom none of these knows, if there are any."""
         if not self.run.has("test"):
             return None
         logged = self.run.example_predictions("test").by_recording()
-        unseen = ~np.isin(logged.patients, patients)
+        ids = self.ids_of(logged)
+        unseen = ~np.isin(logged.patients, [name for known in classifiers for name in known.seen(ids)])
         return logged.take(unseen) if unseen.any() else None
 
 
@@ -98,7 +121,7 @@ class HeldOut:
         owners = [side for side in (champion, candidate) if side.run.simulated == ours.simulated]
         if not any(owner.run.has("test") for owner in owners):
             raise EcgexpError("neither has a test set that can be used (protocol.test=false)")
-        tests = {owner: owner.tested_without(ours.patients + theirs.patients) for owner in owners}
+        tests = {owner: owner.unseen_by(ours, theirs) for owner in owners}
         scored = theirs.target.scored
         usable = {
             owner: replace(test, target=replace(test.target, scored=scored))
@@ -108,7 +131,7 @@ class HeldOut:
         if not usable:
             raise EcgexpError("one or the other was trained on every test patient")
         # Otherwise a candidate could pass on one leftover patient, or without meeting a single V beat.
-        if len({patient for test in usable.values() for patient in np.unique(test.patients)}) < 2:
+        if sum(test.table["patient"].nunique() for test in _each_patient_once(usable).values()) < 2:
             raise EcgexpError("only one test patient is new to both")
         lost = _present(owner.run.predictions("test") for owner in usable) - _present(usable.values())
         lost &= set(scored)
@@ -131,29 +154,34 @@ class HeldOut:
         """Each test record is read as in the run that held it out, and labelled by the champion's scheme."""
         terms, classifier = self.champion.description, side.classifier
         target = replace(classifier.description.target, scored=terms.target.scored)
-        done: set[str] = set()
         parts = []
-        for owner, test in self.tests.items():
-            wanted = test.table[~test.table["patient"].isin(done)]
-            done.update(wanted["patient"])
-            if wanted.empty:
-                continue
+        for owner, test in _each_patient_once(self.tests).items():
             data = to_recipe(owner.config).data
-            sources = {selection.source.name: selection.source for selection in data.all_selections}
-            records = wanted.groupby("database", observed=True)["record"]
-            selections = [Selection(sources[name], tuple(names.unique())) for name, names in records]
             lead = owner.test_lead or data.lead or next(iter(owner.description.preparation.leads), None)
             # Loading a classifier also makes the detector and the features that it carries importable.
             positions = owner.classifier.description.positions
             preparation = classifier.description.preparation
             reading = Reading(lead, positions, preparation, classifier.stages.get(RHYTHM))
-            examples = kind_of(terms).load(selections, reading, terms.scheme)
-            # A table is one record, which also holds the beats that were learned from.
-            rows = np.flatnonzero(examples.table["patient"].isin(wanted["patient"]))
-            windows = examples.stored.every(examples.places(rows), 10_000)
-            outputs = mean_outputs((classifier.apply(inputs), owners) for inputs, owners in windows)
+            examples = kind_of(terms).load(data.selections_of(test), reading, terms.scheme)
+            rows = np.arange(len(examples))
+            if examples.mixes_patients:  # A table also holds the beats that were learned from.
+                rows = np.flatnonzero(examples.table["patient"].isin(test.table["patient"]))
+            outputs = kind_of(terms).outputs(examples, rows, classifier)
             parts.append(replace(examples.predictions(rows, outputs), target=target))
         return Predictions.joined(parts).by_recording()
+
+
+def _each_patient_once(tests: dict[Candidate, Predictions]) -> dict[Candidate, Predictions]:
+    """Leave a patient of both test sets, under whatever names, to the first."""
+    done: set[str] = set()
+    kept = {}
+    for owner, test in tests.items():
+        ids = {name: without_names(own) for name, own in owner.ids_of(test).items()}
+        is_new = np.isin(test.patients, [name for name in ids if done.isdisjoint({name, *ids[name]})])
+        done.update(ids, *ids.values())
+        if is_new.any():
+            kept[owner] = test.take(is_new)
+    return kept
 
 
 def _present(tests: Iterable[Predictions]) -> set[str]:

@@ -36,7 +36,12 @@ def locate(model: str | Path | None) -> Path | str:
     from ecgexp.registry.versions import find_version
     from ecgexp.tracking.store import Store
 
-    return find_version(Store.open_registry(), model.removeprefix("models:/")).uri
+    try:
+        return find_version(Store.open_registry(), model.removeprefix("models:/")).uri
+    except EcgexpError:
+        if model == "shipped":  # Last, since a user may have registered a model of this name.
+            return SHIPPED
+        raise
 
 
 def describe_model(model: str | None) -> str:

@@ -70,7 +70,7 @@ def _judge(
     candidate: Candidate, champion: Version | None, floors: Sequence[Floor]
 ) -> tuple[list[str], Comparison | None, int]:
     """Return the reasons against the candidate, the comparison and the number of looks."""
-    own = candidate.tested_without(candidate.description.patients)
+    own = candidate.unseen_by(candidate.description)
     missed = missed_floors(own.scores() if own else None, floors)
     if champion is None:
         return missed, None, 0

@@ -4,6 +4,7 @@ from ecgexp.examples.example_kinds import kind_of
 from ecgexp.registry.promotion import Promotion
 from ecgexp.registry.versions import Decision
 from ecgexp.reports import phrases
+from ecgexp.reports.fine_tuning import before_and_after
 from ecgexp.reports.ranking import Scored
 from ecgexp.reports.score_tables import class_rows
 from ecgexp.reports.table_formats import markdown_text, to_markdown
@@ -34,10 +35,12 @@ def model_card(promotion: Promotion) -> str:
     sources = [credit or f"{name}: no credit or licence was given." for name, credit in credits.items()]
     folds = run.task_settings["protocol.folds"]
     protocol = f"{run.tags[Tag.PROTOCOL]}, with {counted(folds, 'fold') if folds else 'no folds'}."
+    tuning = [comparison.line() for comparison in before_and_after(run)]
     sections = {
         "Data": _bullets([trained, *sources]),
         "Protocol": _bullets([f"{protocol} {phrases.sides(run)}"]),
         "Scores": "\n".join(map(_scores, scored)) or "It has not been scored.\n",
+        **({"Fine-tuning": _bullets(tuning)} if tuning else {}),
         "Limits": _bullets(_limits(promotion, scored)),
         "Promotion": _bullets(_gate(promotion)),
         "To repeat it": f"    ecgexp repeat {run.id}\n\nIt came from this command, with ecgexp "

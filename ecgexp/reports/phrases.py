@@ -100,6 +100,17 @@ def run_caveats(*runs: Run) -> list[str]:
     ]
 
 
+def seen_by(classifier: str, patients: int, are_all: bool) -> list[str]:
+    """Say what became of the scored patients whom a classifier had learned from."""
+    if are_all:
+        return [f"{classifier} has learned from every scored patient, so this says nothing about new ones."]
+    return (
+        [f"{classifier} has learned from {counted(patients, 'more patient')}, left out here."]
+        if patients
+        else []
+    )
+
+
 def size(rows: int, patients: int, noun: str) -> str:
     return f"{counted(rows, noun)} of {counted(patients, 'patient')}"
 

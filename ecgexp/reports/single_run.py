@@ -2,6 +2,7 @@
 
 from ecgexp.reports import phrases
 from ecgexp.reports.findings import hint_for
+from ecgexp.reports.fine_tuning import before_and_after
 from ecgexp.reports.ranking import Scored
 from ecgexp.reports.score_tables import class_rows
 from ecgexp.reports.terminal import print_table
@@ -15,6 +16,9 @@ def print_run(run: Run) -> None:
     for found in scored:
         looks = f" {phrases.looks(run.looks())}" if found.part == "test" else ""
         print(f"{found.headline}{looks}")
+    tuning = before_and_after(run)
+    if tuning:
+        print(tuning[-1].line())
     for line in filter(None, [" ".join(phrases.run_caveats(run)), hint_for(run)]):
         print(line)
     study = run.store.client.get_experiment(run.experiment).name
@@ -24,6 +28,8 @@ def print_run(run: Run) -> None:
         notes += phrases.thin_evidence(scored[0].support, run.noun)
     for note in dict.fromkeys(notes):
         print(note)
+    for comparison in tuning:
+        comparison.print()
 
 
 def _print_classes(run: Run, part: str) -> list[str]:

@@ -68,7 +68,7 @@ def resolved_recipe(config: Config, check_window: bool = True) -> tuple[Config, 
             for number, member in enumerate(recipe.members)
         )
         return config, replace(recipe, members=tuple(members))
-    parent = named_classifier(str(init))
+    parent = named_classifier(str(init), config["trainer"].get("trust_code") is True)
     parent.classifier.predictor.fresh_network()  # Refuses a classifier that has none.
     config = _inheriting({**config, "trainer": {**config["trainer"], "init": parent.name}}, parent.classifier)
     return with_stages(config, replace(to_recipe(config, check_window), parent=parent.classifier))

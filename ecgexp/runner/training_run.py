@@ -6,9 +6,12 @@ from collections.abc import Mapping
 from dataclasses import dataclass, replace
 
 from ecgexp.evaluation import plots
+from ecgexp.evaluation.comparison import can_answer
 from ecgexp.evaluation.predictions import Predictions
 from ecgexp.inference.classifier import Classifier
+from ecgexp.runner.before_tuning import log_before
 from ecgexp.runner.kept_weights import kept_predictor, predictor_file
+from ecgexp.runner.own_files import log_files
 from ecgexp.runner.resuming import Checkpoints
 from ecgexp.runner.setup import Setup, ingredients
 from ecgexp.tracking.contents import describe, leaks, log_config, marked, prediction_files
@@ -18,7 +21,15 @@ from ecgexp.tracking.repeats import halves_tag
 from ecgexp.tracking.run_log import RunLog
 from ecgexp.tracking.runs import Run
 from ecgexp.tracking.store import Store
-from ecgexp.tracking.tags import CHOSEN_EPOCH, LEARNING_CURVES, PARAMETERS, TRAINING_SECONDS, Role, Tag
+from ecgexp.tracking.tags import (
+    CHOSEN_EPOCH,
+    LEARNING_CURVES,
+    PARAMETERS,
+    SIGNAL_IDS,
+    TRAINING_SECONDS,
+    Role,
+    Tag,
+)
 from ecgexp.training.cross_validation import Validation, cross_validate
 from ecgexp.training.final_fit import as_classifier, predict_test_set, refit
 from ecgexp.training.observer import Observer
@@ -48,6 +59,7 @@ class TrainingRun:
             described[Tag.INGREDIENTS] = json.dumps(named)
         run = RunLog.start(store, experiment, name, described)
         log_config(run, config)
+        log_files(run, recipe)
         if task.examples.missed_share is not None:
             run.write({"missed_beats": task.examples.missed_share})
         return cls(run, recipe, task, name, Checkpoints.of(store, experiment, setup))
@@ -88,7 +100,9 @@ class TrainingRun:
         kept = kept_predictor(validated, self.recipe) if validated and self.task.split.has_one_fold else None
         classifier = as_classifier(self.recipe, self.task, kept) if kept else self._refit(epochs, observer)
         if validated:
-            target = classifier.description.target.tuned(validated.example_predictions("cv"))
+            folds = validated.example_predictions("cv")
+            log_before(self.log, self.recipe, self.task, "cv", folds)
+            target = classifier.description.target.tuned(folds)
             classifier = replace(classifier, description=replace(classifier.description, target=target))
         uri = with_retries(lambda: log_classifier(classifier, self.log.id))
         self.log.write({PARAMETERS: classifier.predictor.parameters}, tags={Tag.CLASSIFIER: uri})
@@ -98,6 +112,11 @@ class TrainingRun:
         self.log.write(tags={Tag.TEST_SET: self.task.test_set})
         predictions = predict_test_set(self.recipe, self.task, classifier)
         self.log.write(self._log_predictions("test", predictions))
+        ids = {
+            name: sorted(ids) for name, ids in self.task.examples.ids_of(self.task.split.test).items() if ids
+        }
+        self.log.attach({SIGNAL_IDS: json.dumps(ids).encode()})
+        log_before(self.log, self.recipe, self.task, "test", predictions)
         return predictions
 
     def _refit(self, epochs: int, observer: Observer) -> Classifier:
@@ -138,5 +157,15 @@ def announce(recipe: Recipe, task: Task) -> None:
             len(task.known_patients),
             task.known_patients[0],
         )
+    if task.copies:
+        log.warning(
+            "%s and %s have the same recording, and lie on different sides of the split. Give them one "
+            "patient, or leave one out with dataset.exclude.",
+            *task.copies[0],
+        )
+    if task.is_of_one_patient and recipe.protocol.unit == "patient":
+        log.info("There is one patient, so the split is by time, and the scores hold for that patient alone.")
+    if recipe.parent and not can_answer(recipe.parent.description.target, examples.target):
+        log.info("trainer.init=%s has other classes, so there is no score from before.", recipe.trainer.init)
     for note in task.missing_classes(recipe.kind.noun):
         log.info(note)

@@ -15,6 +15,7 @@ _FREE = (
     "name",
     "search",
     "protocol.test",
+    "trainer.trust_code",
     "dataset.path",
     "dataset.mirror",
     "dataset.credit",

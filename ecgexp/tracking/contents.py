@@ -68,7 +68,7 @@ def leaks(recipe: Recipe, task: Task) -> list[str]:
 
 
 def _sides(recipe: Recipe, task: Task) -> str:
-    if recipe.protocol.unit == "beat" or task.known_patients:
+    if recipe.protocol.unit == "beat" or task.known_patients or task.is_of_one_patient:
         return "shared"
     return f"apart but for {_shared(task)}" if task.shared_patients else "apart"
 

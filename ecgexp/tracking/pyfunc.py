@@ -14,6 +14,7 @@ from mlflow.types.schema import ColSpec, Schema
 from ecgexp.errors import EcgexpError
 from ecgexp.examples.example_kinds import kind_of
 from ecgexp.extensions.snapshots import requirements
+from ecgexp.extensions.trust import UntrustedCodeError
 from ecgexp.inference.classifier import Classifier
 from ecgexp.tracking.carried import ARCHIVE, archive, libraries
 
@@ -72,18 +73,27 @@ def save_pyfunc(classifier: Classifier, folder: Path, model: mlflow.models.Model
     (folder / ARCHIVE).write_bytes(archive())
 
 
-def load_classifier(model_uri: str) -> Classifier:
+def load_classifier(model_uri: str, trust_code: bool = True) -> Classifier:
     """Return the classifier inside an MLflow model, without running the model's script."""
     with tempfile.TemporaryDirectory() as scratch:
+        folder = fetch_classifier(model_uri, Path(scratch))
         try:
-            folder = Path(mlflow.artifacts.download_artifacts(model_uri, dst_path=scratch))
-        except (MlflowException, OSError) as error:
-            cause = str(error).splitlines()[0]
-            raise EcgexpError(
-                f"The files of {model_uri} cannot be fetched from the store: {cause}\n{_IF_DELETED}"
-            ) from error
-        if not (folder / "MLmodel").is_file():
-            raise EcgexpError(f"The files of {model_uri} are gone. {_IF_DELETED}")
-        if not (folder / "artifacts" / NAME).is_dir():
-            raise EcgexpError(f"{model_uri} holds no classifier. Name a model that `ecgexp train` logged.")
-        return Classifier.load(folder / "artifacts" / NAME, trust_code=True)
+            return Classifier.load(folder, trust_code)
+        except UntrustedCodeError as error:
+            raise UntrustedCodeError(str(error).replace(str(folder), model_uri)) from None
+
+
+def fetch_classifier(model_uri: str, scratch: Path) -> Path:
+    """Download an MLflow model, and return its classifier's folder."""
+    try:
+        folder = Path(mlflow.artifacts.download_artifacts(model_uri, dst_path=str(scratch)))
+    except (MlflowException, OSError) as error:
+        cause = str(error).splitlines()[0]
+        raise EcgexpError(
+            f"The files of {model_uri} cannot be fetched from the store: {cause}\n{_IF_DELETED}"
+        ) from error
+    if not (folder / "MLmodel").is_file():
+        raise EcgexpError(f"The files of {model_uri} are gone. {_IF_DELETED}")
+    if not (folder / "artifacts" / NAME).is_dir():
+        raise EcgexpError(f"{model_uri} holds no classifier. Name a model that `ecgexp train` logged.")
+    return folder / "artifacts" / NAME

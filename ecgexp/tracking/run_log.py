@@ -118,7 +118,7 @@ class RunLog:
         with tempfile.TemporaryDirectory() as folder:
             for name, content in files.items():
                 path = Path(folder, name)
-                path.parent.mkdir(exist_ok=True)
+                path.parent.mkdir(parents=True, exist_ok=True)
                 path.write_bytes(content)
             self._send(lambda: self.store.client.log_artifacts(self.id, folder))
 

@@ -22,7 +22,7 @@ from ecgexp.evaluation.predictions import Predictions
 from ecgexp.evaluation.targets import BY_RECORDING, TARGETS
 from ecgexp.examples.example_kinds import EXAMPLE_KINDS
 from ecgexp.examples.kind import ExampleKind
-from ecgexp.releases import untagged_kinds
+from ecgexp.releases import untagged_kinds, with_earlier_trust
 from ecgexp.tracking.local import artifact_folder, tags_and_metrics
 from ecgexp.tracking.outages import with_retries
 from ecgexp.tracking.store import Store, unless_missing
@@ -253,7 +253,7 @@ def logged_config(store: Store, run_id: str) -> Config:
     def download() -> Config:
         with tempfile.TemporaryDirectory() as folder:
             path = store.client.download_artifacts(run_id, CONFIG, folder)
-            return with_added_keys(yaml.safe_load(Path(path).read_bytes()))
+            return with_added_keys(with_earlier_trust(yaml.safe_load(Path(path).read_bytes())))
 
     try:
         return with_retries(download)

@@ -13,9 +13,11 @@ from ecgexp.beats.noise import CREDIT as NOISE_CREDIT
 from ecgexp.beats.preparation import Inputs
 from ecgexp.errors import EcgexpError
 from ecgexp.evaluation.predictions import Predictions
+from ecgexp.examples.signal_ids import without_names
 from ecgexp.extensions.parts import described
 from ecgexp.inference.classifier import Classifier, Description
 from ecgexp.inference.predictors.predictor import Predictor
+from ecgexp.training.batches import ORIGINAL
 from ecgexp.training.checkpoints import Checkpoint
 from ecgexp.training.learners import learner_class
 from ecgexp.training.observer import Observer, Position
@@ -73,7 +75,10 @@ def as_classifier(recipe: Recipe, task: Task, predictor: Predictor) -> Classifie
 def predict_test_set(recipe: Recipe, task: Task, classifier: Classifier) -> Predictions:
     """This is a look at the test set: the caller has to count it."""
     rows = task.split.test
-    outputs = task.batches(rows).outputs(recipe, classifier.predictor.outputs)
+    if (task.variants[rows] == ORIGINAL).all():
+        outputs = recipe.kind.outputs(task.examples, rows, classifier)
+    else:  # A paper's changed copies of beats lie in no recording.
+        outputs = task.batches(rows).outputs(recipe, classifier.predictor.outputs)
     return replace(task.examples.predictions(rows, outputs), target=classifier.description.target)
 
 
@@ -84,6 +89,10 @@ def _description(recipe: Recipe, task: Task) -> Description:
     credits += [NOISE_CREDIT] if recipe.noise else []
     credits += [credit for earlier in before for credit in earlier.credits]
     patients = set(learned["patient"].unique()).union(*(earlier.patients for earlier in before))
+    ids = [
+        *task.examples.ids_of(task.split.development).values(),
+        *(earlier.signal_ids.split() for earlier in before),
+    ]
     leads = set(learned["lead"].unique()).union(*(parent.description.leads for parent in recipe.parents))
     return Description(
         model=recipe.architecture.name,
@@ -95,6 +104,7 @@ def _description(recipe: Recipe, task: Task) -> Description:
         examples=recipe.kind.name,
         simulated=task.examples.simulated,
         patients=tuple(sorted(patients)),
+        signal_ids=" ".join(without_names(chain(*ids))),
         leads=tuple(sorted(leads)),
         credits=tuple(dict.fromkeys(credits)),
         table=task.examples.layout,

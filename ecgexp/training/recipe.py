@@ -17,7 +17,7 @@ from ecgexp.beats.selection import ALL, Selection
 from ecgexp.bounds import Count, NonNegative, Positive, Share
 from ecgexp.digests import digest
 from ecgexp.evaluation.objective import Objective
-from ecgexp.evaluation.predictions import Target
+from ecgexp.evaluation.predictions import Predictions, Target
 from ecgexp.evaluation.protocols import Protocol
 from ecgexp.examples.example_kinds import opened_kind
 from ecgexp.examples.example_set import Reading
@@ -57,6 +57,7 @@ class Trainer:
     init: str | None = None
     freeze: tuple[str, ...] = ()
     stages: Stages = Stages()
+    trust_code: bool = False
     temperature: Positive = 1
 
 
@@ -87,8 +88,20 @@ class Data:
         return list(dict.fromkeys(selection.source.name for selection in self.selections))
 
     @property
+    def code(self) -> list[str]:
+        """The dotted paths of the user's readers and detector."""
+        readers = [selection.source.reader for selection in self.all_selections]
+        return [*filter(is_own, readers), *code_paths(self.positions.positions)]
+
+    @property
     def all_selections(self) -> list[Selection]:
         return [*self.selections, *filter(None, [self.test_selection])]
+
+    def selections_of(self, scored: Predictions) -> list[Selection]:
+        """Return just the records of these predictions."""
+        sources = {selection.source.name: selection.source for selection in self.all_selections}
+        records = scored.table.groupby("database", observed=True)["record"]
+        return [Selection(sources[name], tuple(names.unique())) for name, names in records]
 
 
 @dataclass(frozen=True)

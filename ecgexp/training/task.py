@@ -47,12 +47,30 @@ class Task:
 
     @cached_property
     def shared_patients(self) -> list[str]:
-        """Those whom `protocol.shared_patients` lets into both the test set and training, and who are."""
-        if not (self.protocol.test and self.protocol.unit == "patient"):
+        """Those on both sides: by `protocol.shared_patients`, or as copies under another name."""
+        if self.protocol.unit != "patient":
             return []
         patients = self.examples.table["patient"]
         sides = [set(patients.iloc[side].unique()) for side in (self.split.development, self.split.test)]
-        return sorted(sides[0] & sides[1])
+        named = sides[0] & sides[1] if self.protocol.test else set()
+        return sorted(named | {copy for _, copy in self.copies})
+
+    @cached_property
+    def copies(self) -> list[tuple[str, str]]:
+        """Pairs of patients who have the same recording, and whom the split has parted."""
+        split = self.split
+        parts = [split.development[split.folds == fold] for fold in np.unique(split.folds)]
+        first: dict[str, tuple[int, str]] = {}
+        pairs = set()
+        for part, rows in enumerate([*parts, split.test] if self.protocol.test else parts):
+            for patient, ids in self.examples.ids_of(rows).items():
+                earlier = [first.setdefault(signal, (part, patient)) for signal in ids]
+                pairs |= {(other, patient) for where, other in earlier if where != part and other != patient}
+        return sorted(pairs)
+
+    @cached_property
+    def is_of_one_patient(self) -> bool:
+        return bool(self.examples.table["patient"].nunique() == 1)
 
     def training_rows(self, fold: int | None) -> Indices:
         """Return the examples that a fold's model learns from or, for None, the refitted one."""
@@ -127,10 +145,19 @@ def load_task(recipe: Recipe) -> Task:
     named = _named_test(recipe, examples), _named_folds(recipe, examples)
     if recipe.protocol.outer:
         split = outer_split(recipe, examples, *named)
+    elif _tunes_for_one_patient(recipe, examples):
+        by_time = examples.table.sort_values(["record", "sample"]).index.to_numpy()
+        split = recipe.protocol.split_in_time(by_time)
     else:
         split = recipe.protocol.split(examples.target.strata(examples.truth), examples.patients, *named)
     split = _on_test_lead(split, examples, recipe.protocol)
     return Task(examples, variants, recipe.protocol, split, _known_patients(recipe, examples, split))
+
+
+def _tunes_for_one_patient(recipe: Recipe, examples: ExampleSet) -> bool:
+    is_drawn = recipe.protocol.unit == "patient" and not recipe.data.test_selection
+    is_plain = recipe.protocol.repeats == 1 and recipe.protocol.train_share == 1
+    return bool(recipe.parents) and is_drawn and is_plain and examples.table["patient"].nunique() == 1
 
 
 def _classes(examples: ExampleSet) -> Indices:
@@ -141,11 +168,10 @@ def _known_patients(recipe: Recipe, examples: ExampleSet, split: Split) -> tuple
     if not recipe.ancestors:
         return ()
     sides = [(split.development, recipe.protocol.folds), (split.test, recipe.protocol.test)]
-    scored = {
-        patient for side, used in sides if used for patient in examples.table["patient"].iloc[side].unique()
-    }
-    known = {patient for ancestor in recipe.ancestors for patient in ancestor.description.patients}
-    return tuple(sorted(scored & known))
+    scored = examples.ids_of(np.concatenate([side if used else side[:0] for side, used in sides]))
+    return tuple(
+        sorted({name for ancestor in recipe.ancestors for name in ancestor.description.seen(scored)})
+    )
 
 
 def _on_test_lead(split: Split, examples: ExampleSet, protocol: Protocol) -> Split:
@@ -161,8 +187,10 @@ def _on_test_lead(split: Split, examples: ExampleSet, protocol: Protocol) -> Spl
 
 
 def _require_classes(examples: ExampleSet, recipe: Recipe) -> None:
+    """A classifier that is fine-tuned has learned its classes before."""
     empty = examples.target.missing(examples.truth)
-    if empty:
+    keeps_classes = any(parent.classes == examples.target.names for parent in recipe.parents)
+    if empty and not (keeps_classes and len(examples)):
         raise EcgexpError(
             f"The chosen records have no {recipe.kind.noun}s of class {', '.join(empty)} of "
             f"dataset.scheme={recipe.data.scheme.name}. Add records that have some, or choose another scheme."

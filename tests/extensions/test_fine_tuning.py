@@ -1,9 +1,13 @@
 """A run that starts from a classifier knows that classifier's patients (rule 8)."""
 
+import json
+import shutil
+
 import numpy as np
 import pytest
 
 import ecgexp as api
+from ecgexp.recordings.databases.synthesis import simulate
 from tests.search.harness import TINY, runs_of
 
 SMALL = ["model.filters=[4]", "model.dense=[8]", "dataset.fs=90", "model.context=[intervals]"]
@@ -48,3 +52,58 @@ def test_an_estimator_cannot_be_fine_tuned(folder):
     )
     with pytest.raises(api.EcgexpError, match="no Keras network"):
         api.train(*TINY, "trainer.init=./svm")
+
+
+def lab_of(svdb, folder, *records):
+    (folder / "lab").mkdir()
+    for record in records:
+        for path in svdb.glob(f"{record}.*"):
+            shutil.copy(path, folder / "lab")
+    return ["dataset=folder", "dataset.path=lab", "dataset.lead=ECG1"]
+
+
+@pytest.mark.long
+def test_before_and_after_are_what_evaluate_gives_on_the_unseen_patients(svdb, folder, run_in_process):
+    """Shipped has learned from record 800, and finds fibrillation in 865, where its rule changes labels."""
+    lab = lab_of(svdb, folder, 800, 801, 803, 865)
+    held_out = ["protocol.folds=0", "protocol.test_records=[800,801,865]"]
+    run = api.train(*lab, *held_out, "trainer=finetune", "trainer.steps_per_epoch=10", "name=tuned")
+    run.classifier.save(folder / "tuned")
+
+    def evaluated(model, *settings):
+        words = ["evaluate", model, *lab, *settings, "--annotated", "name=scored"]
+        run_in_process(*words, cwd=folder)
+        return runs_of("scored", "evaluation")[-1].data.metrics["test/macro_f1"]
+
+    assert evaluated("./tuned", "dataset.exclude=803") == pytest.approx(run.metrics["test/macro_f1"])
+    before, after = evaluated("shipped", "--unseen", "dataset.exclude=803"), evaluated("./tuned", "--unseen")
+    assert run.metrics["fine_tuning/test/macro_f1/before"] == pytest.approx(before)
+    assert run.metrics["fine_tuning/test/macro_f1/after"] == pytest.approx(after)
+    assert "learned from 1 more patient, left out" in repr(run)
+
+    compared = json.loads(run_in_process("compare", "shipped", run.run_id, "--json", cwd=folder).stdout)
+    assert (compared["on"], compared["patients"]) == ("test", 2)
+    assert compared["differences"]["macro_f1"]["value"] == pytest.approx(before - after)
+    assert "Neither" in run_in_process("compare", "shipped", "./tuned", cwd=folder, ok=False).stderr
+
+
+@pytest.mark.long
+def test_one_patient_who_lacks_a_class_is_split_by_time(folder, run_in_process):
+    (folder / "lab").mkdir()
+    signal, beats = simulate(7, 120, seed=0)
+    np.save(folder / "lab/one.npy", signal[:, 0])
+    marks = zip(beats.samples, np.where(beats.symbols == "V", "V", "N"), strict=True)
+    (folder / "lab/one.labels.csv").write_text(
+        "sample,label\n" + "".join(f"{at},{kind}\n" for at, kind in marks)
+    )
+    api.load_classifier().save(folder / "start")
+    lab = ["dataset=folder", "dataset.path=lab", "dataset.options.fs=360", "protocol.folds=2"]
+    run = api.train(*lab, "trainer=finetune", "trainer.init=./start", "trainer.steps_per_epoch=5")
+    assert run.classifier.classes == ("N", "S", "V", "F", "Q")
+    assert run.predictions("cv")["sample"].max() < run.predictions("test")["sample"].min()
+    assert "same patients are on both sides" in repr(run)
+
+    shutil.rmtree(folder / "start")
+    printed = run_in_process("repeat", run.run_id, cwd=folder).stdout
+    assert "Before and after fine-tuning, on the folds" in printed
+    assert "Before and after fine-tuning, on the test set" in printed

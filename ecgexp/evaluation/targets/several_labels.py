@@ -1,5 +1,6 @@
 """An example has any number of labels. Its truth is a mask over them, and each has its own probability."""
 
+from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from typing import TYPE_CHECKING, ClassVar, Self
 
@@ -61,6 +62,10 @@ class SeveralLabels(WeightedTarget):
 
     def decisions(self, outputs: Floats) -> Truth:
         return np.asarray(outputs >= np.asarray(self.thresholds or 0.5, np.float32))
+
+    def only(self, outputs: Sequence[int]) -> Self:
+        thresholds = tuple(self.thresholds[number] for number in outputs) if self.thresholds else ()
+        return replace(super().only(outputs), thresholds=thresholds)
 
     def tuned(self, predictions: Predictions) -> Self:
         """Give each label the threshold with the best F1."""

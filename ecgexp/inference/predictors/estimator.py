@@ -12,14 +12,10 @@ import numpy as np
 
 from ecgexp.arrays import Floats
 from ecgexp.inference.predictors.predictor import Facts, Feed, Predictor, damaged
+from ecgexp.inference.predictors.trees import TREES, require_sound_trees
 from ecgexp.models.heads import Head
 
 ESTIMATOR_FILE = "estimator.skops"
-# skops wants to be told of these parts of scikit-learn's trees. They hold numbers, and name no code.
-_TREES = (
-    "sklearn.ensemble._hist_gradient_boosting.predictor.TreePredictor",
-    "sklearn.tree._tree.Tree",
-)
 
 
 class EstimatorPredictor(Predictor):
@@ -47,7 +43,7 @@ class EstimatorPredictor(Predictor):
 
         skops.io.dump(self.estimator, folder / ESTIMATOR_FILE, compression=zipfile.ZIP_DEFLATED)
         code = [
-            name for name in skops.io.get_untrusted_types(file=folder / ESTIMATOR_FILE) if name not in _TREES
+            name for name in skops.io.get_untrusted_types(file=folder / ESTIMATOR_FILE) if name not in TREES
         ]
         return {"learned": self._learned, "head": asdict(self._head), "window_step": self._step, "code": code}
 
@@ -56,8 +52,9 @@ class EstimatorPredictor(Predictor):
         import skops.io
 
         try:
-            estimator = skops.io.load(folder / ESTIMATOR_FILE, trusted=[*_TREES, *facts["code"]])
-        except (OSError, ValueError, KeyError, TypeError, zipfile.BadZipFile) as error:
+            estimator = skops.io.load(folder / ESTIMATOR_FILE, trusted=[*TREES, *facts["code"]])
+            require_sound_trees(estimator)
+        except (OSError, ValueError, LookupError, TypeError, zipfile.BadZipFile) as error:
             raise damaged(folder / ESTIMATOR_FILE) from error
         return cls(estimator, facts["learned"], Head(**facts["head"]), facts.get("window_step", 1))
 

@@ -11,6 +11,7 @@ from functools import partial
 from ecgexp.config.catalog import Config
 from ecgexp.config.members import ENSEMBLE
 from ecgexp.errors import EcgexpError, explain
+from ecgexp.extensions.parts import own_traceback
 from ecgexp.passwords import hide_passwords
 from ecgexp.runner.assembly import assemble, ensemble_tags
 from ecgexp.runner.baseline_scores import baseline_metrics
@@ -29,7 +30,7 @@ from ecgexp.tracking.contents import log_config
 from ecgexp.tracking.outages import with_retries
 from ecgexp.tracking.run_log import RunDeletedError, RunLog, is_from_outside
 from ecgexp.tracking.store import Store
-from ecgexp.tracking.tags import PARENT, TRAINING_SECONDS, Role, Tag, folds_id
+from ecgexp.tracking.tags import OWN_TRACEBACK, PARENT, TRAINING_SECONDS, Role, Tag, folds_id
 from ecgexp.training.learners import frameworks, learner_class
 from ecgexp.training.observer import Observer, Position
 
@@ -61,6 +62,11 @@ def _run_refit(ledger: Ledger, store: Store, refit: RefitAttempt, observer: Obse
         else:
             ending = Ending(Status.FAILED, hide_passwords(explain(error)))
     return saved_refit(ledger, store, refit) or ending
+
+
+def _error_files(error: Exception) -> dict[str, bytes]:
+    texts = {"error.txt": "".join(traceback.format_exception(error)), OWN_TRACEBACK: own_traceback(error)}
+    return {name: hide_passwords(text).encode() for name, text in texts.items() if text}
 
 
 class _TrialRun:
@@ -98,7 +104,7 @@ class _TrialRun:
             if is_from_outside(error):
                 raise
             ending = Ending(Status.FAILED, hide_passwords(explain(error).partition("\n")[0]))
-            self._opened(config).attach({"error.txt": hide_passwords(traceback.format_exc()).encode()})
+            self._opened(config).attach(_error_files(error))
         # This also sends the curves that are waiting, and notices if the run has been deleted.
         self._opened(config).write(metrics, tags={Tag.REASON: ending.reason})
         return ending

@@ -1,7 +1,9 @@
 """Trains a scikit-learn classifier on the flattened window and the context."""
 
+import tempfile
 import warnings
 from collections.abc import Callable, Iterator, Mapping
+from pathlib import Path
 from typing import Any
 
 import numpy as np
@@ -10,13 +12,14 @@ from ecgexp.arrays import Floats, Indices
 from ecgexp.beats.preparation import Inputs
 from ecgexp.errors import EcgexpError
 from ecgexp.evaluation.predictions import Truth
-from ecgexp.extensions.parts import ExtensionPoint, Part
+from ecgexp.extensions.parts import ExtensionPoint, Part, described, is_own, name_of
 from ecgexp.inference.predictors.estimator import EstimatorPredictor, flattened
 from ecgexp.inference.predictors.predictor import Predictor, named_inputs
 from ecgexp.training.balance import capped
 from ecgexp.training.batches import Batches, chunks
 from ecgexp.training.learners.learner import Learner
 from ecgexp.training.recipe import Recipe
+from ecgexp.training.task import Task
 
 ESTIMATOR = ExtensionPoint(
     "model.estimator",
@@ -25,6 +28,8 @@ ESTIMATOR = ExtensionPoint(
 # Its loss is shown beside that of the folds, and a sample of the training beats tells it well enough.
 _LOSS_BEATS = 2000
 _ROUNDS = 18
+_TRIED_EXAMPLES = 64
+_BOOSTING = "sklearn.ensemble.HistGradientBoostingClassifier"
 
 
 class EstimatorLearner(Learner):
@@ -32,6 +37,10 @@ class EstimatorLearner(Learner):
 
     name = "estimator"
     own_keys = ("estimator", "window_step", "beats_per_class")
+
+    def __init__(self, recipe: Recipe, task: Task, rows: Indices, fold: int) -> None:
+        super().__init__(recipe, task, rows, fold)
+        self._is_first = fold == 0 or not recipe.protocol.folds
 
     @classmethod
     def claims(cls, model: Mapping[str, Any]) -> bool:
@@ -43,7 +52,7 @@ class EstimatorLearner(Learner):
 
     @classmethod
     def dry_run(cls, recipe: Recipe, inputs: Callable[[], Inputs | None]) -> None:
-        _new_estimator(recipe, seed=0)
+        _require_saving(_new_estimator(recipe, seed=0), recipe)
 
     def epochs(self, count: int, on_step: Callable[[float], None]) -> Iterator[float]:
         rng, architecture, target = (
@@ -62,6 +71,8 @@ class EstimatorLearner(Learner):
             raise EcgexpError("The beats to learn from hold NaN or infinity. Check the recordings.")
 
         def fitted(labels: Truth, before: float = 0, share: float = 1) -> Any:
+            if self._is_first and not before:
+                _try_saving_fitted(self.recipe, rows, labels)
             estimator = _new_estimator(self.recipe, self.seed)
             for done in _parts_of_fit(estimator, lambda done: on_step(before + share * done)):
                 with ESTIMATOR.blaming(_part(self.recipe)), warnings.catch_warnings(action="ignore"):
@@ -122,7 +133,7 @@ def _new_estimator(recipe: Recipe, seed: int) -> Any:
 
     part, settings = _part(recipe), recipe.architecture.settings
     wants_number = recipe.target.head.activation == "linear"
-    if wants_number and part == "sklearn.ensemble.HistGradientBoostingClassifier":
+    if wants_number and part == _BOOSTING:
         # So that model=gradient_boosting serves any target.
         part = "sklearn.ensemble.HistGradientBoostingRegressor"
     found = ESTIMATOR.find(part)
@@ -148,6 +159,41 @@ def _new_estimator(recipe: Recipe, seed: int) -> Any:
         return estimator.set_params(**dict.fromkeys(unseeded, seed))
 
 
+def _is_known_to_save(recipe: Recipe) -> bool:
+    return not is_own(_part(recipe)) or _part(recipe) == _BOOSTING
+
+
+def _try_saving_fitted(recipe: Recipe, rows: Floats, labels: Truth) -> None:
+    """Fit on a few examples. A dry run does not, since a fit that crashes must end only its own trial."""
+    if _is_known_to_save(recipe):
+        return
+    spread = np.linspace(0, len(rows) - 1, min(len(rows), _TRIED_EXAMPLES)).astype(int)
+    some, estimator = np.argsort(labels, kind="stable")[spread], _new_estimator(recipe, seed=0)
+    try:
+        with warnings.catch_warnings(action="ignore"):
+            estimator.fit(rows[some], labels[some])
+    except Exception:  # It may just need more examples. If not, the real fit says what is wrong.
+        return
+    _require_saving(estimator, recipe)
+
+
+def _require_saving(estimator: Any, recipe: Recipe) -> None:
+    if _is_known_to_save(recipe):
+        return
+    with tempfile.TemporaryDirectory() as folder:
+        try:
+            facts = EstimatorPredictor(estimator, [], recipe.target.head).save(Path(folder))
+            EstimatorPredictor.load(Path(folder), facts)
+        except OSError:
+            raise
+        except Exception as error:
+            raise EcgexpError(
+                f"model.estimator={name_of(_part(recipe))} cannot be saved by skops and loaded again "
+                f"({described(error.__cause__ or error)}). Let it hold only numbers, arrays, estimators and "
+                "functions that a module defines by name."
+            ) from error
+
+
 def _parts_of_fit(estimator: Any, on_step: Callable[[float], None]) -> Iterator[float]:
     """Set the estimator up for each call of `fit`, and yield the share that will then be done.
 
@@ -168,9 +214,10 @@ def _parts_of_fit(estimator: Any, on_step: Callable[[float], None]) -> Iterator[
 
 
 def _fit(estimator: Any, rows: Floats, labels: Indices, weights: Floats, rng: np.random.Generator) -> None:
+    from sklearn.pipeline import Pipeline
     from sklearn.utils.validation import has_fit_parameter
 
-    step, last = estimator.steps[-1] if hasattr(estimator, "steps") else ("", estimator)
+    step, last = estimator.steps[-1] if isinstance(estimator, Pipeline) else ("", estimator)
     if np.ptp(weights) == 0:
         estimator.fit(rows, labels)
     elif has_fit_parameter(last, "sample_weight"):
