@@ -1,4 +1,4 @@
-"""The pictures logged with every run, as PNG bytes.
+"""The pictures logged with every run.
 
 They are drawn for every trial, so margins are fixed: automatic layout would draw each figure twice.
 """
@@ -35,7 +35,7 @@ _MOST_CURVES = len(COLOURS)
 _CURVE_NAMES = {"loss": "training", "val_loss": "validation", "val_macro_f1": "validation macro F1"}
 
 
-def confusion_matrix_png(counts: Indices, classes: tuple[str, ...], title: str) -> bytes:
+def confusion_matrix_figure(counts: Indices, classes: tuple[str, ...], title: str) -> Figure:
     """Draw the counts, shaded by their share of the true class."""
     shares = np.nan_to_num(ratio(counts, counts.sum(axis=1, keepdims=True)))
     figure = _figure(6.4, 6.0, title)
@@ -55,10 +55,10 @@ def confusion_matrix_png(counts: Indices, classes: tuple[str, ...], title: str) 
     axes.tick_params(length=0)
     axes.spines[:].set_visible(False)
     _label(axes, "Predicted class", "True class", left=-0.21)
-    return _png(figure)
+    return figure
 
 
-def roc_png(predictions: Predictions, title: str) -> bytes:
+def roc_figure(predictions: Predictions, title: str) -> Figure:
     """Draw each class against the rest. A class that is absent, or alone, has no curve."""
     figure = _figure(6.4, 6.0, title)
     axes = style(figure.add_axes((0.12, 0.11, 0.83, 0.76)))
@@ -76,10 +76,10 @@ def roc_png(predictions: Predictions, title: str) -> bytes:
         axes.legend(loc="lower right", frameon=False, title=some)
     axes.set(xlim=(-0.01, 1), ylim=(0, 1.01))
     _label(axes, "1 − specificity", "Sensitivity", left=-0.09)
-    return _png(figure)
+    return figure
 
 
-def label_scores_png(predictions: Predictions, title: str) -> bytes:
+def label_scores_figure(predictions: Predictions, title: str) -> Figure:
     """Draw each label's AUROC and average precision, commonest label first."""
     scores, counts = predictions.scores(), predictions.truth.sum(axis=0)
     order = np.argsort(-counts, kind="stable")
@@ -94,10 +94,10 @@ def label_scores_png(predictions: Predictions, title: str) -> bytes:
     axes.set_yticks(range(len(names)), ticks)
     axes.set(xlim=(0, 1), ylim=(len(names) - 0.5, -0.5))
     axes.legend(loc="lower right", bbox_to_anchor=(1, 1), ncols=2, frameon=False, fontsize=9, borderpad=0)
-    return _png(figure)
+    return figure
 
 
-def number_png(predictions: Predictions, title: str) -> bytes:
+def number_figure(predictions: Predictions, title: str) -> Figure:
     truth, predicted, name = predictions.truth, predictions.predicted, plain(predictions.target.names[0])
     figure = _figure(6.4, 6.0, title)
     axes = style(figure.add_axes((0.12, 0.11, 0.83, 0.76)))
@@ -109,10 +109,10 @@ def number_png(predictions: Predictions, title: str) -> bytes:
     error = f"Mean absolute error {predictions.scores()['mae']:.3g}"
     axes.text(0.03, 0.96, error, color=INK, transform=axes.transAxes)
     _label(axes, f"True {name}", f"Predicted {name}", left=-0.09)
-    return _png(figure)
+    return figure
 
 
-def calibration_png(confidence: Floats, right: Mask, title: str) -> bytes:
+def calibration_figure(confidence: Floats, right: Mask, title: str) -> Figure:
     bins = calibration(confidence, right)
     figure = _figure(6.4, 6.0, f"{title}\nExpected error {bins.error:.3f}")
     axes = style(figure.add_axes((0.12, 0.11, 0.83, 0.76)))
@@ -122,7 +122,7 @@ def calibration_png(confidence: Floats, right: Mask, title: str) -> bytes:
     axes.scatter(bins.confidence, bins.accuracy, sizes, COLOURS[0], clip_on=False)
     axes.set(xlim=(0, 1), ylim=(0, 1))
     _label(axes, "Probability given", "Share that is true", left=-0.09)
-    return _png(figure)
+    return figure
 
 
 def learning_curves_png(
@@ -159,7 +159,7 @@ def learning_curves_png(
         axes.xaxis.set_major_locator(MaxNLocator(6, integer=True, min_n_ticks=1))
         axes.locator_params("y", nbins=6)
         _label(axes, "Epoch", quantity, left=-0.13)
-    return _png(figure)
+    return png(figure)
 
 
 def stress_png(scores: dict[float, dict[str, float]], title: str) -> bytes:
@@ -176,7 +176,7 @@ def stress_png(scores: dict[float, dict[str, float]], title: str) -> bytes:
     axes.set(xlim=(places[0] + 1, places[-1] - 1), ylim=(0, 1.02 * max(1, axes.dataLim.y1)))
     axes.legend(loc="lower left", frameon=False)
     _label(axes, "Signal-to-noise ratio, dB", "Score", left=-0.08)
-    return _png(figure)
+    return png(figure)
 
 
 def stress_name(score: str) -> str:
@@ -224,7 +224,7 @@ def plain(text: str) -> str:
     return text.replace("$", r"\$")
 
 
-def _png(figure: Figure) -> bytes:
+def png(figure: Figure) -> bytes:
     return rendered(figure, format="png", pil_kwargs={"compress_level": 2})
 
 

@@ -15,6 +15,7 @@ from ecgexp.wording import listed
 
 if TYPE_CHECKING:
     import pandas as pd
+    from matplotlib.figure import Figure
 
 
 Truth = NDArray[Any]
@@ -144,8 +145,8 @@ class Target(ABC):
         """Return the pictures and tables that every run logs. The first is the one to show first."""
 
     @abstractmethod
-    def pictures(self, predictions: "Predictions", remark: str) -> dict[str, bytes]:
-        """Return the report's pictures as PNG, by their titles."""
+    def pictures(self, predictions: "Predictions", remark: str) -> dict[str, "Figure"]:
+        """Return the report's pictures, by their titles."""
 
     def patient_rows(self, predictions: "Predictions") -> list[list[str]]:
         """Return headings and a row for each patient, worst first, if that says anything."""

@@ -1,6 +1,6 @@
 """A function for each command. The command line and Python both call these."""
 
 __all__ = [
-    "compare", "data_export", "evaluate", "export", "output_files", "predict", "prepared", "promote",
-    "report", "studies", "study", "train",
+    "compare", "data_export", "evaluate", "evidence", "export", "output_files", "predict", "prepared",
+    "promote", "report", "studies", "study", "train",
 ]  # fmt: skip

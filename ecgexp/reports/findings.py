@@ -8,12 +8,14 @@ from statistics import fmean
 from typing import Any
 from weakref import WeakKeyDictionary
 
+from ecgexp.config.keys import as_text
 from ecgexp.errors import EcgexpError
 from ecgexp.evaluation.baselines import without_skill
 from ecgexp.evaluation.targets import direction_of
 from ecgexp.evaluation.winner import SEED, without_seed
 from ecgexp.reports import phrases
 from ecgexp.reports.ranking import WITH_INTERVALS, Rank, Ranking
+from ecgexp.reports.trial_settings import settings_of
 from ecgexp.search.importance import importances, scale_of
 from ecgexp.tracking.repeats import is_ensemble
 from ecgexp.tracking.runs import Run, logged_config
@@ -150,24 +152,39 @@ class Findings:
 
     @cached_property
     def mattered(self) -> str | None:
-        """The parameter that moved the score most, provided that some setting is clearly worse."""
-        ranks = {rank.setting: rank for rank in self._judged if rank.setting}
-        worse = any(rank.difference and not rank.tied for rank in ranks.values())
-        if not worse and len(self._judged) <= min(len(ranks), WITH_INTERVALS):
-            return None
-        if self.importance:
-            return next(iter(self.importance))
+        """The parameter that moved the score most, of those that set a clearly worse setting apart."""
+        ranks = [rank for rank in self._judged if rank.setting]
+        worse = [rank for rank in ranks if self._is_worse(rank)]
+        used = settings_of(self.ranking.task) if worse else {}
+        good = [used[rank.trial] for rank in ranks if rank.place == 1 or rank.tied]
+        apart = {
+            name
+            for rank in worse
+            for name, value in without_seed(used[rank.trial]).items()
+            if _is_unlike(value, [params[name] for params in good if name in params])
+        }
+        important = [name for name in self.importance if name in apart]
+        if important or not apart:
+            return next(iter(important), None)
         # Too few trials for that. Compare the mean scores of each parameter's values, where values recur.
-        levels: dict[str, dict[str, list[float]]] = {}
-        for setting in ranks:
-            for name, value in without_seed(setting.params).items():
-                levels.setdefault(name, {}).setdefault(str(value), []).append(setting.mean)
+        levels: dict[str, dict[str, list[float]]] = {name: {} for name in sorted(apart)}
+        for rank in ranks:
+            for name in apart & used[rank.trial].keys():
+                scores = levels[name].setdefault(str(used[rank.trial][name]), [])
+                scores += [trial.value or 0 for trial in rank.trials]
         means = {
             name: list(map(fmean, values.values()))
             for name, values in levels.items()
-            if len(values) > 1 and (len(values) < len(ranks) or len(levels) == 1)
+            if len(values) < len(ranks) or len(levels) == 1
         }
         return max(means, key=lambda name: max(means[name]) - min(means[name]), default=None)
+
+    def _is_worse(self, rank: Rank) -> bool:
+        if rank.difference:
+            return not rank.tied
+        # Only the best get a paired difference.
+        best = self.ranking.ranks[0].estimate
+        return bool(best and rank.setting and (rank.setting.mean < best.low or rank.setting.mean > best.high))
 
     @cached_property
     def cheapest(self) -> Rank | None:
@@ -257,6 +274,13 @@ def hint_for(run: Run) -> str | None:
         return run.kind.hint(logged_config(run.store, run.id), scores)
     except EcgexpError:
         return None
+
+
+def _is_unlike(value: Any, others: list[Any]) -> bool:
+    """Tell whether no other has this value or, of numbers, whether it lies beyond them."""
+    if others and all(isinstance(other, int | float) for other in (value, *others)):
+        return not min(others) <= value <= max(others)
+    return bool(others) and as_text(value) not in map(as_text, others)
 
 
 def _seconds(rank: Rank) -> float:

@@ -2,26 +2,27 @@
 
 import base64
 import math
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from dataclasses import astuple
 from datetime import datetime
 from typing import Any
 
 import numpy as np
 from jinja2 import Environment, PackageLoader, StrictUndefined
+from matplotlib.figure import Figure
 
 from ecgexp import __version__
 from ecgexp.evaluation.intervals import UNDEFINED
 from ecgexp.evaluation.mistakes import Mistake
-from ecgexp.evaluation.targets import direction_of
-from ecgexp.reports import charts, phrases
+from ecgexp.evaluation.plots import png
+from ecgexp.reports import figures, phrases
+from ecgexp.reports.charts import vector_image
 from ecgexp.reports.findings import Findings
 from ecgexp.reports.ranking import Ranking, Scored
 from ecgexp.reports.score_tables import class_rows
-from ecgexp.reports.study_tables import FORMATS, export
+from ecgexp.reports.study_tables import FORMATS, export, standing_evidence
 from ecgexp.reports.subgroups import subgroup_rows
 from ecgexp.search.importance import MIN_TRIALS
-from ecgexp.tracking.repeats import is_ensemble
 from ecgexp.tracking.tags import LEARNING_CURVES, Tag
 
 _SVG, _PNG = "image/svg+xml", "image/png"
@@ -40,6 +41,10 @@ def render_page(study: str, rankings: Sequence[Ranking], mistakes_of: MistakeFin
     return templates.get_template("report.html").render(
         study=study,
         sections=[_section(ranking, mistakes_of) for ranking in rankings],
+        evidence=[
+            (table, _images({table.title: table.draw()}) if table.draw and mistakes_of else {})
+            for table in standing_evidence(rankings)
+        ],
         written=f"{datetime.now().astimezone():%Y-%m-%d %H:%M %Z}",
         version=__version__,
         brief=mistakes_of is None,
@@ -80,33 +85,15 @@ def _whiskers(ranking: Ranking) -> list[list[float] | None]:
 
 
 def _search(ranking: Ranking) -> dict[str, Any]:
-    scores = {trial: trial.value for trial in ranking.task.trials if trial.value is not None}
-    if len(scores) < 2:
+    search = _images(figures.search_figures(ranking))
+    if not search:
         return {"search": None}
-    example = ranking.task.example
-    title = f"cv/{example.objective}" + (" (simulated)" if example.simulated else "")
-    direction = direction_of(example.objective)
-    stopped = [trial.number for trial in ranking.task.trials if trial.state in ("pruned", "failed")]
-    numbers, second = [trial.number for trial in scores], example.second_objective
-    search = {"Search history": charts.history_svg(numbers, [*scores.values()], stopped, title, direction)}
-    if second and any(rank.pareto for rank in ranking.ranks):
-        ranks = [rank for rank in ranking.ranks if rank.trial in scores and second in rank.trial.metrics]
-        points = [(rank.trial.metrics[second], scores[rank.trial], rank.pareto) for rank in ranks]
-        search["Pareto front"] = charts.pareto_svg(points, second, title)
-    judged = [trial for trial in ranking.task.trials if trial in scores or trial.state == "pruned"]
-    judged = [trial for trial in judged if not is_ensemble(trial)]
-    parameters = {}
-    for name in ranking.parameters:
-        trials = [trial for trial in judged if name in trial.params]
-        varies = len({str(trial.params[name]) for trial in trials}) > 1
-        if varies and any(trial in scores for trial in trials):
-            drawn = [(trial.params[name], trial.value, trial.fold_error) for trial in trials]
-            parameters[name] = _address(charts.parameter_svg(name, drawn, title, direction), _SVG)
-    return {
-        "search": {text: _address(chart, _SVG) for text, chart in search.items()},
-        "parameters": parameters,
-        "side_by_side": _side_by_side(ranking),
-    }
+    parameters = _images(figures.parameter_figures(ranking))
+    return {"search": search, "parameters": parameters, "side_by_side": _side_by_side(ranking)}
+
+
+def _images(drawn: Mapping[str, Figure]) -> dict[str, str]:
+    return {title: _address(vector_image(figure), _SVG) for title, figure in drawn.items()}
 
 
 def _side_by_side(ranking: Ranking) -> list[tuple[int, list[str]]]:
@@ -120,13 +107,13 @@ def _side_by_side(ranking: Ranking) -> list[tuple[int, list[str]]]:
 
 def _winner(shown: Scored, mistakes_of: MistakeFinder) -> dict[str, Any]:
     predictions, target = shown.predictions, shown.predictions.target
-    pictures = target.pictures(predictions, " (simulated)" if shown.run.simulated else "")
+    pictures = figures.winner_figures(predictions, shown.run)
     mistakes, note = mistakes_of(shown)
     return {
         "classes": class_rows(target, shown.estimates, shown.support, shown.run.noun),
         "patients": target.patient_rows(predictions),
         "subgroups": subgroup_rows(predictions, target.headline[0], shown.run.noun),
-        "pictures": {title: _address(picture, _PNG) for title, picture in pictures.items()},
+        "pictures": {title: _address(png(picture), _PNG) for title, picture in pictures.items()},
         "mistakes": [(mistake, _drawing(mistake) if mistake.trace else None) for mistake in mistakes],
         "mistakes_note": note,
     }

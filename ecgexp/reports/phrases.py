@@ -21,6 +21,7 @@ NO_PATIENTS = (
     "recognising them: expect much lower scores on new patients. Each beat counts as a patient here, which "
     "also makes the intervals too narrow."
 )
+BY_PATIENT = "The 95 % intervals count patients."
 TIED = "A tied trial cannot be told from the winner: their difference, paired by patient, is within noise."
 
 
@@ -50,6 +51,14 @@ def with_interval(estimate: Estimate) -> str:
     """For a sentence, where `with_limits` is for a table."""
     interval = "" if math.isnan(estimate.low) else f" (95 % interval {limits(estimate)})"
     return number(estimate.value) + interval
+
+
+def with_signs(estimate: Estimate) -> str:
+    return signed(estimate.value) + ("" if math.isnan(estimate.low) else f" ({signed_limits(estimate)})")
+
+
+def axis_title(run: Run, score: str) -> str:
+    return f"{score} (simulated)" if run.simulated else score
 
 
 def setting(value: Any) -> str:

@@ -12,8 +12,9 @@ from ecgexp.evaluation.predictions import Predictions
 from ecgexp.reports import phrases
 from ecgexp.reports.rivals import Rivals
 from ecgexp.reports.table_formats import Rows
-from ecgexp.tracking.repeats import Setting
-from ecgexp.tracking.runs import SHORT_ID, Run
+from ecgexp.reports.unfinished import Remaining
+from ecgexp.tracking.repeats import Setting, is_ensemble
+from ecgexp.tracking.runs import SHORT_ID, Run, logged_config
 from ecgexp.tracking.studies import TaskResults, varied_settings
 from ecgexp.tracking.tags import State, Tag
 
@@ -33,6 +34,8 @@ class Rank:
     difference: Estimate | None = None
     """This setting minus the winner's, paired by patient."""
     pareto: bool = False
+    has_ended: bool = True
+    """Whether its task has. Until then the first is no winner."""
 
     @property
     def trials(self) -> list[Run]:
@@ -54,7 +57,8 @@ class Rank:
             return f"no folds; {score} {phrases.number(trial.metric(score))}"
         if self.place is None:
             return trial.state
-        marks = {"winner": self.place == 1, "tied": self.tied, "Pareto": self.pareto}
+        first = "winner" if self.has_ended else "best so far"
+        marks = {first: self.place == 1, "tied": self.tied, "Pareto": self.pareto}
         return ", ".join(mark for mark, applies in marks.items() if applies)
 
 
@@ -110,9 +114,13 @@ class Ranking:
     def has_repeats(self) -> bool:
         return any(len(rank.trials) > 1 for rank in self.ranks)
 
+    @cached_property
+    def remaining(self) -> Remaining:
+        return Remaining.of(self.task)
+
     @property
     def caveats(self) -> list[str]:
-        return phrases.run_caveats(self.task.example)
+        return [*self.remaining.sentences(), *phrases.run_caveats(self.task.example)]
 
     @property
     def progress(self) -> str:
@@ -136,7 +144,11 @@ class Ranking:
 
     @property
     def why_untested(self) -> str:
-        if self.task.final is not None:
+        example = self.task.example
+        settings = example.task_settings
+        if not any(settings.get(f"protocol.{key}") for key in ("test_size", "test_records", "outer")):
+            return "There is no test set: the folds hold every patient."
+        if self.task.final is not None or not logged_config(example.store, example.id)["protocol"]["test"]:
             return "The test set was left alone."
         return "The winner has not been tested: that happens when the study ends, or when you promote it."
 
@@ -221,13 +233,15 @@ def rank_trials(task: TaskResults) -> Ranking:
     cv = Scored.of(task.winner, "cv")
     rivals = Rivals(task, cv.predictions) if cv and task.settings else None
     front = pareto_front(task.settings)
-    ranks = []
+    ranks, has_ended = [], task.run is None or task.run.state not in (State.RUNNING, State.KILLED)
     for place, setting in enumerate(task.settings, start=1):
         estimate = difference = None
         if rivals and (place == 1 or (rivals.have_intervals and place <= WITH_INTERVALS)):
             estimate = rivals.estimate(setting)
             difference = rivals.difference(setting) if place > 1 else None
-        ranks.append(Rank(setting.trials[0], place, setting, estimate, difference, setting in front))
+        ranks.append(
+            Rank(setting.trials[0], place, setting, estimate, difference, setting in front, has_ended)
+        )
     ranks += [Rank(trial) for trial in task.trials if trial.value is None]
     test = Scored.of(task.final, "test")
     expected, among = rivals.expected() if rivals else (None, 0)

@@ -7,7 +7,10 @@ from typing import Any
 from ecgexp.config.keys import FEW_SETTINGS
 from ecgexp.reports import phrases
 from ecgexp.reports.answer import answer_lines
+from ecgexp.reports.evidence import Evidence, export_evidence, print_evidence, records_of
 from ecgexp.reports.findings import Findings
+from ecgexp.reports.learning_curve import learning_curves
+from ecgexp.reports.nested import nested_studies, not_nested
 from ecgexp.reports.ranking import Ranking, Scored, rank_trials
 from ecgexp.reports.table_formats import to_csv, to_latex, to_markdown
 from ecgexp.reports.terminal import fits, print_table
@@ -25,10 +28,17 @@ def study_rows(store: Store, study: str) -> list[dict[str, Any]]:
     return _flat([rank_trials(task) for task in read_study(store, study)])
 
 
+def standing_evidence(rankings: Sequence[Ranking]) -> list[Evidence]:
+    """Return the tables that join several tasks: outer folds, and learning curves."""
+    nested = nested_studies(rankings)
+    return [*(study.evidence for study in nested), *learning_curves(rankings, nested)]
+
+
 def print_rankings(rankings: Sequence[Ranking], has_page: bool = False) -> None:
     """Print each task's answer, and below it the best of its trials."""
     said: list[str] = []
-    for ranking in rankings:
+    print_evidence(standing_evidence(rankings))
+    for ranking in not_nested(rankings):
         caveats = [caveat for caveat in ranking.caveats if caveat not in said]
         said += caveats
         print("\n".join(answer_lines(ranking, caveats, has_page)))
@@ -45,8 +55,13 @@ def print_rankings(rankings: Sequence[Ranking], has_page: bool = False) -> None:
 
 
 def summary(study: str, rankings: Sequence[Ranking]) -> dict[str, Any]:
+    nested = nested_studies(rankings)
+    pooled = [one.summary() for one in nested]
     return {
         "study": study,
+        "nested": pooled[0] if len(pooled) == 1 else None,
+        **({"nested_by_task": pooled} if len(pooled) > 1 else {}),
+        "learning_curve": records_of(learning_curves(rankings, nested)),
         "tasks": [_task_summary(ranking) for ranking in rankings],
         "trials": [record for ranking in rankings for record in ranking.records()],
     }
@@ -58,7 +73,10 @@ def export(rankings: Sequence[Ranking], form: str) -> str:
         records = _flat(rankings)
         return to_csv([list(records[0]), *(list(record.values()) for record in records)])
     write = to_latex if form == "latex" else to_markdown
-    return "\n".join(write(ranking.rows(), _caption(ranking)) for ranking in rankings)
+    joined = export_evidence(standing_evidence(rankings), form)
+    return "\n".join(
+        filter(None, [joined, *(write(ranking.rows(), _caption(ranking)) for ranking in rankings)])
+    )
 
 
 def _flat(rankings: Sequence[Ranking]) -> list[dict[str, Any]]:
@@ -98,6 +116,7 @@ def _task_summary(ranking: Ranking) -> dict[str, Any]:
         "test": _scores(ranking.test),
         "test_looks": ranking.looks if ranking.test else None,
         **Findings(ranking).summary(),
+        **ranking.remaining.summary(),
     }
 
 

@@ -10,12 +10,24 @@ from ecgexp.runner.setup import Setup, ingredients
 from ecgexp.runner.training_run import TrainingRun
 from ecgexp.tracking.contents import marked
 from ecgexp.tracking.run_log import RunLog
-from ecgexp.tracking.runs import Run, cv_scores, get_run, logged_config, usable_refit
+from ecgexp.tracking.runs import Run, cv_scores, get_run, logged_config, read_runs, usable_refit
 from ecgexp.tracking.store import Store
+from ecgexp.tracking.studies import tasks_of
 from ecgexp.tracking.tags import CHOSEN_EPOCH, PARENT, Role, State, Tag, folds_id
 from ecgexp.training.observer import Observer
 
 _INHERITED = (Tag.TASK, Tag.TASK_LABEL, Tag.PARAMS, Tag.OBJECTIVES, Tag.COMMAND, Tag.MEMBERS, PARENT)
+
+
+def refit_default(store: Store, winner: str, observer: Observer, place: Mapping[str, Any]) -> None:
+    """In an outer fold, test the default too, so that the gain is known on patients who had no say in it."""
+    trial = Run.of(store, get_run(store, winner))
+    if not trial.task_settings.get("protocol.outer"):
+        return
+    tasks = tasks_of("", read_runs(store, trial.experiment))
+    default = next((task.default for task in tasks if task.id == trial.tags[Tag.TASK]), None)
+    if default and default.trials[0] != trial:
+        refit_trial(store, default.trials[0].id, observer, Role.REFIT, True, place)
 
 
 def refit_trial(

@@ -26,6 +26,7 @@ from ecgexp.tracking.tags import (
     LEARNING_CURVES,
     PARAMETERS,
     SIGNAL_IDS,
+    TRAINING_PATIENTS,
     TRAINING_SECONDS,
     Role,
     Tag,
@@ -85,6 +86,7 @@ class TrainingRun:
             **found.predictions.target.diagnostics(found.predictions),
             PARAMETERS: found.parameters,
             TRAINING_SECONDS: found.seconds,
+            TRAINING_PATIENTS + "cv": self.task.training_patients(range(self.recipe.protocol.fits)),
         }
         halves = self.recipe.objective.on_halves(found.predictions)
         self.log.write(metrics, tags=halves_tag(halves))
@@ -111,7 +113,8 @@ class TrainingRun:
         # Counted before it is taken, so that not even a killed run looks unseen.
         self.log.write(tags={Tag.TEST_SET: self.task.test_set})
         predictions = predict_test_set(self.recipe, self.task, classifier)
-        self.log.write(self._log_predictions("test", predictions))
+        learned = self.task.training_patients([0 if self.task.split.has_one_fold else None])
+        self.log.write(self._log_predictions("test", predictions) | {TRAINING_PATIENTS + "test": learned})
         ids = {
             name: sorted(ids) for name, ids in self.task.examples.ids_of(self.task.split.test).items() if ids
         }

@@ -2,16 +2,19 @@
 
 import json
 from contextlib import suppress
+from itertools import islice
+from typing import Any
 
 from ecgexp.search.history import History, Status
 from ecgexp.search.ledger import Command, Ledger, TaskStatus
 from ecgexp.search.task_ids import TaskPlan
 from ecgexp.tracking.run_log import RunDeletedError, RunLog
 from ecgexp.tracking.store import Store
-from ecgexp.tracking.tags import Role, State, Tag
+from ecgexp.tracking.tags import PLAN, Role, State, Tag
 from ecgexp.tracking.task_runs import find_task_run, start_task_run
 
 INTERRUPTED = "Interrupted; it is tried again when the study goes on."
+_MOST_PLANNED = 10_000
 _STATES: dict[str, State] = {
     Status.COMPLETE: State.COMPLETE,
     Status.PRUNED: State.PRUNED,
@@ -65,7 +68,17 @@ def open_task_run(ledger: Ledger, store: Store) -> None:
         run.reopen()
     else:
         run = start_task_run(store, command.experiment, task.tags | task_tags(command, task))
+    run.attach({PLAN: json.dumps(_planned(ledger)).encode()})
     ledger.set_note("run", run.id)
+
+
+def _planned(ledger: Ledger) -> dict[str, Any]:
+    """A report reads MLflow alone, and has to say what an interrupted study lacks."""
+    search, space, points = ledger.rules.search, ledger.rules.space, None
+    if search.sampler == "grid":
+        points = list(islice(space.untried(()), search.trials or _MOST_PLANNED + 1))
+    is_listed = points is not None and len(points) <= _MOST_PLANNED
+    return {"trials": search.trials, "points": points if is_listed else None, "fixed": list(space.fixed)}
 
 
 def close_task_runs(statuses: list[TaskStatus], store: Store, experiment: str) -> None:

@@ -12,6 +12,7 @@ from ecgexp.config.translate import WindowTooShortError
 from ecgexp.digests import digest
 from ecgexp.errors import EcgexpError
 from ecgexp.extensions.snapshots import FrozenCode
+from ecgexp.runner.resolution import announce_resolution
 from ecgexp.runner.setup import ingredients, recipe_of
 from ecgexp.runner.training_run import announce
 from ecgexp.search.configs import Configs
@@ -85,6 +86,8 @@ def make_plan(configs: Configs) -> Plan:
         first = tasks.setdefault(digest(new.id, new.content), new)
         if first is new:
             announce(recipe, task)
+            if [other.id for other in tasks.values()].count(new.id) == 1:
+                announce_resolution(recipe, task)
         else:
             log.warning("%s gives the same beats and folds as %s, so they run once.", new.label, first.label)
     dry_run_all(checked)

@@ -33,6 +33,8 @@ class TaskResults:
     """The run that holds a trial's classifier, by the trial's id."""
     run: Run | None = None
     """The one that its trials nest under."""
+    unstarted: tuple[str, ...] = ()
+    """The labels of the study's other tasks that an interruption left without a trial."""
 
     @property
     def example(self) -> Run:
@@ -111,8 +113,18 @@ def tasks_of(study: str, runs: list[Run]) -> list[TaskResults]:
         settings = {run.info.run_id: run.data.params for run in logged}
         groups = {key: _as_trials(members, settings) for key, members in groups.items()}
     labels = _labels([members[0] for members in groups.values()])
+    waiting = [run for key, run in parents.items() if key not in groups and run.state != State.COMPLETE]
+    unstarted = tuple(run.tags.get(Tag.TASK_LABEL, "") for run in reversed(waiting))
     return [
-        TaskResults(study, key, label, sorted(members, key=lambda run: run.number), refits, parents.get(key))
+        TaskResults(
+            study,
+            key,
+            label,
+            sorted(members, key=lambda run: run.number),
+            refits,
+            parents.get(key),
+            unstarted,
+        )
         for (key, members), label in zip(groups.items(), labels, strict=True)
     ]
 

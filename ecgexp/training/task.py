@@ -1,7 +1,9 @@
 """A recipe's examples, labelled and split. Whatever is wrong with the data is found here, before training."""
 
+from collections.abc import Iterable
 from dataclasses import dataclass, replace
 from functools import cached_property
+from statistics import fmean
 
 import numpy as np
 
@@ -82,6 +84,10 @@ class Task:
             self.examples.patients[rows],
         )
         return rows[some_groups(strata, patients, self.protocol.train_share, self.protocol.seed)]
+
+    def training_patients(self, folds: Iterable[int | None]) -> float:
+        """Return how many these models learn from, on average."""
+        return fmean(len(np.unique(self.examples.patients[self.training_rows(fold)])) for fold in folds)
 
     def out_of_fold(self, rows: Indices, outputs: Floats, folds: Indices) -> Predictions:
         """`rows` and `folds` are among those of `Split.scored`."""

@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 from PIL import Image
 
-from ecgexp.evaluation.plots import COLOURS, learning_curves_png, roc_png
+from ecgexp.evaluation.plots import COLOURS, learning_curves_png, png, roc_figure
 
 TITLE = "cost $x^$ 心电图 <b>\n" + "long " * 100
 
@@ -19,7 +19,7 @@ def test_pictures_take_any_title_and_draw_only_the_classes_that_occur(prediction
     predictions = predictions_of([0, 0, 1, 1], [0, 0, 1, 0], classes=("$a^$", "S", "V"))
     darkest_blue = "#08306b"
     assert darkest_blue in colours(predictions.target.files(predictions, TITLE)["confusion_matrix.png"])
-    assert colours(roc_png(predictions, TITLE)) & set(COLOURS[:3]) == set(COLOURS[:2])
+    assert colours(png(roc_figure(predictions, TITLE))) & set(COLOURS[:3]) == set(COLOURS[:2])
 
 
 @pytest.mark.filterwarnings("error")

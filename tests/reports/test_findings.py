@@ -6,10 +6,12 @@ import numpy as np
 import pandas as pd
 import pytest
 
+from ecgexp.errors import EcgexpError
 from ecgexp.evaluation.objective import Objective
 from ecgexp.evaluation.predictions import Predictions
 from ecgexp.evaluation.targets import OneClass
 from ecgexp.reports import findings
+from ecgexp.reports.ablation import ablation
 from ecgexp.reports.findings import Findings
 from ecgexp.reports.ranking import pareto_front, rank_trials
 from ecgexp.tracking.repeats import halves_tag, rank_settings
@@ -37,6 +39,7 @@ def ranking_of(monkeypatch):
                 OneClass(("N", "V"), ("N", "V")), TRUTH, np.eye(2)[called], beats
             )
             tags = {"ecgexp.state": "complete", "ecgexp.role": "trial"}
+            tags[Tag.TASK_SETTINGS] = json.dumps({"dataset": ["made_up:all"], "dataset.scheme": "2"})
             tags |= {} if released else halves_tag(Objective("macro_f1").on_halves(found))
             metrics = {f"cv/{name}": value for name, value in found.scores().items()}
             metrics["training_seconds"] = seconds
@@ -94,6 +97,26 @@ def test_a_tie_says_what_is_shared_what_mattered_and_what_is_cheapest(ranking_of
     # Three beats in four are N, so always answering N has an F1 of 6/7 for N and 0 for V.
     assert summary["baselines"] == {"commonest_class": pytest.approx(3 / 7), "linear": None}
     assert "The 2 that tie agree on context=all. What mattered most is context." in found.lines()
+
+
+def test_nothing_mattered_among_ties_though_other_trials_were_pruned(ranking_of):
+    tied = [({"size": number % 2, "lr": number // 2}, 0.1, 1) for number in (0, 1, 2, 3)]
+    task = ranking_of(*tied).task
+    pruned = Run("pruned", None, "", {Tag.STATE: "pruned", Tag.ROLE: "trial"}, {}, 4, {"size": 0, "lr": 9})
+    ranking = rank_trials(TaskResults("s", "t", "", [*task.trials, pruned], {}))
+    assert all(rank.tied for rank in ranking.ranks[1:4])
+    assert Findings(ranking).mattered is None
+
+
+def test_an_ablation_pairs_each_setting_and_its_seeds_with_the_chosen_trial(ranking_of):
+    ranking = ranking_of(*LUCKY_SEED, ({"model": "twin", "seed": 0}, 0.05, 1))
+    values = {record["number"]: record["value"] for record in ranking.records()}
+    chosen, erratic, twin = ablation(ranking, "3").records
+    assert (chosen["trial"], chosen["difference"], erratic["change"]) == (2, None, "model=erratic")
+    assert erratic["difference"] == pytest.approx((values[0] + values[1] - values[2] - values[3]) / 2)
+    assert (erratic["more_than_noise"], twin["more_than_noise"]) == (True, False)
+    with pytest.raises(EcgexpError, match="no complete trial.* 0, 1, 2, 3, 4"):
+        ablation(ranking, "7")
 
 
 @pytest.mark.parametrize(

@@ -13,6 +13,7 @@ from ecgexp.models.heads import Head
 
 if TYPE_CHECKING:
     import pandas as pd
+    from matplotlib.figure import Figure
 
 
 _STRATA = 5
@@ -94,9 +95,9 @@ class Number(WeightedTarget):
     def files(self, predictions: Predictions, title: str) -> dict[str, bytes]:
         from ecgexp.evaluation import plots
 
-        return {"errors.png": plots.number_png(predictions, title)}
+        return {"errors.png": plots.png(plots.number_figure(predictions, title))}
 
-    def pictures(self, predictions: Predictions, remark: str) -> dict[str, bytes]:
+    def pictures(self, predictions: Predictions, remark: str) -> dict[str, "Figure"]:
         from ecgexp.evaluation import plots
 
-        return {"Predicted against true": plots.number_png(predictions, f"Predicted against true{remark}")}
+        return {"Predicted against true": plots.number_figure(predictions, f"Predicted against true{remark}")}

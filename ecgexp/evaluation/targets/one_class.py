@@ -16,6 +16,7 @@ from ecgexp.models.heads import Head
 
 if TYPE_CHECKING:
     import pandas as pd
+    from matplotlib.figure import Figure
 
 
 BY_RECORDING = {"challenge_score": "macro_f1", "recording_accuracy": "accuracy"}
@@ -102,20 +103,22 @@ class OneClass(Target):
         counts = self.confusion(predictions)
         table = {"true \\ predicted": np.array(self.names), **dict(zip(self.names, counts.T, strict=True))}
         return {
-            "confusion_matrix.png": plots.confusion_matrix_png(counts, self.names, title),
+            "confusion_matrix.png": plots.png(plots.confusion_matrix_figure(counts, self.names, title)),
             "confusion_matrix.csv": csv_text(table).encode(),
-            "roc.png": plots.roc_png(predictions, title),
+            "roc.png": plots.png(plots.roc_figure(predictions, title)),
         }
 
-    def pictures(self, predictions: Predictions, remark: str) -> dict[str, bytes]:
+    def pictures(self, predictions: Predictions, remark: str) -> dict[str, "Figure"]:
         from ecgexp.evaluation import plots
 
         counts, confidence = self.confusion(predictions), predictions.outputs.max(axis=1)
         right = predictions.predicted == predictions.truth
         return {
-            "Confusion matrix": plots.confusion_matrix_png(counts, self.names, f"Confusion matrix{remark}"),
-            "ROC curves": plots.roc_png(predictions, f"ROC, each class against the rest{remark}"),
-            "Calibration": plots.calibration_png(confidence, right, f"Calibration{remark}"),
+            "Confusion matrix": plots.confusion_matrix_figure(
+                counts, self.names, f"Confusion matrix{remark}"
+            ),
+            "ROC curves": plots.roc_figure(predictions, f"ROC, each class against the rest{remark}"),
+            "Calibration": plots.calibration_figure(confidence, right, f"Calibration{remark}"),
         }
 
     def patient_rows(self, predictions: Predictions) -> list[list[str]]:

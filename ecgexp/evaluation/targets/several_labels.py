@@ -16,6 +16,7 @@ from ecgexp.wording import listed
 
 if TYPE_CHECKING:
     import pandas as pd
+    from matplotlib.figure import Figure
 
 
 SEPARATOR = ";"
@@ -159,19 +160,21 @@ class SeveralLabels(WeightedTarget):
             "true_negatives": (~truth & ~called).sum(axis=0),
         }
         return {
-            "labels.png": plots.label_scores_png(predictions, title),
+            "labels.png": plots.png(plots.label_scores_figure(predictions, title)),
             "confusion_by_label.csv": csv_text(counts).encode(),
-            "roc.png": plots.roc_png(predictions, title),
+            "roc.png": plots.png(plots.roc_figure(predictions, title)),
         }
 
-    def pictures(self, predictions: Predictions, remark: str) -> dict[str, bytes]:
+    def pictures(self, predictions: Predictions, remark: str) -> dict[str, "Figure"]:
         from ecgexp.evaluation import plots
 
         outputs, truth = predictions.outputs.ravel(), predictions.truth.ravel()
         return {
-            "Scores by label": plots.label_scores_png(predictions, f"Scores by label{remark}"),
-            "ROC curves": plots.roc_png(predictions, f"ROC{remark}"),
-            "Calibration": plots.calibration_png(outputs, truth, f"Calibration, all labels together{remark}"),
+            "Scores by label": plots.label_scores_figure(predictions, f"Scores by label{remark}"),
+            "ROC curves": plots.roc_figure(predictions, f"ROC{remark}"),
+            "Calibration": plots.calibration_figure(
+                outputs, truth, f"Calibration, all labels together{remark}"
+            ),
         }
 
     def _joined(self, masks: Mask) -> Strings:

@@ -120,6 +120,10 @@ class Database(ABC):
         recording = self.checked_read(record, None)
         return {"labels": recording.label or "", **recording.facts}
 
+    def traits(self, record: str) -> dict[str, str]:
+        """Return what is known of an annotated record's patient, such as `age`, to divide scores by."""
+        return {}
+
     def given_folds(self) -> list[str]:
         """Return the groups that are the database's own folds, in order."""
         return []

@@ -9,7 +9,7 @@ from pathlib import Path
 from ecgexp.errors import EcgexpError
 from ecgexp.recordings.databases.database import Database, Source, with_settings
 from ecgexp.recordings.databases.location import option_file, own_folder
-from ecgexp.recordings.databases.patients import read_patients
+from ecgexp.recordings.databases.patients import read_patients, read_traits
 from ecgexp.recordings.formats.annotations import holds_own_beats, read_annotations
 from ecgexp.recordings.formats.reading import (
     find_recordings,
@@ -103,6 +103,13 @@ class Folder(Database):
 
     def patient(self, record: str) -> str:
         return f"{self.source.name}/{self._patients[record]}"
+
+    def traits(self, record: str) -> dict[str, str]:
+        return self._traits.get(record, {})
+
+    @cached_property
+    def _traits(self) -> dict[str, dict[str, str]]:
+        return read_traits(self._table, self.records(), self._encoding) if self._table else {}
 
     def leads(self, record: str) -> list[str]:
         return recording_leads(self._pair(record)[0], encoding=self._encoding)

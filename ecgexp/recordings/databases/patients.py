@@ -38,6 +38,20 @@ def read_patients(path: Path, records: list[str], encoding: str | None = None) -
     return patients
 
 
+def read_traits(path: Path, records: list[str], encoding: str | None = None) -> dict[str, dict[str, str]]:
+    """Return each record's row of that table, by the columns' names in lower case, if it has a header."""
+    rows = list(rows_from(read_lines(path, encoding), lambda cells: bool(_columns(cells))).values())
+    columns, known = _columns(rows[0]) if rows else None, set(records)
+    if columns is None:
+        return {}
+    names, traits = [name.casefold() for name in rows[0]], {}
+    for cells in rows[1:]:
+        record = _record(cells[columns[0]], known) if columns[0] < len(cells) else None
+        if record:
+            traits[record] = {name: cell for name, cell in zip(names, cells, strict=False) if name}
+    return traits
+
+
 def _columns(cells: list[str]) -> tuple[int, int] | None:
     """Return the places of the record and the patient, if the cells are a header."""
     record, patient = (

@@ -16,6 +16,10 @@ from ecgexp.recordings.formats.wfdb.header import read_header
 from ecgexp.recordings.recording import Annotations, Recording, without_signal
 
 _RECORDS = "RECORDS"
+# Such as `# 69 M` and `#<age>: 65 <sex>: F`. An unknown age is -1 or a question mark.
+_AGE_AND_SEX = re.compile(
+    r"^# ?(?:<age>: )?(?:(?P<age>\d+)|-1|\?) +(?:<sex>: )?(?P<sex>[MF])\b", re.MULTILINE
+)
 
 log = logging.getLogger("ecgexp")
 
@@ -90,6 +94,10 @@ class PhysioNetDatabase(PublishedDatabase):
             return f"{self.source.name}/{found[1]}"
         same = {str(key): value for key, value in (self.source.options.get("same_patient") or {}).items()}
         return f"{self.source.name}/{same.get(record, record)}"
+
+    def traits(self, record: str) -> dict[str, str]:
+        found = _AGE_AND_SEX.search(self._parts(record, "hea")[0].read_text(errors="replace"))
+        return {"age": found["age"] or "", "sex": found["sex"]} if found else {}
 
     def leads(self, record: str) -> list[str]:
         return recording_leads(self.files(record)[0])

@@ -15,7 +15,7 @@ from ecgexp.extensions.parts import own_traceback
 from ecgexp.passwords import hide_passwords
 from ecgexp.runner.assembly import assemble, ensemble_tags
 from ecgexp.runner.baseline_scores import baseline_metrics
-from ecgexp.runner.refit import refit_trial
+from ecgexp.runner.refit import refit_default, refit_trial
 from ecgexp.runner.setup import Setup
 from ecgexp.runner.training_run import TrainingRun
 from ecgexp.runtime import FRAMEWORKS
@@ -52,6 +52,8 @@ def run_job(ledger: Ledger, store: Store, job: Job, observer: Observer) -> Endin
 def _run_refit(ledger: Ledger, store: Store, refit: RefitAttempt, observer: Observer) -> Ending:
     ending = Ending(Status.INTERRUPTED, INTERRUPTED)
     try:
+        # First, since the winner's refit is what marks the job as done.
+        refit_default(store, refit.source, observer, ledger.task.place)
         refit_trial(store, refit.source, observer, Role.FINAL, ledger.rules.tests, ledger.task.place)
     except Exception as error:
         if is_from_outside(error) and not isinstance(error, RunDeletedError):
