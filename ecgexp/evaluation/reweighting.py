@@ -39,7 +39,11 @@ class WeightedTarget(Target):
         patients, patient = predictions.numbered_patients()
         scores = partial(self.weighted, predictions.truth, predictions.outputs, patient)
         rare = [name for name, support in predictions.support().items() if support.few]
-        return Reweighted((scores,), len(patients), frozenset(rare))
+        return Reweighted((scores,), len(patients), frozenset(rare), partial(self.proportions, predictions))
+
+    def proportions(self, predictions: Predictions) -> dict[str, Estimate]:
+        """Return the scores that a confusion matrix does give. Its limits are sound at 0 and 1 too."""
+        return {}
 
 
 @dataclass(frozen=True, eq=False)
@@ -50,6 +54,7 @@ class Reweighted(PatientScores):
     patients: int
     rare: frozenset[str]
     """The outputs that rest on a few patients. Limits for their scores would be far too narrow."""
+    proportions: Callable[[], dict[str, Estimate]] = dict
     _drawn: dict[str | None, dict[str, Floats]] = field(default_factory=dict, init=False, repr=False)
 
     @property
@@ -62,6 +67,8 @@ class Reweighted(PatientScores):
             # No weighting moves the F1 of a label that was never found, and yet it is not certain.
             if "/" in name and estimate.low == estimate.high:
                 found[name] = Estimate(estimate.value, np.nan, np.nan)
+        if needed is None and len(self.seeds) == 1:
+            found |= self.proportions()
         return found
 
     def minus(self, other: Self, needed: str | None = None) -> dict[str, Estimate]:

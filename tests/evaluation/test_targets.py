@@ -99,6 +99,12 @@ def test_an_interval_is_that_of_resampled_patients_and_no_narrower_for_copies_of
     assert vars(copied) == pytest.approx(vars(found))
 
 
+def test_a_label_found_in_55_of_55_patients_has_clopper_and_pearsons_limits():
+    truth, table = np.arange(120)[:, None] < 55, TABLE[::2].reset_index(drop=True)
+    found = Predictions(SeveralLabels(("A",), ("A",)), truth, 0.9 * truth, table).estimates()["sensitivity/A"]
+    assert (found.low, found.value, found.high) == pytest.approx((0.025 ** (1 / 55), 1, 1), abs=0.009)
+
+
 def test_labels_without_both_sides_are_named_and_a_single_positive_gets_no_interval(labels):
     found = labels.estimates()
     assert np.isnan([found["roc_auc/absent"].value, found["roc_auc/everywhere"].value]).all()

@@ -81,6 +81,18 @@ def test_a_table_ties_records_to_patients(folder, table):
     assert folder / "who.csv" in database.files("100")
 
 
+def test_the_other_columns_of_that_table_describe_the_patients(folder):
+    (folder / "patients.csv").write_text("Patient;Record;Sex\na;100.csv;F\na;day 2/night;F\nb;holter\n")
+    assert [opened(folder).traits(record).get("sex") for record in RECORDS] == ["F", "F", None]
+
+
+def test_age_and_sex_are_read_from_the_headers_of_mit_bih(mitdb):
+    reader = "ecgexp.recordings.databases.physionet.PhysioNetDatabase"
+    database = Source("mitdb", reader, path=str(mitdb)).open()
+    assert database.traits("100") == {"age": "69", "sex": "M"}
+    assert database.traits("103") == {"age": "", "sex": "M"}
+
+
 @pytest.mark.parametrize(
     ("rows", "message"), [("", "no patient for record holter"), ("holter,b\n100,b\n", "100 two patients")]
 )

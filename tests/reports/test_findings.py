@@ -115,7 +115,7 @@ def test_an_ablation_pairs_each_setting_and_its_seeds_with_the_chosen_trial(rank
     assert (chosen["trial"], chosen["difference"], erratic["change"]) == (2, None, "model=erratic")
     assert erratic["difference"] == pytest.approx((values[0] + values[1] - values[2] - values[3]) / 2)
     assert (erratic["more_than_noise"], twin["more_than_noise"]) == (True, False)
-    with pytest.raises(EcgexpError, match="no complete trial.* 0, 1, 2, 3, 4"):
+    with pytest.raises(EcgexpError, match=r"no complete trial.* 0, 1, 2, 3, 4"):
         ablation(ranking, "7")
 
 

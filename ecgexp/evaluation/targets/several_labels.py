@@ -2,12 +2,14 @@
 
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
+from functools import partial
 from typing import TYPE_CHECKING, ClassVar, Self
 
 import numpy as np
 
 from ecgexp.arrays import Columns, Floats, Indices, Mask, Strings
 from ecgexp.csv_files import csv_text
+from ecgexp.evaluation.intervals import Estimate, resample
 from ecgexp.evaluation.metrics import by_class, defined_mean, ratio
 from ecgexp.evaluation.predictions import Predictions, Truth
 from ecgexp.evaluation.reweighting import WeightedTarget
@@ -111,6 +113,16 @@ class SeveralLabels(WeightedTarget):
                 # Leaving an undefined precision out would reward never giving a hard label.
                 scores[f"macro_{name}"] = defined_mean(np.where(averaged, np.nan_to_num(found[name]), np.nan))
         return scores
+
+    def proportions(self, predictions: Predictions) -> dict[str, Estimate]:
+        patients, patient = predictions.numbered_patients()
+        found: dict[str, Estimate] = {}
+        for name, positive, called in zip(
+            self.names, predictions.truth.T, predictions.predicted.T, strict=True
+        ):
+            cells = np.bincount(4 * patient + 2 * positive + called, minlength=4 * len(patients))
+            found |= resample(cells.reshape(-1, 2, 2) / predictions.repeats, partial(_proportions, name))
+        return found
 
     def notes(self) -> list[str]:
         thresholds = "thresholds that were chosen on the folds" if self.thresholds else "a threshold of 0.5"
@@ -217,6 +229,15 @@ def _threshold_scores(positive: Mask, called: Mask, patient: Indices, weights: F
         "specificity": ratio(rejected, rejected + false),
         "precision": ratio(hits, hits + false),
         "f1": ratio(2 * hits, 2 * hits + missed + false),
+    }
+
+
+def _proportions(label: str, matrices: Floats | Indices) -> dict[str, Floats]:
+    hits, rejected = matrices[..., 1, 1], matrices[..., 0, 0]
+    return {
+        f"sensitivity/{label}": ratio(hits, hits + matrices[..., 1, 0]),
+        f"specificity/{label}": ratio(rejected, rejected + matrices[..., 0, 1]),
+        f"precision/{label}": ratio(hits, hits + matrices[..., 0, 1]),
     }
 
 
