@@ -10,6 +10,7 @@ import numpy as np
 from scipy import ndimage
 
 from ecgexp.arrays import Floats, Indices, Mask
+from ecgexp.dsp.bridging import united
 from ecgexp.dsp.filters import running_percentile
 from ecgexp.dsp.traits import Traits
 
@@ -45,10 +46,29 @@ def t_waves(traits: Traits, peaks: Indices, fs: float) -> Mask:
     return clear | _first_of_runs(clear | likely)
 
 
+def steady_trains(traits: Traits, peaks: Indices, fs: float) -> Indices:
+    """Return the spans of six or more like peaks that keep time at over 120 a minute, shape (spans, 2)."""
+    intervals = np.diff(peaks)
+    even = np.abs(np.diff(intervals)) < 0.12 * intervals[1:]
+    linked = even & (intervals[1:] < fs / 2) & (traits.likeness[1:-1] > 0.9)
+    half = round(0.1 * fs)
+    trains = [run for run in runs(linked) if run.stop - run.start >= 4]
+    spans = [(peaks[run.start] - half, peaks[run.stop + 1] + half) for run in trains]
+    return united(np.array(spans, np.int64).reshape(-1, 2))
+
+
 def runs(mask: Mask) -> list[slice]:
     """Return the stretches in which the mask is true."""
     edges = np.flatnonzero(np.diff(mask, prepend=False, append=False)).reshape(-1, 2)
     return [slice(*pair) for pair in edges.tolist()]
+
+
+def closed(mask: Mask, longest: int) -> Mask:
+    """Fill the lapses between true values that are no longer than this."""
+    filled = mask.copy()
+    for lapse in runs(~mask):
+        filled[lapse] = lapse.start > 0 and lapse.stop < len(mask) and lapse.stop - lapse.start <= longest
+    return filled
 
 
 def _long_noise(traits: Traits, bounds_s: Floats) -> Iterator[slice]:

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from ecgexp.arrays import Indices
+from ecgexp.arrays import Indices, Mask
 
 
 def nearest_within(reference: Indices, detected: Indices, tolerance_samples: float) -> Indices:
@@ -24,6 +24,19 @@ def nearest_within(reference: Indices, detected: Indices, tolerance_samples: flo
             matches[row] = beat
             taken.add(beat)
     return np.array(matches, dtype=np.int64)
+
+
+def within(samples: Indices, spans: Indices) -> Mask:
+    """Say of each sample number whether it lies in one of the spans, which are in time order and apart."""
+    inside: Mask = np.searchsorted(spans.ravel(), samples, side="right") % 2 == 1
+    return inside
+
+
+def outside(spans: Indices, others: Indices) -> Indices:
+    """Return the parts of the spans that lie in none of `others`. Both are in time order and apart."""
+    edges = np.union1d(spans, others)
+    kept = within(edges[:-1], spans) & ~within(edges[:-1], others)
+    return np.column_stack([edges[:-1], edges[1:]])[kept]
 
 
 def overlaps(spans: Indices, others: Indices) -> Indices:

@@ -8,7 +8,7 @@ import numpy as np
 from ecgexp.arrays import Indices
 
 PIECE_SAMPLES = 1 << 17
-NO_HOLES: Indices = np.empty((0, 2), np.int64)
+NO_SPANS: Indices = np.empty((0, 2), np.int64)
 
 
 class Piece(NamedTuple):
@@ -23,7 +23,7 @@ class Piece(NamedTuple):
         return slice(self.core.start - self.padded.start, self.core.stop - self.padded.start)
 
 
-def pieces(length: int, margin: int = 0, multiple: int = 1, holes: Indices = NO_HOLES) -> Iterator[Piece]:
+def pieces(length: int, margin: int = 0, multiple: int = 1, holes: Indices = NO_SPANS) -> Iterator[Piece]:
     """Yield pieces with at least `margin` samples on each side, which start at multiples of `multiple`.
 
     A piece is left out if it lies inside one of `holes`, starts and stops of shape (holes, 2), and touches
@@ -38,6 +38,11 @@ def pieces(length: int, margin: int = 0, multiple: int = 1, holes: Indices = NO_
         padded = slice(max(start - margin, 0), min(stop + margin, length))
         if not np.any((long_holes[:, 0] < padded.start) & (padded.stop < long_holes[:, 1])):
             yield Piece(slice(start, stop), padded)
+
+
+def no_spans() -> Indices:
+    """Return no starts and stops, as the default of a field."""
+    return NO_SPANS
 
 
 def offsets_within(seconds: float, fs: float) -> Indices:

@@ -37,6 +37,8 @@ class _Peaks(NamedTuple):
     height: Floats
     slope: Floats
     noise: Floats
+    racing: Mask
+    """It is one of a train of like peaks, which may come sooner than the refractory period allows."""
 
 
 def pan_tompkins(signal: Signal, fs: float) -> Indices:
@@ -83,7 +85,8 @@ def _integrated_peaks(signal: Signal, fs: float, holes: Indices) -> _Peaks:
 
     def within(piece: Piece) -> _Peaks:
         raw = signal[piece.padded]
-        slope = np.abs(derivative(band(raw)[::step], rate))
+        filtered = band(raw)[::step]
+        slope = np.abs(derivative(filtered, rate))
         # The root keeps the levels in proportion to amplitude, so one large beat does not hide the others.
         envelope = np.sqrt(ndimage.correlate1d(slope**2, window / window.sum()))
         at = np.flatnonzero(envelope == ndimage.maximum_filter1d(envelope, odd_window(0.32, rate)))
@@ -92,10 +95,21 @@ def _integrated_peaks(signal: Signal, fs: float, holes: Indices) -> _Peaks:
         at = at[envelope[at] > 1e-4 * np.abs(raw[at * step]) + 1e-12]
         steepest = slope[around(at, offsets_within(0.05, rate), len(slope))].max(axis=1)
         noise = ndimage.percentile_filter(envelope[::coarse], 40, size=41)[at // coarse]
-        return _Peaks((piece.padded.start + at * step) / fs, envelope[at], steepest, noise)
+        racing = _racing(filtered, rate, at)
+        return _Peaks((piece.padded.start + at * step) / fs, envelope[at], steepest, noise, racing)
 
     found = in_threads(within, pieces(len(signal), band.memory + round(2 * fs), step * coarse, holes))
     return _Peaks(*map(np.concatenate, zip(*found, strict=True)))
+
+
+def _racing(filtered: Floats, rate: float, at: Indices) -> Mask:
+    """Find the peaks of a heart near 300 a minute. The two slopes of a wide complex are not alike."""
+    soon = np.flatnonzero(np.diff(at) < 1.1 * REFRACTORY_S * rate)
+    offsets = offsets_within(0.08, rate)
+    earlier, later = (filtered[around(at[soon + lag], offsets, len(filtered))] for lag in (0, 1))
+    alike = np.zeros(len(at))
+    alike[soon] = np.square(earlier - later).sum(axis=1) < 0.25 * (earlier**2 + later**2).sum(axis=1)
+    return np.asarray(ndimage.maximum_filter1d(ndimage.uniform_filter1d(alike, 9) > 0.6, 9))
 
 
 def _beats(peaks: _Peaks) -> Indices:
@@ -148,7 +162,8 @@ def _drop(peaks: _Peaks, beats: Indices, suspect: Callable[[_Peaks, Indices], Ma
 def _belongs_to_neighbour(peaks: _Peaks, beats: Indices) -> Mask:
     """The refractory period and the T-wave test, which is also applied backwards, to P waves."""
     interval, height, slope = np.diff(peaks.time[beats]), peaks.height[beats], peaks.slope[beats]
-    refractory, rising = interval < REFRACTORY_S, height[1:] > height[:-1]
+    refractory = (interval < REFRACTORY_S) & ~peaks.racing[beats[1:]]
+    rising = height[1:] > height[:-1]
     t_wave = (interval < T_WAVE_S) & (slope[1:] < slope[:-1] / 2)
     p_wave = (interval < P_WAVE_S) & (slope[:-1] < slope[1:] / 2)
     later = (refractory & ~rising) | t_wave

@@ -24,7 +24,7 @@ _TINY = np.finfo(np.float32).tiny
 
 
 class Traits(NamedTuple):
-    """A number for each peak. Only `curvature` depends on the gain, and none on polarity."""
+    """A number for each peak. None depends on polarity; `curvature`, `slope` and `height` do on gain."""
 
     likeness: Floats
     """Its best correlation with the next peak or one of the last two: low in noise."""
@@ -42,6 +42,9 @@ class Traits(NamedTuple):
     """Its curvature over its height: low in T waves."""
     t_wave_size: Floats
     """The swing where its own T wave would lie, over its height: low in T waves, which have none."""
+    slope: Floats
+    """Its steepest, in the QRS band."""
+    height: Floats
 
 
 def traits_of(signal: Signal, fs: float, peaks: Indices, holes: Indices) -> Traits:
@@ -59,7 +62,8 @@ def traits_of(signal: Signal, fs: float, peaks: Indices, holes: Indices) -> Trai
         slope, waves, shape = np.abs(derivative(filtered, fs)[at]), raw[at], filtered[at[:, _SHAPE]]
         steps = np.diff(waves[:, 38:63:2])
         rise, fall = steps.max(axis=1), -steps.min(axis=1)
-        contrast = slope[:, 42:59].max(axis=1) / (np.sort(slope)[:, 40] + _TINY)
+        steepest = slope[:, 42:59].max(axis=1)
+        contrast = steepest / (np.sort(slope)[:, 40] + _TINY)
         symmetry = np.minimum(rise, fall) / (np.maximum(rise, fall) + _TINY)
         swing = np.ptp(waves - waves @ _TO_PARABOLA @ _PARABOLAS.T, axis=1)
         sharpness = np.ptp(shape[:, 10:31], axis=1) / (swing + _TINY)
@@ -70,12 +74,12 @@ def traits_of(signal: Signal, fs: float, peaks: Indices, holes: Indices) -> Trai
         before_next = _TIMES_S[_T_WAVE] < until_next_s[own, None] - 0.08
         later = np.where(before_next, waves[:, _T_WAVE], waves[:, _T_WAVE.start, None])
         t_wave_size = np.ptp(later, axis=1) / height
-        measures = contrast, symmetry, sharpness, curvature, curvature / height, t_wave_size
+        measures = contrast, symmetry, sharpness, curvature, curvature / height, t_wave_size, steepest, height
         return shape.astype(np.float32), np.stack(measures)
 
     # Shapes would outweigh all else that is known of the peaks, so only the first and last few are kept.
     head, tail = np.empty((0, 41), np.float32), np.zeros((_NEIGHBOURS, 41), np.float32)
-    measures = np.empty((6, len(peaks)))
+    measures = np.empty((8, len(peaks)))
     earlier = np.empty((2, len(peaks)), np.float32)
     recurrence = np.zeros(_NEIGHBOURS + len(peaks), np.float32)
     done = 0

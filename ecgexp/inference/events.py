@@ -7,7 +7,7 @@ import numpy as np
 from scipy import ndimage
 
 from ecgexp.arrays import Indices, Mask
-from ecgexp.dsp.false_beats import runs
+from ecgexp.dsp.false_beats import closed, runs
 from ecgexp.wording import clock, listed
 
 HEADINGS = {
@@ -62,8 +62,7 @@ def sustained_rates(beats: Indices, linked: Mask, fs: float) -> Iterator[Event]:
         bpm = 60 * fs / ndimage.uniform_filter1d(np.diff(own).astype(float), _AVERAGED)
         for kind, beyond in (("bradycardia", bpm < SLOW_BPM), ("tachycardia", bpm > FAST_BPM)):
             # A rate that hovers at the limit is one event, and not one for each crossing.
-            steady = ndimage.maximum_filter1d(beyond, 2 * _AVERAGED + 1)
-            for run in runs(ndimage.minimum_filter1d(steady, 2 * _AVERAGED + 1)):
+            for run in runs(closed(beyond, 2 * _AVERAGED)):
                 event = _of_intervals(kind, own, run)
                 is_long = event.stop - event.start >= SUSTAINED_S * fs
                 if is_long and not SLOW_BPM <= (event.bpm(fs) or 0) <= FAST_BPM:

@@ -102,7 +102,9 @@ class LabelledRecording(Labelled):
         summary = self.summary()
         lines = {"Signal": signal_line(self.recording), **self.findings()}
         if summary["heart_rate_bpm"] is not None:
-            doubt = "; is the sampling rate right?" if summary["warnings"] else ""
+            doubt = (
+                "; is the sampling rate right?" if _doubts(summary["heart_rate_bpm"], summary["fs"]) else ""
+            )
             lines["Heart rate"] = f"{summary['heart_rate_bpm']:.0f} bpm{doubt}"
         if summary.get("episodes"):
             burden = 100 * summary["af_burden"]

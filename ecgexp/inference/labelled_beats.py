@@ -8,7 +8,9 @@ import numpy as np
 
 from ecgexp.arrays import Columns, Floats, Indices, Mask, Strings
 from ecgexp.dsp.matching import overlaps
-from ecgexp.dsp.quality import PAUSE_S, spans_of, without_beats
+from ecgexp.dsp.pieces import no_spans
+from ecgexp.dsp.quality import spans_of
+from ecgexp.dsp.standstill import PAUSE_S, without_beats
 from ecgexp.evaluation.ec57 import pair_beats
 from ecgexp.evaluation.predictions import Truth
 from ecgexp.inference.episodes import AF, episodes, rhythm_marks
@@ -16,14 +18,11 @@ from ecgexp.inference.events import Event, ectopic_runs, event_lines, sustained_
 from ecgexp.inference.hours import HOUR_S, hours_of
 from ecgexp.inference.labelled import LabelledRecording
 from ecgexp.recordings.recording import Annotations
+from ecgexp.wording import clock, listed
 
 # Premature, escape and fusion beats. Bundle branch block and paced beats are abnormal, but not ectopic.
 ECTOPIC_SYMBOLS = tuple("AaJSVrFejnE")
 RUN_SYMBOLS = {"ventricular_run": tuple("VrE"), "supraventricular_run": tuple("AaJS")}
-
-
-def no_spans() -> Indices:
-    return np.empty((0, 2), np.int64)
 
 
 @dataclass(frozen=True, eq=False)
@@ -34,6 +33,8 @@ class LabelledBeats(LabelledRecording):
     """The first and stop samples of ventricular flutter or fibrillation, shape (stretches, 2)."""
     not_paused: Indices = field(default_factory=no_spans)
     """Likewise, where the lack of a beat is no pause: given beats may be only some of them."""
+    wide_and_fast: Indices = field(default_factory=no_spans)
+    """Likewise, the tachycardias of wide complexes whose origin one lead cannot tell."""
 
     @cached_property
     def events(self) -> list[Event]:
@@ -74,6 +75,7 @@ class LabelledBeats(LabelledRecording):
         fs = self.recording.fs
         summary = {"events": [event.as_json(fs) for event in self.events], **super().summary()}
         summary |= {"counts": self.counts(), "ectopic_burden": self._ectopic_burden()}
+        summary["warnings"] += self._doubts()
         if summary["duration_s"] > HOUR_S:
             summary["hours"] = hours_of(self)
         if self.fibrillating is None:
@@ -106,6 +108,16 @@ class LabelledBeats(LabelledRecording):
         used = (truth >= 0) & (partners >= 0) & (beats.samples >= round(start_s * fs))
         used &= ~reference.in_flutter(beats.samples)
         return beats.samples[used], truth[used], self.outputs[partners[used]]
+
+    def _doubts(self) -> list[str]:
+        if not len(self.wide_and_fast):
+            return []
+        spans = (self.wide_and_fast / self.recording.fs).tolist()
+        times = listed([f"{clock(start)} to {clock(stop)}" for start, stop in spans], 3)
+        return [
+            f"The complexes are wide and fast at {times}. "
+            "They may be ventricular, or else conducted with bundle branch block or paced. Look at the signal."
+        ]
 
     def _symbols(self) -> Strings:
         symbols = np.array(list(self.description.scheme.class_symbols.values()))

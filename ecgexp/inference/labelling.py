@@ -9,16 +9,23 @@ from ecgexp.arrays import Floats, Indices, Mask, Signal
 from ecgexp.beats.channels import signals_of
 from ecgexp.beats.preparation import Inputs
 from ecgexp.beats.scheme import Scheme
-from ecgexp.dsp.quality import Stretch, Survey, readable, spans_of, survey, without_beats
+from ecgexp.dsp.matching import outside
+from ecgexp.dsp.pieces import no_spans
+from ecgexp.dsp.quality import Stretch, Survey, readable, survey, with_gaps_judged
+from ecgexp.dsp.too_fast import FASTEST_BPM, too_fast_bpm
 from ecgexp.errors import EcgexpError
 from ecgexp.inference.classifier import SCREEN, Classifier, Description
 from ecgexp.inference.episodes import fibrillating
-from ecgexp.inference.labelled_beats import LabelledBeats, no_spans
-from ecgexp.inference.screening import screened
+from ecgexp.inference.labelled_beats import RUN_SYMBOLS, LabelledBeats
+from ecgexp.inference.screening import screened, second_look
+from ecgexp.inference.wide_tachycardia import wide_tachycardia
 from ecgexp.recordings.recording import Recording
+from ecgexp.wording import clock
 
 SHORTEST_S = 2.0
 _SUPRAVENTRICULAR = tuple("AaJS")
+_RULE_WEIGHT = 0.8
+"""The probability that a beat of a ventricular tachycardia gets, where the model took it for another."""
 # Wider than the 100 to 2,000 Hz that are tested, for devices that run a little slow or sample very fast.
 RATES_HZ = (90.0, 20_000.0)
 
@@ -28,6 +35,7 @@ def label_recording(
 ) -> LabelledBeats:
     """Label a recording. `beats` gives the R peaks as sample numbers, in place of detection."""
     require_leads(recording, classifier.description)
+    fs = recording.fs
     if beats is None:
         found = _beats_for(recording, classifier)
         signal, peaks, unreadable = found.signal, found.beats, found.unreadable
@@ -36,21 +44,30 @@ def label_recording(
         # Whoever marked a beat could read it, so only a stretch without any signal overrules them.
         found = surveyed(recording)
         unreadable = _without_signal(found)
-        not_paused = _apart_from_pauses(found, recording.fs)
         signal, peaks = recording.signal, _given_peaks(beats, len(recording.signal))
+        not_paused = outside(np.array([[0, len(signal)]]), with_gaps_judged(found, fs).pauses(fs))
     keep = readable(peaks, unreadable)
     if not keep.any():
-        raise _nothing_readable(recording, unreadable)
-    signals = [signal, *signals_of(recording)[1:]]
-    found_by = classifier.probabilities_by_stage(signals, recording.fs, peaks)
+        raise _nothing_readable(recording, found)
+    found_by = classifier.probabilities_by_stage([signal, *signals_of(recording)[1:]], fs, peaks)
     kept = {stage: probabilities[keep] for stage, probabilities in found_by.items()}
-    return replace(_labelled(recording, classifier, peaks[keep], kept, unreadable), not_paused=not_paused)
+    labelled = _labelled(recording, classifier, peaks[keep], kept, unreadable)
+    return _with_tachycardia(replace(labelled, flutter=found.flutter, not_paused=not_paused), found.signal)
 
 
-def _apart_from_pauses(found: Survey, fs: float) -> Indices:
-    length = len(found.signal)
-    pauses = without_beats(found.beats, spans_of(found.unreadable), fs, length)
-    return np.concatenate([[0], pauses.ravel(), [length]]).reshape(-1, 2)
+def _with_tachycardia(labelled: LabelledBeats, signal: Signal) -> LabelledBeats:
+    """Give the beats of a sustained ventricular tachycardia that class, if the model has it."""
+    symbols = np.array(list(labelled.description.scheme.class_symbols.values()))
+    classes = np.flatnonzero(np.isin(symbols, RUN_SYMBOLS["ventricular_run"]))
+    if not len(classes):
+        return labelled
+    called = np.isin(labelled.outputs.argmax(axis=1), classes)
+    found = wide_tachycardia(signal, labelled.recording.fs, labelled.beats, called)
+    outputs, overruled = labelled.outputs.copy(), found.ventricular & ~called
+    outputs[overruled] *= 1 - _RULE_WEIGHT
+    outputs[overruled, classes[0]] += _RULE_WEIGHT
+    inside = None if labelled.fibrillating is None else labelled.fibrillating & ~found.ventricular
+    return replace(labelled, outputs=outputs, fibrillating=inside, wide_and_fast=found.doubtful)
 
 
 def label_times(recording: Recording[Signal], classifier: Classifier) -> LabelledBeats:
@@ -119,10 +136,11 @@ def _beats_for(recording: Recording[Signal], classifier: Classifier) -> Survey:
     screen = classifier.stage(SCREEN)
     if screen:
         probabilities = screen.probabilities(found.signal, recording.fs, found.beats)
-        found = screened(found, probabilities[:, screen.description.scheme.artefact])
+        false = probabilities[:, screen.description.scheme.artefact]
+        found = screened(found, second_look(found, false, recording.fs))
         if not len(found.beats):
-            raise _nothing_readable(recording, found.unreadable)
-    return found
+            raise _nothing_readable(recording, found)
+    return with_gaps_judged(found, recording.fs)
 
 
 def require_leads(recording: Recording[Signal], description: Description) -> None:
@@ -138,13 +156,19 @@ def require_leads(recording: Recording[Signal], description: Description) -> Non
 def find_beats(recording: Recording[Signal]) -> Survey:
     """Return the survey of a recording that is an ECG, with at least two readable beats."""
     found = surveyed(recording)
-    if not found.is_ecg:
+    bpm = too_fast_bpm(found.signal, recording.fs)
+    if bpm:
+        raise EcgexpError(
+            f"{_name(recording)} has about {bpm:.0f} beats a minute, and hearts are counted up to "
+            f"{FASTEST_BPM}. If it is a human's, it was sampled at less than {recording.fs:g} Hz: give --fs."
+        )
+    if not found.is_ecg and not len(found.flutter):
         raise EcgexpError(
             f"{_name(recording)} does not look like an ECG: lead {recording.lead} at {recording.fs:g} Hz "
             "has no repeating QRS complexes. Check the lead (--lead) and the rate (--fs)."
         )
-    if len(found.beats) < 2:
-        raise _nothing_readable(recording, found.unreadable)
+    if len(found.beats) < 2 or not found.is_ecg:
+        raise _nothing_readable(recording, found)
     return found
 
 
@@ -162,7 +186,7 @@ def surveyed(recording: Recording[Signal]) -> Survey:
     found = survey(recording.signal, fs)
     lost = sum(stretch.stop - stretch.start for stretch in _without_signal(found))
     if length - lost < SHORTEST_S * fs:
-        raise _nothing_readable(recording, found.unreadable)
+        raise _nothing_readable(recording, found)
     return found
 
 
@@ -170,8 +194,14 @@ def _without_signal(found: Survey) -> tuple[Stretch, ...]:
     return tuple(stretch for stretch in found.unreadable if stretch.reason != "noise")
 
 
-def _nothing_readable(recording: Recording[Signal], unreadable: tuple[Stretch, ...]) -> EcgexpError:
-    reasons = ", ".join(sorted({stretch.reason for stretch in unreadable})) or "noise"
+def _nothing_readable(recording: Recording[Signal], found: Survey) -> EcgexpError:
+    if len(found.flutter):
+        start, stop = found.flutter[np.diff(found.flutter).argmax()] / recording.fs
+        return EcgexpError(
+            f"{_name(recording)} has no readable beats in lead {recording.lead}. From {clock(start)} to "
+            f"{clock(stop)} it oscillates as ventricular flutter or fibrillation does. Look at the signal."
+        )
+    reasons = ", ".join(sorted({stretch.reason for stretch in found.unreadable})) or "noise"
     return EcgexpError(
         f"{_name(recording)} has no readable beats in lead {recording.lead} ({reasons}). "
         "Check the electrodes, or choose another lead with --lead."

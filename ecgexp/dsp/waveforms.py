@@ -1,0 +1,70 @@
+"""The waveforms of a few chosen peaks, their width, and how they compare with the patient's own beats."""
+
+import numpy as np
+
+from ecgexp.arrays import Floats, Indices, Signal
+from ecgexp.dsp.band import band_filter
+from ecgexp.dsp.pieces import PIECE_SAMPLES
+
+STEP_S = 0.008
+TIMES_S = STEP_S * np.arange(-20, 56)
+COMPLEX = slice(8, 33)
+"""A tenth of a second on either side of the peak."""
+_LARGEST_SHIFT = 8
+_MARGIN_S = 1.5
+_APART_S = 20
+_TINY = 1e-30
+
+
+def waveforms(signal: Signal, fs: float, peaks: Indices) -> Floats:
+    """Return shape (peaks, `TIMES_S`), filtered to 1 to 35 Hz. Only the signal near the peaks is read."""
+    band, margin = band_filter(fs, 1.0, 35.0, order=2), round(_MARGIN_S * fs)
+    apart = (np.diff(peaks) > _APART_S * fs) | (np.diff(peaks // PIECE_SAMPLES) > 0)
+    found = [np.empty((0, len(TIMES_S)), np.float32)]
+    for group in np.split(peaks, np.flatnonzero(apart) + 1) if len(peaks) else []:
+        start = max(int(group[0]) - margin, 0)
+        filtered = band(signal[start : int(group[-1]) + margin])
+        places = group[:, None] - start + TIMES_S * fs
+        found.append(np.interp(places, np.arange(len(filtered)), filtered).astype(np.float32))
+    return np.concatenate(found)
+
+
+def heights(waves: Floats) -> Floats:
+    return np.asarray(np.ptp(waves[..., COMPLEX], axis=-1))
+
+
+def widths_ms(waves: Floats) -> Floats:
+    """Return each complex's amplitude over its slope, which needs no onset or offset to be found.
+
+    It is about a sixth of the QRS duration: 11 to 16 for a narrow complex, and 19 to 30 for a wide one.
+    """
+    complexes = waves[..., COMPLEX]
+    slope = np.sqrt(np.square(np.diff(complexes)).mean(axis=-1)) / STEP_S
+    return np.asarray(1000 * complexes.std(axis=-1) / (slope + _TINY))
+
+
+def likeness_to(waves: Floats, templates: Floats) -> Floats:
+    """Return each complex's best correlation with any of the templates, wherever its peak was placed."""
+    shifts = range(-_LARGEST_SHIFT, _LARGEST_SHIFT + 1)
+    moved = np.vstack([templates[:, COMPLEX.start + shift : COMPLEX.stop + shift] for shift in shifts])
+    return np.asarray((_unit(waves[:, COMPLEX]) @ _unit(moved).T).max(axis=1))
+
+
+def repetition(waves: Floats) -> float:
+    """Return how like the next complex, or the one after, most of three or more are."""
+    unit = _unit(waves[:, COMPLEX])
+    return max(float(np.median((unit[lag:] * unit[:-lag]).sum(axis=1))) for lag in (1, 2))
+
+
+def usual_beats(signal: Signal, fs: float, peaks: Indices, most: int = 24) -> Floats:
+    """Return the medians of groups of nine of the peaks, from all over the recording."""
+    groups = min(max(len(peaks) // 9, 1), most)
+    size = min(len(peaks), 9)
+    firsts = np.linspace(0, len(peaks) - size, groups).astype(int)
+    waves = waveforms(signal, fs, peaks[(firsts[:, None] + np.arange(size)).ravel()])
+    return np.asarray(np.median(waves.reshape(groups, size, -1), axis=1))
+
+
+def _unit(rows: Floats) -> Floats:
+    centred = rows - rows.mean(axis=1, keepdims=True)
+    return np.asarray(centred / (np.linalg.norm(centred, axis=1, keepdims=True) + _TINY))

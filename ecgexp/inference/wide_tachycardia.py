@@ -1,0 +1,90 @@
+"""Finds sustained ventricular tachycardia, by its width and rate and by the whole recording's usual beats.
+
+A network judges a beat against those around it, and so takes whatever lasts for normal.
+"""
+
+from typing import NamedTuple
+
+import numpy as np
+from scipy import ndimage
+
+from ecgexp.arrays import Floats, Indices, Mask, Signal
+from ecgexp.dsp.false_beats import runs
+from ecgexp.dsp.waveforms import likeness_to, repetition, usual_beats, waveforms, widths_ms
+
+FAST_BPM, DOUBTFUL_BPM, SURE_BPM = 100, 120, 135
+WIDE_MS = 18.0
+"""In the measure of `widths_ms`, where it stands for a QRS complex of about 120 ms."""
+FEWEST_BEATS = 6
+_BEATS_AT_ONCE = 20_000
+
+
+class WideTachycardia(NamedTuple):
+    ventricular: Mask
+    """For each beat."""
+    doubtful: Indices
+    """Spans that are wide and fast, but could as well be bundle branch block or pacing; shape (spans, 2)."""
+
+
+def wide_tachycardia(signal: Signal, fs: float, beats: Indices, called: Mask) -> WideTachycardia:
+    """`called` marks the beats that a model takes for ventricular."""
+    ventricular, doubtful = np.zeros(len(beats), bool), []
+    # A little slower, so that a run near the limit is not cut into pieces.
+    fast = _faster_than(0.93 * FAST_BPM, beats, fs)
+    if not fast.any():
+        return WideTachycardia(ventricular, np.empty((0, 2), np.int64))
+    templates = _conducted(signal, fs, beats[~fast & ~called], beats[fast & ~called])
+    suspect = np.zeros(len(beats), bool)
+    for some in np.array_split(np.flatnonzero(fast), fast.sum() // _BEATS_AT_ONCE + 1):
+        suspect[some] = _wide_and_new(waveforms(signal, fs, beats[some]), templates)
+    # One beat that noise has narrowed does not end a run.
+    suspect |= fast & (ndimage.uniform_filter1d(suspect.astype(float), 7) > 0.7)
+    for run in runs(suspect):
+        own = beats[run]
+        if len(own) < FEWEST_BEATS or repetition(waveforms(signal, fs, own[:200])) < 0.8:
+            continue
+        intervals = np.diff(own) / fs
+        bpm = 120 / np.median(intervals[1:] + intervals[:-1])
+        is_regular = np.median(np.abs(intervals[2:] - intervals[:-2])) < 0.08 * 60 / bpm
+        before = np.diff(beats[max(run.start - 9, 0) : run.start]) / fs
+        # Bundle branch block that comes with exercise begins at the rate that the heart already has.
+        is_sudden = templates is not None and (
+            len(before) < 2 or np.median(before) > 1.15 * np.median(intervals[:8])
+        )
+        if bpm > FAST_BPM and (is_sudden or called[run].mean() > 0.4):
+            ventricular[run] = True
+        elif bpm >= SURE_BPM and is_regular and templates is None:
+            ventricular[run] = True
+            doubtful.append((own[0], own[-1]))
+        elif bpm >= DOUBTFUL_BPM:
+            doubtful.append((own[0], own[-1]))
+    return WideTachycardia(ventricular, np.array(doubtful, np.int64).reshape(-1, 2))
+
+
+def _faster_than(bpm: float, beats: Indices, fs: float) -> Mask:
+    fast = np.zeros(len(beats), bool)
+    # Pairs of intervals, since those of a bidirectional tachycardia alternate.
+    for run in runs(beats[2:] - beats[:-2] < 2 * 60 / bpm * fs):
+        if run.stop - run.start + 2 >= FEWEST_BEATS:
+            fast[run.start : run.stop + 2] = True
+    return fast
+
+
+def _conducted(signal: Signal, fs: float, slow: Indices, fast: Indices) -> Floats | None:
+    """Return templates of the beats that are not in question: the slow ones, and the narrow ones."""
+    found = [usual_beats(signal, fs, slow)] if len(slow) >= 4 else []
+    if len(fast) >= 4:
+        usual = usual_beats(signal, fs, fast)
+        widest = min([WIDE_MS, *(1.2 * np.median(widths_ms(templates)) for templates in found)])
+        found.append(usual[widths_ms(usual) < widest])
+    return np.vstack(found) if sum(map(len, found)) else None
+
+
+def _wide_and_new(waves: Floats, templates: Floats | None) -> Mask:
+    widths = widths_ms(waves)
+    if templates is None:
+        return widths >= WIDE_MS
+    widening = widths / np.percentile(widths_ms(templates), 75)
+    unlike = likeness_to(waves, templates) < 0.85
+    wider = (widths >= WIDE_MS) | (widening > 1.25)
+    return np.asarray((unlike & wider) | ((widening > 1.35) & (widths >= WIDE_MS)))
