@@ -29,15 +29,34 @@ def has_key(config: Mapping[str, Any], key: str) -> bool:
 def updated(config: dict[str, Any], values: Mapping[str, Any]) -> dict[str, Any]:
     """Return a copy with these values. As in Hydra, a mapping is merged into the one that is there."""
     config = copy.deepcopy(config)
-    for key, value in flatten(values).items():
-        *path, last = key.split(".")
-        section = config
-        for name in path:
-            if not isinstance(section.get(name), dict):
-                section[name] = {}
-            section = section[name]
-        section[last] = value
+    _merge(config, values)
     return config
+
+
+def _merge(config: dict[Any, Any], values: Mapping[Any, Any]) -> None:
+    """A mapping's whole-number keys, such as those of class weights, stay numbers."""
+    for key, value in values.items():
+        section = config
+        *path, last = key.split(".") if isinstance(key, str) else [key]
+        for name in path:
+            section = _section(section, name)
+        if isinstance(value, dict) and value:
+            _merge(_section(section, last), value)
+        else:
+            section[_as_in(section, last)] = value
+
+
+def _section(config: dict[Any, Any], name: Any) -> dict[Any, Any]:
+    name = _as_in(config, name)
+    if not isinstance(config.get(name), dict):
+        config[name] = {}
+    section: dict[Any, Any] = config[name]
+    return section
+
+
+def _as_in(config: dict[Any, Any], name: Any) -> Any:
+    """In a dotted key, a number is text."""
+    return name if name in config else next((key for key in config if str(key) == name), name)
 
 
 def with_added_keys(config: Mapping[str, Any]) -> dict[str, Any]:
@@ -54,6 +73,12 @@ def as_text(value: Any) -> str:
     return value if isinstance(value, str) else json.dumps(value)
 
 
+def rounded(value: float) -> str:
+    """Three digits. `1.0` keeps its point, since an estimator may take `1` for something else."""
+    text = f"{value:.3g}"
+    return f"{text}.0" if text.lstrip("-").isdigit() else text
+
+
 def short_names(keys: Collection[str]) -> dict[str, str]:
     """Return each key's last part, or the whole key where that part would be taken for another key."""
     lasts = Counter([*(key.rpartition(".")[2] for key in keys), *_TOP_KEYS])
@@ -64,7 +89,7 @@ def describe_params(params: Mapping[str, Any], most: int | None = None) -> str:
     """Return `model=cnn1d lr=0.00123`: short, for a run's name."""
     names = short_names(params)
     shown = [
-        f"{names[key]}={format(value, '.3g') if isinstance(value, float) else as_text(value)}"
+        f"{names[key]}={rounded(value) if isinstance(value, float) else as_text(value)}"
         for key, value in params.items()
     ]
     left_out = len(shown[most:]) if most else 0
@@ -81,7 +106,11 @@ def describe_trial(params: Mapping[str, Any], known: Points, most: int | None = 
     # Another model brings settings of its own, which its first trial stands for.
     same_model = next((point for point in known if point.get("model") == params.get("model")), {})
     usual = {**known[0], **{key: value for key, value in same_model.items() if key.startswith("model.")}}
-    own = {key: value for key, value in params.items() if key not in usual or usual[key] != value}
+    own = {
+        key: value
+        for key, value in params.items()
+        if key not in usual or as_text(usual[key]) != as_text(value)
+    }
     # What no other trial sets, such as a longer training, says most.
     order = sorted(own, key=lambda key: (key != "model", key in usual or key.startswith("model.")))
     return describe_params({key: own[key] for key in order}, most) or "default"

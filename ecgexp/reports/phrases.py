@@ -5,6 +5,7 @@ import textwrap
 from collections.abc import Mapping
 from typing import Any
 
+from ecgexp.config.keys import rounded
 from ecgexp.evaluation.comparison import Comparison
 from ecgexp.evaluation.intervals import Estimate, Support
 from ecgexp.tracking.runs import Run, logged_config
@@ -64,8 +65,10 @@ def axis_title(run: Run, score: str) -> str:
 def setting(value: Any) -> str:
     if isinstance(value, list):
         return f"[{', '.join(map(setting, value))}]"
+    if isinstance(value, dict):
+        return "{" + ", ".join(f"{key}: {setting(inner)}" for key, inner in value.items()) + "}"
     if isinstance(value, float):
-        return f"{value:,.0f}" if abs(value) >= 1000 else f"{value:.3g}"
+        return f"{value:,.0f}" if abs(value) >= 1000 else rounded(value)
     if isinstance(value, bool):
         return str(value).lower()
     return "null" if value is None else str(value)

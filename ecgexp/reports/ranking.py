@@ -168,7 +168,7 @@ class Ranking:
                 row += [str(len(setting.trials)), phrases.number(setting.spread)] if setting else ["", ""]
             if second:
                 cost = setting.metric(second) if setting else trial.metric(second)
-                row += ["" if cost is None else phrases.setting(cost)]
+                row += ["" if cost is None else phrases.setting(cost).removesuffix(".0")]
             row += [rank.note, trial.id[:SHORT_ID]]
             rows.append([*row, *(phrases.setting(rank.params.get(name, "")) for name in names)])
         return rows

@@ -9,6 +9,8 @@ from ecgexp.passwords import hide_passwords
 from ecgexp.releases import ADDED_SETTINGS, first_path
 from ecgexp.search.configs import Configs
 from ecgexp.search.space import Dimension, in_any_order
+from ecgexp.search.task_ids import BEYOND_FOLDS
+from ecgexp.search.widening import SEARCHED, formerly_fixed, widened
 
 # These say how far a study goes or where things lie. They change no trial's score.
 _FREE = (
@@ -25,6 +27,10 @@ _OBJECTIVES = ("search.objective", "search.second_objective")
 # Any key can be added here, as an argument of the user's code.
 _OPEN = ("model.", "dataset.options.", "dataset.positions.", "trainer.loss.", "search.objective.")
 _SHOWN = 8
+
+
+class OtherSettingsError(EcgexpError):
+    """The study of this name was run with other settings."""
 
 
 def definition(configs: Configs, dividing: Sequence[Dimension]) -> dict[str, str]:
@@ -47,21 +53,21 @@ def definition(configs: Configs, dividing: Sequence[Dimension]) -> dict[str, str
                 fixed.setdefault(label + own, first_path(as_text(value)))
     searched = ", ".join(sorted(dimension.name for dimension in configs.dimensions)) or "nothing"
     caps = as_text(configs.first["dataset"]["caps"])
-    facts = {"searched": searched, **fixed, "dataset.caps": caps}
+    facts = {SEARCHED: searched, **fixed, "dataset.caps": caps}
     return {key: hide_passwords(text) for key, text in facts.items()}
 
 
-def require_same(name: str, stored: Mapping[str, str], given: Mapping[str, str]) -> None:
-    """A key on one side alone is a change only where users can add keys. Others come with a new task."""
-    added = {
-        key: as_text(ADDED_SETTINGS[key.split()[0]])
-        for key in (*stored, *given)
-        if key.split()[0] in ADDED_SETTINGS
-    }
-    stored, given = (
-        {in_any_order(key): in_any_order(value) for key, value in {**added, **side}.items()}
-        for side in (stored, given)
-    )
+def require_same(
+    name: str, stored: Mapping[str, str], given: Mapping[str, str], dimensions: Sequence[Dimension] = ()
+) -> None:
+    """Raise unless `given` is as `stored`, or only widens it by its `dimensions`.
+
+    A key on one side alone is a change only where users can add keys. Others come with a new task.
+    """
+    stored, given = _comparable(stored, given)
+    # Searching one of these changes what a task goes by, so its trials would not be found again.
+    wider = [dimension for dimension in dimensions if not BEYOND_FOLDS.fullmatch(dimension.key)]
+    stored = widened(stored, given, wider)
     files = {key.partition(" ")[2] for key in stored} & {key.partition(" ")[2] for key in given}
     changes = []
     for key in {**stored, **given}:
@@ -73,4 +79,20 @@ def require_same(name: str, stored: Mapping[str, str], given: Mapping[str, str])
         changes[_SHOWN:] = [f"  and {len(changes) - _SHOWN} more"]
     if changes:
         heading = f"The study {name} was run with other settings. Restore them, or choose a new name=."
-        raise EcgexpError("\n".join([heading, *changes]))
+        raise OtherSettingsError("\n".join([heading, *changes]))
+
+
+def implied_values(
+    stored: Mapping[str, str], given: Mapping[str, str], dimensions: Sequence[Dimension]
+) -> dict[str, str]:
+    """Return what the stored trials leave unsaid of the keys that have come to be searched."""
+    return formerly_fixed(_comparable(stored, given)[0], dimensions)
+
+
+def _comparable(stored: Mapping[str, str], given: Mapping[str, str]) -> list[dict[str, str]]:
+    keys = {key: key.split()[0] for key in (*stored, *given)}
+    added = {label: as_text(ADDED_SETTINGS[key]) for label, key in keys.items() if key in ADDED_SETTINGS}
+    return [
+        {in_any_order(key): in_any_order(value) for key, value in {**added, **side}.items()}
+        for side in (stored, given)
+    ]

@@ -90,8 +90,6 @@ class Trial:
     heartbeat: Heartbeat | None = None
     reported: Mapping[int, float] = field(default_factory=dict)
     """The objective so far, by `pruning.step_of`."""
-    params: Mapping[str, Any] = field(default_factory=dict)
-    """The part of `point` that the sampler could have drawn, under Optuna's names."""
     distributions: Mapping[str, Any] = field(default_factory=dict)
     pools_seeds: bool = True
 

@@ -31,8 +31,10 @@ from ecgexp.search.optuna_db import Storage
 from ecgexp.search.plan import Plan
 from ecgexp.search.sampling import next_point
 from ecgexp.search.schedule import Explore, RefitWinner, Step, Stop, next_step
-from ecgexp.search.space import as_stored, point_key
+from ecgexp.search.space import as_drawn, as_stored, point_key
+from ecgexp.search.stored import IMPLIED
 from ecgexp.search.task_ids import TaskPlan
+from ecgexp.search.widening import completed
 from ecgexp.tracking.outages import with_retries
 
 _STATES = {Status.COMPLETE: TrialState.COMPLETE, Status.PRUNED: TrialState.PRUNED}
@@ -99,6 +101,7 @@ class Ledger:
         self._optuna = storage.optuna
         self._id = self._optuna.get_study_id_from_name(f"{command.prefix}/{task.id}")
         self._ended: dict[int, Trial] = {}
+        self._implied = self.notes().get(IMPLIED, {})
 
     def history(self) -> History:
         notes, refit = self.notes(), None
@@ -181,16 +184,13 @@ class Ledger:
     def _add_trial(self, proposal: Proposal, history: History, owner: Owner) -> Trial:
         """One transaction, so that no trial is ever without its point and its owner."""
         point = proposal.point
-        drawn = [
-            dimension
-            for dimension in as_stored(self.command.plan.dimensions, history.distributions)
-            if dimension.key in point and dimension.applies(point) and dimension.holds(point[dimension.key])
-        ]
+        dimensions = as_stored(self.command.plan.dimensions, history.distributions)
+        params, distributions = as_drawn(dimensions, point)
         attrs = {"point": point_key(point), "owner": owner, "kind": proposal.kind, "stage": proposal.stage}
         template = optuna.create_trial(
             state=TrialState.RUNNING,
-            params={dimension.name: dimension.to_optuna(point[dimension.key]) for dimension in drawn},
-            distributions={dimension.name: dimension.distribution for dimension in drawn},
+            params=params,
+            distributions=distributions,
             user_attrs=attrs,
         )
         template.datetime_start = datetime.now()
@@ -222,10 +222,13 @@ class Ledger:
 
     def _read(self, stored: FrozenTrial) -> Trial:
         attrs, failed = with_later_attributes(stored), stored.state == TrialState.FAIL
+        # The task may have gone by other values when the trial ran, such as the path of moved data.
+        point = json.loads(attrs["point"]) | self.task.point
+        if attrs["kind"] != Kind.ENSEMBLE:
+            point = completed(point, self.command.plan.dimensions, self._implied)
         return Trial(
             stored.number,
-            # The task may have gone by other values when the trial ran, such as the path of moved data.
-            json.loads(attrs["point"]) | self.task.point,
+            point,
             attrs["owner"],
             Status(attrs.get("ending", Status.INTERRUPTED) if failed else stored.state.name.lower()),
             Kind(attrs["kind"]),
@@ -238,7 +241,6 @@ class Ledger:
             needs_minutes=attrs.get("needs_minutes", 0),
             heartbeat=attrs.get("pulse"),
             reported=stored.intermediate_values,
-            params=stored.params,
             distributions=stored.distributions,
             pools_seeds=attrs["pools_seeds"],
         )

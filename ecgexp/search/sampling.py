@@ -13,7 +13,7 @@ from ecgexp.config.keys import as_text
 from ecgexp.errors import EcgexpError
 from ecgexp.search.follow_ups import Rules
 from ecgexp.search.history import CUT_SHORT, History, Kind, Status
-from ecgexp.search.space import Dimension, Point, as_stored, point_key
+from ecgexp.search.space import Dimension, Point, as_drawn, as_stored, point_key
 
 # A sampler that has settled on a point keeps returning to it, and chance then has to find a new one.
 _DRAWS = {TPESampler: 6, RandomSampler: 300}
@@ -59,7 +59,7 @@ def _sample(history: History, rules: Rules) -> Point | None:
         for sampler in samplers:
             study = optuna.create_study(sampler=sampler, directions=directions)
             if isinstance(sampler, TPESampler):
-                study.add_trials(_sampler_history(history, len(directions)))
+                study.add_trials(_sampler_history(history, dimensions, len(directions)))
             for _ in range(_DRAWS[type(sampler)]):
                 trial, point = study.ask(), dict(rules.space.fixed)
                 for dimension in dimensions:
@@ -70,21 +70,25 @@ def _sample(history: History, rules: Rules) -> Point | None:
     return None
 
 
-def _sampler_history(history: History, objectives: int) -> list[FrozenTrial]:
-    # TPE ranks pruned trials by how far they came, but only if there is one objective.
-    return [
-        optuna.create_trial(
-            state=_FOR_THE_SAMPLER[trial.status],
-            values=trial.values,
-            params=dict(trial.params),
-            distributions=dict(trial.distributions),
-            intermediate_values=dict(sorted(trial.reported.items())[-1:])
-            if trial.status == Status.PRUNED and objectives == 1
-            else {},
+def _sampler_history(history: History, dimensions: list[Dimension], objectives: int) -> list[FrozenTrial]:
+    """Each point is put in today's dimensions, so that a widened study learns from its earlier trials."""
+    trials = []
+    for trial in history.having(*_FOR_THE_SAMPLER):
+        if trial.kind != Kind.NEW:
+            continue
+        params, distributions = as_drawn(dimensions, trial.point)
+        # TPE ranks pruned trials by how far they came, but only if there is one objective.
+        is_ranked = trial.status == Status.PRUNED and objectives == 1
+        trials.append(
+            optuna.create_trial(
+                state=_FOR_THE_SAMPLER[trial.status],
+                values=trial.values,
+                params=params,
+                distributions=distributions,
+                intermediate_values=dict(sorted(trial.reported.items())[-1:]) if is_ranked else {},
+            )
         )
-        for trial in history.having(*_FOR_THE_SAMPLER)
-        if trial.kind == Kind.NEW
-    ]
+    return trials
 
 
 def _suggest(trial: optuna.Trial, dimension: Dimension) -> Any:

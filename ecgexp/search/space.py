@@ -5,7 +5,7 @@ import math
 import re
 from collections.abc import Collection, Iterator, Mapping, Sequence
 from dataclasses import dataclass, replace
-from itertools import chain
+from itertools import chain, count
 from typing import Any
 
 from hydra.core.override_parser.types import ChoiceSweep, Glob, IntervalSweep, Override, RangeSweep
@@ -117,12 +117,16 @@ class Space:
 
     def untried(self, taken: Collection[str]) -> Iterator[Point]:
         """Yield a finite space's points whose keys are not taken: the starting points, and then the grid."""
-        others = (point for point in grid(self.dimensions, dict(self.fixed)) if point not in self.starts)
+        starts = set(map(point_key, self.starts))
+        others = (
+            point for point in grid(self.dimensions, dict(self.fixed)) if point_key(point) not in starts
+        )
         return (point for point in chain(self.starts, others) if point_key(point) not in taken)
 
 
 def point_key(point: Mapping[str, Any]) -> str:
-    return json.dumps(point, sort_keys=True)
+    # A mapping's whole-number keys sort as text, as they will once the point has been stored.
+    return json.dumps(json.loads(json.dumps(point)), sort_keys=True)
 
 
 def in_any_order(names: str) -> str:
@@ -132,13 +136,38 @@ def in_any_order(names: str) -> str:
 
 
 def as_stored(dimensions: Sequence[Dimension], ranges: Mapping[str, Distribution]) -> list[Dimension]:
-    """Keep to the order in which earlier trials listed the values. To Optuna, another is another range."""
+    """Return them as Optuna knows them, which allows each name one list, in one order.
+
+    So the values keep the order that earlier trials gave them, and a widened dimension gets another name.
+    """
     names = {in_any_order(name): name for name in ranges}
     stored = []
     for dimension in dimensions:
-        name = names.get(in_any_order(dimension.name), dimension.name)
-        stored.append(replace(dimension, name=name, distribution=ranges.get(name, dimension.distribution)))
+        for version in count(1):
+            name = dimension.name if version == 1 else f"{dimension.name} #{version}"
+            name = names.get(in_any_order(name), name)
+            distribution = ranges.get(name, dimension.distribution)
+            if _is_same_range(distribution, dimension.distribution):
+                break
+        stored.append(replace(dimension, name=name, distribution=distribution))
     return stored
+
+
+def _is_same_range(one: Distribution, other: Distribution) -> bool:
+    if isinstance(one, CategoricalDistribution) and isinstance(other, CategoricalDistribution):
+        return set(one.choices) == set(other.choices)
+    return one == other
+
+
+def as_drawn(dimensions: Sequence[Dimension], point: Point) -> tuple[dict[str, Any], dict[str, Any]]:
+    """Return Optuna's parameters and distributions for what the sampler could have drawn of a point."""
+    drawn = [
+        dimension
+        for dimension in dimensions
+        if dimension.key in point and dimension.applies(point) and dimension.holds(point[dimension.key])
+    ]
+    params = {dimension.name: dimension.to_optuna(point[dimension.key]) for dimension in drawn}
+    return params, {dimension.name: dimension.distribution for dimension in drawn}
 
 
 def grid(dimensions: Sequence[Dimension], point: Point) -> Iterator[Point]:

@@ -4,6 +4,7 @@ A study is its MLflow experiment, whatever that is called now. An experiment's i
 every store gives out the same small numbers, so it is known by its id and the moment that it was made.
 """
 
+import json
 import logging
 from dataclasses import dataclass
 from functools import partial
@@ -12,11 +13,14 @@ from typing import TYPE_CHECKING, Any
 import optuna
 
 from ecgexp.errors import EcgexpError
-from ecgexp.search.definition import require_same
+from ecgexp.search.definition import implied_values, require_same
 from ecgexp.search.older_studies import is_home_by_its_runs
 from ecgexp.search.optuna_db import Storage, storage_url
 from ecgexp.search.plan import Plan
+from ecgexp.search.task_ids import TaskPlan
+from ecgexp.search.widening import completed
 from ecgexp.tracking.addresses import database_of
+from ecgexp.tracking.run_log import RunLog
 from ecgexp.tracking.store import Store
 from ecgexp.tracking.tags import FORMAT, Role, Tag
 
@@ -25,6 +29,8 @@ if TYPE_CHECKING:
 
 NOTE = "ecgexp"
 """The attribute of a task's Optuna study that says what it is."""
+IMPLIED = "implied"
+"""Another, of a study that has been widened: see `widening.formerly_fixed`."""
 log = logging.getLogger(__name__)
 
 
@@ -74,6 +80,8 @@ def register_tasks(storage: Storage, store: Store, stored: StoredStudy, plan: Pl
         study = optuna.create_study(
             storage=storage.optuna, study_name=name, directions=directions, load_if_exists=True
         )
+        if NOTE in study.user_attrs and study.user_attrs[NOTE]["definition"] != plan.definition:
+            _widen(study, store, stored.experiment, plan, task)
         facts = {"format": FORMAT, "name": plan.name, "task": task.id, "label": task.label, **stored.home}
         study.set_user_attr(NOTE, facts | {"content": task.content, "definition": plan.definition})
         # A study that started afresh beside its earlier runs would take them for those of its own trials.
@@ -100,10 +108,27 @@ def delete_tasks(store: Store, experiment: "Experiment") -> int:
     return len(own)
 
 
+def _widen(study: optuna.Study, store: Store, experiment: str, plan: Plan, task: TaskPlan) -> None:
+    """Let the trials so far say which values they had of the keys that were not searched then."""
+    notes = study.user_attrs
+    implied = implied_values(notes[NOTE]["definition"], plan.definition, plan.configs.dimensions)
+    implied |= notes.get(IMPLIED, {})
+    if not implied:
+        return
+    study.set_user_attr(IMPLIED, implied)
+    for run in store.runs(experiment, {Tag.TASK: task.id}):
+        tags, new = run.data.tags, {Tag.TASK_LABEL.value: task.label}
+        if Tag.PARAMS in tags and Tag.MEMBERS not in tags:
+            params = completed(json.loads(tags[Tag.PARAMS]) | task.point, plan.dimensions, implied)
+            new[Tag.PARAMS] = json.dumps(params)
+        if tags.get(Tag.ROLE) != Role.SINGLE and not new.items() <= tags.items():
+            RunLog(store, run.info.run_id).write(tags=new)
+
+
 def _require_same_study(plan: Plan, note: dict[str, Any]) -> None:
     if note["format"] > FORMAT:
         raise EcgexpError(f"The study {plan.name} is from a newer ecgexp. Upgrade ecgexp to resume it.")
-    require_same(plan.name, note["definition"], plan.definition)
+    require_same(plan.name, note["definition"], plan.definition, plan.configs.dimensions)
     if any(note["label"] == task.label and note["task"] != task.id for task in plan.tasks):
         raise EcgexpError(
             f"The study {plan.name} was run on other beats, labels or folds: its data or its scheme "

@@ -54,11 +54,6 @@ def simulate(rules, score=lambda _: 0.5, history=None, now=0, cost=cost_of):
         if proposal.kind == Kind.ENSEMBLE:
             ended = trial(number, point, Status.PRUNED, kind=Kind.ENSEMBLE)
         else:
-            drawn = [
-                dimension
-                for dimension in rules.space.dimensions
-                if dimension.applies(point) and dimension.holds(point[dimension.key])
-            ]
             value = score(point)
             ended = trial(
                 number,
@@ -68,8 +63,6 @@ def simulate(rules, score=lambda _: 0.5, history=None, now=0, cost=cost_of):
                 kind=proposal.kind,
                 stage=proposal.stage,
                 cost=cost(point),
-                params={dimension.name: dimension.to_optuna(point[dimension.key]) for dimension in drawn},
-                distributions={dimension.name: dimension.distribution for dimension in drawn},
             )
             now += ended.cost.whole
         history = replace(history, trials=[*history.trials, ended])

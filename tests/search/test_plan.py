@@ -148,10 +148,10 @@ def test_a_study_may_go_further_but_not_change():
     further = plan("seed=2,1", "protocol.seed=0,1,2", "search.trials=9", "search.workers=2")
     require_same("s", first.definition, further.definition)
     assert further.name == first.name
-    changed = plan("seed=1,2,3", "protocol.seed=0,1", "model.kernel=3")
+    changed = plan("seed=1,3", "protocol.seed=0,1", "model.kernel=3")
     with pytest.raises(EcgexpError) as raised:
-        require_same("s", first.definition, changed.definition)
-    assert str(raised.value).splitlines()[1:] == ["  seed: 1,2 -> 1,2,3", "  model.kernel: 5 -> 3"]
+        require_same("s", first.definition, changed.definition, changed.dimensions)
+    assert str(raised.value).splitlines()[1:] == ["  seed: 1,2 -> 1,3", "  model.kernel: 5 -> 3"]
     assert changed.name != first.name
 
 
