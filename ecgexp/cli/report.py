@@ -17,7 +17,6 @@ def configure(parser: argparse.ArgumentParser) -> None:
         "--out", type=Path, metavar="PAGE.html", help="default: STUDY.report.html, and none with a flag below"
     )
     add_trust_code(parser, "the winner, to draw its mistakes,")
-    )
     form = parser.add_mutually_exclusive_group()
     form.add_argument("--json", action="store_true", help="print JSON")
     form.add_argument("--format", choices=["csv", "markdown", "latex"], help="print the tables so")
