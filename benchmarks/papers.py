@@ -1,4 +1,4 @@
-"""Goes past the papers' own recipes; see docs/papers.md. Runs go to ./mlruns, and a stopped one carries on.
+"""Goes past the papers' own recipes; see docs/results.md. Runs go to ./mlruns, and a stopped one carries on.
 
 python benchmarks/papers.py study [ROW ...]     # a short study on the paper's own beats and test set
 python benchmarks/papers.py splits [ROW ...]    # its recipe, reduced, with beats and with patients apart

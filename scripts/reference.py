@@ -5,6 +5,7 @@ import html
 import os
 import re
 from importlib import import_module
+from itertools import takewhile
 from pathlib import Path
 
 import yaml
@@ -35,6 +36,7 @@ def pages():
     return {
         "reference/commands.md": commands(),
         "reference/settings.md": settings(),
+        "reference/studies.md": studies(),
         "reference/python.md": python(),
     }
 
@@ -54,7 +56,7 @@ def commands():
 
 
 def settings():
-    text = "# Settings\n\nEvery key and its default. [Configuration](../configuration.md) says more.\n\n"
+    text = "# Settings\n\nEvery key and its default. [Studies](../studies.md) shows how to set them.\n\n"
     text += table(CONF / "ecgexp.yaml", described(CONF / "ecgexp.yaml"))
     bases = {group: [file for name in BASES for file in (CONF / group).glob(name)] for group in GROUPS}
     shared = {key: why for files in bases.values() for file in files for key, why in described(file).items()}
@@ -67,11 +69,24 @@ def settings():
         options = {key: why for file in others for key, why in described(file).items() if ".options." in key}
         for file in others:
             title = SHARED_FILES.get(f"{group}/{file.stem}", f"{group}={file.stem}")
-            text += f"### {title}\n\n" + table(file, options | shared | described(file))
+            text += f"### {title}\n\n{summary(file)}\n\n" + table(file, options | shared | described(file))
     text += "## Schemes\n\n"
     for file in sorted((CONF / "scheme").glob("*.yaml")):
         text += f"### dataset.scheme={file.stem}\n\n```\n{file.read_text()}```\n\n"
     return text
+
+
+def studies():
+    files = sorted((CONF.parent / "studies").glob("*.yaml"))
+    return "# Study files\n\n" + "".join(
+        f"## study={file.stem}\n\n```\n{file.read_text()}```\n\n" for file in files
+    )
+
+
+def summary(file):
+    """Return the comment that a file begins with."""
+    lines = takewhile(lambda line: line.startswith("#"), file.read_text().splitlines())
+    return cell(" ".join(line.lstrip("# ") for line in lines if "@package" not in line))
 
 
 def prefix(file):

@@ -1,4 +1,14 @@
-# Ferrao et al. (2023): a 1D ResNet with L2. docs/recipes.md has the choices made.
+# J. Ferrao, M. Borsukovszki, S. Ivanov and L. Kis, University of Groningen, 2023: a 1D ResNet with L2.
+# The row of docs/results.md, about 50 minutes of one core:
+#   ecgexp train study=ferrao2023
+#
+# Where the paper is unclear:
+# - Its 218,826 samples come out exactly without each record's first and last annotation, and with Q as / and
+#   f alone.
+# - Its text names a band of 5 to 15 Hz, but the code that it cites does what is set below. For the text's
+#   version, set dataset.signal=energy and a window of 100 before and 87 after.
+# - The energy signal runs from 0 to 1 in each record and lead, and the pooling has no padding.
+# - A beat's two leads are split at random like any two samples, so most test beats are also in training.
 defaults:
   - override /model: resnet1d
   - override /protocol: beat

@@ -1,5 +1,7 @@
 # A short study for beats that are split at random, as in the papers. Its scores say nothing of new patients.
 #   ecgexp train -m study=same_patients dataset.scheme=7 dataset.normal_cap=6000
+# It gives each beat its context, which the papers' networks lack, and which also helps to recognise the
+# patient.
 defaults:
   - override /model: context_net
   - override /trainer: interpatient

@@ -1,4 +1,14 @@
-# Tighilt (2022): a 2D CNN on drawn beats. docs/recipes.md has the choices made.
+# K. Tighilt, master's report, University of Boumerdes, 2022: a 2D CNN on drawn beats.
+# The row of docs/results.md, about 50 minutes of one core:
+#   ecgexp train study=tighilt2022
+# For the report's other two networks, add model.dropout=0, alone or with model.batch_norm=true
+# trainer.epochs=5.
+#
+# Where the report is unclear:
+# - Its record 204 does not exist, and it does not say which beats it took. Here 5,000 of each class are drawn
+#   from all 35 listed records, so LBBB has 5,000 and not 4,795, and record 231 gives RBBB beats too.
+# - The convolutions are padded to the same size.
+# - A beat is drawn as a smoothed line about two pixels wide that fills the image, without axes.
 defaults:
   - override /model: cnn2d
   - override /protocol: beat

@@ -1,3 +1,4 @@
+# 25 records of ten hours, at 250 Hz.
 defaults: [_base, _self_]
 
 name: afdb

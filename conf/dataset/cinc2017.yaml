@@ -1,3 +1,5 @@
+# 8,528 handheld strips at 300 Hz, each with one label. A copy at dataset.path needs REFERENCE-v3.csv beside
+# it.
 defaults: [_base, _self_]
 
 name: cinc2017

@@ -1,4 +1,4 @@
-# Your own annotated recordings: dataset=folder dataset.path=FOLDER. See docs/folders.md.
+# Your own annotated recordings: dataset=folder dataset.path=FOLDER. See docs/data.md.
 defaults: [_base, _self_]
 
 name: folder

@@ -1,3 +1,4 @@
+# 75 twelve-lead records of 32 people, at 257 Hz.
 defaults: [_base, _self_]
 
 name: incartdb

@@ -1,3 +1,4 @@
+# 84 records of about a day, at 128 Hz. Thin their beats with dataset.beats_per_record.
 defaults: [_base, _self_]
 
 name: ltafdb

@@ -1,3 +1,4 @@
+# 48 half-hour records of 47 people, at 360 Hz.
 defaults: [_base, _self_]
 
 name: mitdb

@@ -1,3 +1,4 @@
+# 18 healthy people, at 128 Hz.
 defaults: [_base, _self_]
 
 name: nsrdb

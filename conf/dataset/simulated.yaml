@@ -1,3 +1,4 @@
+# A seeded cohort that needs no download.
 defaults: [_base, _self_]
 
 name: simulated

@@ -1,3 +1,4 @@
+# 78 half-hour records with supraventricular arrhythmias, at 128 Hz. It marks no rhythms.
 defaults: [_base, _self_]
 
 name: svdb

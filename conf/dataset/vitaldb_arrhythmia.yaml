@@ -1,3 +1,5 @@
+# 482 cases in surgery, without signals. It calls the beats of fibrillation S; they are read as N, as
+# elsewhere.
 defaults: [_base, _self_]
 
 name: vitaldb_arrhythmia

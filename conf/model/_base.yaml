@@ -4,4 +4,4 @@ builder: ???  # dotted path of build(beat, context, **settings)
 input: waveform  # waveform, image, spectrogram, or sequence for a beat with its neighbours
 image_size: 200  # pixels along a side, for input=image or spectrogram
 min_length: 1  # the fewest samples, or pixels along a side, that the network can take
-context: []  # what the network is told besides the beat's shape; see docs/method.md
+context: []  # what the network is told besides the beat's shape; see docs/beats.md

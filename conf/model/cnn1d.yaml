@@ -1,3 +1,4 @@
+# Three convolutions and two dense layers, with 4.8 million parameters (Katfaan, 2021).
 defaults: [_base, _self_]
 
 name: cnn1d

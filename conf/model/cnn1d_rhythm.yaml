@@ -1,3 +1,4 @@
+# Five convolutions, for windows of a few beats.
 defaults: [_base, _self_]
 
 name: cnn1d_rhythm

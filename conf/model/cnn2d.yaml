@@ -1,3 +1,4 @@
+# Six convolutions on the beat drawn as an image (Tighilt, 2022).
 defaults: [_base, _self_]
 
 name: cnn2d

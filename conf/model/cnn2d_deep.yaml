@@ -1,3 +1,4 @@
+# 24 convolutions on the beat drawn as an image (Ghebremeskel and Emamian, 2019).
 defaults: [_base, _self_]
 
 name: cnn2d_deep

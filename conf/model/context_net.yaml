@@ -1,3 +1,4 @@
+# A small network for unseen patients. Strided convolutions sum up the beat's shape, which joins its context.
 defaults: [_base, _self_]
 
 name: context_net

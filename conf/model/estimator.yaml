@@ -1,5 +1,8 @@
 # Any scikit-learn classifier: model=estimator model.estimator=sklearn.ensemble.RandomForestClassifier
 # Other keys are its arguments, such as +model.max_depth=8.
+# Class weights become sample weights, or draws where it takes none. An unset random_state follows seed.
+# Without predict_proba, the probabilities are a softmax of its margins, and not calibrated. It is saved by
+# skops, and scikit-learn promises to load it only in the same version, which the MLflow model pins.
 defaults: [_base, _self_]
 
 name: estimator

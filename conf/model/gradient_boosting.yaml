@@ -1,3 +1,4 @@
+# scikit-learn's histogram gradient boosting, on the window and the context.
 defaults: [estimator, _self_]
 
 name: gradient_boosting

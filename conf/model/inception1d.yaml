@@ -1,3 +1,4 @@
+# InceptionTime, narrower than in PTB-XL's benchmark, and with a strided first layer.
 defaults: [_base, _self_]
 
 name: inception1d

@@ -1,3 +1,4 @@
+# A softmax layer on the context and the mean of each channel: the baseline of context_net.
 defaults: [_base, _self_]
 
 name: linear

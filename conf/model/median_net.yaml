@@ -1,3 +1,4 @@
+# For whole records: a residual network on each lead's median beat, 0.72 s at 50 Hz.
 defaults: [_base, _self_]
 
 name: median_net

@@ -1,3 +1,5 @@
+# For whole records: a strided residual network on a crop. A short crop hides the rhythm, so that is its
+# context.
 defaults: [_base, _self_]
 
 name: record_net

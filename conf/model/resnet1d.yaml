@@ -1,3 +1,4 @@
+# Three residual blocks with L2 (Ferrao et al., 2023).
 defaults: [_base, _self_]
 
 name: resnet1d

@@ -1,3 +1,4 @@
+# The residual network of Wang, Yan and Oates (2017), narrower than in PTB-XL's benchmark.
 defaults: [_base, _self_]
 
 name: resnet1d_wang

@@ -1,3 +1,4 @@
+# Reads a beat with its neighbours, by a GRU in each direction. At a record's end the last beat is repeated.
 defaults: [_base, _self_]
 
 name: sequence_net

@@ -1,3 +1,4 @@
+# A support vector machine with an approximated RBF kernel, on the window and the context.
 defaults: [estimator, _self_]
 
 name: svm

@@ -1,4 +1,6 @@
 # @package _global_
+# Reads beat times alone. Its three channels are each RR interval by itself, over the usual one, and over the
+# last.
 defaults:
   - /model/_base@model
   - _self_

@@ -1,3 +1,4 @@
+# Learn from DS1, in folds by patient, and test on DS2 (de Chazal et al., 2004).
 defaults: [_base, _self_]
 
 name: dechazal

@@ -10,7 +10,7 @@ sampler: auto  # tpe, random or grid; auto is grid for lists on the command line
 pruner: auto  # median, halving or none; auto is none for a grid or two objectives, else median
 objective: auto  # any cv/ score, such as f1/V; auto is macro_f1, or macro_roc_auc for several labels, or mae
 second_objective: null  # parameters, training_seconds or another score, for a Pareto front
-workers: auto  # one per core or GPU, as far as memory allows
-max_failures: 5  # this many failures before any success end the study
+workers: auto  # one per core or GPU, and at most one for each 2 GB of free memory
+max_failures: 5  # this many failures before any success end the study; after a success, four times as many in a row end a sampled one
 refit: true  # refit and test each task's winner
 storage: null  # Optuna's database; by default $ECGEXP_STORAGE, else SQLite in the store

@@ -147,7 +147,7 @@ def _warn_of_unlisted(symbols: list[str], scheme: Scheme) -> None:
     known = set(chain(*scheme.classes.values()))
     unlisted = sorted(set(symbols).difference(BEAT_SYMBOLS, known, ["", NO_BEAT]))
     if unlisted and EVERY_OTHER not in known:
-        remedy = "Write a scheme that does: see docs/folders.md."
+        remedy = "Write a scheme that does: see docs/data.md."
         if not "".join(unlisted).isascii():
             remedy += " If they look garbled, set dataset.options.encoding."
         log_once(
