@@ -13,7 +13,7 @@ from ecgexp.reports import phrases
 from ecgexp.reports.rivals import Rivals
 from ecgexp.reports.table_formats import Rows
 from ecgexp.reports.unfinished import Remaining
-from ecgexp.tracking.repeats import Setting, is_ensemble
+from ecgexp.tracking.repeats import Setting
 from ecgexp.tracking.runs import SHORT_ID, Run, logged_config
 from ecgexp.tracking.studies import TaskResults, varied_settings
 from ecgexp.tracking.tags import State, Tag

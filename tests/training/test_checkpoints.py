@@ -81,9 +81,7 @@ def test_folds_and_refit_end_as_if_unbroken(recipe_of, tmp_path, monkeypatch, ki
     broken, _, kills = despite_kills(lambda it: refit(recipe, task, 3, it, Checkpoint(tmp_path / "refit")))
     assert kills >= 1
     assert broken.losses == whole.losses
-    for ours, theirs in zip(
-        *(it.classifier.predictor.get_weights() for it in (broken, whole)), strict=True
-    ):
+    for ours, theirs in zip(*(it.classifier.predictor.get_weights() for it in (broken, whole)), strict=True):
         np.testing.assert_array_equal(ours, theirs)
 
 
