@@ -12,6 +12,7 @@ __all__ = [
     "Database",
     "EcgexpError",
     "Recording",
+    "Review",
     "compare",
     "label_beats",
     "label_records",
@@ -33,6 +34,7 @@ _HOMES = {
         "network_inputs",
         "read_recording",
     ),
+    "ecgexp.api.review": ("Review",),
     "ecgexp.errors": ("EcgexpError",),
     "ecgexp.recordings.databases.database": ("Database",),
     "ecgexp.recordings.recording": ("Annotations", "Recording"),
@@ -47,6 +49,7 @@ if TYPE_CHECKING:
         read_recording,
     )
     from ecgexp.api.experiments import compare, load_beats, promote, run_study, study_results, train
+    from ecgexp.api.review import Review
     from ecgexp.errors import EcgexpError
     from ecgexp.recordings.databases.database import Database
     from ecgexp.recordings.recording import Annotations, Recording

@@ -67,7 +67,7 @@ def load_tensorflow() -> None:
 def require_torch() -> None:
     if not (find_spec("torch") and find_spec("safetensors")):
         raise EcgexpError(
-            "A PyTorch model needs the extra ecgexp[torch]. In ecgexp's folder, run: pip install '.[torch]'"
+            "A PyTorch model needs the extra `torch`. In ecgexp's folder, run: pip install '.[torch]'"
         )
 
 

@@ -4,4 +4,4 @@ from ecgexp.runtime import keep_libraries_quiet
 
 keep_libraries_quiet()
 
-__all__ = ["classifiers", "experiments"]
+__all__ = ["classifiers", "experiments", "review"]

@@ -59,8 +59,8 @@ def read_recording(
         check_guesses(recording)
     except EcgexpError as doubt:  # Reading is not yet labelling, and the caller may want to look at it.
         warnings.warn(str(doubt), stacklevel=2)
-    if lead is None:
-        _origins[recording] = file.absolute(), FileOptions(None, fs, unit, encoding)
+    chosen = None if lead is None else str(lead)
+    _origins[recording] = file.absolute(), FileOptions(chosen, fs, unit, encoding)
     return recording
 
 
@@ -96,9 +96,9 @@ def label_beats(
         fs: An array's sampling rate in Hz.
         beats: The R peaks as sample numbers, in place of detection.
     """
-    if isinstance(_kind(classifier), Records):
+    if isinstance(kind_of_classifier(classifier), Records):
         raise EcgexpError("This classifier labels whole records, not beats. Use `label_records`.")
-    kind, material = _taken(recording, classifier, fs)
+    kind, material = taken(recording, classifier, fs)
     labelled = kind.label(material, classifier, beats)
     table = labelled.table()
     table.attrs = labelled.summary()
@@ -129,7 +129,7 @@ def label_records(
         encoding: That of text files that are neither Unicode nor Windows-1252, such as `cp1251`.
         columns: The path of a table with `record` and the columns that the model takes, such as `age`.
     """
-    kind = _kind(classifier)
+    kind = kind_of_classifier(classifier)
     if not kind.labels_recordings:
         raise EcgexpError("This classifier labels beats, not whole records. Use `label_beats`.")
     is_one = isinstance(paths, str | Path | Recording) or getattr(paths, "ndim", 0) == 2
@@ -143,7 +143,7 @@ def label_records(
         if isinstance(record, Path):
             material = kind.read(record, classifier.description, options)
         else:
-            material = _taken(record, classifier, fs)[1]
+            material = taken(record, classifier, fs)[1]
         labelled = kind.label(material, classifier)
         names.append(material.name or str(number))
         outputs.append(labelled.outputs)
@@ -165,21 +165,26 @@ def network_inputs(
         classifier: The one that was exported.
         fs: An array's sampling rate in Hz.
     """
-    kind, material = _taken(recording, classifier, fs)
+    kind, material = taken(recording, classifier, fs)
     return classifier.feed(kind.inputs(material, classifier))
 
 
-def _taken(
+def taken(
     value: Recording | ArrayLike, classifier: Classifier, fs: float | None
 ) -> tuple[ExampleKind, Material]:
-    kind, description = _kind(classifier), classifier.description
-    if description.preparation.lead_count > 1 and isinstance(value, Recording) and value in _origins:
-        path, options = _origins[value]
-        value = kind.read(path, description, options)
+    kind, description = kind_of_classifier(classifier), classifier.description
+    origin = file_of(value)
+    if description.preparation.lead_count > 1 and origin and origin[1].lead is None:
+        value = kind.read(origin[0], description, origin[1])
     return kind, kind.given(value, description, fs)
 
 
-def _kind(classifier: object) -> ExampleKind:
+def file_of(value: object) -> tuple[Path, FileOptions] | None:
+    """Return where and how `read_recording` read it."""
+    return _origins.get(value) if isinstance(value, Recording) else None
+
+
+def kind_of_classifier(classifier: object) -> ExampleKind:
     if not isinstance(classifier, Classifier):
         raise EcgexpError("The second argument must be a classifier. Get one from `load_classifier`.")
     return kind_of(classifier.description)

@@ -1,5 +1,6 @@
 """Where a recording's beats lie, and what its annotations call them."""
 
+import logging
 from dataclasses import dataclass
 from typing import NamedTuple
 
@@ -10,11 +11,16 @@ from ecgexp.bounds import Count, NonNegative, Share
 from ecgexp.dsp.filters import fill_gaps
 from ecgexp.dsp.matching import nearest_within
 from ecgexp.dsp.qrs import amplitude_peaks, pan_tompkins
+from ecgexp.dsp.quality import survey
 from ecgexp.errors import EcgexpError
 from ecgexp.extensions.parts import ExtensionPoint, Part
+from ecgexp.messages import log_once
 from ecgexp.recordings.recording import NO_BEAT, Annotations, Recording
 
 MATCH_S = 0.15
+_T_WAVE_S = 0.45
+_MOST_UNLABELLED = 0.1
+"""Of a recording's clear beats. The detector's false ones stay well below this."""
 BUILT_IN = ("annotations", "pan_tompkins", "threshold")
 DETECTOR = ExtensionPoint("dataset.positions", "detect(signal, fs), and return the beats' sample numbers")
 
@@ -82,7 +88,7 @@ class Positions:
         self, recording: Recording[Signal], annotations: Annotations, artefacts: bool
     ) -> Located:
         if self.drop_ends:
-            annotations = Annotations(annotations.samples[1:-1], annotations.symbols[1:-1])
+            annotations = annotations.take(slice(1, -1))
         beats = annotations.beats()
         if len(beats.samples) and beats.samples[-1] > len(recording.signal) + recording.fs:
             raise EcgexpError(
@@ -90,14 +96,34 @@ class Positions:
                 f"but it ends at {len(recording.signal) / recording.fs:.0f} s. Check its files and rate."
             )
         if self.positions == "annotations":
-            return Located(beats.samples, beats.symbols.copy(), len(beats.samples), 0)
+            others = unlabelled_beats(recording)
+            every = beats.joined(Annotations(others, np.full(len(others), "")))
+            return Located(every.samples, every.symbols, len(beats.samples), 0)
         peaks = self.detect(recording)
         match = nearest_within(beats.samples, peaks, MATCH_S * recording.fs)
         missed = len(beats.samples) - int((match >= 0).sum())
         symbols = np.append(beats.symbols, "")[match]
-        if artefacts:
+        if artefacts and not len(unlabelled_beats(recording)):
             symbols[(match < 0) & ~annotations.in_flutter(peaks)] = NO_BEAT
         return Located(peaks, symbols, len(beats.samples), missed)
+
+
+def unlabelled_beats(recording: Recording[Signal]) -> Indices:
+    """Return the other beats of a recording that is labelled in part, and none for any other recording."""
+    annotations, fs, none = recording.annotations, recording.fs, np.empty(0, np.int64)
+    if annotations is None or annotations.complete or len(recording.signal) < 2 * fs:
+        return none
+    labelled, found = annotations.beats().samples, survey(recording.signal, fs)
+    if not (len(labelled) and found.is_ecg):
+        return none
+    peaks = found.beats[~annotations.in_flutter(found.beats)]
+    others = peaks[nearest_within(labelled, peaks, MATCH_S * fs) < 0]
+    since_last = others - np.append(-np.inf, labelled)[np.searchsorted(labelled, others)]
+    if np.count_nonzero(since_last > _T_WAVE_S * fs) <= max(_MOST_UNLABELLED * len(peaks), 2):
+        return none
+    counts = f"{len(labelled):,} of about {len(labelled) + len(others):,} beats"
+    log_once(logging.INFO, f"{recording.name} is labelled in part: {counts}. The others only give context.")
+    return others
 
 
 def _own_peaks(detector: Part, recording: Recording[Signal]) -> Indices:

@@ -26,6 +26,7 @@ COMMANDS = {
     "rollback": "restore a name's previous champion",
     "models": "list registered versions and their aliases",
     "predict": "label recordings, beat by beat or as whole records",
+    "review": "correct the labels of recordings in a browser, and save them for training",
     "evaluate": "score a model on a database, from the raw signal",
     "score": "compare annotation files beat by beat (ANSI/AAMI EC57)",
     "serve": "serve a champion over HTTP",

@@ -53,8 +53,10 @@ def configure(parser: argparse.ArgumentParser) -> None:
     add(
         "--review",
         type=Path,
+        nargs="?",
+        const=Path("review.html"),
         metavar="PAGE",
-        help="draw the least certain beats, or each whole record, in this HTML file",
+        help="draw the least certain beats, or each whole record, in this HTML file (default: review.html)",
     )
     add("--json", action="store_true", help="print the summaries as JSON")
     add(

@@ -1,10 +1,7 @@
 """`ecgexp ui`: MLflow's UI on loopback, opened on a study's ranking."""
 
 import argparse
-import os
-import sys
 import threading
-import webbrowser
 from contextlib import suppress
 
 from ecgexp.runtime import collect_garbage_seldom
@@ -22,7 +19,7 @@ def configure(parser: argparse.ArgumentParser) -> None:
 
 def run(arguments: argparse.Namespace) -> None:
     collect_garbage_seldom()
-    from ecgexp.serving.listening import listen
+    from ecgexp.serving.listening import listen, open_browser
     from ecgexp.serving.ui import first_page, own_address, serve_ui
     from ecgexp.tracking.store import Store
 
@@ -39,10 +36,8 @@ def run(arguments: argparse.Namespace) -> None:
         later = threading.Timer(_FIRST_PAGE_S, finish)
         later.daemon = True
         later.start()
-        # Without a display, a text browser would take over the terminal.
-        has_display = sys.platform != "linux" or {"DISPLAY", "WAYLAND_DISPLAY"} & os.environ.keys()
-        if sys.stdout.isatty() and has_display and not arguments.no_browser:
-            threading.Thread(target=webbrowser.open, args=[address], daemon=True).start()
+        if not arguments.no_browser:
+            open_browser(address)
 
     with listen("127.0.0.1", arguments.port) as listener, suppress(KeyboardInterrupt):
         serve_ui(store, listener, route, announce)

@@ -10,7 +10,7 @@ from ecgexp.arrays import Floats, Indices, Mask, Signal
 from ecgexp.dsp.bridging import united
 from ecgexp.dsp.false_beats import closed, runs
 from ecgexp.dsp.matching import within
-from ecgexp.dsp.pieces import PIECE_SAMPLES
+from ecgexp.dsp.pieces import PIECE_SAMPLES, no_spans
 
 WINDOW_S, HOP_S = 2.0, 0.25
 FLUTTER_HZ = (2.4, 9.0)
@@ -40,7 +40,7 @@ def oscillations(
 
     In the spans `countable`, like peaks keep time. `height` is that of the recording's QRS complexes.
     """
-    flutter, hum = [np.empty((0, 2), np.int64)], [np.empty((0, 2), np.int64)]
+    flutter, hum = [no_spans()], [no_spans()]
     for start, stop in suspects.tolist():
         if stop - start < WINDOW_S * fs + 1:
             continue

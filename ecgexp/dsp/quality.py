@@ -85,7 +85,7 @@ def survey(signal: Signal, fs: float) -> Survey:
     flutter, hum = oscillations(
         signal, fs, _indistinct(traits, beats, stretches, len(signal)), steady, height
     )
-    noisy = np.array(noise(traits, beats, fs, len(signal)), np.int64).reshape(-1, 2)
+    noisy: Indices = np.array(noise(traits, beats, fs, len(signal)), np.int64).reshape(-1, 2)
     noisy = outside(united(np.vstack([outside(united(noisy), steady), hum])), flutter)
     stretches = disjoint([*stretches, *(Stretch(start, stop, "noise") for start, stop in noisy.tolist())])
     kept = readable(beats, stretches) & ~within(beats, flutter) & ~t_waves(traits, beats, fs)

@@ -93,7 +93,7 @@ def ensemble_optimism(values: Floats, on_halves: Floats) -> float:
     Its members were chosen without the patients that they are scored on. But all patients had a say in
     which trials were candidates, and in preferring the ensemble to the best of them.
     """
-    singles, best = np.sort(values[1:])[::-1].tolist(), 1 + values[1:].argmax()
+    singles, best = np.sort(values[1:])[::-1].tolist(), 1 + int(values[1:].argmax())
     candidates, others = singles[:ENSEMBLE_CANDIDATES], singles[ENSEMBLE_CANDIDATES:]
     of_candidates = _regression_to_the_mean(candidates, others, _noise(on_halves[1:]))
     handicaps = np.array([of_candidates, optimism(values[1:], on_halves[1:])])

@@ -37,6 +37,8 @@ class Evaluation:
     rhythms: dict[str, af_episodes.Episodes]
     """By record, if the classifier tells fibrillation and the reference marks rhythms."""
     stress: Stress | None = None
+    model_labelled: float = 0
+    """The share of the reference's beats whose labels a model gave or inferred."""
 
     def headline(self) -> dict[str, float]:
         """Return the few scores that a stress test follows."""

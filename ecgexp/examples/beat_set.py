@@ -113,6 +113,7 @@ def load_beat_set(records: ChosenRecords, reading: Reading, scheme: Scheme, targ
         rows=rows,
         fingerprint=fingerprint,
         simulated=any(database.simulated for database, _ in records),
+        model_labelled=facts["by_model"] / max(facts["annotated"], 1),
         fs=reading.preparation.fs,
         missed_share=facts["missed"] / facts["annotated"] if detected else None,
         series=arrays["signal"],
@@ -160,7 +161,7 @@ def _prepare(
 ) -> Iterator[Arrays]:
     """Read one signal at a time, so that memory does not grow with the database."""
     log.info("Preparing the beats of %d records.", len(records))
-    facts.update(signals=[], ids=[], heights=[], annotated=0, missed=0)
+    facts.update(signals=[], ids=[], heights=[], annotated=0, missed=0, by_model=0)
     preparation, of_files = reading.preparation, reading.file_ids(records)
     single = replace(preparation, neighbours=0)
     kinds: dict[tuple[str, str], int] = {}
@@ -173,6 +174,7 @@ def _prepare(
             rhythms = marks.rhythm_at(found.peaks) if marks else np.full(len(found.peaks), "")
             facts["annotated"] += found.annotated
             facts["missed"] += found.missed
+            facts["by_model"] += int(marks.model_labelled().sum()) if marks else 0
             start, rhythm = 0, reading.rhythm_context(found.peaks / recording.fs)
             for beat, context in single.prepare(signals, recording.fs, found.peaks, rhythm):
                 # A sequence holds every beat that was found, or its neighbours would depend on labels.

@@ -102,6 +102,8 @@ class ExampleSet:
     fingerprint: str
     """Stands for the content of the files that were read."""
     simulated: bool = False
+    model_labelled: float = 0
+    """The share of the annotated beats whose labels a model gave or inferred."""
     fs: float = math.nan
     """The windows' sampling rate in Hz, if it is known."""
     missed_share: float | None = None

@@ -31,7 +31,7 @@ from ecgexp.inference.labelled import NO_ANNOTATIONS, Labelled
 from ecgexp.inference.labelling import label_times
 from ecgexp.recordings.databases.database import Database, NoSignalError
 from ecgexp.recordings.recording import BEAT_SYMBOLS, Annotations, Recording
-from ecgexp.tracking.contents import kind_tags, marked, prediction_files
+from ecgexp.tracking.contents import kind_tags, marked, model_labelled_tags, prediction_files
 from ecgexp.tracking.provenance import command_line
 from ecgexp.tracking.run_log import RunLog
 from ecgexp.tracking.store import Store
@@ -127,7 +127,8 @@ class Evaluator:
             run.attach(prediction_files("test", found.predictions, f"{name}\n{source}") | found.files())
             settings = json.loads(tags[Tag.TASK_SETTINGS])
             params = {key: json.dumps(value).strip('"') for key, value in settings.items()}
-            run.write(found.metrics(), params | noise_params | {"model": self.model})
+            params |= noise_params | {"model": self.model}
+            run.write(found.metrics(), params, model_labelled_tags(found.model_labelled))
         return found
 
     def _stress(
@@ -199,7 +200,7 @@ class Evaluator:
     ) -> Evaluation:
         scheme, target = self._scored.description.scheme, self._scored.description.target
         matrices, rhythms, patients, unlabelled, parts = {}, {}, {}, [], []
-        marks_rhythms, without_truth = False, []
+        marks_rhythms, without_truth, by_model = False, [], [np.zeros(0, bool)]
         for key, identity, recording in self._read(records):
             labelled = recording and self._label(spoil(recording))
             if labelled:
@@ -211,6 +212,7 @@ class Evaluator:
                 unlabelled.append(key)
             if recording and recording.annotations is not None:
                 reference = _with_standard_symbols(recording.annotations, scheme)
+                by_model.append(recording.annotations.beats().model_labelled())
                 called = labelled.annotations() if labelled else NO_ANNOTATIONS
                 if not self.times:
                     matrices[key] = ec57.compare_beats(reference, called, recording.fs, self.start_s)
@@ -232,9 +234,11 @@ class Evaluator:
                 "Check --from, the lead and the annotations."
             )
         tells = marks_rhythms and self._scored.af_detectors
-        return Evaluation(
+        found = Evaluation(
             run_id, Predictions.joined(parts), matrices, patients, unlabelled, rhythms if tells else {}
         )
+        marks = np.concatenate(by_model)
+        return replace(found, model_labelled=float(marks.sum() / max(len(marks), 1)))
 
     def _read(
         self, records: list[tuple[Database, str]]

@@ -54,7 +54,7 @@ def plan(
         raise EcgexpError(f"There is no recording {paths[0]}. Check the path.")
     into_folder |= several and not shared
     folder, requests = target if into_folder else target.parent, []
-    for path, name in zip(paths, _output_names(paths), strict=True):
+    for path, name in zip(paths, output_names(paths), strict=True):
         csv = folder / f"{name}{kind.csv_suffix}" if into_folder else target
         peaks = path.with_name(f"{_stem(path)}.{beats.removeprefix('.')}") if beats else None
         annotations = folder / f"{name}.{annotator}" if annotator else None
@@ -93,7 +93,7 @@ def _header(path: Path) -> Path:
     return path.with_name(f"{_stem(path)}.hea")
 
 
-def _output_names(paths: Sequence[Path]) -> list[str]:
+def output_names(paths: Sequence[Path]) -> list[str]:
     """Name each output after its recording; where two would clash, after more of the path."""
     names = [_stem(path) for path in paths]
     uses = Counter(name.casefold() for name in names)

@@ -19,7 +19,7 @@ _KEYS = re.compile("(weights|checkpoint|pretrained)(_path|_file)?$")
 
 def weight_files(builder: Part | None, settings: Mapping[str, Any]) -> dict[str, Path]:
     """Return the files that the settings or the builder's code name, by those names. No code is run."""
-    found = {}
+    found: dict[str, Path] = {}
     for name in _in_settings(settings):
         path = Path(name).expanduser()
         inner = sorted(file for file in path.rglob("*") if file.is_file())

@@ -77,7 +77,9 @@ class LabelledBeats(LabelledRecording):
         summary |= {"counts": self.counts(), "ectopic_burden": self._ectopic_burden()}
         summary["warnings"] += self._doubts()
         if summary["duration_s"] > HOUR_S:
-            summary["hours"] = hours_of(self)
+            summary["hours"] = hours_of(
+                self, self.events, None if self.fibrillating is None else self.episodes
+            )
         if self.fibrillating is None:
             return summary
         spans = [
@@ -115,8 +117,8 @@ class LabelledBeats(LabelledRecording):
         spans = (self.wide_and_fast / self.recording.fs).tolist()
         times = listed([f"{clock(start)} to {clock(stop)}" for start, stop in spans], 3)
         return [
-            f"The complexes are wide and fast at {times}. "
-            "They may be ventricular, or else conducted with bundle branch block or paced. Look at the signal."
+            f"The complexes are wide and fast at {times}. They may be ventricular, "
+            "or else conducted with bundle branch block or paced. Look at the signal."
         ]
 
     def _symbols(self) -> Strings:

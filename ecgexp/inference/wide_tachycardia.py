@@ -75,7 +75,7 @@ def _conducted(signal: Signal, fs: float, slow: Indices, fast: Indices) -> Float
     found = [usual_beats(signal, fs, slow)] if len(slow) >= 4 else []
     if len(fast) >= 4:
         usual = usual_beats(signal, fs, fast)
-        widest = min([WIDE_MS, *(1.2 * np.median(widths_ms(templates)) for templates in found)])
+        widest = min([WIDE_MS, *(1.2 * float(np.median(widths_ms(templates))) for templates in found)])
         found.append(usual[widths_ms(usual) < widest])
     return np.vstack(found) if sum(map(len, found)) else None
 

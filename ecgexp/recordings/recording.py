@@ -1,7 +1,7 @@
 """A recording and its annotations."""
 
 import re
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from typing import Generic
 
 import numpy as np
@@ -35,18 +35,27 @@ class Annotations:
     """From 0, at the recording's own rate."""
     symbols: Strings
     """One for each sample number, such as `N` or `V`."""
+    by_model: Mask | None = None
+    """Marks the labels that a model gave or inferred, where the file tells them from a person's."""
+    complete: bool = True
+    """False where only some of the beats may have been labelled, as in a user's own files."""
+
+    def take(self, which: Indices | Mask | slice) -> "Annotations":
+        by_model = None if self.by_model is None else self.by_model[which]
+        return replace(self, samples=self.samples[which], symbols=self.symbols[which], by_model=by_model)
+
+    def model_labelled(self) -> Mask:
+        return np.zeros(len(self.samples), bool) if self.by_model is None else self.by_model
 
     def beats(self) -> "Annotations":
         """A label of the user's own, such as `PVC`, is a beat; a rhythm, such as `(AFIB`, is not."""
         symbols = np.unique(self.symbols).tolist()
         other = [symbol for symbol in symbols if symbol in _NOT_BEATS or symbol[0] in "(["]
-        keep = ~np.isin(self.symbols, other)
-        return Annotations(self.samples[keep], self.symbols[keep])
+        return self.take(~np.isin(self.symbols, other))
 
     def rhythms(self) -> "Annotations":
         """Return the starts of rhythms."""
-        keep = np.strings.startswith(self.symbols, "(") & (self.symbols != "(")
-        return Annotations(self.samples[keep], self.symbols[keep])
+        return self.take(np.strings.startswith(self.symbols, "(") & (self.symbols != "("))
 
     def rhythm_at(self, samples: Indices) -> Strings:
         """Return the rhythm in which each sample lies; empty before the first."""
@@ -64,8 +73,15 @@ class Annotations:
     def joined(self, other: "Annotations") -> "Annotations":
         """Return both in time order. At the same sample, these come first."""
         samples = np.append(self.samples, other.samples)
-        order = np.argsort(samples, kind="stable")
-        return Annotations(samples[order], np.append(self.symbols, other.symbols)[order])
+        by_model = np.append(self.model_labelled(), other.model_labelled())
+        both = Annotations(samples, np.append(self.symbols, other.symbols), by_model)
+        return both.take(np.argsort(samples, kind="stable"))
+
+
+def rhythm_starts(samples: Indices, rhythms: Strings) -> Annotations:
+    """Return a mark wherever the rhythm of beats in time order changes. `(N` stands for an empty one."""
+    changes = np.flatnonzero(rhythms != np.append("", rhythms[:-1]))
+    return Annotations(samples[changes], np.where(rhythms[changes] == "", "(N", rhythms[changes]))
 
 
 @dataclass(frozen=True, eq=False)

@@ -30,7 +30,7 @@ _FORMER = "ecgexp.former_champions"
 """A registered model's tag. JSON: version numbers, the latest last."""
 _LAST_PROMOTED = "ecgexp.last_crowned"
 """A registered model's tag: the version that ecgexp last made champion."""
-_INHERITED = (Tag.SIMULATED, Tag.PATIENTS, Tag.PROTOCOL, Tag.LEAKS, Tag.VERSION)
+_INHERITED = (Tag.SIMULATED, Tag.MODEL_LABELLED, Tag.PATIENTS, Tag.PROTOCOL, Tag.LEAKS, Tag.VERSION)
 _NAME = r"\w[\w.-]{0,199}"
 log = logging.getLogger(__name__)
 

@@ -75,8 +75,9 @@ def _places(axes: Axes, drawn: Sequence[Any]) -> list[float]:
             )
         )
         labels = [plain(setting(kind)[:32]) for kind in kinds]
-        slanted = {"rotation": 30, "ha": "right"} if max(map(len, labels)) * len(labels) > 36 else {}
-        axes.set_xticks(range(len(kinds)), labels, **slanted)
+        axes.set_xticks(range(len(kinds)), labels)
+        if max(map(len, labels)) * len(labels) > 36:
+            axes.set_xticklabels(labels, rotation=30, ha="right")
         axes.set_xlim(-0.5, len(kinds) - 0.5)
         texts = list(map(choice_text, kinds))
         return [texts.index(choice_text(choice)) for choice in drawn]

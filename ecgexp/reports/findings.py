@@ -155,7 +155,9 @@ class Findings:
         """The parameter that moved the score most, of those that set a clearly worse setting apart."""
         ranks = [rank for rank in self._judged if rank.setting]
         worse = [rank for rank in ranks if self._is_worse(rank)]
-        used = settings_of(self.ranking.task) if worse else {}
+        if not worse:
+            return None
+        used = settings_of(self.ranking.task)
         good = [used[rank.trial] for rank in ranks if rank.place == 1 or rank.tied]
         apart = {
             name

@@ -21,6 +21,8 @@ class TimeBand(NamedTuple):
     x: float
     width: float
     tooltip: str
+    start: int
+    """The first sample."""
 
 
 @dataclass(frozen=True)
@@ -43,11 +45,12 @@ def overview(labelled: LabelledRecording) -> Overview:
     rates = 60 * fs / np.diff(beats)[whole]
     top = 50 * int(np.clip(np.ceil(np.percentile(np.append(rates, 100), 99.5) / 50), 3, 6))
     heights = np.rint(RATE_HEIGHT * (1 - rates.clip(max=top) / top)).astype(int)
-    dots = np.unique(np.column_stack([beats[1:][whole] * WIDTH // length, heights]), axis=0)
+    dots = np.zeros((WIDTH, RATE_HEIGHT + 1), bool)
+    dots[beats[1:][whole] * WIDTH // length, heights] = True
     step = next((step for step in _STEPS_S if length / fs / step <= 10), round(length / fs / 10))
     times = range(0, int(length / fs) + 1, step)
     return Overview(
-        rates="".join(f"M{x} {y}h0" for x, y in dots.tolist()),
+        rates="".join(f"M{x} {y}h0" for x, y in np.argwhere(dots).tolist()),
         rate_ticks=[(RATE_HEIGHT * (1 - rate / top), rate) for rate in range(50, top + 1, 50)],
         time_ticks=[(time * fs / length * WIDTH, clock(time)[:-2]) for time in times],
         unreadable=_bands(spans_of(labelled.unreadable), fs, length),
@@ -72,6 +75,8 @@ def beat_overview(labelled: LabelledBeats) -> Overview:
 def _bands(spans: Indices, fs: float, length: int) -> list[TimeBand]:
     scale = WIDTH / length
     return [
-        TimeBand(start * scale, max((stop - start) * scale, 1), f"{clock(start / fs)} to {clock(stop / fs)}")
+        TimeBand(
+            start * scale, max((stop - start) * scale, 2), f"{clock(start / fs)} to {clock(stop / fs)}", start
+        )
         for start, stop in spans.tolist()
     ]

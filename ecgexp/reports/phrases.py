@@ -107,6 +107,12 @@ def run_caveats(*runs: Run) -> list[str]:
         found.append(SHARED_PATIENTS)
     if UNKNOWN_PATIENTS in leaks:
         found.append(NO_PATIENTS)
+    shares = [float(run.tags[Tag.MODEL_LABELLED]) for run in runs if Tag.MODEL_LABELLED in run.tags]
+    if shares:
+        found.append(
+            f"{100 * max(shares):.1f} % of the beats are model-labelled. On those, a score measures "
+            "agreement with that model, and not with a person."
+        )
     return found + [
         f"Scored with {leak}, which changes the scores." for leak in leaks if leak.endswith("split")
     ]

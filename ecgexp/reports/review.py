@@ -2,7 +2,7 @@
 
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
-from functools import singledispatch
+from functools import cache, singledispatch
 from pathlib import Path
 from typing import Any, NamedTuple
 
@@ -11,6 +11,7 @@ from jinja2 import Environment, PackageLoader, StrictUndefined
 
 from ecgexp.dsp.quality import readable
 from ecgexp.examples.records import LabelledRecord
+from ecgexp.inference.events import HEADINGS, Event
 from ecgexp.inference.hours import hour_table
 from ecgexp.inference.labelled import Labelled, LabelledRecording
 from ecgexp.inference.labelled_beats import LabelledBeats
@@ -21,12 +22,17 @@ from ecgexp.writing import replacing
 
 STRIPS = 100
 """Per page, which keeps it to a few megabytes however long the recordings are."""
+_EVENTS = 10
+"""Of each kind in a recording, so many of the longest get a strip."""
+_LEAD_IN_S = 3
 
 
 class Mark(NamedTuple):
     x: float
     label: str
     confidence: float
+    remark: str
+    """What stands below the label."""
     tooltip: str
     normal: bool
 
@@ -46,6 +52,8 @@ class Strip:
     marks: Sequence[Mark] = ()
     doubt: Mark | None = None
     """The beat that the strip was chosen for."""
+    focus: float | None = None
+    """Where it is shaded."""
     episodes: Sequence[tuple[float, float]] = ()
     events: Sequence[tuple[float, float, str]] = ()
 
@@ -68,49 +76,80 @@ def _first_strips(labelled: LabelledRecording, limit: int = STRIPS) -> dict[str,
     fs, length = labelled.recording.fs, len(labelled.recording.signal)
     width = round(STRIP_S * fs)
     starts = range(0, length, width)[:limit]
-    strips = [_strip(labelled, start, min(start + width, length)) for start in starts]
+    strips = [plain_strip(labelled, start, min(start + width, length)) for start in starts]
     shown = f"The first {clock(min(len(strips) * width, length) / fs)}."
     return _section(labelled, overview(labelled), shown, strips)
 
 
 @review_section.register
 def _least_certain_strips(labelled: LabelledBeats, limit: int = STRIPS) -> dict[str, Any]:
-    width, length = round(STRIP_S * labelled.recording.fs), len(labelled.recording.signal)
     strips: list[Strip] = []
     confidence, unseen = labelled.confidence, np.ones(len(labelled.samples), dtype=bool)
     while unseen.any() and len(strips) < limit:
         beat = int(np.where(unseen, confidence, np.inf).argmin())
-        start = max(min(int(labelled.samples[beat]) - width // 2, length - width), 0)
-        strips.append(_marked_strip(labelled, start, min(start + width, length), beat))
-        unseen[slice(*np.searchsorted(labelled.samples, [start, start + width]))] = False
+        start, stop = strip_around(labelled, int(labelled.samples[beat]))
+        first, last = np.searchsorted(labelled.samples, [start, stop])
+        strip = marked_strip(labelled, start, stop)
+        strips.append(replace(strip, doubt=strip.marks[beat - first], focus=strip.marks[beat - first].x))
+        unseen[first:last] = False
     shown = f"Least certain first: {(~unseen).sum():,} of {len(unseen):,} beats are drawn."
     hours = labelled.summary().get("hours")
-    return _section(labelled, beat_overview(labelled), shown, strips) | {"hours": hours and hour_table(hours)}
+    further = {"hours": hours and hour_table(hours), "openings": _openings(labelled)}
+    return _section(labelled, beat_overview(labelled), shown, strips) | further
+
+
+def _openings(labelled: LabelledBeats) -> dict[int, tuple[str, Strip]]:
+    """Return a title and a strip for the start of every episode and of the longest events, by its sample."""
+    fs, chosen = labelled.recording.fs, episode_events(labelled)
+    for kind in HEADINGS:
+        own = [event for event in labelled.events if event.kind == kind]
+        chosen += sorted(own, key=lambda event: event.start - event.stop)[:_EVENTS]
+    titles: dict[int, list[str]] = {}
+    for event in sorted(chosen, key=lambda event: event.start):
+        titles.setdefault(event.start, []).append(event_title(event, fs))
+    return {
+        start: ("; ".join(names), marked_strip(labelled, *strip_around(labelled, start, _LEAD_IN_S)))
+        for start, names in titles.items()
+    }
+
+
+def episode_events(labelled: LabelledBeats) -> list[Event]:
+    return [Event("atrial_fibrillation", start, stop) for start, stop in labelled.episodes.tolist()]
+
+
+def event_title(event: Event, fs: float) -> str:
+    return f"{event.kind.replace('_', ' ').capitalize()}, {event.in_words(fs)}"
+
+
+def strip_around(labelled: LabelledRecording, sample: int, before_s: float = STRIP_S / 2) -> tuple[int, int]:
+    """Return the first and stop samples of a strip that shows this one."""
+    fs, length = labelled.recording.fs, len(labelled.recording.signal)
+    width = round(STRIP_S * fs)
+    start = max(min(sample - int(before_s * fs), length - width), 0)
+    return start, min(start + width, length)
 
 
 def _section(labelled: LabelledRecording, whole: Overview, shown: str, strips: list[Strip]) -> dict[str, Any]:
     name, facts = labelled.recording.name, labelled.lines()
-    return {"name": name, "facts": facts, "overview": whole, "shown": shown, "strips": strips}
+    return {"name": name, "facts": facts, "overview": whole, "shown": shown, "strips": strips, "openings": {}}
+
+
+@cache
+def templates() -> Environment:
+    found = Environment(
+        loader=PackageLoader("ecgexp.reports"), autoescape=True, undefined=StrictUndefined, trim_blocks=True
+    )
+    found.globals.update(width=STRIP_S * MM_PER_S, height=HEIGHT_MM, across=WIDTH, rate_height=RATE_HEIGHT)
+    return found
 
 
 def write_review(path: Path, sections: Sequence[dict[str, Any]], model: str, caveats: Sequence[str]) -> None:
-    templates = Environment(
-        loader=PackageLoader("ecgexp.reports"), autoescape=True, undefined=StrictUndefined, trim_blocks=True
-    )
-    page = templates.get_template("review.html").render(
-        sections=sections,
-        model=model,
-        caveats=caveats,
-        width=STRIP_S * MM_PER_S,
-        height=HEIGHT_MM,
-        across=WIDTH,
-        rate_height=RATE_HEIGHT,
-    )
+    page = templates().get_template("review.html").render(sections=sections, model=model, caveats=caveats)
     with replacing(path) as scratch:
         scratch.write_text(page, encoding="utf-8", errors="replace")
 
 
-def _strip(labelled: LabelledRecording, start: int, stop: int) -> Strip:
+def plain_strip(labelled: LabelledRecording, start: int, stop: int) -> Strip:
     recording = labelled.recording
     stride = stride_at(recording.fs)
     values = recording.signal[start:stop][::stride].astype(np.float64)
@@ -127,18 +166,18 @@ def _strip(labelled: LabelledRecording, start: int, stop: int) -> Strip:
     )
 
 
-def _marked_strip(labelled: LabelledBeats, start: int, stop: int, doubt: int) -> Strip:
-    fs, scheme, marks = labelled.recording.fs, labelled.description.scheme, {}
+def marked_strip(labelled: LabelledBeats, start: int, stop: int) -> Strip:
+    fs, scheme, marks = labelled.recording.fs, labelled.description.scheme, []
     for beat in range(*np.searchsorted(labelled.samples, [start, stop])):
         sample, row = int(labelled.samples[beat]), labelled.outputs[beat]
         label, x = scheme.names[row.argmax()], (sample - start) * MM_PER_S / fs
         odds = ", ".join(f"{scheme.names[index]} {row[index]:.2f}" for index in np.argsort(-row)[:3])
-        marks[beat] = Mark(x, label, float(row.max()), f"Sample {sample}: {odds}", label == scheme.normal)
+        tooltip, confidence = f"Sample {sample}: {odds}", float(row.max())
+        marks.append(Mark(x, label, confidence, f"{confidence:.2f}", tooltip, label == scheme.normal))
     episodes = _visible(labelled.episodes.tolist(), start, stop, fs)
-    strip = _strip(labelled, start, stop)
     named = [(event.start, event.stop, event.kind.replace("_", " ")) for event in labelled.events]
     events = _visible(named, start, stop, fs)
-    return replace(strip, marks=[*marks.values()], doubt=marks[doubt], episodes=episodes, events=events)
+    return replace(plain_strip(labelled, start, stop), marks=marks, episodes=episodes, events=events)
 
 
 def _visible(spans: Sequence[Sequence[Any]], start: int, stop: int, fs: float) -> list[Any]:

@@ -70,7 +70,8 @@ def require_same(
     stored = widened(stored, given, wider)
     files = {key.partition(" ")[2] for key in stored} & {key.partition(" ")[2] for key in given}
     changes = []
-    for key in {**stored, **given}:
+    # What is searched comes first, since it explains the rest.
+    for key in sorted({**stored, **given}, key=lambda key: key not in {each.name for each in dimensions}):
         old, new = stored.get(key, "unset"), given.get(key, "unset")
         is_open = key.startswith(_OPEN) and key.partition(" ")[2] in files
         if old != new and (is_open or (key in stored and key in given)):

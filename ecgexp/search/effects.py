@@ -2,6 +2,7 @@
 
 import random
 
+from ecgexp.config.compose import complete
 from ecgexp.config.unused_settings import filed_keys, typed_keys, warn_of_unused
 from ecgexp.search.configs import Configs
 from ecgexp.search.space import Point, point_key
@@ -18,11 +19,12 @@ def warn_of_unused_settings(configs: Configs) -> None:
     typed, searched = typed_keys(configs.arguments), [dimension.key for dimension in configs.dimensions]
     # A portfolio mixes kinds of model on purpose, so its own keys are named only if no trial uses them.
     given = typed if configs.search.start else [*typed, *searched]
-    asked, filed = (
-        [key for key in keys if key not in conditional]
-        for keys in (given, [*searched, *filed_keys(configs.arguments, configs.first)])
-    )
-    warn_of_unused([config for _, config in trials], asked, filed)
+    asked, swept = ([key for key in keys if key not in conditional] for keys in (given, searched))
+    warn_of_unused([config for _, config in trials], asked, swept)
+    # A file may also hold settings for its single run.
+    filed = [key for key in filed_keys(configs.arguments, configs.first) if key not in (*typed, *searched)]
+    if filed:
+        warn_of_unused([complete(configs.first), *(config for _, config in trials)], [], filed)
 
 
 def _some_points(configs: Configs) -> list[Point]:

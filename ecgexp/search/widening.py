@@ -27,7 +27,10 @@ def widened(
     found = {}
     for label, text in {**stored, **implied}.items():
         for new in _successors(label, stored, given) if regrouped else [label]:
-            found[new] = given[new] if new in named and _covers(named[new], text) else text
+            if new in named and _covers(named[new], text):
+                found.setdefault(new, given[new])
+            else:
+                found[new] = text
     before, now = _searched_keys(stored), _searched_keys(given)
     explained = {*map(_key, implied), *(dimension.key for dimension in dimensions if dimension.when)}
     if before <= now and now - before <= explained:
@@ -86,7 +89,8 @@ def _successors(label: str, stored: Mapping[str, str], given: Mapping[str, str])
     """Return the labels that it goes by now: with a second model, `model.l2` is `model.l2 [model=cnn1d]`."""
     candidates = _searched(given) if label in _searched(stored) else list(given)
     if label in candidates:
-        return [label]
+        # A key that one model has is searched under its plain name.
+        return [label, *{_key(label)} & {*_searched(given)} - {*stored, label}]
     fixed = {group: {stored[f"{group}.name"]} for group in GROUPS if f"{group}.name" in stored}
     before = fixed | _conditions(label)
     alike = [

@@ -1,7 +1,10 @@
-"""Takes a port for either server."""
+"""Takes a port for a server, and shows its page."""
 
 import os
 import socket
+import sys
+import threading
+import webbrowser
 
 from ecgexp.errors import EcgexpError
 
@@ -15,3 +18,10 @@ def listen(host: str, port: int) -> socket.socket:
         number = getattr(error, "errno", None) or 0
         cause = os.strerror(number) if number > 0 else error
         raise EcgexpError(f"Cannot listen on {host}:{port}: {cause}. Change --port.") from None
+
+
+def open_browser(address: str) -> None:
+    # Without a display, a text browser would take over the terminal.
+    has_display = sys.platform != "linux" or {"DISPLAY", "WAYLAND_DISPLAY"} & os.environ.keys()
+    if sys.stdout.isatty() and has_display:
+        threading.Thread(target=webbrowser.open, args=[address], daemon=True).start()

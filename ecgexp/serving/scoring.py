@@ -32,12 +32,11 @@ def serve(classifier: Classifier, listener: socket.socket, megabytes: float) -> 
     app = scoring_server.init(model)
     app.router.routes = [route for route in app.router.routes if route.path != _ROUTE]
 
-    @app.post(_ROUTE)
     async def answer(request: Request) -> Response:
-        return await asyncio.to_thread(
-            invoke, model, await request.body(), request.headers.get("content-type")
-        )
+        body = await request.body()
+        return await asyncio.to_thread(invoke, model, body, request.headers.get("content-type"))
 
+    app.add_api_route(_ROUTE, answer, methods=["POST"])
     host, port = listener.getsockname()[:2]
     if not ip_address(host).is_loopback:
         log.warning(

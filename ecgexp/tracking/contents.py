@@ -47,6 +47,10 @@ def kind_tags(kind: ExampleKind, target: Target) -> dict[str, str]:
     return {Tag.EXAMPLES: kind.name, Tag.TARGET: target.kind, Tag.SCORED: json.dumps(target.scored)}
 
 
+def model_labelled_tags(share: float) -> dict[str, str]:
+    return {Tag.MODEL_LABELLED: f"{min(share, 1):.4f}"} if share else {}
+
+
 def log_config(run: RunLog, config: Config) -> None:
     flat = {key: value for key, value in flatten(config).items() if not key.startswith(_NOT_PARAMETERS)}
     flat |= {group: config[group]["name"] for group in ("dataset", "model", "protocol")}
@@ -88,6 +92,7 @@ def describe(recipe: Recipe, task: Task) -> dict[str, str]:
         Tag.PROTOCOL: recipe.protocol.name,
         Tag.PATIENTS: _sides(recipe, task),
         Tag.SIMULATED: json.dumps(task.examples.simulated),
+        **model_labelled_tags(task.examples.model_labelled),
         Tag.DATA: task.examples.fingerprint,
         **({Tag.LEAKS: departures} if departures else {}),
     }

@@ -38,6 +38,8 @@ class Tag(StrEnum):
     """Every departure from an honest evaluation, in words; absent if there is none."""
     SIMULATED = "ecgexp.simulated"
     """`true` or `false`."""
+    MODEL_LABELLED = "ecgexp.model_labelled"
+    """The share of the data's labels that a model gave or inferred; absent if there are none."""
     TEST_SET = "ecgexp.test_set"
     """Set just before the test set is scored. The runs that carry a value are the looks at that set."""
     CLASSIFIER = "ecgexp.classifier"

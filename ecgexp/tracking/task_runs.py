@@ -24,6 +24,7 @@ _SHARED = (
     Tag.PATIENTS,
     Tag.LEAKS,
     Tag.SIMULATED,
+    Tag.MODEL_LABELLED,
     Tag.DATA,
     Tag.COMMAND,
 )

@@ -233,8 +233,8 @@ def test_a_mistake_is_named(said, write, line, message):
     ("line", "expected"),
     [
         ("ecgexp tr", "train"),
-        ("ecgexp train model=res", "model=resnet1d"),
-        ("ecgexp train -m seed=1,2 model=cnn1d,res", "model=cnn1d,resnet1d"),
+        ("ecgexp train model=res", "model=resnet1d model=resnet1d_wang"),
+        ("ecgexp train -m seed=1,2 model=cnn1d,inc", "model=cnn1d,inception1d"),
         ("ecgexp train model=resnet1d model.b", "model.blocks= model.builder="),
         ("ecgexp train stu", "study="),
         ("ecgexp train study=fer", "study=ferrao2023"),

@@ -51,10 +51,12 @@ def assert_numpy_runs(network, folder):
 )
 def test_every_built_in_network_gives_what_keras_gives(recipe_of, model, tmp_path):
     smaller = {"cnn2d": ["model.batch_norm=true"], "cnn2d_deep": ["model.filters=2", "model.blocks=2"]}
+    smaller["median_net"] = ["dataset=simulated_records"]
     architecture = recipe_of(f"model={model}", *smaller.get(model, [])).architecture
     steps = (5,) if architecture.rendering.input == "sequence" else ()
     sides = [architecture.min_length + 13] * (2 if architecture.rendering.draws else 1)
-    assert_numpy_runs(architecture.build((*steps, *sides, 2), features=3, head=Head(4)), tmp_path)
+    features = 75 if model == "median_net" else 3  # Two leads' median beats come first.
+    assert_numpy_runs(architecture.build((*steps, *sides, 2), features=features, head=Head(4)), tmp_path)
 
 
 def test_the_other_layers_and_settings_give_what_keras_gives(keras, tmp_path):

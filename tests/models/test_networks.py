@@ -59,7 +59,9 @@ def test_resnet1d_penalises_its_six_main_convolutions(recipe_of):
     "model", sorted(path.stem for path in MODELS.glob("*.yaml") if "builder: ecgexp" in path.read_text())
 )
 def test_every_model_takes_its_shortest_input(recipe_of, model):
-    architecture = recipe_of(f"model={model}", "model.context=[rhythm]").architecture
+    context = {"timing_net": "timing", "median_net": "median_beat"}.get(model, "rhythm")
+    data = ["dataset=simulated_records"] if model == "median_net" else []
+    architecture = recipe_of(f"model={model}", f"model.context=[{context}]", *data).architecture
     steps = (3,) if architecture.rendering.input == "sequence" else ()
     shape = (*steps, *[architecture.min_length] * (2 if architecture.rendering.draws else 1), 1)
     network = architecture.build(shape, features=40, head=Head(3))

@@ -223,7 +223,7 @@ def test_evaluate_warns_about_training_patients_and_logs_the_run(run, caplog):
     text = run(f"evaluate seen {' '.join(COHORT)} dataset.records=[{records}]")
     assert "seen/1 was trained on 2 of these 2 patients" in caplog.text
     assert "Simulated" in text
-    logged = result(text.split()[-1].rstrip("."))
+    logged = result(text.split("Logged as run ")[1].partition(".")[0])
     assert logged.tags[Tag.PATIENTS] == "shared"
     assert logged.metrics["ec57/qrs/sensitivity"] > 0.98
 

@@ -26,9 +26,9 @@ class Release:
     environment: dict
     process: ProcessPoolExecutor
 
-    def call(self, function, *arguments, cwd=Path()):
-        """Return what the function gives with the release's code."""
-        return self.process.submit(_call, cwd.absolute(), function, *arguments).result()
+    def call(self, function, *arguments, cwd=None):
+        """Return what the function gives with the release's code, and not with this checkout's conf/."""
+        return self.process.submit(_call, (cwd or self.code).absolute(), function, *arguments).result()
 
 
 @contextmanager

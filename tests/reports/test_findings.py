@@ -100,7 +100,7 @@ def test_a_tie_says_what_is_shared_what_mattered_and_what_is_cheapest(ranking_of
 
 
 def test_nothing_mattered_among_ties_though_other_trials_were_pruned(ranking_of):
-    tied = [({"size": number % 2, "lr": number // 2}, 0.1, 1) for number in (0, 1, 2, 3)]
+    tied = [({"size": number % 2, "lr": number // 2}, 0.3, 1) for number in (0, 1, 2, 3)]
     task = ranking_of(*tied).task
     pruned = Run("pruned", None, "", {Tag.STATE: "pruned", Tag.ROLE: "trial"}, {}, 4, {"size": 0, "lr": 9})
     ranking = rank_trials(TaskResults("s", "t", "", [*task.trials, pruned], {}))

@@ -125,8 +125,10 @@ class SeveralLabels(WeightedTarget):
         return found
 
     def notes(self) -> list[str]:
-        thresholds = "thresholds that were chosen on the folds" if self.thresholds else "a threshold of 0.5"
-        return [*super().notes(), f"F1 is at {thresholds}."]
+        return [
+            *super().notes(),
+            "F1 is at a threshold of 0.5 on the folds, and else at those chosen on them.",
+        ]
 
     def without_skill(self, truth: Truth) -> Floats:
         return np.full(len(self.names), 0.5)

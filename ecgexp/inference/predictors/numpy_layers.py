@@ -216,6 +216,7 @@ LAYERS: dict[str, Callable[..., Step]] = {
     "MaxPooling1D": partial(_pooling, average=False),
     "MaxPooling2D": partial(_pooling, average=False),
     "Multiply": lambda _: partial(reduce, np.multiply),
+    "Permute": lambda _, dims: lambda x: x.transpose(0, *dims),
     "ReLU": _relu,
     "Reshape": lambda _, target_shape: lambda x: x.reshape(len(x), *target_shape),
     "Softmax": _softmax_layer,

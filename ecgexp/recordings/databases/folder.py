@@ -64,7 +64,9 @@ class Folder(Database):
             if labels and is_record and pairs.setdefault(name, (path, labels))[0] != path:
                 raise EcgexpError(f"{pairs[name][0]} and {path.name} are both record {name}. Keep one.")
         named = [path for path in visible_files(self._folder) if path.name.endswith(endings)]
-        if unused := [path.name for path in named if path not in others and path not in found]:
+        spare = _spare_annotations(pairs.values(), endings, others)
+        used = {*others, *found, *spare}
+        if unused := [path.name for path in named if path not in used]:
             log.warning("Not used, as no recording takes its annotations from them: %s.", listed(unused, 8))
         if not pairs:
             wanted = f"NAME.{endings[0]}" if annotator else "NAME.atr, NAMEannotations.txt or NAME.labels.csv"
@@ -74,7 +76,7 @@ class Folder(Database):
             log.warning("Left out, as they have no annotation file: %s.", listed(bare, 8))
         return pairs
 
-    def _plain_annotations(self, recording: Path, recordings: Container[Path]) -> Path | None:
+    def _plain_annotations(self, recording: Path, recordings: Container[Path | None]) -> Path | None:
         """Return `NAME.csv` or `NAME.txt` if it is no recording, else the recording if it holds beats."""
         table = _annotation_file(recording, ("csv", "txt"), recordings)
         return table or (recording if holds_own_beats(recording, self._encoding) else None)
@@ -123,6 +125,7 @@ class Folder(Database):
             )
             recording = channel.recording()
             annotations = read_annotations(labels, recording.fs, encoding=self._encoding)
+            annotations = replace(annotations, complete=False)
         except EcgexpError as error:
             raise EcgexpError(with_settings(str(error))) from None
         if recording.notes not in self._told:  # Once, and not for each of a thousand like records.
@@ -133,7 +136,28 @@ class Folder(Database):
         return replace(recording, name=record, patient=patient, annotations=annotations, guesses=guesses)
 
 
-def _annotation_file(recording: Path, endings: Iterable[str], excluded: Container[Path] = ()) -> Path | None:
+def _spare_annotations(
+    pairs: Iterable[tuple[Path, Path]], endings: Iterable[str], used: Container[Path | None]
+) -> list[Path]:
+    """Return the annotation files that give way to another of the same recording, and say so."""
+    chosen = {}
+    for recording, labels in pairs:
+        if spare := _annotation_file(recording, endings, used):
+            chosen[spare] = labels
+    if chosen:
+        # One that is newer than the file in use may hold corrections.
+        is_newer = any(spare.stat().st_mtime > labels.stat().st_mtime + 2 for spare, labels in chosen.items())
+        log.log(
+            logging.WARNING if is_newer else logging.INFO,
+            "Using %s. To use the other files, give their ending in dataset.options.annotator.",
+            listed([f"{labels.name} and not {spare.name}" for spare, labels in chosen.items()], 3),
+        )
+    return list(chosen)
+
+
+def _annotation_file(
+    recording: Path, endings: Iterable[str], excluded: Container[Path | None] = ()
+) -> Path | None:
     names = (f"{recording.stem}{joint}{ending}" for ending in endings for joint in (".", "", "_", "-"))
     paths = map(recording.with_name, names)
     return next(

@@ -1,6 +1,7 @@
 """Reading and writing annotation files."""
 
 import re
+from dataclasses import replace
 from pathlib import Path
 
 import numpy as np
@@ -43,8 +44,7 @@ def read_annotations(
     header = header or _header_beside(path)
     if in_frames and header and header.is_file():
         samples = samples * _samples_per_frame(header, fs, int(samples.max(initial=0)))
-    order = np.argsort(samples, kind="stable")
-    return Annotations(samples[order], found.symbols[order])
+    return replace(found, samples=samples).take(np.argsort(samples, kind="stable"))
 
 
 def holds_own_beats(recording: Path, encoding: str | None = None) -> bool:
@@ -64,7 +64,7 @@ def _read_wfdb(path: Path, fs: float) -> tuple[Annotations, bool]:
     found, rate = wfdb_annotations.decode(path.read_bytes(), path)
     if rate in (None, fs):
         return found, rate is None
-    return Annotations(np.rint(found.samples * (fs / rate)).astype(np.int64), found.symbols), False
+    return replace(found, samples=np.rint(found.samples * (fs / rate)).astype(np.int64)), False
 
 
 def _header_beside(path: Path) -> Path | None:

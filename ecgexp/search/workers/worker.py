@@ -12,9 +12,9 @@ from functools import cached_property, partial
 
 from ecgexp.errors import explain
 from ecgexp.passwords import hide_passwords
-from ecgexp.processes import this_process
+from ecgexp.processes import Process, this_process
 from ecgexp.runtime import FRAMEWORKS, allow_local_modules, keep_libraries_quiet
-from ecgexp.search.history import Job, Kind, Owner, Process, RefitAttempt
+from ecgexp.search.history import Job, Kind, Owner, RefitAttempt
 from ecgexp.search.ledger import Command, Ledger
 from ecgexp.search.mlflow_log import close_runs
 from ecgexp.search.optuna_db import Storage, storage_url

@@ -115,7 +115,7 @@ class EpochLearner(Learner):
                     at.best_loss, at.best_epoch = watched_loss, at.epoch
                     at.best_weights = network.get_weights()
                 last = last or at.epoch - at.best_epoch >= self._trainer.patience
-                if last:
+                if last and at.best_weights is not None:
                     network.set_weights(at.best_weights)
                     self.kept_epoch = at.best_epoch + 1
             yield loss

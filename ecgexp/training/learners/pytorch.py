@@ -60,6 +60,7 @@ class TorchLearner(EpochLearner):
         outputs = TORCH_BUILDER.numbers(builder, predictor.outputs(feed), (1, head.units))
         if not np.isfinite(loss):
             raise EcgexpError(f"The first loss is {loss}. Check model.builder and trainer.loss.")
+        network.reset(recipe.seed + 1)  # Whoever loads it has other random numbers.
         with tempfile.TemporaryDirectory() as scratch, TORCH_BUILDER.blaming(builder):
             loaded = type(predictor).load(Path(scratch), predictor.save(Path(scratch)))
         if not np.allclose(loaded.outputs(feed), outputs, rtol=1e-4, atol=1e-4):

@@ -76,7 +76,7 @@ class TorchTraining:
         with TORCH_BUILDER.blaming(self.network.builder):
             torch.autograd.backward(loss)
         self._optimiser.step()
-        return loss.item()
+        return float(loss.item())
 
     def measure(self, batches: Iterable[Inputs]) -> None:
         self._frozen.set_mode(training=True)

@@ -1,13 +1,14 @@
 """Annotations as text: what `rdann` prints, which Kaggle's MIT-BIH also has, or a table of time and label."""
 
 import re
+from collections.abc import Collection
 from contextlib import suppress
 from pathlib import Path
 
 import numpy as np
 import pyarrow as pa
 
-from ecgexp.arrays import Floats
+from ecgexp.arrays import Floats, Mask, Strings
 from ecgexp.errors import EcgexpError
 from ecgexp.recordings.formats.text.column_choice import find_clocks, find_streams, signal_columns
 from ecgexp.recordings.formats.text.encoding import encoding_advice, first_lines
@@ -18,11 +19,12 @@ from ecgexp.recordings.formats.text.text_layout import Column, TextLayout
 from ecgexp.recordings.formats.text.values import ClockTimes, Numbers, is_time_of_day
 from ecgexp.recordings.formats.text.vocabulary import SECONDS, is_counter, is_time, names_streams
 from ecgexp.recordings.leads import is_ecg
-from ecgexp.recordings.recording import RHYTHM, Annotations
+from ecgexp.recordings.recording import FIBRILLATION, RHYTHM, Annotations, rhythm_starts
 
 # Time, sample, symbol, subtype, channel, number, and perhaps a remark.
 _RDANN = re.compile(r"\s*\[?[0-9:.,]+(?: [0-9/]+)?\]?\s+([0-9]{1,15})\s+(\S+)\s+-?\d+\s+\d+\s+-?\d+(\s.*)?")
 _LABEL = re.compile(r"(?i)(beat[ _]?)?(label|symbol|type?|class|klasse|annotation)s?|beat")
+_FIBRILLATION = ("AF", "FIBRILLATION", "ATRIAL FIBRILLATION")
 _EXAMPLE = "Give it the columns time_s and label, or sample and label."
 
 
@@ -39,8 +41,11 @@ def parse(path: Path, fs: float, encoding: str | None = None) -> tuple[Annotatio
     if not label or not position:
         advice = encoding_advice("".join(table.layout.preamble))
         raise EcgexpError(f"{path} has no column of {'times' if label else 'labels'}. {_EXAMPLE}{advice}")
-    blocks = list(table.blocks([position.index, label.index]))
-    places, labels = (pa.concat_arrays([block.cells[n] for block in blocks]) for n in range(2))
+    named = {column.name.lower(): column for column in table.layout.columns if column != label}
+    further: dict[str, int] = {name: named[name].index for name in ("rhythm", "source") if name in named}
+    wanted = [position.index, label.index, *further.values()]
+    blocks = list(table.blocks(wanted))
+    places, labels, *rest = (pa.concat_arrays([b.cells[n] for b in blocks]) for n in range(len(wanted)))
     symbols = np.array(labels.to_pylist(), str)
     damaged = _rows_in_preamble(table.layout, position, label, set(symbols))
     if not damaged:
@@ -50,7 +55,29 @@ def parse(path: Path, fs: float, encoding: str | None = None) -> tuple[Annotatio
     if damaged:
         line = lines[damaged[0] - 1]
         raise EcgexpError(f"{path}, line {damaged[0]}: {line[:60]!r} is not a time and a label. Correct it.")
-    return Annotations(np.rint(samples).astype(np.int64), symbols), False
+    cells = {name: np.array(column.to_pylist(), str) for name, column in zip(further, rest, strict=True)}
+    found = Annotations(np.rint(samples).astype(np.int64), symbols, _by_model(named, cells, len(symbols)))
+    return _with_rhythms(found, cells["rhythm"]) if "rhythm" in cells else found, False
+
+
+def _by_model(columns: Collection[str], cells: dict[str, Strings], rows: int) -> Mask | None:
+    """A review's table names the source of each label. In that of `predict`, all are the model's."""
+    if "source" in cells:
+        return np.isin(np.strings.lower(cells["source"]), ("model", "inferred"))
+    is_predicted = "confidence" in columns and any(name.startswith("p_") for name in columns)
+    return np.ones(rows, bool) if is_predicted else None
+
+
+def _with_rhythms(found: Annotations, cells: Strings) -> Annotations:
+    """Add the rhythms that a column gives for each row, such as `AF`, `AFL` or `(VT`."""
+    if len(found.rhythms().samples):  # Rows of their own have said where each begins.
+        return found
+    order = np.argsort(found.samples, kind="stable")
+    words, places = np.unique(cells[order], return_inverse=True)
+    names = [word.upper().removeprefix("(") for word in words.tolist()]
+    marks = [FIBRILLATION[0] if name in _FIBRILLATION else f"({name}" for name in names]
+    rhythms = np.array([mark if RHYTHM.fullmatch(mark) else "" for mark in marks], str)[places]
+    return rhythm_starts(found.samples[order], rhythms).joined(found)
 
 
 def holds_labels(path: Path, encoding: str | None = None) -> bool:

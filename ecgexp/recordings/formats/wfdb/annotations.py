@@ -18,6 +18,8 @@ _SYMBOLS = ' NLRaVFJASEj/Q~ | sT*D"=pB^t+u?![]en@xf()r'
 CODES = {symbol: code for code, symbol in enumerate(_SYMBOLS) if symbol != " "}
 _NOTE, _RHYTHM, _SKIP, _AUX = 22, 28, 59, 63
 _MAX_STEP = 1023
+_BY_MODEL = "model"
+"""The note of a beat that no person labelled."""
 
 
 def decode(content: bytes, path: Path) -> tuple[Annotations, float | None]:
@@ -27,6 +29,7 @@ def decode(content: bytes, path: Path) -> tuple[Annotations, float | None]:
     samples: list[int] = []
     codes: list[int] = []
     rhythms: dict[int, str] = {}
+    of_model: list[int] = []
     fs, defining = None, False
     time = index = 0
     while index < len(words) and words[index]:
@@ -46,6 +49,8 @@ def decode(content: bytes, path: Path) -> tuple[Annotations, float | None]:
             index += (value + 1) // 2
             if codes[-1:] == [_RHYTHM] and (name := RHYTHM.match(text)):
                 rhythms[len(codes) - 1] = name[0]
+            elif codes and text == _BY_MODEL:
+                of_model.append(len(codes) - 1)
             # Notes at time zero describe the file and are not annotations.
             elif time == 0 and codes[-1:] == [_NOTE] and (defining or text.startswith("## ")):
                 del samples[-1], codes[-1]
@@ -63,7 +68,8 @@ def decode(content: bytes, path: Path) -> tuple[Annotations, float | None]:
         table.append(rhythm)
     found = np.array(table)[np.array(codes, np.intp)]
     width = int(np.char.str_len(found).max(initial=1))
-    return Annotations(np.array(samples, np.int64), found.astype(f"U{width}")), fs
+    by_model = np.isin(np.arange(len(codes)), of_model) if of_model else None
+    return Annotations(np.array(samples, np.int64), found.astype(f"U{width}"), by_model), fs
 
 
 def encode(annotations: Annotations, fs: float) -> bytes:
@@ -73,15 +79,17 @@ def encode(annotations: Annotations, fs: float) -> bytes:
     content = bytearray(struct.pack("<H", _NOTE << 10) + _note(f"## time resolution: {fs:.12g}"))
     # As WFDB does: one step back and an empty annotation end the notes that describe the file.
     content += struct.pack("<HhHH", _SKIP << 10, -1, 0xFFFF, 1)
-    order = np.argsort(annotations.samples, kind="stable")
-    steps = np.diff(annotations.samples[order].astype(np.int64), prepend=0)
-    for step, symbol in zip(steps.tolist(), annotations.symbols[order].tolist(), strict=True):
+    ordered = annotations.take(np.argsort(annotations.samples, kind="stable"))
+    steps = np.diff(ordered.samples.astype(np.int64), prepend=0).tolist()
+    for step, symbol, by_model in zip(steps, ordered.symbols.tolist(), ordered.model_labelled(), strict=True):
         if not 0 <= step <= _MAX_STEP:
             content += struct.pack("<HhH", _SKIP << 10, step >> 16, step & 0xFFFF)
             step = 0
         content += struct.pack("<H", CODES.get(symbol, _RHYTHM) << 10 | step)
         if symbol in others:
             content += _note(symbol)
+        elif by_model:
+            content += _note(_BY_MODEL)
     return bytes(content) + b"\0\0"
 
 
