@@ -92,7 +92,7 @@ class Model(torch.nn.Module):
         return total, offset**2 + (rows * trends).square().sum(2) + sum(size**2 for size in sizes)
 
     def forward(self, asked, asked_odds, asked_sides, targets, odds, sides):
-        """Return each target's log-likelihood. An answer whose side is 0 is left out."""
+        """Return each target's loss. An answer whose side is 0 is left out."""
         slope, (among, own) = self.log_sizes[0].exp(), self.covariance(asked, asked)
         precision = pull = weights = torch.zeros_like(own)
         inverse, eye = torch.zeros_like(among), torch.eye(among.shape[1])
@@ -112,7 +112,9 @@ class Model(torch.nn.Module):
         across, own = self.covariance(targets, asked)
         mean = slope * odds + (across @ weights[..., None])[..., 0]
         spread = (1 + (own - ((across @ inverse) * across).sum(2)).clamp(0)).sqrt()
-        return torch.special.log_ndtr(sides * mean / spread)
+        # A label is the sign of the mean. The likelihood alone would excuse wrong ones by a wide spread.
+        wrong = torch.sigmoid(-2 * sides * mean / slope)
+        return 2 * wrong - 0.3 * torch.special.log_ndtr(sides * mean / spread)
 
 
 def examples_of(kind, case, chain, asked):
@@ -124,7 +126,7 @@ def examples_of(kind, case, chain, asked):
     # Doubtful beats are drawn more often, and weigh less for it.
     shares = np.where(sides > 0, 1, 0.03 + 1 / (1 + np.exp(-odds))) * np.abs(sides)
     # One patient with a thousand premature beats must not decide everything.
-    return traits - traits.mean(axis=0), odds, sides, asked, shares, 1 / np.sqrt(30 + (sides > 0).sum())
+    return traits - traits.mean(axis=0), odds, sides, asked, shares, (30 + (sides > 0).sum()) ** -0.3 / 3
 
 
 def improve(model, examples, rng):
@@ -132,7 +134,7 @@ def improve(model, examples, rng):
     optimiser = torch.optim.Adam(model.parameters(), 0.06)
     schedule = torch.optim.lr_scheduler.CosineAnnealingLR(optimiser, UPDATES)
     for _ in range(UPDATES):
-        batch, number = [], rng.choice([3, 6, 10, 20, 40])
+        batch, number = [], rng.choice([1, 3, 6, 10, 20, 40])
         for place in rng.permutation(len(examples))[:32]:
             traits, odds, sides, asked, shares, weight = examples[place]
             rows = rng.choice(len(shares), TARGETS, p=shares / shares.sum())
@@ -144,7 +146,7 @@ def improve(model, examples, rng):
         optimiser.zero_grad()
         # Without the penalty, the distances come to rest on two or three traits.
         penalty = 0.003 * (model.log_weights + 1.5).square().sum()
-        (penalty - (weights * model(*inputs)).sum(1).mean()).backward()
+        (penalty + (weights * model(*inputs)).sum(1).mean()).backward()
         torch.nn.utils.clip_grad_norm_(model.parameters(), 2)
         optimiser.step()
         schedule.step()

@@ -79,6 +79,11 @@ def faulty():
 
 
 @pytest.fixture(scope="session")
+def dangerous():
+    return real_data(SAMPLES, "dangerous", "ECGEXP_TEST_SAMPLES")
+
+
+@pytest.fixture(scope="session")
 def ec57():
     return real_data(SAMPLES, "ec57", "ECGEXP_TEST_SAMPLES")
 

@@ -1,9 +1,11 @@
 """Warns of a study's settings that change nothing, since a search over one trains equal trials."""
 
 import random
+from contextlib import suppress
 
-from ecgexp.config.compose import complete
+from ecgexp.config.compose import choice_of_files, complete, compose
 from ecgexp.config.unused_settings import filed_keys, typed_keys, warn_of_unused
+from ecgexp.errors import EcgexpError
 from ecgexp.search.configs import Configs
 from ecgexp.search.space import Point, point_key
 
@@ -20,11 +22,14 @@ def warn_of_unused_settings(configs: Configs) -> None:
     # A portfolio mixes kinds of model on purpose, so its own keys are named only if no trial uses them.
     given = typed if configs.search.start else [*typed, *searched]
     asked, swept = ([key for key in keys if key not in conditional] for keys in (given, searched))
-    warn_of_unused([config for _, config in trials], asked, swept)
-    # A file may also hold settings for its single run.
+    tried = [config for _, config in trials]
+    warn_of_unused(tried, asked, swept)
     filed = [key for key in filed_keys(configs.arguments, configs.first) if key not in (*typed, *searched)]
     if filed:
-        warn_of_unused([complete(configs.first), *(config for _, config in trials)], [], filed)
+        # A file may also hold settings for its single run, if it has one.
+        with suppress(EcgexpError):
+            tried.append(complete(compose(choice_of_files(configs.arguments))))
+        warn_of_unused(tried, [], filed)
 
 
 def _some_points(configs: Configs) -> list[Point]:

@@ -1,0 +1,8 @@
+import pytest
+
+import ecgexp as api
+
+
+@pytest.fixture(scope="session")
+def shipped():
+    return api.load_classifier()
