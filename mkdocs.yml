@@ -34,13 +34,14 @@ not_in_nav: source/
 nav:
   - Home: index.md
   - tutorial.md
-  - questions.md
-  - Studies: [studies.md, auto.md, extending.md, pytorch.md, finetuning.md, python.md, running.md, cluster.md]
-  - Judging: [evidence.md, rules.md, intervals.md, scoring.md, mlflow.md, registry.md]
-  - Data: [databases.md, records.md, recordings.md, folders.md, tables.md, prepared.md]
-  - Labelling: [predict.md, rhythm.md, noise.md, detection.md, deployment.md, export.md]
-  - Figures: [results.md, method.md, ablations.md, papers.md, recipes.md, performance.md]
+  - Data: [beats.md, records.md, data.md]
+  - Your own models: [extending.md, pytorch.md, finetuning.md, python.md]
+  - Studies: [studies.md, auto.md, mlflow.md, cluster.md]
+  - Evidence: [evidence.md, intervals.md, scoring.md]
+  - Labelling: [predict.md, review.md, registry.md]
+  - Figures: [results.md, performance.md]
   - Reference:
-      [words.md, configuration.md, hydra.md, platforms.md, upgrading.md,
-       reference/commands.md, reference/settings.md, reference/python.md]
+      [reference/glossary.md, reference/commands.md, reference/settings.md, reference/studies.md,
+       reference/python.md, reference/formats.md, reference/limits.md, reference/details.md,
+       reference/upgrading.md]
   - Development: [architecture.md, contributing.md]

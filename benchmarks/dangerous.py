@@ -1,6 +1,7 @@
 """How often a classifier is right about a simulated stretch that is set into a real patient's ECG.
 
     python benchmarks/dangerous.py [--model NAME] [--records 100 800] [--misses]
+    python benchmarks/dangerous.py --false    counts the false events in SVDB's held-out half
 
 Ventricular beats are the median of another patient's. It needs `mitdb`, `svdb` and `nstdb`.
 """
@@ -116,13 +117,34 @@ def is_right(labelled, truth, start, stop):
     return is_silent and beats <= 2 and share(stretch[:2] for stretch in labelled.unreadable) > 0.9
 
 
+def false_events(classifier):
+    """A pause is false if a reference beat lies in it, and a run if under half of it is ventricular."""
+    found, false, hours = Counter(), Counter(), 0
+    for header in sorted(data_folder("svdb").glob("8?[13579].hea")):
+        recording, beats = read(header.stem)
+        hours += len(recording.signal) / recording.fs / 3600
+        for event in label_recording(recording, classifier).events:
+            edge = (-0.15 if event.beats else 0.15) * recording.fs
+            inside = beats.symbols[(beats.samples > event.start + edge) & (beats.samples < event.stop - edge)]
+            if event.kind in ("pause", "ventricular_run", "ventricular_flutter"):
+                found[event.kind] += 1
+                is_true = 2 * np.isin(inside, ["V", "F"]).sum() >= max(len(inside), event.beats)
+                false[event.kind] += bool(len(inside)) if event.kind == "pause" else not is_true
+    print(
+        f"In {hours:.0f} hours:", *(f"{false[kind]} of {found[kind]} of {kind} are false." for kind in found)
+    )
+
+
 def main():
     parser = argparse.ArgumentParser(description=__doc__, formatter_class=argparse.RawTextHelpFormatter)
     parser.add_argument("--model")
     parser.add_argument("--records", nargs="+", default=DEVELOPMENT.split(), help="or held_out")
     parser.add_argument("--misses", action="store_true", help="print what was said where it was wrong")
+    parser.add_argument("--false", action="store_true")
     options = parser.parse_args()
     classifier, donors = open_classifier(options.model), cycle(DONORS.split())
+    if options.false:
+        return false_events(classifier)
     right, tried = Counter(), Counter()
     for name in HELD_OUT.split() if options.records == ["held_out"] else options.records:
         for title, truth, stretch, alone in stretches(name, donors, np.random.default_rng(int(name))):

@@ -31,6 +31,7 @@ def findings(classifier, recording):
         "With a V beat": "V" in found.labels,
         "With an S beat": "S" in found.labels,
         "Fibrillation": found.fibrillating is not None and found.fibrillating.mean() > 0.5,
+        "Pause or V run": any(event.kind in ("pause", "ventricular_run") for event in found.events),
         "Unreadable in part or whole": bool(found.unreadable),
         "Refused": False,
     }

@@ -21,7 +21,7 @@ from ecgexp.config.unused_settings import run_config
 from ecgexp.search.sweep import read_sweeps
 
 ROOT = Path(__file__).parents[2]
-PAGES = [ROOT / "README.md", ROOT / "ecgexp/shipped/README.md", *sorted((ROOT / "docs").glob("*.md"))]
+PAGES = [ROOT / "README.md", *sorted([*ROOT.glob("ecgexp/shipped/**/*.md"), *ROOT.glob("docs/**/*.md")])]
 HIDDEN_PIXELS = "table => Math.max(table.scrollWidth, table.offsetWidth) - table.parentElement.clientWidth"
 
 
@@ -51,7 +51,7 @@ def test_the_reference_describes_flags_settings_and_results(site):
 @pytest.mark.long
 def test_the_widest_tables_are_not_cut_off_on_a_laptop(site, page):
     page.set_viewport_size({"width": 1280, "height": 800})
-    for name in ("index", "papers", "intervals"):
+    for name in ("index", "results", "intervals"):
         page.goto((site / f"{name}.html").as_uri())
         assert max(page.eval_on_selector_all("table", f"all => all.map({HIDDEN_PIXELS})")) <= 2, name
 
@@ -61,8 +61,8 @@ def test_the_search_finds_a_setting_a_flag_a_record_and_a_function(site, page):
     with ThreadingHTTPServer(("127.0.0.1", 0), partial(SimpleHTTPRequestHandler, directory=site)) as server:
         Thread(target=server.serve_forever, daemon=True).start()
         page.goto(f"http://127.0.0.1:{server.server_port}/search.html?q=patience")
-        found = page.locator("#mkdocs-search-results a[href*='configuration.html']").first
-        assert found.inner_text() in ("trainer", "Configuration")
+        found = page.locator("#mkdocs-search-results a[href*='settings.html']").first
+        assert found.inner_text() in ("trainer", "Settings")
         for query in ("--review", "mitdb:201", "ecgexp.run_study"):
             page.goto(f"http://127.0.0.1:{server.server_port}/search.html?q={query}")
             address = page.locator("#mkdocs-search-results a").first.get_attribute("href")
@@ -90,6 +90,9 @@ def test_its_commands_have_real_flags_and_settings(page, request):
         if "dataset=records" in words:  # Its settings depend on what the folder holds.
             words = [word for word in words if not word.startswith("dataset.path=")]
             words.append(f"dataset.path={request.getfixturevalue('chapman_sample')}")
+        if "dataset=table" in words:
+            table = request.getfixturevalue("awkward") / "mitbih_train.csv"
+            words = [re.sub(r"=mitbih_\w+\.csv", f"={table}", word) for word in words]
         parser = argparse.ArgumentParser()
         import_module(f"ecgexp.cli.{name}").configure(parser)
         arguments = parser.parse_intermixed_args(spelled_out(words) if name == "train" else words)

@@ -232,6 +232,6 @@ def test_runs_read_from_the_file_are_those_that_mlflow_gives(copy):
 
 def test_nothing_says_to_install_ecgexp_by_name():
     root = Path(__file__).parents[2]
-    files = [root / "README.md", *root.glob("docs/*.md"), *root.glob("ecgexp/**/*.py")]
+    files = [root / "README.md", *root.glob("docs/**/*.md"), *root.glob("ecgexp/**/*.py")]
     by_name = re.compile(r"pip install (-\S+ )*['\"]?ecgexp\b|ecgexp\[\w+|ecgexp==")
     assert [file.name for file in files if by_name.search(file.read_text())] == []
