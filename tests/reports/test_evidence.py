@@ -63,9 +63,11 @@ def killed(folder, report):
     """What the reports say once the first outer fold has two of its three trials."""
     (folder / "waiting.py").write_text(WAITING)
     (folder / "hold").touch()
-    with subprocess.Popen(
-        [sys.executable, "-m", "ecgexp", *NESTED], cwd=folder, start_new_session=True
-    ) as study:
+    command = [sys.executable, "-m", "ecgexp", *NESTED]
+    with (
+        (folder / "said").open("w") as said,
+        subprocess.Popen(command, cwd=folder, stderr=said, start_new_session=True) as study,
+    ):
         try:
             wait_for(lambda: (folder / "held").exists() or study.poll() is not None)
         finally:
@@ -89,11 +91,12 @@ def curve(folder, run_in_process, report):
         "protocol.train_share=0.5,1",
     ]
     model = ["model=estimator", "model.estimator=sklearn.linear_model.Ridge", "model.context=[rhythm]"]
-    (folder / "curve.yaml").write_text("search:\n  start: [{}, {model.alpha: 0.1}]\nmodel: {alpha: 7}\n")
+    (folder / "studies").mkdir()
+    (folder / "studies/curve.yaml").write_text("search:\n  start: [{}, {model.alpha: 0.1}]\nmodel: {alpha: 7}\n")
     run_in_process(
         "train",
         "-m",
-        "study=curve.yaml",
+        "study=curve",
         "name=curve",
         *data,
         *protocol,
@@ -121,7 +124,7 @@ def test_an_interrupted_study_says_what_is_missing_and_names_no_winner(killed):
 
 def test_a_nested_study_resumes_and_tests_every_patient_once(killed, nested, folder):
     done, summary = nested
-    assert "more than noise: about 0." in done.stderr
+    assert "more than noise: about 0." in (folder / "said").read_text()
     before = {trial["run_id"] for trial in killed[0]["trials"] if trial["state"] == "complete"}
     assert before < {trial["run_id"] for trial in summary["trials"]}
     assert [trial["state"] for trial in summary["trials"]] == ["complete"] * 6

@@ -55,7 +55,7 @@ def test_the_smallest_error_leads_the_report_and_mlflows_view_and_holds_the_gate
 def test_a_report_of_labels_has_subgroups_and_speaks_of_records(run, folder):
     printed = run("report labels").stdout
     page = (folder / "labels.report.html").read_text()
-    for text in ("<td>female</td>", "average precision", "thresholds that were chosen on the folds"):
+    for text in ("<td>female</td>", "average precision", "at those chosen on them"):
         assert text in page
     assert "records of" in printed
     assert " beat" not in printed + page

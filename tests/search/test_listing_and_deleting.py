@@ -115,7 +115,7 @@ def test_mlflow_gc_works_as_the_manual_writes_it(quick_study):
 
 
 def test_a_read_only_copy_of_a_store_lists_labels_and_reports(study, folder):
-    study("name=s", "model.C=1,2", model="svm")
+    study("name=s", "model.C=1e-6,1e-5", model="svm")  # So poor that it has mistakes to draw.
     dispatch(["promote", "s", "--as", "beats"])
     shutil.move(folder / "mlruns", folder / "archive")
     for path in [folder / "archive", *(folder / "archive").rglob("*")]:

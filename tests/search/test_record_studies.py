@@ -30,7 +30,7 @@ def starts(*overrides):
 def test_auto_offers_every_model_for_every_target_and_a_linear_baseline(target, objective):
     configs = starts("study=auto", *RECORDS, *TARGETS[target])
     models = [config["model"]["name"] for config in configs]
-    assert models == ["record_net", "gradient_boosting", "resnet1d", "cnn1d"]
+    assert models == ["record_net", "median_net", "gradient_boosting", "resnet1d", "cnn1d"]
     assert {config["search"]["objective"] for config in configs} == {objective}
     unskilled, linear = baseline_metrics(Setup.of(configs[0])).values()
     # The simulated sex leaves no trace in the signal.

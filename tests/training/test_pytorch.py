@@ -112,7 +112,7 @@ def test_a_fault_is_named_before_training(recipe_of, settings, message):
 
 def test_without_the_extra_the_message_says_what_to_install(recipe_of, monkeypatch):
     monkeypatch.setitem(sys.modules, "torch", None)
-    with pytest.raises(EcgexpError, match=r"ecgexp\[torch\].*pip install '.\[torch\]'"):
+    with pytest.raises(EcgexpError, match=r"extra `torch`.*pip install '.\[torch\]'"):
         recipe_of(*BEATS, *module("Small"))
 
 
