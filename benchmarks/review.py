@@ -113,7 +113,8 @@ def day():
     header = data_folder("mitdb") / "200.hea"
     leads = [ecgexp.read_recording(header, lead=lead) for lead in ("1", "2")]
     first, second = (ecgexp.Recording(np.tile(lead.signal, 48), lead.fs) for lead in leads)
-    review = BeatReview(label_recording(first, ecgexp.load_classifier()), [second])
+    classifier = ecgexp.load_classifier()
+    review = BeatReview(label_recording(first, classifier), [second], classifier=classifier)
     reference = read_annotations(header.with_suffix(".atr"), first.fs).beats()
     sample, seconds = review.ask(), []
     for _ in range(100):

@@ -3,7 +3,7 @@
 import json
 import tempfile
 from contextlib import chdir
-from dataclasses import asdict, dataclass
+from dataclasses import asdict, dataclass, replace
 
 import numpy as np
 import torch
@@ -13,7 +13,7 @@ import ecgexp
 from ecgexp.examples.kind import FileOptions
 from ecgexp.experiments.review import other_leads
 from ecgexp.inference.labelling import label_recording
-from ecgexp.reviewing.chain import EITHER, LIKENESS_FILE, SHAPE, TIMING, Chain
+from ecgexp.reviewing.chain import EITHER, LIKENESS_FILE, SHAPE, TIMING, Chain, on_every_lead
 from ecgexp.reviewing.kernels import Likeness
 
 LABELS = np.array(["N", "S", "V", "F", "Q", ""])
@@ -43,6 +43,7 @@ def cases():
             recording = ecgexp.read_recording(header)
             labelled = label_recording(recording, classifier)
             leads = [recording, *other_leads(header, recording, FileOptions())]
+            labelled = replace(labelled, outputs=on_every_lead(labelled, leads[1:], classifier))
             yield Case(database, labelled, leads, *truth_of(header, labelled.samples, recording.fs))
 
 

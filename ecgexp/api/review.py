@@ -43,7 +43,7 @@ class Review:
         origin = file_of(recording)
         others = other_leads(origin[0], material, origin[1]) if origin else []
         file = Path(answers).expanduser() if answers else None
-        self._review = BeatReview(label_recording(material, classifier, beats), others, file)
+        self._review = BeatReview(label_recording(material, classifier, beats), others, file, classifier)
 
     def ask(self) -> int | None:
         """Return the sample of the beat whose answer would mend most, or None when none is left."""

@@ -37,6 +37,7 @@ COMMANDS = {
 _LIBRARY_NOTICES = (
     ".*Any type hint is inferred as AnyType",  # MLflow, of one of its own classes.
     r"\s*Warning. tf.lite.Interpreter is deprecated",  # TensorFlow's converter, of TensorFlow's interpreter.
+    "starlette.middleware.wsgi is deprecated",  # Starlette, of a part that MLflow's server uses.
 )
 
 

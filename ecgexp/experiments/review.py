@@ -56,7 +56,7 @@ def of_files(given: Sequence[Path], classifier: Classifier, options: FileOptions
     def opened(path: Path, answers_file: Path) -> BeatReview:
         recording = kind.read(path, classifier.description, options)
         labelled = label_recording(recording, classifier)
-        return BeatReview(labelled, other_leads(path, recording, options), answers_file)
+        return BeatReview(labelled, other_leads(path, recording, options), answers_file, classifier)
 
     titles = output_names(paths)
     entries = [Entry(title, partial(opened, path)) for title, path in zip(titles, paths, strict=True)]

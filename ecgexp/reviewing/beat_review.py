@@ -13,10 +13,11 @@ from ecgexp.arrays import Floats, Indices, Mask, Signal, Strings
 from ecgexp.beats.positions import MATCH_S
 from ecgexp.digests import digest
 from ecgexp.errors import EcgexpError
+from ecgexp.inference.classifier import Classifier
 from ecgexp.inference.labelled_beats import LabelledBeats
 from ecgexp.recordings.recording import Annotations, Recording
 from ecgexp.reviewing.answers import Answer, Answers, Span
-from ecgexp.reviewing.chain import Chain, premature_classes
+from ecgexp.reviewing.chain import Chain, on_every_lead, premature_classes
 from ecgexp.reviewing.correction import Correction
 
 MODEL, PERSON, INFERRED, ANNOTATION = "model", "person", "inferred", "annotation"
@@ -44,9 +45,10 @@ class BeatReview:
         labelled: LabelledBeats,
         other_leads: Sequence[Recording[Signal]] = (),
         answers_file: Path | None = None,
+        classifier: Classifier | None = None,
     ) -> None:
         """With `answers_file`, it goes on from that file, and writes each answer there before it counts."""
-        self.start, self.scheme = labelled, labelled.description.scheme
+        self.start, self.scheme, self._classifier = labelled, labelled.description.scheme, classifier
         self.leads = [labelled.recording, *labelled.recording.other_leads, *other_leads]
         self.answers_file, self.digests = answers_file, tuple(map(_digest, self.leads))
         self.answers = Answers.read(answers_file, self.digests) if answers_file else Answers(self.digests)
@@ -136,7 +138,9 @@ class BeatReview:
     # What a review of annotations does otherwise
 
     def _opinion(self) -> Floats:
-        return self.start.outputs
+        if self._classifier is None:
+            return self.start.outputs
+        return on_every_lead(self.start, self.leads[1:], self._classifier)
 
     def _question(self, is_open: Mask) -> int:
         return self._correction(self.mended.examples).best_question(is_open)

@@ -6,14 +6,16 @@ from pathlib import Path
 
 import numpy as np
 from pydantic import TypeAdapter
+from scipy.special import softmax
 
 from ecgexp.arrays import Floats, Mask, Signal
 from ecgexp.beats.scheme import Scheme
+from ecgexp.inference.classifier import Classifier
 from ecgexp.inference.labelled_beats import RUN_SYMBOLS, LabelledBeats
 from ecgexp.recordings.recording import Recording
 from ecgexp.reviewing.correction import Correction, Decision
 from ecgexp.reviewing.kernels import Kernel, Likeness
-from ecgexp.reviewing.traits import Traits, traits_of
+from ecgexp.reviewing.traits import MOST_LEADS, Traits, traits_of
 
 LIKENESS_FILE = Path(__file__).with_name("likeness.json")
 """Written by `benchmarks/review.py fit`."""
@@ -25,6 +27,8 @@ _FALSE_BEATS = 1e-4, 0.01
 _SUREST = 1e-4
 """No probability counts as nearer to 0 or 1, so that answers can overturn any."""
 _NEAR = 0.8
+_OTHER_LEADS = 0.4
+"""Their weight. The lead that was labelled is likely the clearest."""
 
 
 class Chain:
@@ -65,6 +69,21 @@ class Chain:
     def alike(self, row: int) -> Mask:
         """Mark the beats that are near this one for every decision."""
         return np.asarray(np.min([kernel.nearness(row) for kernel in self._kernels.values()], axis=0) > _NEAR)
+
+
+def on_every_lead(
+    labelled: LabelledBeats, others: Sequence[Recording[Signal]], classifier: Classifier
+) -> Floats:
+    """Join in the opinion of a classifier of one lead on the next leads. A beat may look normal in one."""
+    if classifier.description.preparation.lead_count > 1:
+        return labelled.outputs
+    signals = [lead.signal for lead in others[: MOST_LEADS - 1]]
+    found = [classifier.probabilities(signal, labelled.recording.fs, labelled.samples) for signal in signals]
+    if not found:
+        return labelled.outputs
+    own, theirs = np.log(labelled.outputs.clip(_SUREST)), np.log(np.clip(found, _SUREST, 1)).mean(axis=0)
+    joined = np.where(np.isfinite(theirs), (1 - _OTHER_LEADS) * own + _OTHER_LEADS * theirs, own)
+    return np.asarray(softmax(joined, axis=1))
 
 
 def premature_classes(scheme: Scheme) -> list[int]:

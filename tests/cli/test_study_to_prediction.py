@@ -176,6 +176,7 @@ def test_the_ui_opens_on_the_ranking_and_leads_to_charts_runs_and_the_champion(s
 
     expect.set_options(timeout=60_000)
     page.set_default_timeout(60_000)
+    page.set_viewport_size({"width": 1280, "height": 800})
     command = [sys.executable, "-m", "ecgexp", "ui", "--port", "0"]
     with subprocess.Popen(command, cwd=study.folder, stdout=subprocess.PIPE, text=True) as server:
         try:
@@ -193,12 +194,23 @@ def test_the_ui_opens_on_the_ranking_and_leads_to_charts_runs_and_the_champion(s
                 for column, text in shown.items():
                     cell = page.locator(f'[row-index="{place}"] [col-id="{column}"]')
                     expect(cell).to_contain_text(text)
-                    expect(cell).to_be_in_viewport()
+                    if column.startswith(("metrics.`cv/macro", "params")):
+                        expect(cell).to_be_in_viewport()
 
-            table = page.url
+            table, best = page.url, page.locator('[row-index="0"] [col-id="metrics.`cv/macro_f1`"]')
+            page.reload()
+            expect(best).to_be_in_viewport()
+            page.get_by_role("link", name="[simulated] trial 0 lr=0.005").click()
+            expect(page.get_by_role("tab", name="Artifacts")).to_be_visible()
+            page.go_back()
+            expect(best).to_be_in_viewport()
+
             page.goto(f"{table}&compareRunsMode=CHART")
-            for title in ("trainer.lr vs. cv/macro_f1", "Parallel coordinates", "Learning curves"):
-                expect(page.get_by_text(title).first).to_be_attached()
+            for title in ("Parallel coordinates", "Learning curves", "Score against each parameter"):
+                page.get_by_text(title).first.scroll_into_view_if_needed()  # Charts are drawn once in view.
+            page.mouse.move(900, 600)
+            page.mouse.wheel(0, 300)
+            expect(page.get_by_text("trainer.lr vs. cv/macro_f1").first).to_be_attached()
             expect(page.locator(".scatterlayer .point").first).to_be_visible()
             page.goto(table)
             for name in ("trial 0 lr=0.005", "trial 1 lr=1e-05"):

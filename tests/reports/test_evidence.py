@@ -92,7 +92,9 @@ def curve(folder, run_in_process, report):
     ]
     model = ["model=estimator", "model.estimator=sklearn.linear_model.Ridge", "model.context=[rhythm]"]
     (folder / "studies").mkdir()
-    (folder / "studies/curve.yaml").write_text("search:\n  start: [{}, {model.alpha: 0.1}]\nmodel: {alpha: 7}\n")
+    (folder / "studies/curve.yaml").write_text(
+        "search:\n  start: [{}, {model.alpha: 0.1}]\nmodel: {alpha: 7}\n"
+    )
     run_in_process(
         "train",
         "-m",

@@ -11,6 +11,7 @@ from statistics import fmean
 
 import optuna
 import psutil
+from sqlalchemy import NullPool
 
 from ecgexp.tracking.store import Store
 
@@ -151,7 +152,9 @@ def params(run):
 
 
 def optuna_studies(name, storage=None):
-    storage = storage or f"sqlite:///{Store.locate().folder}/optuna.db"
+    # Without a pool, no connection is left open for a later test to be warned of.
+    url = storage or f"sqlite:///{Store.locate().folder}/optuna.db"
+    storage = optuna.storages.RDBStorage(url, {"poolclass": NullPool})
     names = [study for study in optuna.get_all_study_names(storage) if study.startswith(f"{name}/")]
     return [optuna.load_study(study_name=study, storage=storage) for study in names]
 

@@ -44,9 +44,8 @@ def data(folder):
 
 
 @pytest.fixture
-def own_study(study, data, monkeypatch):
-    monkeypatch.setattr("tests.search.conftest.TINY", OWN)
-    return study
+def own_study(study, data):
+    return partial(study, data=OWN)
 
 
 def plan(*arguments):

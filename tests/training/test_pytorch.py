@@ -196,7 +196,8 @@ def test_the_manuals_resnet_goes_from_a_sweep_to_labels_in_another_folder_withou
         in run_in_process("predict", header, "--model", "saved", cwd=elsewhere, ok=False).stderr
     )
     ecgexp("predict", header, "--model", "saved", "--trust-code", "--out", "out.csv", cwd=elsewhere, env=env)
-    found, expected = pd.read_csv(elsewhere / "out.csv"), api.label_records([header], classifier)
+    with pytest.warns(UserWarning, match="also takes age and sex"):
+        found, expected = pd.read_csv(elsewhere / "out.csv"), api.label_records([header], classifier)
     np.testing.assert_allclose(found.filter(like="p_"), expected.filter(like="p_"), atol=1e-3)
     export = ["export", "saved", "--trust-code", "--check", header, "--format"]
     assert "100.00 %" in run_in_process(*export, "onnx", cwd=elsewhere).stdout

@@ -47,6 +47,8 @@ def split(network: Network, frozen: list[Any]) -> tuple[Network | None, Network]
     encoded = {f"encoded_{number}": tensor for number, tensor in enumerate(filter(is_encoded, seen))}
     if not encoded or not all(map(_has_rows, encoded.values())):
         return None, network
+    for name, tensor in encoded.items():
+        tensor.name = name  # Keras wants an input named like its key.
     before = _upstream(list(encoded.values()), stop=lambda _: False)
     first = {name: tensor for name, tensor in network.input.items() if tensor in before}
     later = {name: tensor for name, tensor in network.input.items() if tensor in seen}
