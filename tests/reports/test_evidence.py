@@ -83,7 +83,7 @@ def nested(killed, folder, run_in_process, report):
 
 @pytest.fixture(scope="module")
 def curve(folder, run_in_process, report):
-    data = ["dataset=simulated_records", "dataset.scheme=labels", "dataset.target=age", *COHORT]
+    data = ["dataset=simulated_records", "dataset.scheme=age", *COHORT]
     protocol = [
         "protocol.test_size=0",
         "protocol.test=false",

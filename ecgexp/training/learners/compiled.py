@@ -140,9 +140,9 @@ class CompiledNetwork:
         import keras
         import tensorflow as tf
 
-        from ecgexp.training.learners.frozen_layers import logits_of
+        from ecgexp.training.learners.frozen_layers import up_to_logits
 
-        to_logits = keras.Model(self._trained.input, logits_of(self._trained))
+        to_logits = up_to_logits(self._trained)
         weights = [weight.value for weight in self.network.trainable_weights]
 
         def step(inputs: Any, truth: Any, example_weights: Any, rates: Any, positives: Any) -> Any:

@@ -2,6 +2,7 @@
 
 import inspect
 import re
+import warnings
 from collections import Counter
 from collections.abc import Callable, Iterator
 from functools import cache, partial
@@ -47,17 +48,22 @@ def split(network: Network, frozen: list[Any]) -> tuple[Network | None, Network]
     encoded = {f"encoded_{number}": tensor for number, tensor in enumerate(filter(is_encoded, seen))}
     if not encoded or not all(map(_has_rows, encoded.values())):
         return None, network
-    for name, tensor in encoded.items():
-        tensor.name = name  # Keras wants an input named like its key.
     before = _upstream(list(encoded.values()), stop=lambda _: False)
     first = {name: tensor for name, tensor in network.input.items() if tensor in before}
     later = {name: tensor for name, tensor in network.input.items() if tensor in seen}
-    return keras.Model(first, encoded), keras.Model(later | encoded, network.output)
+    return keras.Model(first, encoded), _between(later | encoded, network.output)
 
 
-def logits_of(network: Network) -> Tensor:
+def _between(inputs: dict[str, Tensor], outputs: Any) -> Network:
+    with warnings.catch_warnings():
+        # Keras names the inputs that it makes of inner tensors, and then warns that the keys differ.
+        warnings.filterwarnings("ignore", "When providing `inputs` as a dict")
+        return keras.Model(inputs, outputs)
+
+
+def up_to_logits(network: Network) -> Network:
     """After a `split`, the layer's own `output` belongs to the whole network."""
-    return _sources(network.output)[0]
+    return _between(network.input, _sources(network.output)[0])
 
 
 def _upstream(ends: list[Tensor], stop: Callable[[Tensor], bool]) -> dict[Tensor, None]:
