@@ -11,14 +11,14 @@ from ecgexp.dsp.false_beats import runs
 from ecgexp.dsp.filters import running_percentile
 from ecgexp.dsp.qrs import pan_tompkins
 from ecgexp.dsp.traits import Traits
-from ecgexp.dsp.waveforms import TIMES_S, heights, repetition, waveforms, widths_ms
+from ecgexp.dsp.waveforms import NEARBY, TIMES_S, heights, repetition, waveforms, widths_ms
 
 PAUSE_S = 3.0
 _FAINT, _FAINTEST = 0.4, 0.15
 """Shares of the slope of the recording's QRS complexes."""
 _JUDGED_PEAKS = 60
-_QUIET = 0.5
-"""In a pause, no second swings by more than this share of a QRS complex."""
+_QUIET, _QUIET_HUM = 0.5, 0.1
+"""In a pause, no second swings by more than this share of a QRS complex. Hum may be a loose lead."""
 _T_WAVE_S, _P_WAVE_S = 0.6, 0.2
 
 
@@ -32,10 +32,11 @@ def without_beats(beats: Indices, excluded: Indices, fs: float, length: int) -> 
 def in_standstill(signal: Signal, fs: float, peaks: Indices, traits: Traits) -> Mask:
     """Find the peaks that are faint for seconds on end, and are P waves or noise and not small complexes."""
     found = np.zeros(len(peaks), bool)
-    recurring = traits.slope[(traits.recurrence > 0.9) & (traits.contrast > 5)]
-    if len(recurring) < 3:
+    recurring = (traits.recurrence > 0.9) & (traits.contrast > 5)
+    if recurring.sum() < 3:
         return found
-    share = traits.slope / np.percentile(running_percentile(recurring, 5), 90)
+    usual = _usual_slopes(running_percentile(traits.slope[recurring], 5))
+    share = traits.slope / np.interp(peaks, peaks[recurring], usual)
     bounds = np.concatenate([[0], peaks, [len(signal)]])
     for run in runs(share < _FAINT):
         if bounds[run.stop + 1] - bounds[run.start] < PAUSE_S * fs:
@@ -46,6 +47,18 @@ def in_standstill(signal: Signal, fs: float, peaks: Indices, traits: Traits) -> 
             is_noise = np.median(share[part]) < _FAINTEST and not _are_beats(waves, peaks[part], fs)
             found[part] = is_noise or _are_p_waves(waves, peaks[part], fs)
     return found
+
+
+def _usual_slopes(slopes: Floats) -> Floats:
+    """Return the lesser of what is steep before and after each peak. A lead that stays small has moved."""
+    overall = np.full(len(slopes), np.percentile(slopes, 90))
+    if len(slopes) <= NEARBY:
+        return overall
+    whole = running_percentile(slopes, NEARBY + 1, 90)[NEARBY // 2 : -NEARBY // 2]
+    # Near an end, one side is too short to count.
+    sides = [np.pad(whole, ends, constant_values=np.inf) for ends in ((NEARBY, 0), (0, NEARBY))]
+    least = np.minimum(*sides)
+    return np.where(np.isfinite(least), least, overall)
 
 
 def restless(signal: Signal, fs: float, gap: tuple[int, int], height: float) -> Indices:
@@ -63,8 +76,11 @@ def restless(signal: Signal, fs: float, gap: tuple[int, int], height: float) -> 
         size = round(fs / 2)
         starts = np.append(np.arange(0, len(values) - size, size // 2), len(values) - size)
         blocks, ramp = values[starts[:, None] + np.arange(size)], np.linspace(-1, 1, size)
-        swings = np.ptp(blocks - np.outer(blocks @ ramp / (ramp @ ramp), ramp), axis=1)
-        found.append(first + starts[swings > _QUIET * height, None] + np.array([0, size]))
+        blocks -= np.outer(blocks @ ramp / (ramp @ ramp), ramp)
+        power = np.abs(np.fft.rfft(blocks)) ** 2
+        hums = power[:, np.fft.rfftfreq(size, 1 / fs) > 35].max(axis=1) > 0.3 * power[:, 3:].sum(axis=1)
+        is_restless = np.ptp(blocks, axis=1) > np.where(hums, _QUIET_HUM, _QUIET) * height
+        found.append(first + starts[is_restless, None] + np.array([0, size]))
     spans = united(np.vstack(found))
     # What is left between them is too short to be a pause, and too doubtful to be called readable.
     reach = round(PAUSE_S / 2 * fs) * np.array([-1, 1])
@@ -85,4 +101,4 @@ def _are_p_waves(waves: Floats, peaks: Indices, fs: float) -> bool:
     interval_s = np.median(np.diff(peaks)) / fs if len(peaks) > 1 else 1
     wave = np.median(waves, axis=0)
     later = wave[(TIMES_S > 0.12) & (interval_s - 0.15 > TIMES_S)]
-    return bool(len(later) > 10 and widths_ms(wave) > 17 and np.ptp(later) < 0.4 * heights(wave))
+    return bool(len(later) > 10 and widths_ms(wave) > 17 and np.ptp(later) < 0.2 * heights(wave))

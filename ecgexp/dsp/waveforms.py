@@ -10,6 +10,8 @@ STEP_S = 0.008
 TIMES_S = STEP_S * np.arange(-20, 56)
 COMPLEX = slice(8, 33)
 """A tenth of a second on either side of the peak."""
+NEARBY = 900
+"""About a quarter of an hour's beats."""
 _LARGEST_SHIFT = 8
 _MARGIN_S = 1.5
 _APART_S = 20
@@ -63,6 +65,12 @@ def usual_beats(signal: Signal, fs: float, peaks: Indices, most: int = 24) -> Fl
     firsts = np.linspace(0, len(peaks) - size, groups).astype(int)
     waves = waveforms(signal, fs, peaks[(firsts[:, None] + np.arange(size)).ravel()])
     return np.asarray(np.median(waves.reshape(groups, size, -1), axis=1))
+
+
+def nearby(peaks: Indices, start: int, stop: int) -> Indices:
+    """Return the peaks between two samples, and `NEARBY` on each side. A lead changes over a day."""
+    first, last = np.searchsorted(peaks, [start, stop])
+    return peaks[max(first - NEARBY, 0) : last + NEARBY]
 
 
 def _unit(rows: Floats) -> Floats:

@@ -16,7 +16,7 @@ from ecgexp.examples.example_set import ExampleSet, Reading, chosen_records
 from ecgexp.examples.kind import Config, ExampleKind, FileOptions, target_columns
 from ecgexp.inference.classifier import Classifier, Description
 from ecgexp.inference.labelled import Labelled
-from ecgexp.inference.labelling import label_recording, prepared_beats
+from ecgexp.inference.labelling import has_rules, label_recording, prepared_beats
 from ecgexp.recordings.databases.database import Database
 from ecgexp.recordings.recording import Recording
 from ecgexp.wording import counted
@@ -93,6 +93,8 @@ class Beats(ExampleKind):
         return label_recording(material, classifier, beats)
 
     def outputs(self, examples: ExampleSet, rows: Indices, classifier: Classifier) -> Floats:
+        if not has_rules(classifier):
+            return super().outputs(examples, rows, classifier)
         assert isinstance(examples, BeatSet)
         return examples.labelled_outputs(rows, classifier)
 

@@ -8,6 +8,7 @@ from typing import Annotated, Any
 
 import numpy as np
 from pydantic import PlainValidator, TypeAdapter
+from scipy import ndimage
 
 from ecgexp.arrays import Floats, Indices, Signal
 from ecgexp.beats.context.series import running_mean
@@ -33,6 +34,9 @@ DESCRIPTION_FILE = "classifier.json"
 RHYTHM, SCREEN, FIBRILLATION = STAGES = ("rhythm", "screen", "fibrillation")
 """The classifiers that one can carry, each in a folder of that name."""
 CODE_FOLDER = "code"
+_AROUND = 31
+_IRREGULAR = 0.03
+"""Below this, the signal's opinion changed no beat's rhythm in MIT-BIH or SVDB's development half."""
 _PREDICTORS: dict[str, type[Predictor]] = {**PREDICTOR_KINDS, EnsemblePredictor.kind: EnsemblePredictor}
 
 
@@ -90,7 +94,7 @@ class Stage:
     def context(self, times_s: Floats, probabilities: Floats | None = None) -> Floats:
         """Return a rhythm stage's log-odds of each class, for each beat and for the 31 around it."""
         own = self.classifier.from_times(times_s) if probabilities is None else probabilities
-        around = np.column_stack([running_mean(column, 31) for column in own.T])
+        around = np.column_stack([running_mean(column, _AROUND) for column in own.T])
         both = np.hstack([own, around]).clip(1e-4, 1 - 1e-4)
         return np.asarray(np.log(both / (1 - both)) / 2)
 
@@ -150,12 +154,15 @@ class Classifier:
     def probabilities_by_stage(
         self, signals: Sequence[Signal], fs: float, peaks: Indices
     ) -> dict["Classifier", Floats]:
-        """Return its own `probabilities` and those of its `af_detectors`, computing nothing twice."""
+        """Return its own `probabilities` and those of its `af_detectors`, computing nothing twice.
+
+        Where the beat times rule fibrillation out, the second detector only repeats that class's probability.
+        """
         found, context, rhythm = {}, None, self.stages.get(RHYTHM)
         if rhythm:
             found[rhythm.classifier] = rhythm.classifier.from_times(peaks / fs)
             context = rhythm.context(peaks / fs, found[rhythm.classifier])
-        preparation, alike = self.description.preparation, [self]
+        preparation, alike = self.description.preparation, []
         for detector in self.af_detectors:
             if detector is self or detector in found:
                 continue
@@ -163,10 +170,22 @@ class Classifier:
                 alike.append(detector)
             else:
                 found[detector] = detector.probabilities(signals[:1], fs, peaks)
-        stretches = preparation.prepare(signals, fs, peaks, context)
-        by_stretch = ([classifier.apply(stretch) for classifier in alike] for stretch in stretches)
-        parts = zip(*by_stretch, strict=True)
-        return found | dict(zip(alike, map(np.concatenate, parts), strict=True))
+        timed = rhythm.classifier if rhythm else None
+        chances = np.ones(len(peaks))
+        if timed and timed in self.af_detectors:
+            chances = found[timed][:, timed.description.scheme.fibrillation]
+        is_irregular = ndimage.maximum_filter1d(chances, _AROUND) > _IRREGULAR
+        own, start = [], 0
+        for detector in alike:
+            found[detector] = np.zeros((len(peaks), len(detector.classes)), np.float32)
+            found[detector][:, detector.description.scheme.fibrillation] = chances
+        for stretch in preparation.prepare(signals, fs, peaks, context):
+            own.append(self.apply(stretch))
+            rows = np.flatnonzero(is_irregular[start : start + len(stretch.beat)])
+            for detector in alike if len(rows) else ():
+                found[detector][start + rows] = detector.apply(stretch.take(rows))
+            start += len(stretch.beat)
+        return found | {self: np.concatenate(own)}
 
     def _rhythm_context(self, times_s: Floats) -> Floats | None:
         return self.stages[RHYTHM].context(times_s) if RHYTHM in self.stages and len(times_s) else None

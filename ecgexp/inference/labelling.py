@@ -55,10 +55,18 @@ def label_recording(
     return _with_tachycardia(replace(labelled, flutter=found.flutter, not_paused=not_paused), found.signal)
 
 
+def has_rules(classifier: Classifier) -> bool:
+    """Whether a given beat's label can differ from its model's answer for that beat."""
+    return bool(classifier.af_detectors or len(_ventricular_classes(classifier.description.scheme)))
+
+
+def _ventricular_classes(scheme: Scheme) -> Indices:
+    return np.flatnonzero(np.isin(list(scheme.class_symbols.values()), RUN_SYMBOLS["ventricular_run"]))
+
+
 def _with_tachycardia(labelled: LabelledBeats, signal: Signal) -> LabelledBeats:
     """Give the beats of a sustained ventricular tachycardia that class, if the model has it."""
-    symbols = np.array(list(labelled.description.scheme.class_symbols.values()))
-    classes = np.flatnonzero(np.isin(symbols, RUN_SYMBOLS["ventricular_run"]))
+    classes = _ventricular_classes(labelled.description.scheme)
     if not len(classes):
         return labelled
     called = np.isin(labelled.outputs.argmax(axis=1), classes)

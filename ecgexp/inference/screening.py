@@ -10,7 +10,7 @@ from ecgexp.beats.context.series import running_mean
 from ecgexp.dsp.false_beats import closed, runs
 from ecgexp.dsp.matching import within
 from ecgexp.dsp.quality import Stretch, Survey, disjoint, readable
-from ecgexp.dsp.waveforms import heights, likeness_to, usual_beats, waveforms
+from ecgexp.dsp.waveforms import heights, likeness_to, nearby, usual_beats, waveforms
 
 # Set on DS1, SVDB's development half and CinC's even records, with patients that the screen had not met.
 SURE = 0.8
@@ -43,8 +43,8 @@ def second_look(found: Survey, false: Floats, fs: float) -> Floats:
         return false
     clean = (false < 0.1) & (ndimage.maximum_filter1d(crowding, 4 * CROWD + 1) < CROWDED / 2)
     chosen = clean if clean.sum() >= 9 else false <= np.median(false)
-    templates = usual_beats(found.signal, fs, found.beats[chosen])
     for run in crowds:
+        templates = usual_beats(found.signal, fs, nearby(found.beats[chosen], *found.beats[run][[0, -1]]))
         first, stop = max(run.start - CROWD, 0), run.stop + CROWD
         is_usual = _are_usual(found, found.beats[first:stop], templates, fs) & (false[first:stop] < LIKELY)
         is_usual |= steady[first:stop]

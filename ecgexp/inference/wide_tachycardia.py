@@ -1,4 +1,4 @@
-"""Finds sustained ventricular tachycardia, by its width and rate and by the whole recording's usual beats.
+"""Finds sustained ventricular tachycardia, by its width and rate, and by the usual beats nearest to it.
 
 A network judges a beat against those around it, and so takes whatever lasts for normal.
 """
@@ -10,13 +10,13 @@ from scipy import ndimage
 
 from ecgexp.arrays import Floats, Indices, Mask, Signal
 from ecgexp.dsp.false_beats import runs
-from ecgexp.dsp.waveforms import likeness_to, repetition, usual_beats, waveforms, widths_ms
+from ecgexp.dsp.threads import in_threads
+from ecgexp.dsp.waveforms import NEARBY, likeness_to, nearby, repetition, usual_beats, waveforms, widths_ms
 
 FAST_BPM, DOUBTFUL_BPM, SURE_BPM = 100, 120, 135
 WIDE_MS = 18.0
 """In the measure of `widths_ms`, where it stands for a QRS complex of about 120 ms."""
 FEWEST_BEATS = 6
-_BEATS_AT_ONCE = 20_000
 
 
 class WideTachycardia(NamedTuple):
@@ -33,10 +33,16 @@ def wide_tachycardia(signal: Signal, fs: float, beats: Indices, called: Mask) ->
     fast = _faster_than(0.93 * FAST_BPM, beats, fs)
     if not fast.any():
         return WideTachycardia(ventricular, np.empty((0, 2), np.int64))
-    templates = _conducted(signal, fs, beats[~fast & ~called], beats[fast & ~called])
-    suspect = np.zeros(len(beats), bool)
-    for some in np.array_split(np.flatnonzero(fast), fast.sum() // _BEATS_AT_ONCE + 1):
-        suspect[some] = _wide_and_new(waveforms(signal, fs, beats[some]), templates)
+    suspect, has_templates = np.zeros(len(beats), bool), np.zeros(len(beats), bool)
+
+    def judged(some: Indices) -> tuple[Indices, Mask, bool]:
+        span = beats[some[[0, -1]]]
+        templates = _conducted(signal, fs, *(nearby(beats[side & ~called], *span) for side in (~fast, fast)))
+        return some, _wide_and_new(waveforms(signal, fs, beats[some]), templates), templates is not None
+
+    places = np.flatnonzero(fast)
+    for some, *found in in_threads(judged, np.split(places, np.flatnonzero(np.diff(places // NEARBY)) + 1)):
+        suspect[some], has_templates[some] = found
     # One beat that noise has narrowed does not end a run.
     suspect |= fast & (ndimage.uniform_filter1d(suspect.astype(float), 7) > 0.7)
     for run in runs(suspect):
@@ -48,12 +54,12 @@ def wide_tachycardia(signal: Signal, fs: float, beats: Indices, called: Mask) ->
         is_regular = np.median(np.abs(intervals[2:] - intervals[:-2])) < 0.08 * 60 / bpm
         before = np.diff(beats[max(run.start - 9, 0) : run.start]) / fs
         # Bundle branch block that comes with exercise begins at the rate that the heart already has.
-        is_sudden = templates is not None and (
+        is_sudden = has_templates[run].any() and (
             len(before) < 2 or np.median(before) > 1.15 * np.median(intervals[:8])
         )
         if bpm > FAST_BPM and (is_sudden or called[run].mean() > 0.4):
             ventricular[run] = True
-        elif bpm >= SURE_BPM and is_regular and templates is None:
+        elif bpm >= SURE_BPM and is_regular and not has_templates[run].any():
             ventricular[run] = True
             doubtful.append((own[0], own[-1]))
         elif bpm >= DOUBTFUL_BPM:

@@ -137,7 +137,6 @@ class CompiledNetwork:
         return {name: known[name] for name in self._trained.input}
 
     def _compile_step(self) -> Callable[..., Any]:
-        import keras
         import tensorflow as tf
 
         from ecgexp.training.learners.frozen_layers import up_to_logits
