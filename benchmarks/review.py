@@ -9,6 +9,7 @@
 
 import argparse
 import resource
+import tempfile
 import time
 from pathlib import Path
 
@@ -105,24 +106,27 @@ def draw(scores, path):
 
 
 def day():
-    """An answer, the next question and its page, on MIT-BIH's record 200 looped to 24 hours."""
-    from ecgexp.inference.labelling import label_recording
-    from ecgexp.reviewing.beat_review import BeatReview
+    """An answer, the next question and its page, on both leads of MIT-BIH's record 200 looped to 24 hours."""
+    from ecgexp.examples.kind import FileOptions
+    from ecgexp.experiments.review import of_files
     from ecgexp.reviewing.screen import screen
 
-    header = data_folder("mitdb") / "200.hea"
-    leads = [ecgexp.read_recording(header, lead=lead) for lead in ("1", "2")]
-    first, second = (ecgexp.Recording(np.tile(lead.signal, 48), lead.fs) for lead in leads)
-    classifier = ecgexp.load_classifier()
-    review = BeatReview(label_recording(first, classifier), [second], classifier=classifier)
-    reference = read_annotations(header.with_suffix(".atr"), first.fs).beats()
-    sample, seconds = review.ask(), []
-    for _ in range(100):
-        nearest = np.abs(reference.samples - sample % len(leads[0].signal)).argmin()
-        started = time.perf_counter()
-        review.answer(sample, CLASS_OF[reference.symbols[nearest]])
-        sample = screen(review, None)["at"]
-        seconds.append(time.perf_counter() - started)
+    source, length = data_folder("mitdb") / "200.hea", 650_000
+    reference = read_annotations(source.with_suffix(".atr"), 360).beats()
+    with tempfile.TemporaryDirectory() as scratch:
+        header = Path(scratch, source.name)
+        header.write_text(source.read_text().replace(f" {length}", f" {48 * length}"))
+        header.with_suffix(".dat").write_bytes(48 * source.with_suffix(".dat").read_bytes())
+        review = of_files([header], ecgexp.load_classifier(), FileOptions(), Path(scratch, "out")).review(
+            "200"
+        )
+        sample, seconds = review.ask(), []
+        for _ in range(100):
+            nearest = np.abs(reference.samples - sample % length).argmin()
+            started = time.perf_counter()
+            review.answer(sample, CLASS_OF[reference.symbols[nearest]])
+            sample = screen(review, None)["at"]
+            seconds.append(time.perf_counter() - started)
     peak = resource.getrusage(resource.RUSAGE_SELF).ru_maxrss // 1024
     print(f"{len(review.start.samples):,} beats, 100 answers: median {np.median(seconds):.2f} s,", end=" ")
     print(f"slowest {max(seconds):.2f} s, {peak} MB.")

@@ -7,7 +7,7 @@ import numpy as np
 from ecgexp.arrays import Floats, Indices
 from ecgexp.reviewing.traits import Traits
 
-_KEPT_NUMBERS = 30_000_000
+_KEPT_NUMBERS = 20_000_000
 
 
 @dataclass(frozen=True)
@@ -49,8 +49,10 @@ class Kernel:
     def nearness(self, row: int) -> Floats:
         """Return for every beat the share of the neighbourhoods' variance that it has in common with one."""
         variances = [variance for variance, _, _ in self._places]
-        distances = [np.square(places - places[row]).sum(axis=1) for _, places, _ in self._places]
-        return np.asarray(np.average(1 / (1 + np.array(distances)), axis=0, weights=variances))
+        distances = [
+            squares[row] + squares - 2 * (places @ places[row]) for _, places, squares in self._places
+        ]
+        return np.asarray(np.average(1 / (1 + np.clip(distances, 0, None)), axis=0, weights=variances))
 
     def variance(self, rows: Indices) -> Floats:
         shared = self._offset + sum(variance for variance, _, _ in self._places)
@@ -59,7 +61,9 @@ class Kernel:
     def weighted_sum(self, rows: Indices, weights: Floats) -> Floats:
         """Return every beat's covariances with `rows`, weighted and summed. They are kept for next time."""
         total = np.zeros(len(self._trends), np.float32)
-        for row, weight in zip(rows.tolist(), weights.tolist(), strict=True):
+        # An answer that was certain beforehand moves nothing.
+        moves = np.abs(weights) > 1e-5
+        for row, weight in zip(rows[moves].tolist(), weights[moves].tolist(), strict=True):
             column = self._columns.get(row)
             if column is None:
                 column = self.between(np.array([row]), slice(None), precise=False)[0]

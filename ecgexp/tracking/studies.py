@@ -63,7 +63,7 @@ class TaskResults:
         """The setting that the winner's gain is counted from; None if it has no score."""
         tagged = [trial for trial in self.trials if Tag.DEFAULT in trial.tags]
         own = tagged or [trial for trial in self.trials if trial.number == 0]
-        # With search.longer=fill it runs twice, and the second time at its full length.
+        # With search.longer it may run again, and the last time is the longest.
         scored = [trial for trial in own if trial.value is not None]
         return next((setting for setting in self.settings if scored and scored[-1] in setting.trials), None)
 

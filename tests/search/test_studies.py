@@ -22,6 +22,13 @@ def reasons(runs):
     return [run.data.tags.get("ecgexp.reason", "") for run in runs]
 
 
+def test_the_gain_is_counted_from_the_defaults_longest_training(study, capsys):
+    study("name=s", "trainer.lr=0.01,0.1", "trainer.steps_per_epoch=2", "search.longer=[3]", NO_REFIT)
+    longer = [run for run in runs_of("s")[2:] if params(run)["trainer.lr"] == 0.01]
+    assert [run.data.params["trainer.steps_per_epoch"] for run in longer] == ["6"]
+    assert f"Gain over the default (trial {longer[0].data.tags['ecgexp.trial']})" in capsys.readouterr().out
+
+
 @pytest.mark.long
 def test_a_study_is_resumed_extended_moved_and_repeated(study, folder, monkeypatch, capsys):
     study("name=s", RATES, "search.trials=1", NO_REFIT)

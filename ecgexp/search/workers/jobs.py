@@ -87,6 +87,12 @@ class _TrialRun:
         self._tags |= {Tag.ROLE: Role.TRIAL, Tag.TRIAL: str(trial.number), Tag.PARAMS: json.dumps(params)}
         if parent := with_retries(ledger.notes).get("run"):
             self._tags[PARENT] = parent
+        if trial.kind == Kind.LONGER and self._lengthens(with_retries(ledger.history).trials[0]):
+            self._tags[Tag.DEFAULT] = "true"  # A gain over its short training would be no gain.
+
+    def _lengthens(self, other: Trial) -> bool:
+        key, _ = self._ledger.rules.length_of(self._trial.point) or ("", 0)
+        return self._trial.point | {key: 0} == other.point | {key: 0}
 
     def run(self, observer: Observer) -> Ending:
         """Whatever is wrong with the trial fails it."""
