@@ -17,6 +17,7 @@ FAST_BPM, DOUBTFUL_BPM, SURE_BPM = 100, 120, 135
 WIDE_MS = 18.0
 """In the measure of `widths_ms`, where it stands for a QRS complex of about 120 ms."""
 FEWEST_BEATS = 6
+_TEMPLATES = 8
 
 
 class WideTachycardia(NamedTuple):
@@ -78,9 +79,9 @@ def _faster_than(bpm: float, beats: Indices, fs: float) -> Mask:
 
 def _conducted(signal: Signal, fs: float, slow: Indices, fast: Indices) -> Floats | None:
     """Return templates of the beats that are not in question: the slow ones, and the narrow ones."""
-    found = [usual_beats(signal, fs, slow)] if len(slow) >= 4 else []
+    found = [usual_beats(signal, fs, slow, _TEMPLATES)] if len(slow) >= 4 else []
     if len(fast) >= 4:
-        usual = usual_beats(signal, fs, fast)
+        usual = usual_beats(signal, fs, fast, _TEMPLATES)
         widest = min([WIDE_MS, *(1.2 * float(np.median(widths_ms(templates))) for templates in found)])
         found.append(usual[widths_ms(usual) < widest])
     return np.vstack(found) if sum(map(len, found)) else None
