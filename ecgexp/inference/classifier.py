@@ -171,7 +171,7 @@ class Classifier:
             else:
                 found[detector] = detector.probabilities(signals[:1], fs, peaks)
         timed = rhythm.classifier if rhythm else None
-        chances = np.ones(len(peaks))
+        chances: Floats = np.ones(len(peaks))
         if timed and timed in self.af_detectors:
             chances = found[timed][:, timed.description.scheme.fibrillation]
         is_irregular = ndimage.maximum_filter1d(chances, _AROUND) > _IRREGULAR

@@ -24,7 +24,7 @@ def widened(
     named = {in_any_order(dimension.name): dimension for dimension in dimensions}
     implied = formerly_fixed(stored, dimensions)
     regrouped = stored[SEARCHED] != given[SEARCHED]
-    found = {}
+    found: dict[str, str] = {}
     for label, text in {**stored, **implied}.items():
         for new in _successors(label, stored, given) if regrouped else [label]:
             if new in named and _covers(named[new], text):

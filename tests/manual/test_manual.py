@@ -91,8 +91,11 @@ def test_its_commands_have_real_flags_and_settings(page, request):
             words = [word for word in words if not word.startswith("dataset.path=")]
             words.append(f"dataset.path={request.getfixturevalue('chapman_sample')}")
         if "dataset=table" in words:
-            table = request.getfixturevalue("awkward") / "mitbih_train.csv"
-            words = [re.sub(r"=mitbih_\w+\.csv", f"={table}", word) for word in words]
+            table, folder = request.getfixturevalue("awkward"), request.getfixturevalue("tmp_path")
+            rows = (table / "mitbih_train.csv").read_text().splitlines(keepends=True)
+            for start, part in enumerate(("train", "test")):
+                (folder / f"mitbih_{part}.csv").write_text("".join(rows[start::2]))
+            words = [word.replace("=mitbih_", f"={folder}/mitbih_") for word in words]
         parser = argparse.ArgumentParser()
         import_module(f"ecgexp.cli.{name}").configure(parser)
         arguments = parser.parse_intermixed_args(spelled_out(words) if name == "train" else words)
