@@ -54,7 +54,8 @@ class LabelledBeats(LabelledRecording):
 
     def whole_intervals(self) -> Indices:
         fluttering = np.searchsorted(self.beats, self.flutter.sum(axis=1) // 2) - 1
-        return np.setdiff1d(super().whole_intervals(), fluttering)
+        whole = super().whole_intervals()
+        return whole[~np.isin(whole, fluttering)]
 
     @cached_property
     def episodes(self) -> Indices:

@@ -113,7 +113,7 @@ class BeatReview:
 
     def beat_near(self, sample: int) -> int | None:
         """Return the sample of the beat that lies there, even if it has been removed."""
-        known = np.union1d(self.start.samples, self.mended.labelled.samples)
+        known = np.sort(np.append(self.start.samples, self.mended.labelled.samples), kind="stable")
         place = _nearest(known, [self._checked(sample)], self.start.recording.fs)[0]
         return None if place < 0 else int(known[place])
 
