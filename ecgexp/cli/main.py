@@ -20,11 +20,13 @@ COMMANDS = {
     "train": "train one configuration, or with -m run a study",
     "ui": "open the MLflow UI on the store",
     "report": "rank a study's trials and write its report page",
+    "studies": "list the studies and what is running, or delete one",
     "compare": "say whether two results differ by more than noise",
     "promote": "register a study's winner or a run, and make it champion if it passes the gate",
     "rollback": "restore a name's previous champion",
     "models": "list registered versions and their aliases",
     "predict": "label recordings, beat by beat or as whole records",
+    "review": "correct the labels of recordings in a browser, and save them for training",
     "evaluate": "score a model on a database, from the raw signal",
     "score": "compare annotation files beat by beat (ANSI/AAMI EC57)",
     "serve": "serve a champion over HTTP",
@@ -35,6 +37,7 @@ COMMANDS = {
 _LIBRARY_NOTICES = (
     ".*Any type hint is inferred as AnyType",  # MLflow, of one of its own classes.
     r"\s*Warning. tf.lite.Interpreter is deprecated",  # TensorFlow's converter, of TensorFlow's interpreter.
+    "starlette.middleware.wsgi is deprecated",  # Starlette, of a part that MLflow's server uses.
 )
 
 
@@ -56,7 +59,9 @@ def main() -> NoReturn:
     except Exception as error:
         if os.environ.get("ECGEXP_DEBUG"):
             raise
-        print(hide_passwords(f"Error: {explain(error)}"), file=sys.stderr)
+        from ecgexp.extensions.parts import own_traceback  # It imports NumPy, which --help does without.
+
+        print(hide_passwords(f"{own_traceback(error)}Error: {explain(error)}"), file=sys.stderr)
         status = 1
     sys.exit(status)
 

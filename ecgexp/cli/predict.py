@@ -21,12 +21,8 @@ MODEL_HELP = (
 )
 
 
-def add_trust_code(parser: argparse.ArgumentParser) -> None:
-    parser.add_argument(
-        "--trust-code",
-        action="store_true",
-        help="let a classifier from a folder run the code that it carries",
-    )
+def add_trust_code(parser: argparse.ArgumentParser, whom: str = "a classifier from a folder") -> None:
+    parser.add_argument("--trust-code", action="store_true", help=f"let {whom} run the code that it carries")
 
 
 def add_encoding(parser: argparse.ArgumentParser) -> None:
@@ -57,8 +53,10 @@ def configure(parser: argparse.ArgumentParser) -> None:
     add(
         "--review",
         type=Path,
+        nargs="?",
+        const=Path("review.html"),
         metavar="PAGE",
-        help="draw the least certain beats, or each whole record, in this HTML file",
+        help="draw the least certain beats, or each whole record, in this HTML file (default: review.html)",
     )
     add("--json", action="store_true", help="print the summaries as JSON")
     add(

@@ -2,7 +2,7 @@
 
 import logging
 from collections.abc import Iterator, Mapping, Sequence
-from dataclasses import asdict, dataclass
+from dataclasses import asdict, dataclass, replace
 from fractions import Fraction
 from typing import TYPE_CHECKING, Any
 
@@ -20,6 +20,7 @@ from ecgexp.errors import EcgexpError
 from ecgexp.evaluation.predictions import Target
 from ecgexp.examples.example_set import ChosenRecords, ExampleSet, Reading
 from ecgexp.examples.record_truth import record_truth
+from ecgexp.examples.signal_ids import by_patient, signal_id
 from ecgexp.extensions.parts import ExtensionPoint, PartError, code_paths
 from ecgexp.extensions.snapshots import fingerprints
 from ecgexp.messages import log_once
@@ -63,21 +64,38 @@ class Crops:
     context: Floats
     """Shape (records, features)."""
     length: int
+    anywhere: bool = True
+    """Whether a crop to learn from may start at any sample."""
 
     def sample(self, rows: Indices, rng: np.random.Generator) -> Inputs:
+        if not self.anywhere:
+            return self._windows(self._starts(rows, rng.integers(self._counts(rows))), rows)
         starts = rng.integers(self.bounds[rows], self.bounds[rows + 1] - self.length, endpoint=True)
         return self._windows(starts, rows)
 
     def every(self, rows: Indices, size: int) -> Iterator[tuple[Inputs, Indices]]:
-        """A record's windows overlap by half or more, and reach both its ends."""
-        spare = self.bounds[rows + 1] - self.bounds[rows] - self.length
-        counts = np.ceil(2 * spare / self.length).astype(int) + 1
+        counts = self._counts(rows)
         owners = np.repeat(np.arange(len(rows)), counts)
-        turns = np.arange(len(owners)) - (np.cumsum(counts) - counts)[owners]
-        starts = self.bounds[rows[owners]] + turns * spare[owners] // (counts[owners] - 1).clip(1)
+        starts = self._starts(rows[owners], np.arange(len(owners)) - (np.cumsum(counts) - counts)[owners])
         for first in range(0, len(owners), size):
             part = slice(first, first + size)
             yield self._windows(starts[part], rows[owners[part]]), owners[part]
+
+    def window_count(self, rows: Indices) -> int:
+        return int(self._counts(rows).sum())
+
+    def repeating(self) -> "Crops":
+        return replace(self, anywhere=False)
+
+    def _spare(self, rows: Indices) -> Indices:
+        return self.bounds[rows + 1] - self.bounds[rows] - self.length
+
+    def _counts(self, rows: Indices) -> Indices:
+        """A record's windows overlap by half or more, and reach both its ends."""
+        return np.asarray(np.ceil(2 * self._spare(rows) / self.length).astype(int) + 1)
+
+    def _starts(self, rows: Indices, turns: Indices) -> Indices:
+        return np.asarray(self.bounds[rows] + turns * self._spare(rows) // (self._counts(rows) - 1).clip(1))
 
     def _windows(self, starts: Indices, rows: Indices) -> Inputs:
         windows = np.stack([self.samples[start : start + self.length] for start in starts.tolist()])
@@ -130,6 +148,7 @@ def load_record_set(records: ChosenRecords, reading: Reading, scheme: Scheme, ta
         fingerprint=fingerprint,
         simulated=any(database.simulated for database, _ in records),
         fs=preparation.fs,
+        signal_ids=by_patient(table["patient"], notes["ids"]),
     )
 
 
@@ -155,7 +174,8 @@ def _settings(records: ChosenRecords, reading: Reading) -> dict[str, Any]:
 
 def _prepare(records: ChosenRecords, reading: Reading, notes: dict[str, Any]) -> Iterator[Arrays]:
     log.info("Preparing %s.", counted(len(records), "record"))
-    damaged = notes["damaged"] = []
+    notes.update(damaged=[], ids=[])
+    of_files = reading.file_ids(records)
     for number, (database, record) in enumerate(records):
         try:
             recording = read_whole(database, record, reading.lead, reading.preparation.leads)
@@ -163,8 +183,9 @@ def _prepare(records: ChosenRecords, reading: Reading, notes: dict[str, Any]) ->
         except PartError:
             raise
         except EcgexpError as error:
-            damaged.append([number, with_settings(str(error))])
+            notes["damaged"].append([number, with_settings(str(error))])
             continue
+        notes["ids"].append(signal_id(recording.signal) + of_files[number])
         yield {
             "samples": samples,
             "context": features[None],

@@ -1,13 +1,14 @@
 """The preparation steps, the model and the class names as one saved unit."""
 
 import json
-from collections.abc import Iterable, Iterator, Sequence
+from collections.abc import Collection, Iterable, Iterator, Mapping, Sequence
 from dataclasses import asdict, dataclass, field
 from pathlib import Path
 from typing import Annotated, Any
 
 import numpy as np
 from pydantic import PlainValidator, TypeAdapter
+from scipy import ndimage
 
 from ecgexp.arrays import Floats, Indices, Signal
 from ecgexp.beats.context.series import running_mean
@@ -19,8 +20,9 @@ from ecgexp.dsp.threads import in_threads
 from ecgexp.errors import EcgexpError
 from ecgexp.evaluation.predictions import Target
 from ecgexp.evaluation.targets import stored_target
-from ecgexp.extensions.parts import code_paths, name_of, target
+from ecgexp.extensions.parts import code_paths, target
 from ecgexp.extensions.snapshots import load_snapshots, save_snapshots
+from ecgexp.extensions.trust import require_trust
 from ecgexp.inference.predictors.ensemble import EnsemblePredictor
 from ecgexp.inference.predictors.predictor import Facts, Feed, Predictor, named_inputs
 from ecgexp.inference.predictors.predictor_kinds import PREDICTOR_KINDS
@@ -31,7 +33,10 @@ FORMAT = 4
 DESCRIPTION_FILE = "classifier.json"
 RHYTHM, SCREEN, FIBRILLATION = STAGES = ("rhythm", "screen", "fibrillation")
 """The classifiers that one can carry, each in a folder of that name."""
-_CODE_FOLDER = "code"
+CODE_FOLDER = "code"
+_AROUND = 31
+_IRREGULAR = 0.03
+"""Below this, the signal's opinion changed no beat's rhythm in MIT-BIH or SVDB's development half."""
 _PREDICTORS: dict[str, type[Predictor]] = {**PREDICTOR_KINDS, EnsemblePredictor.kind: EnsemblePredictor}
 
 
@@ -51,10 +56,18 @@ class Description:
     simulated: bool = False
     patients: tuple[str, ...] = ()
     """Those whom it, or a classifier that it started from, was trained on."""
+    signal_ids: str = ""
+    """Of their recordings, with spaces between. A classifier of release 0.2.0 or before has none."""
     leads: tuple[str, ...] = ()
     credits: tuple[str, ...] = ()
     table: Layout | None = None
     """The columns of the table of cut beats that it learned from, if it did."""
+
+    def seen(self, signal_ids: Mapping[str, Collection[str]]) -> set[str]:
+        """Return those of these patients whom it has learned from, under this name or another."""
+        names = set(self.patients)
+        known = set(self.signal_ids.split()) or names
+        return {name for name, ids in signal_ids.items() if name in names or not known.isdisjoint(ids)}
 
     def settings(self) -> dict[str, Any]:
         """Return it as plain data."""
@@ -81,7 +94,7 @@ class Stage:
     def context(self, times_s: Floats, probabilities: Floats | None = None) -> Floats:
         """Return a rhythm stage's log-odds of each class, for each beat and for the 31 around it."""
         own = self.classifier.from_times(times_s) if probabilities is None else probabilities
-        around = np.column_stack([running_mean(column, 31) for column in own.T])
+        around = np.column_stack([running_mean(column, _AROUND) for column in own.T])
         both = np.hstack([own, around]).clip(1e-4, 1 - 1e-4)
         return np.asarray(np.log(both / (1 - both)) / 2)
 
@@ -141,12 +154,15 @@ class Classifier:
     def probabilities_by_stage(
         self, signals: Sequence[Signal], fs: float, peaks: Indices
     ) -> dict["Classifier", Floats]:
-        """Return its own `probabilities` and those of its `af_detectors`, computing nothing twice."""
+        """Return its own `probabilities` and those of its `af_detectors`, computing nothing twice.
+
+        Where the beat times rule fibrillation out, the second detector only repeats that class's probability.
+        """
         found, context, rhythm = {}, None, self.stages.get(RHYTHM)
         if rhythm:
             found[rhythm.classifier] = rhythm.classifier.from_times(peaks / fs)
             context = rhythm.context(peaks / fs, found[rhythm.classifier])
-        preparation, alike = self.description.preparation, [self]
+        preparation, alike = self.description.preparation, []
         for detector in self.af_detectors:
             if detector is self or detector in found:
                 continue
@@ -154,10 +170,22 @@ class Classifier:
                 alike.append(detector)
             else:
                 found[detector] = detector.probabilities(signals[:1], fs, peaks)
-        stretches = preparation.prepare(signals, fs, peaks, context)
-        by_stretch = ([classifier.apply(stretch) for classifier in alike] for stretch in stretches)
-        parts = zip(*by_stretch, strict=True)
-        return found | dict(zip(alike, map(np.concatenate, parts), strict=True))
+        timed = rhythm.classifier if rhythm else None
+        chances: Floats = np.ones(len(peaks))
+        if timed and timed in self.af_detectors:
+            chances = found[timed][:, timed.description.scheme.fibrillation]
+        is_irregular = ndimage.maximum_filter1d(chances, _AROUND) > _IRREGULAR
+        own, start = [], 0
+        for detector in alike:
+            found[detector] = np.zeros((len(peaks), len(detector.classes)), np.float32)
+            found[detector][:, detector.description.scheme.fibrillation] = chances
+        for stretch in preparation.prepare(signals, fs, peaks, context):
+            own.append(self.apply(stretch))
+            rows = np.flatnonzero(is_irregular[start : start + len(stretch.beat)])
+            for detector in alike if len(rows) else ():
+                found[detector][start + rows] = detector.apply(stretch.take(rows))
+            start += len(stretch.beat)
+        return found | {self: np.concatenate(own)}
 
     def _rhythm_context(self, times_s: Floats) -> Floats | None:
         return self.stages[RHYTHM].context(times_s) if RHYTHM in self.stages and len(times_s) else None
@@ -188,28 +216,23 @@ class Classifier:
         folder.mkdir(parents=True, exist_ok=True)
         facts = {"kind": self.predictor.kind, **self.predictor.save(folder)}
         code = [*self.description.code, *facts.get("code", ())]
-        save_snapshots(code, folder / _CODE_FOLDER)
+        save_snapshots(code, folder / CODE_FOLDER)
         for role, stage in self.stages.items():
             if stage != shared:
                 code += stage.classifier.save(folder / role, self.stages.get(RHYTHM))
         stages = {role: stage.digest for role, stage in self.stages.items()}
         content = {"format": FORMAT, **self.description.settings(), "predictor": facts, "stages": stages}
-        (folder / DESCRIPTION_FILE).write_text(json.dumps(content, indent=1) + "\n")
+        # A line for each key, and not for each of thousands of patients.
+        lines = [f" {json.dumps(key)}: {json.dumps(value)}" for key, value in content.items()]
+        (folder / DESCRIPTION_FILE).write_text("{\n" + ",\n".join(lines) + "\n}\n")
         return code
 
     @classmethod
     def load(cls, folder: Path, trust_code: bool = False, shared: Stage | None = None) -> "Classifier":
         description, facts, digests = _read(folder)
         code = [*description.code, *facts.get("code", ())]
-        if code:
-            if not trust_code:
-                names = ", ".join(dict.fromkeys(map(name_of, code)))
-                raise EcgexpError(
-                    f"{folder} runs code that is not part of ecgexp ({names}), which could do anything on "
-                    f"this machine. If you trust where it came from, or have read its "
-                    f"{_CODE_FOLDER}/ folder, add --trust-code."
-                )
-            load_snapshots(code, folder / _CODE_FOLDER)
+        require_trust(folder, code, trust_code)
+        load_snapshots(code, folder / CODE_FOLDER)
         stages: dict[str, Stage] = {}
         for role, digest in digests.items():
             if shared and shared.digest == digest:
@@ -234,6 +257,12 @@ class Classifier:
 def read_description(folder: Path) -> Description:
     """Describe a saved classifier without loading its model or running its code."""
     return _read(folder)[0]
+
+
+def carried_code(folder: Path) -> list[str]:
+    """Return the dotted paths that a saved classifier runs, its stages aside."""
+    description, facts, _ = _read(folder)
+    return [*description.code, *facts.get("code", ())]
 
 
 def _read(folder: Path) -> tuple[Description, Facts, dict[str, str]]:

@@ -30,7 +30,7 @@ _FORMER = "ecgexp.former_champions"
 """A registered model's tag. JSON: version numbers, the latest last."""
 _LAST_PROMOTED = "ecgexp.last_crowned"
 """A registered model's tag: the version that ecgexp last made champion."""
-_INHERITED = (Tag.SIMULATED, Tag.PATIENTS, Tag.PROTOCOL, Tag.LEAKS, Tag.VERSION)
+_INHERITED = (Tag.SIMULATED, Tag.MODEL_LABELLED, Tag.PATIENTS, Tag.PROTOCOL, Tag.LEAKS, Tag.VERSION)
 _NAME = r"\w[\w.-]{0,199}"
 log = logging.getLogger(__name__)
 
@@ -141,6 +141,7 @@ def find_version(store: Store, text: str) -> Version:
 def exclusively(store: Store) -> Iterator[None]:
     """Keep two commands on a local store from both replacing the same champion."""
     place = store.registry
+    place.require_write_access()
     with FileLock(place.folder / "registry.lock") if place.database else nullcontext():
         yield
 

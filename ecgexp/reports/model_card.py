@@ -4,11 +4,12 @@ from ecgexp.examples.example_kinds import kind_of
 from ecgexp.registry.promotion import Promotion
 from ecgexp.registry.versions import Decision
 from ecgexp.reports import phrases
+from ecgexp.reports.fine_tuning import before_and_after
 from ecgexp.reports.ranking import Scored
 from ecgexp.reports.score_tables import class_rows
 from ecgexp.reports.table_formats import markdown_text, to_markdown
 from ecgexp.tracking.tags import PARAMETERS, Tag
-from ecgexp.wording import counted
+from ecgexp.wording import counted, listed
 
 _DECISIONS = {
     Decision.FIRST: "It became champion without a comparison, as there was none before it.",
@@ -34,10 +35,12 @@ def model_card(promotion: Promotion) -> str:
     sources = [credit or f"{name}: no credit or licence was given." for name, credit in credits.items()]
     folds = run.task_settings["protocol.folds"]
     protocol = f"{run.tags[Tag.PROTOCOL]}, with {counted(folds, 'fold') if folds else 'no folds'}."
+    tuning = [comparison.line() for comparison in before_and_after(run)]
     sections = {
         "Data": _bullets([trained, *sources]),
         "Protocol": _bullets([f"{protocol} {phrases.sides(run)}"]),
         "Scores": "\n".join(map(_scores, scored)) or "It has not been scored.\n",
+        **({"Fine-tuning": _bullets(tuning)} if tuning else {}),
         "Limits": _bullets(_limits(promotion, scored)),
         "Promotion": _bullets(_gate(promotion)),
         "To repeat it": f"    ecgexp repeat {run.id}\n\nIt came from this command, with ecgexp "
@@ -56,7 +59,12 @@ def _scores(scored: Scored) -> str:
     caption = [f"{where}{remark}: {scored.size}; 95 % intervals by patient.", *target.notes()]
     if scored.part == "test":
         caption.append(phrases.looks(run.looks()))
-    return to_markdown(class_rows(target, scored.estimates, scored.support, run.noun), " ".join(caption))
+    rows = class_rows(target, scored.estimates, scored.support, run.noun)
+    if len(scored.support) > 1:
+        averaged = [name for name in target.scored if scored.support[name].examples]
+        caption.append(f"Macro is the mean over {listed(averaged, 30)}.")
+    # MLflow puts no space between a table's cells, but it keeps an em space.
+    return to_markdown(rows, " ".join(caption)).replace(" | ", "\N{EM SPACE}\N{ZERO WIDTH SPACE}| ")
 
 
 def _limits(promotion: Promotion, scored: list[Scored]) -> list[str]:

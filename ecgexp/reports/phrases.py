@@ -22,6 +22,7 @@ NO_PATIENTS = (
     "recognising them: expect much lower scores on new patients. Each beat counts as a patient here, which "
     "also makes the intervals too narrow."
 )
+BY_PATIENT = "The 95 % intervals count patients."
 TIED = "A tied trial cannot be told from the winner: their difference, paired by patient, is within noise."
 
 
@@ -51,6 +52,14 @@ def with_interval(estimate: Estimate) -> str:
     """For a sentence, where `with_limits` is for a table."""
     interval = "" if math.isnan(estimate.low) else f" (95 % interval {limits(estimate)})"
     return number(estimate.value) + interval
+
+
+def with_signs(estimate: Estimate) -> str:
+    return signed(estimate.value) + ("" if math.isnan(estimate.low) else f" ({signed_limits(estimate)})")
+
+
+def axis_title(run: Run, score: str) -> str:
+    return f"{score} (simulated)" if run.simulated else score
 
 
 def setting(value: Any) -> str:
@@ -98,9 +107,26 @@ def run_caveats(*runs: Run) -> list[str]:
         found.append(SHARED_PATIENTS)
     if UNKNOWN_PATIENTS in leaks:
         found.append(NO_PATIENTS)
+    shares = [float(run.tags[Tag.MODEL_LABELLED]) for run in runs if Tag.MODEL_LABELLED in run.tags]
+    if shares:
+        found.append(
+            f"{100 * max(shares):.1f} % of the beats are model-labelled. On those, a score measures "
+            "agreement with that model, and not with a person."
+        )
     return found + [
         f"Scored with {leak}, which changes the scores." for leak in leaks if leak.endswith("split")
     ]
+
+
+def seen_by(classifier: str, patients: int, are_all: bool) -> list[str]:
+    """Say what became of the scored patients whom a classifier had learned from."""
+    if are_all:
+        return [f"{classifier} has learned from every scored patient, so this says nothing about new ones."]
+    return (
+        [f"{classifier} has learned from {counted(patients, 'more patient')}, left out here."]
+        if patients
+        else []
+    )
 
 
 def size(rows: int, patients: int, noun: str) -> str:

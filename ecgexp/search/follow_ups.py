@@ -42,6 +42,8 @@ class Rules:
     """The task's, among the study's `tasks`."""
     tasks: int = 1
     workers: int = 1
+    is_outer_fold: bool = False
+    """If so, the default is refitted and tested as well as the winner."""
 
 
 @dataclass(frozen=True)
@@ -68,10 +70,10 @@ class FollowUp:
         return len(self.proposals)
 
 
-def is_default(proposal: Proposal, history: History, rules: Rules) -> bool:
-    """The default is the first point. Where its longer training is certain, that takes its place."""
+def is_default(proposal: Proposal, history: History) -> bool:
+    """The default is the first point, or its longer training: a gain over the short one would be no gain."""
     if proposal.kind == Kind.LONGER and proposal.after:
-        return proposal.after.is_default and (rules.search.longer == "fill" or rules.search.keep_default)
+        return proposal.after.is_default
     return not history.trials or point_key(proposal.point) == history.trials[0].key
 
 

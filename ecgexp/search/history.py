@@ -8,6 +8,7 @@ from typing import Any, NamedTuple, TypedDict
 
 from ecgexp.arrays import Floats
 from ecgexp.evaluation.winner import ScoredTrial, best_first
+from ecgexp.processes import Process
 from ecgexp.search.space import Point, point_key
 
 
@@ -36,13 +37,6 @@ class Status(StrEnum):
 
 CUT_SHORT = (Status.INTERRUPTED, Status.DIED, Status.STOPPED)
 """A trial with one of these has not had its chance."""
-
-
-class Process(TypedDict):
-    host: str
-    pid: int
-    started: float
-    """Tells the process from a later one with the same pid."""
 
 
 class Owner(TypedDict):

@@ -99,6 +99,7 @@ class Ledger:
             place=plan.tasks.index(task),
             tasks=len(plan.tasks),
             workers=command.workers,
+            is_outer_fold=bool(plan.configs.first["protocol"]["outer"]),
         )
         self._optuna = storage.optuna
         self._id = self._optuna.get_study_id_from_name(f"{command.prefix}/{task.id}")
@@ -189,7 +190,7 @@ class Ledger:
         dimensions = as_stored(self.command.plan.dimensions, history.distributions)
         params, distributions = as_drawn(dimensions, point)
         attrs = {"point": point_key(point), "owner": owner, "kind": proposal.kind, "stage": proposal.stage}
-        attrs["default"] = is_default(proposal, history, self.rules)
+        attrs["default"] = is_default(proposal, history)
         template = optuna.create_trial(
             state=TrialState.RUNNING,
             params=params,

@@ -7,10 +7,12 @@ from itertools import chain, islice, product
 from typing import Any
 
 from ecgexp.config.keys import as_text, describe_params
+from ecgexp.config.limits import MAX_GRID, MAX_TASKS
 from ecgexp.config.translate import WindowTooShortError
 from ecgexp.digests import digest
 from ecgexp.errors import EcgexpError
 from ecgexp.extensions.snapshots import FrozenCode
+from ecgexp.runner.resolution import announce_resolution
 from ecgexp.runner.setup import ingredients, recipe_of
 from ecgexp.runner.training_run import announce
 from ecgexp.search.configs import Configs
@@ -21,7 +23,7 @@ from ecgexp.search.starts import starting_points, suited
 from ecgexp.search.task_ids import TaskPlan, content_of, with_ids
 from ecgexp.tracking.contents import describe
 from ecgexp.training.dry_run import dry_run_all
-from ecgexp.training.learners import learner_class
+from ecgexp.training.learners import frameworks, learner_class
 from ecgexp.training.recipe import Recipe
 from ecgexp.training.task import load_task
 
@@ -43,6 +45,7 @@ class Plan:
     code: FrozenCode
     spaces: dict[str, Space]
     """By the task's point."""
+    frameworks: tuple[str, ...] = ()
     _lengths: dict[str, tuple[str, int] | None] = field(default_factory=dict, compare=False, repr=False)
 
     def space(self, task: TaskPlan) -> Space:
@@ -83,6 +86,8 @@ def make_plan(configs: Configs) -> Plan:
         first = tasks.setdefault(digest(new.id, new.content), new)
         if first is new:
             announce(recipe, task)
+            if [other.id for other in tasks.values()].count(new.id) == 1:
+                announce_resolution(recipe, task)
         else:
             log.warning("%s gives the same beats and folds as %s, so they run once.", new.label, first.label)
     dry_run_all(checked)
@@ -91,7 +96,17 @@ def make_plan(configs: Configs) -> Plan:
     # Not part of the name, so that the same command after an edit is refused and does not start afresh.
     fixed |= ingredients(*checked)
     code = FrozenCode.of(chain.from_iterable(recipe.code() for recipe in checked))
-    return Plan(name, configs, within, with_ids(list(tasks.values())), search, fixed, code, spaces)
+    return Plan(
+        name,
+        configs,
+        within,
+        with_ids(list(tasks.values())),
+        search,
+        fixed,
+        code,
+        spaces,
+        frameworks(*checked),
+    )
 
 
 def _settle(configs: Configs, dimensions: Sequence[Dimension]) -> Search:
@@ -103,6 +118,10 @@ def _settle(configs: Configs, dimensions: Sequence[Dimension]) -> Search:
     intervals = [dimension.key for dimension in dimensions if dimension.values is None]
     if is_grid and intervals:
         raise EcgexpError(f"A grid cannot cover the interval of {intervals[0]}. List values, or use tpe.")
+    if is_grid and not search.trials and _has_more_points(dimensions, MAX_GRID):
+        raise EcgexpError(
+            f"The grid has more than {MAX_GRID:,} points, which is the limit. Set search.trials."
+        )
     if search.pruner == "auto":
         search = replace(search, pruner="none" if is_grid or search.second_objective else "median")
     usual = None if is_grid or search.total_minutes else DEFAULT_TRIALS
@@ -116,6 +135,10 @@ def _settle(configs: Configs, dimensions: Sequence[Dimension]) -> Search:
     return replace(search, trials=search.trials or usual)
 
 
+def _has_more_points(dimensions: Sequence[Dimension], limit: int) -> bool:
+    return next(islice(grid(dimensions, {}), limit, None), None) is not None
+
+
 def _task_dimensions(configs: Configs) -> list[Dimension]:
     """Find the dimensions that change the task. One may do so only for some value of another."""
     found: list[Dimension] = []
@@ -127,6 +150,11 @@ def _task_dimensions(configs: Configs) -> list[Dimension]:
             )
         needed = {key for key, _ in dimension.when}
         found = [other for other in configs.dimensions if other in (*found, dimension) or other.key in needed]
+        if _has_more_points(found, MAX_TASKS):
+            raise EcgexpError(
+                f"Each value of {dimension.key} is a task of its own, and the limit is {MAX_TASKS:,} tasks. "
+                "List fewer."
+            )
     return found
 
 

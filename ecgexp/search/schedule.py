@@ -102,6 +102,8 @@ def timetable(history: History, rules: Rules, now: float) -> Timetable | None:
     share = 60 * rules.search.total_minutes / rules.tasks
     start = rules.started + rules.place * share
     end = rules.started + (rules.place + 1 if history.ranked else rules.tasks) * share
+    if rules.is_outer_fold and not history.refitting:
+        end -= max((trial.cost.refit for trial in history.ranked if trial.is_default), default=0)
     return Timetable(start, end, now, rules.search, history.ranked)
 
 

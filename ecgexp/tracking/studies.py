@@ -2,6 +2,7 @@
 
 import logging
 import re
+from collections import Counter
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, replace
 from functools import cached_property
@@ -9,7 +10,7 @@ from typing import TYPE_CHECKING, Any
 
 from ecgexp.errors import EcgexpError
 from ecgexp.tracking.outages import with_retries
-from ecgexp.tracking.repeats import Setting, rank_settings
+from ecgexp.tracking.repeats import Setting, is_ensemble, rank_settings
 from ecgexp.tracking.runs import Run, find_run, read_runs
 from ecgexp.tracking.store import Store
 from ecgexp.tracking.tags import USED, Role, State, Tag
@@ -32,6 +33,8 @@ class TaskResults:
     """The run that holds a trial's classifier, by the trial's id."""
     run: Run | None = None
     """The one that its trials nest under."""
+    unstarted: tuple[str, ...] = ()
+    """The labels of the study's other tasks that an interruption left without a trial."""
 
     @property
     def example(self) -> Run:
@@ -60,7 +63,7 @@ class TaskResults:
         """The setting that the winner's gain is counted from; None if it has no score."""
         tagged = [trial for trial in self.trials if Tag.DEFAULT in trial.tags]
         own = tagged or [trial for trial in self.trials if trial.number == 0]
-        # With search.longer it may run again, at its full length.
+        # With search.longer it may run again, and the last time is the longest.
         scored = [trial for trial in own if trial.value is not None]
         return next((setting for setting in self.settings if scored and scored[-1] in setting.trials), None)
 
@@ -110,8 +113,18 @@ def tasks_of(study: str, runs: list[Run]) -> list[TaskResults]:
         settings = {run.info.run_id: run.data.params for run in logged}
         groups = {key: _as_trials(members, settings) for key, members in groups.items()}
     labels = _labels([members[0] for members in groups.values()])
+    waiting = [run for key, run in parents.items() if key not in groups and run.state != State.COMPLETE]
+    unstarted = tuple(run.tags.get(Tag.TASK_LABEL, "") for run in reversed(waiting))
     return [
-        TaskResults(study, key, label, sorted(members, key=lambda run: run.number), refits, parents.get(key))
+        TaskResults(
+            study,
+            key,
+            label,
+            sorted(members, key=lambda run: run.number),
+            refits,
+            parents.get(key),
+            unstarted,
+        )
         for (key, members), label in zip(groups.items(), labels, strict=True)
     ]
 
@@ -166,6 +179,16 @@ def differing(settings: Sequence[Mapping[str, Any]]) -> list[str]:
     """Return the keys whose values are not the same wherever they occur."""
     keys = dict.fromkeys(key for setting in settings for key in setting)
     return [key for key in keys if len({str(setting[key]) for setting in settings if key in setting}) > 1]
+
+
+def varied_settings(trials: Sequence[Run]) -> list[str]:
+    """Return the keys in which trials differ. Those that only some of the trials have come last."""
+    points = [trial.params for trial in trials if not is_ensemble(trial)]
+    counts = Counter(key for point in points for key in point)
+    varied = [key for key in counts if any(point.get(key) != points[0].get(key) for point in points)]
+    # An ensemble differs from the others in its model.
+    first = ["model"] if len(points) < len(trials) else []
+    return list(dict.fromkeys([*first, *sorted(varied, key=lambda key: counts[key] < len(points))]))
 
 
 def setting_text(value: Any) -> str:

@@ -63,7 +63,8 @@ def simulate(rules, score=lambda _: 0.5, history=None, now=0, cost=cost_of):
                 kind=proposal.kind,
                 stage=proposal.stage,
                 cost=cost(point),
-                is_default=is_default(proposal, history, rules),
+                is_default=is_default(proposal, history),
+                keeps_default=rules.search.keep_default,
             )
             now += ended.cost.whole
         history = replace(history, trials=[*history.trials, ended])

@@ -1,12 +1,15 @@
 """An example has any number of labels. Its truth is a mask over them, and each has its own probability."""
 
+from collections.abc import Sequence
 from dataclasses import dataclass, replace
+from functools import partial
 from typing import TYPE_CHECKING, ClassVar, Self
 
 import numpy as np
 
 from ecgexp.arrays import Columns, Floats, Indices, Mask, Strings
 from ecgexp.csv_files import csv_text
+from ecgexp.evaluation.intervals import Estimate, resample
 from ecgexp.evaluation.metrics import by_class, defined_mean, ratio
 from ecgexp.evaluation.predictions import Predictions, Truth
 from ecgexp.evaluation.reweighting import WeightedTarget
@@ -15,6 +18,7 @@ from ecgexp.wording import listed
 
 if TYPE_CHECKING:
     import pandas as pd
+    from matplotlib.figure import Figure
 
 
 SEPARATOR = ";"
@@ -62,6 +66,10 @@ class SeveralLabels(WeightedTarget):
     def decisions(self, outputs: Floats) -> Truth:
         return np.asarray(outputs >= np.asarray(self.thresholds or 0.5, np.float32))
 
+    def only(self, outputs: Sequence[int]) -> Self:
+        thresholds = tuple(self.thresholds[number] for number in outputs) if self.thresholds else ()
+        return replace(super().only(outputs), thresholds=thresholds)
+
     def tuned(self, predictions: Predictions) -> Self:
         """Give each label the threshold with the best F1."""
         from sklearn.metrics import precision_recall_curve
@@ -106,9 +114,21 @@ class SeveralLabels(WeightedTarget):
                 scores[f"macro_{name}"] = defined_mean(np.where(averaged, np.nan_to_num(found[name]), np.nan))
         return scores
 
+    def proportions(self, predictions: Predictions) -> dict[str, Estimate]:
+        patients, patient = predictions.numbered_patients()
+        found: dict[str, Estimate] = {}
+        for name, positive, called in zip(
+            self.names, predictions.truth.T, predictions.predicted.T, strict=True
+        ):
+            cells = np.bincount(4 * patient + 2 * positive + called, minlength=4 * len(patients))
+            found |= resample(cells.reshape(-1, 2, 2) / predictions.repeats, partial(_proportions, name))
+        return found
+
     def notes(self) -> list[str]:
-        thresholds = "thresholds that were chosen on the folds" if self.thresholds else "a threshold of 0.5"
-        return [*super().notes(), f"F1 is at {thresholds}."]
+        return [
+            *super().notes(),
+            "F1 is at a threshold of 0.5 on the folds, and else at those chosen on them.",
+        ]
 
     def without_skill(self, truth: Truth) -> Floats:
         return np.full(len(self.names), 0.5)
@@ -154,19 +174,21 @@ class SeveralLabels(WeightedTarget):
             "true_negatives": (~truth & ~called).sum(axis=0),
         }
         return {
-            "labels.png": plots.label_scores_png(predictions, title),
+            "labels.png": plots.png(plots.label_scores_figure(predictions, title)),
             "confusion_by_label.csv": csv_text(counts).encode(),
-            "roc.png": plots.roc_png(predictions, title),
+            "roc.png": plots.png(plots.roc_figure(predictions, title)),
         }
 
-    def pictures(self, predictions: Predictions, remark: str) -> dict[str, bytes]:
+    def pictures(self, predictions: Predictions, remark: str) -> dict[str, "Figure"]:
         from ecgexp.evaluation import plots
 
         outputs, truth = predictions.outputs.ravel(), predictions.truth.ravel()
         return {
-            "Scores by label": plots.label_scores_png(predictions, f"Scores by label{remark}"),
-            "ROC curves": plots.roc_png(predictions, f"ROC{remark}"),
-            "Calibration": plots.calibration_png(outputs, truth, f"Calibration, all labels together{remark}"),
+            "Scores by label": plots.label_scores_figure(predictions, f"Scores by label{remark}"),
+            "ROC curves": plots.roc_figure(predictions, f"ROC{remark}"),
+            "Calibration": plots.calibration_figure(
+                outputs, truth, f"Calibration, all labels together{remark}"
+            ),
         }
 
     def _joined(self, masks: Mask) -> Strings:
@@ -209,6 +231,15 @@ def _threshold_scores(positive: Mask, called: Mask, patient: Indices, weights: F
         "specificity": ratio(rejected, rejected + false),
         "precision": ratio(hits, hits + false),
         "f1": ratio(2 * hits, 2 * hits + missed + false),
+    }
+
+
+def _proportions(label: str, matrices: Floats | Indices) -> dict[str, Floats]:
+    hits, rejected = matrices[..., 1, 1], matrices[..., 0, 0]
+    return {
+        f"sensitivity/{label}": ratio(hits, hits + matrices[..., 1, 0]),
+        f"specificity/{label}": ratio(rejected, rejected + matrices[..., 0, 1]),
+        f"precision/{label}": ratio(hits, hits + matrices[..., 0, 1]),
     }
 
 

@@ -11,12 +11,14 @@ from functools import partial
 from ecgexp.config.catalog import Config
 from ecgexp.config.members import ENSEMBLE
 from ecgexp.errors import EcgexpError, explain
+from ecgexp.extensions.parts import own_traceback
 from ecgexp.passwords import hide_passwords
 from ecgexp.runner.assembly import assemble, ensemble_tags
 from ecgexp.runner.baseline_scores import baseline_metrics
-from ecgexp.runner.refit import refit_trial
+from ecgexp.runner.refit import refit_default, refit_trial
 from ecgexp.runner.setup import Setup
 from ecgexp.runner.training_run import TrainingRun
+from ecgexp.runtime import FRAMEWORKS
 from ecgexp.search.history import Cost, Ending, Job, Kind, RefitAttempt, Status, Trial
 from ecgexp.search.ledger import Ledger
 from ecgexp.search.mlflow_log import INTERRUPTED, task_tags
@@ -29,8 +31,8 @@ from ecgexp.tracking.outages import with_retries
 from ecgexp.tracking.run_log import RunDeletedError, RunLog, is_from_outside
 from ecgexp.tracking.runs import get_run
 from ecgexp.tracking.store import Store
-from ecgexp.tracking.tags import PARENT, TRAINING_SECONDS, Role, Tag, folds_id
-from ecgexp.training.learners import learner_class
+from ecgexp.tracking.tags import OWN_TRACEBACK, PARENT, TRAINING_SECONDS, Role, Tag, folds_id
+from ecgexp.training.learners import frameworks, learner_class
 from ecgexp.training.observer import Observer, Position
 
 # Beats may have to be prepared for the linear baseline.
@@ -51,6 +53,8 @@ def run_job(ledger: Ledger, store: Store, job: Job, observer: Observer) -> Endin
 def _run_refit(ledger: Ledger, store: Store, refit: RefitAttempt, observer: Observer) -> Ending:
     ending = Ending(Status.INTERRUPTED, INTERRUPTED)
     try:
+        # First, since the winner's refit is what marks the job as done.
+        refit_default(store, refit.source, observer, ledger.task.place)
         seeds = _further_seeds(ledger, store, refit.source)
         refit_trial(store, refit.source, observer, Role.FINAL, ledger.rules.tests, ledger.task.place, seeds)
     except Exception as error:
@@ -70,6 +74,11 @@ def _further_seeds(ledger: Ledger, store: Store, winner: str) -> int:
     members = json.loads(get_run(store, winner).data.tags.get(Tag.MEMBERS, "[]"))
     run_ids = [member["run_id"] for member in members] or [winner]
     return further_seeds(with_retries(ledger.history), ledger.rules, run_ids, time.time())
+
+
+def _error_files(error: Exception) -> dict[str, bytes]:
+    texts = {"error.txt": "".join(traceback.format_exception(error)), OWN_TRACEBACK: own_traceback(error)}
+    return {name: hide_passwords(text).encode() for name, text in texts.items() if text}
 
 
 class _TrialRun:
@@ -112,7 +121,7 @@ class _TrialRun:
             if is_from_outside(error):
                 raise
             ending = Ending(Status.FAILED, hide_passwords(explain(error).partition("\n")[0]))
-            self._opened(config).attach({"error.txt": hide_passwords(traceback.format_exc()).encode()})
+            self._opened(config).attach(_error_files(error))
         # This also sends the curves that are waiting, and notices if the run has been deleted.
         self._opened(config).write(metrics, tags={Tag.REASON: ending.reason, **self._by_fold_tag})
         return ending
@@ -120,6 +129,8 @@ class _TrialRun:
     def _train(self, config: Config, observer: Observer) -> Ending:
         setup, ledger, trial = Setup.of(config), self._ledger, self._trial
         recipe = setup.recipe
+        for framework in frameworks(recipe):
+            FRAMEWORKS[framework]()  # Before the clock starts.
         fixed_steps = bool(recipe.trainer.steps_per_epoch and learner_class(recipe).trains_in_epochs)
         watch = Stopwatch(recipe.protocol.fits, fixed_steps, recipe.protocol.repeats)
         limit = TimeLimit(watch, self._timetable, trial.kind == Kind.NEW, trial.is_default)

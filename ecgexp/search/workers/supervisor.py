@@ -10,6 +10,7 @@ from functools import partial
 
 from ecgexp.devices import announce_device
 from ecgexp.errors import EcgexpError
+from ecgexp.processes import is_alive, this_process
 from ecgexp.search.history import Job
 from ecgexp.search.ledger import Command, Ledger, TaskStatus
 from ecgexp.search.mlflow_log import close_runs, close_task_runs, open_task_run
@@ -19,7 +20,6 @@ from ecgexp.search.plan import Plan
 from ecgexp.search.stored import open_study, register_tasks
 from ecgexp.search.task_ids import with_ids
 from ecgexp.search.workers import launching
-from ecgexp.search.workers.processes import is_alive, this_process
 from ecgexp.search.workers.recovery import give_back, note_deletions
 from ecgexp.search.workers.worker import WorkerSpec
 from ecgexp.tracking.outages import with_retries
@@ -67,7 +67,7 @@ class Supervisor:
         started = started or time.time()
         workers = plan.search.workers
         if workers == "auto":
-            workers = 1 if launcher else launching.local_workers()
+            workers = 1 if launcher else launching.local_workers(plan.frameworks)
         self._command = Command(
             uuid.uuid4().hex,
             plan,
@@ -97,7 +97,7 @@ class Supervisor:
             statuses, pause = self._storage.atomically(self._take_stock), _POLL_S
             workers = self._worker_count(statuses)
             if not self._launcher and any(status.open_jobs for status in statuses):
-                announce_device(workers)
+                announce_device(self._command.plan.frameworks, workers)
             while any(status.is_open for status in statuses):
                 self._staff(statuses, workers)
                 show(statuses)
