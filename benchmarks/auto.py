@@ -1,44 +1,59 @@
-"""Holds `study=auto` against the recipe on test patients. Run it once, on idle cores: 70 minutes.
+"""Holds `study=auto` against the recipe, nested over all patients. Run each part once, on idle cores.
 
-    python benchmarks/auto.py [mitdb scheme7 svdb] [--minutes 20] [--split 0]
+    python benchmarks/auto.py [mitdb scheme7 svdb] [--parts auto recipe compare] [--outer 3] [--split 0]
 
-Runs go to ./mlruns. Each one is a look at its test set.
+The study has five minutes for each outer fold. The recipe is trained with three seeds on the same outer folds.
+Runs go to ./mlruns.
 """
 
 import argparse
-import os
-import tempfile
 import time
-from statistics import fmean
-from unittest.mock import patch
 
-import ecgexp
+from ecgexp.cli.main import dispatch
+from ecgexp.evaluation.gain import paired_gain
+from ecgexp.evaluation.predictions import Predictions
+from ecgexp.tracking.store import Store
+from ecgexp.tracking.studies import read_study
 
 TASKS = {"mitdb": [], "scheme7": ["dataset.scheme=7"], "svdb": ["dataset=svdb"]}
-RECIPE = ["model=context_net", "trainer=interpatient", "protocol.folds=0"]
-SCORE = "test/macro_f1"
+RECIPE = ["model=context_net", "trainer=interpatient", "seed=0,1,2", "search.refit=false"]
+MINUTES, SCORE = 5, "macro_f1"
 
 
-def from_an_empty_cache(*settings):
-    with tempfile.TemporaryDirectory() as cache, patch.dict(os.environ, ECGEXP_CACHE=cache):
-        started = time.time()
-        winner = ecgexp.run_study("study=auto", *settings).winner
-        print(f"auto: {winner.metrics[SCORE]:.4f} in {time.time() - started:.0f} s", flush=True)
-    return winner
+def auto(name, task, outer):
+    started = time.time()
+    nested = [f"protocol.outer={outer}", f"search.total_minutes={MINUTES * outer}"]
+    dispatch(["train", "-m", f"name=auto_{name}", "study=auto", *task, *nested])
+    print(f"{name}: {time.time() - started:.0f} s", flush=True)
+
+
+def recipe(name, task, outer):
+    folds = [f"protocol.folds={outer}", "protocol.test_size=0", "protocol.test=false"]
+    dispatch(["train", "-m", f"name=recipe_{name}", *RECIPE, *task, *folds])
+
+
+def compare(name, _task, _outer):
+    store = Store.open()
+    tested = [task.final.predictions("test") for task in read_study(store, f"auto_{name}")]
+    (recipes,) = read_study(store, f"recipe_{name}")
+    first, *others = (trial.predictions("cv").by_patient() for trial in recipes.ranked)
+    study = Predictions.joined(tested).by_patient()
+    score, gain = study.estimates(SCORE)[SCORE].value, paired_gain(study, first.with_seeds(others), SCORE)
+    mean, seeds = recipes.settings[0].mean, [round(100 * trial.value, 1) for trial in recipes.ranked]
+    print(
+        f"{name}: recipe {100 * mean:.1f} {seeds}, auto {100 * score:.1f}, "
+        f"gain {100 * (score - mean):+.1f} ({100 * gain.low:+.1f} to {100 * gain.high:+.1f})"
+    )
 
 
 if __name__ == "__main__":
+    parts = {part.__name__: part for part in (auto, recipe, compare)}
     parser = argparse.ArgumentParser(description=__doc__, formatter_class=argparse.RawTextHelpFormatter)
     parser.add_argument("tasks", nargs="*", default=list(TASKS))
-    parser.add_argument("--minutes", type=float, default=20)
+    parser.add_argument("--parts", nargs="+", choices=parts, default=list(parts))
+    parser.add_argument("--outer", type=int, default=3)
     parser.add_argument("--split", type=int, default=0, help="protocol.seed")
     options = parser.parse_args()
     for name in options.tasks:
-        task = [*TASKS[name], f"protocol.seed={options.split}"]
-        winner = from_an_empty_cache(*task, f"name=auto_{name}", f"search.total_minutes={options.minutes}")
-        runs = [ecgexp.train(*task, *RECIPE, f"name=recipe_{name}", f"seed={seed}") for seed in range(3)]
-        by_hand = [run.metrics[SCORE] for run in runs]
-        print(f"{name}: recipe {fmean(by_hand):.4f} {by_hand}, auto {winner.metrics[SCORE]:.4f}")
-        print("Test patients:", *sorted(set(winner.predictions("test")["patient"])), flush=True)
-        for run in runs:
-            print(ecgexp.compare(winner, run, on="test").verdict, flush=True)
+        for part in options.parts:
+            parts[part](name, [*TASKS[name], f"protocol.seed={options.split}"], options.outer)

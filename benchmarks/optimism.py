@@ -1,71 +1,144 @@
 """How far a winner's plain and expected scores lie from its true score, in simulated studies.
 
-    python benchmarks/optimism.py [--repeats 100]
+    python benchmarks/optimism.py [--repeats 200]
 
-Patients and models are simulated as in coverage.py. The trials of a study are equally good, or their skill
-is spread. The truth is the winner's score on 100,000 such patients.
+A patient has a twentieth of the beats of a real one, or the same as all the others ("even"). The trials of a
+study are equally good, or their skill is spread. The package's own code prunes them, joins them in an
+ensemble, ranks them and states the gain. The truth is the winner's score on 20,000 such patients.
 """
 
 import argparse
+from dataclasses import dataclass, replace
+from functools import cache
 
 import numpy as np
-from coverage import beat_counts, score
-from scipy.special import expit
+import pandas as pd
+from coverage import CLASSES, beat_counts
+from scipy.special import softmax
 
-from ecgexp.evaluation.gain import expected_score
-from ecgexp.evaluation.intervals import resample
-from ecgexp.evaluation.optimism import halves, optimism
+from ecgexp.evaluation.ensembles import choose
+from ecgexp.evaluation.gain import expected_score, paired_gain
+from ecgexp.evaluation.objective import Objective
+from ecgexp.evaluation.optimism import ENSEMBLE_CANDIDATES
+from ecgexp.evaluation.predictions import Predictions
+from ecgexp.evaluation.targets import OneClass
+from ecgexp.evaluation.winner import ScoredTrial, best_first, luck
+from ecgexp.search.history import Status, Trial
+from ecgexp.search.pruning import Pruned, Pruner, step_of
+from ecgexp.search.settings import Search
+from ecgexp.training.observer import END_OF_FOLD
 
-SKILL = np.array([4.5, 0.5, 2.5])
-HANDICAPS = np.linspace(0, 2, 9)
+F1, TARGET = Objective("macro_f1"), OneClass(tuple(CLASSES), tuple(CLASSES))
+SKILL, HANDICAPS, FOLDS, MEMBERS = np.array([6, 2, 4]), (0, 0.25, 0.5, 0.75, 1), 3, 4
+SEARCH = Search(None, None, None, "random", "none", F1.name, None, 1, 5, refit=False, storage=None)
 
 
-def trials(population, spread, patients, handicaps, rng):
-    """Return per-patient confusion matrices, shape (trials, patients, 3, 3)."""
-    beats = population[rng.integers(len(population), size=patients)]
-    luck = 0.8 * rng.normal(size=beats.shape) + 0.6 * rng.normal(size=(len(handicaps), *beats.shape))
-    found = expit(SKILL - handicaps[:, None, None] + spread * luck)[..., None]
-    errors = rng.exponential(size=(*luck.shape, 3)) * (1 - np.eye(3))
-    return rng.multinomial(beats, found * np.eye(3) + (1 - found) * errors / errors.sum(-1, keepdims=True))
+@dataclass(frozen=True)
+class Study:
+    trials: int = 30
+    handicaps: tuple = (0,)
+    pruner: str = "none"
+    ensemble: str | None = None
 
 
-def one_study(matrices, truths):
-    """Return the errors of the plain and the expected score, and whether their intervals hold the truth."""
-    values = score(matrices.sum(axis=1))["macro_f1"]
-    order = np.argsort(-values)
-    on_halves = np.array(
-        [score(np.tensordot(halves(len(trial)), trial, axes=1))["macro_f1"] for trial in matrices[order]]
-    )
-    plain = resample(matrices[order[0]], score)["macro_f1"]
-    both, truth = (plain, expected_score(plain, optimism(values[order], on_halves))), truths[order[0]]
-    return [*(found.value - truth for found in both), *(found.low <= truth <= found.high for found in both)]
+STUDIES = {
+    "1": Study(trials=1),
+    "30 equal": Study(),
+    "30 unequal": Study(handicaps=HANDICAPS),
+    "30 equal, pruned": Study(pruner="median"),
+    "30 unequal, pruned": Study(handicaps=HANDICAPS, pruner="median"),
+    "30 equal, greedy ensemble": Study(ensemble="greedy"),
+    "30 equal, pruned, equal ensemble": Study(pruner="median", ensemble="equal"),
+}
+
+
+@cache
+def population(name):
+    return np.array([[80, 10, 10]]) if name == "even" else -(-beat_counts(name) // 20)
+
+
+def simulate(name, patients, handicaps, rng):
+    """Yield each model's predictions. Most of a patient's or a beat's difficulty is the same for all."""
+    counts = rng.choice(population(name), patients)
+    patient, truth = np.divmod(np.repeat(np.arange(counts.size), counts.ravel()), 3)
+    table = pd.DataFrame({"patient": patient, "record": patient, "sample": np.arange(len(truth))})
+    ease, noise = rng.normal(size=counts.shape), rng.normal(size=(len(truth), 3))
+    for handicap in handicaps:
+        skill = SKILL - handicap + 1.2 * ease + 0.9 * rng.normal(size=counts.shape)
+        logits = np.eye(3)[truth] * skill[patient] + noise + 0.5 * rng.normal(size=noise.shape)
+        yield Predictions(TARGET, truth, softmax(logits, axis=1), table)
+
+
+@cache
+def true_score(name, members):
+    handicaps, weights = zip(*members, strict=True)
+    models = list(simulate(name, 20_000, handicaps, np.random.default_rng(0)))
+    mean = np.average([model.outputs for model in models], axis=0, weights=weights)
+    return F1(replace(models[0], outputs=mean))
+
+
+def run_trial(predictions, earlier, search):
+    trial = Trial(len(earlier), {}, {}, reported={}, is_default=not earlier)
+    pruner = Pruner(search, trial, 1, lambda *_: [*earlier, trial])
+    folds = predictions.table["patient"].to_numpy() % FOLDS
+    try:
+        for fold in range(FOLDS):
+            value = trial.reported[step_of(fold, END_OF_FOLD)] = F1(predictions.take(folds <= fold))
+            pruner.reached(fold, END_OF_FOLD, value)
+    except Pruned:
+        return replace(trial, status=Status.PRUNED, by_fold=pruner.by_fold)
+    halves = F1.on_halves(predictions)
+    return replace(trial, status=Status.COMPLETE, score=value, by_fold=pruner.by_fold, on_halves=halves)
+
+
+def one_study(name, patients, study, rng):
+    """Return the plain and the expected score's errors, whether that covers, and whether a gain is claimed."""
+    handicaps = rng.choice(study.handicaps, study.trials).tolist()
+    models, trials = list(simulate(name, patients, handicaps, rng)), []
+    for model in models:
+        trials.append(run_trial(model, trials, replace(SEARCH, pruner=study.pruner)))
+    scored = [replace(trial.scored, trial=trial.number) for trial in trials]
+    members = [((handicap, 1),) for handicap in handicaps]
+    if study.ensemble:
+        best = [number for (number,) in best_first(scored)[:ENSEMBLE_CANDIDATES]]
+        choice = choose([models[number] for number in best], F1, MEMBERS, study.ensemble == "equal")
+        if choice.pays:
+            joined, weights = choice.ensemble, zip(best, choice.weights, strict=True)
+            scored.append(ScoredTrial(len(models), {}, F1(joined), True, on_halves=F1.on_halves(joined)))
+            models.append(joined)
+            members.append(tuple(sorted((handicaps[number], weight) for number, weight in weights if weight)))
+    ranked = [[scored[number]] for (number,) in best_first(scored)]
+    found = luck(ranked, [trial for trial in scored if trial.score is None])
+    winner, truth = models[ranked[0][0].trial].by_patient(), true_score(name, members[ranked[0][0].trial])
+    plain = winner.estimates(F1.name)[F1.name]
+    expected, gain = expected_score(plain, found), paired_gain(winner, models[0].by_patient(), F1.name, found)
+    return plain.value - truth, expected.value - truth, expected.low <= truth <= expected.high, gain.low > 0
 
 
 def main():
     parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("--repeats", type=int, default=100)
+    parser.add_argument("--repeats", type=int, default=200)
     repeats = parser.parse_args().repeats
-    rng = np.random.default_rng(1)
-    headings = ["Cohort", "Patients", "Trials", "Bias, plain", "Bias, expected", "Standard error"]
-    headings += ["Covered, plain", "Covered, expected"]
+    headings = [
+        "Cohort",
+        "Trials",
+        "Bias, plain",
+        "Bias, expected",
+        "Standard error",
+        "Covered",
+        "Gain claimed",
+    ]
     print("| " + " | ".join(headings) + " |\n" + "|---" * len(headings) + "|")
-    for name, population, patients in [
-        ("even", np.array([[400, 50, 50]]), 40),
-        ("MIT-BIH", beat_counts("mitdb"), 38),
-        ("SVDB", beat_counts("svdb"), 62),
-    ]:
-        truths = score(trials(population, 1.5, 100_000, HANDICAPS, rng).sum(axis=1))["macro_f1"]
-        for count, levels in [(1, 1), (10, 1), (100, 1), (100, len(HANDICAPS))]:
-            results = []
-            for _ in range(repeats):
-                level = rng.integers(levels, size=count)
-                results.append(
-                    one_study(trials(population, 1.5, patients, HANDICAPS[level], rng), truths[level])
-                )
-            means, error = 100 * np.mean(results, axis=0), 100 * np.std(results, axis=0)[1] / repeats**0.5
-            kind = "1" if count == 1 else f"{count} {'equal' if levels == 1 else 'unequal'}"
-            cells = f"{means[0]:+.1f} | {means[1]:+.1f} | {error:.1f} | {means[2]:.0f} | {means[3]:.0f}"
-            print(f"| {name} | {patients} | {kind} | {cells} |", flush=True)
+    for name, patients in [("even", 40), ("mitdb", 38), ("svdb", 62)]:
+        for label, study in STUDIES.items():
+            rng = np.random.default_rng(1)
+            results = 100 * np.array([one_study(name, patients, study, rng) for _ in range(repeats)])
+            (plain, expected, covered, claimed), error = (
+                results.mean(axis=0),
+                results[:, 1].std() / repeats**0.5,
+            )
+            cells = f"{plain:+.1f} | {expected:+.1f} | {error:.1f} | {covered:.0f} | {claimed:.1f}"
+            print(f"| {name}, {patients} | {label} | {cells} |", flush=True)
 
 
 if __name__ == "__main__":

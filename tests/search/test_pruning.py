@@ -58,3 +58,8 @@ def test_a_trial_below_the_threshold_is_told_why():
 def test_a_trial_that_another_process_has_ended_stops():
     with pytest.raises(Pruned, match="Taken for dead"):
         pruner("none", replace(OWN, status=Status.INTERRUPTED)).reached(0, 1, 0.9)
+
+
+def test_neither_the_default_nor_any_trial_on_a_thin_fold_is_pruned():
+    assert pruner("median", replace(OWN, is_default=True)).prune_threshold(COMPLETE, 0, 4) == -math.inf
+    assert replace(pruner("median"), thin={0}).prune_threshold(COMPLETE, 0, 4) == -math.inf

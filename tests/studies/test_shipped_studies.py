@@ -111,7 +111,7 @@ def test_a_study_of_ptbxl_learns_and_is_tested_on_fold_10(
 def test_auto_goes_through_all_its_stages_to_a_champion_that_labels(folder, run_in_process, monkeypatch):
     """The count of trials ends it before the time limit does, so a slow machine gets as far."""
     monkeypatch.chdir(folder)
-    small = "dataset.options.minutes=1 trainer.steps_per_epoch=4 search.trials=10 search.workers=1"
+    small = "dataset.options.minutes=1 trainer.steps_per_epoch=4 search.trials=5 search.workers=1"
     small += " search.total_minutes=90"
     run_in_process("train", "-m", "study=auto", *COHORT.split(), *small.split(), cwd=folder)
     report = json.loads(run_in_process("report", "auto", "--json", cwd=folder).stdout)
@@ -119,11 +119,11 @@ def test_auto_goes_through_all_its_stages_to_a_champion_that_labels(folder, run_
     assert {trial["state"] for trial in trials} <= {"complete", "pruned"}
     *trained, _ensemble = trials
     configs = [logged_config(Store.open(), trial["run_id"]) for trial in trained]
-    models = {"context_net", "gradient_boosting", "sequence_net", "cnn1d", "resnet1d", "cnn2d"}
+    models = {"context_net", "gradient_boosting", "sequence_net"}
     assert {config["model"]["name"] for config in configs} == models
-    steps = [config["trainer"]["steps_per_epoch"] for config in configs]
-    assert (steps.count(4), set(steps)) == (10, {4, 12, 36})
+    assert [config["protocol"]["draw"] for config in configs] == [0] * 5 + [1] * 3
     (task,) = report["tasks"]
+    assert task["gain"]["value"] >= 0
     assert task["ensemble"]["members"]
     assert trials[0]["value"] == pytest.approx(rescored(trials[0]["run_id"], folds=3))
 
