@@ -2,7 +2,7 @@
 
     python benchmarks/auto.py [mitdb scheme7 svdb] [--parts auto recipe compare] [--outer 3] [--split 0]
 
-The study has five minutes for each outer fold. The recipe is trained with three seeds on the same outer folds.
+The study has five minutes for each outer fold. The recipe gets three seeds on the same outer folds.
 Runs go to ./mlruns.
 """
 

@@ -92,7 +92,7 @@ def run_trial(predictions, earlier, search):
 
 
 def one_study(name, patients, study, rng):
-    """Return the plain and the expected score's errors, whether that covers, and whether a gain is claimed."""
+    """Return the plain and the expected score's errors, and whether that covers and a gain is claimed."""
     handicaps = rng.choice(study.handicaps, study.trials).tolist()
     models, trials = list(simulate(name, patients, handicaps, rng)), []
     for model in models:

@@ -2,5 +2,5 @@
 
 __all__ = [
     "compare", "data_export", "evaluate", "evidence", "export", "output_files", "predict", "prepared",
-    "promote", "report", "studies", "study", "train",
+    "promote", "report", "review", "studies", "study", "train",
 ]  # fmt: skip

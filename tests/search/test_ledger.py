@@ -68,7 +68,7 @@ def test_a_resumed_study_draws_what_an_unbroken_one_does(folder):
 def test_a_task_with_nothing_to_search_has_one_trial(folder):
     space = "{protocol.seed: '0,1', protocol.seed=1: {trainer.lr: 'interval(0.1,0.2)'}}"
     add_study(folder, "s", f"search: {{trials: 3, space: {space}}}")
-    assert [len(trial.point) for trial in search("study=s")] == [0, 1, 1, 1]
+    assert ["trainer.lr" in trial.point for trial in search("study=s")] == [False, True, True, True]
 
 
 def test_two_objectives_can_be_searched_with_pruning(folder):

@@ -1,3 +1,3 @@
 """WFDB headers, signals and annotations."""
 
-__all__ = ["annotations", "header", "signal"]
+__all__ = ["annotations", "header", "signal", "writing"]
