@@ -62,8 +62,11 @@ def folder(tmp_path_factory):
     return tmp_path_factory.mktemp("studies")
 
 
-# The others have tests of their own below.
-@pytest.mark.parametrize("study", sorted(set(options("studies")) - {"auto", "ptbxl", "shipped_ptbxl"}))
+# These have tests of their own, below or in test_auto.py.
+TESTED_ELSEWHERE = {"auto", "auto_0_2", "ptbxl", "shipped_ptbxl"}
+
+
+@pytest.mark.parametrize("study", sorted(set(options("studies")) - TESTED_ELSEWHERE))
 def test_a_study_runs_to_a_refitted_winner(study, folder, monkeypatch, capsys, request, recipe_of):
     monkeypatch.chdir(folder)
     recipe_of(f"study={study}")  # Its best setting, as run without -m, is valid too.
