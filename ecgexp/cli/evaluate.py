@@ -135,7 +135,7 @@ def _exact(model: str | None) -> str | None:
 
 
 def _print_json(found: "Evaluation", run: "Run") -> None:
-    from ecgexp.evaluation import af_episodes, ec57
+    from ecgexp.evaluation import af_episodes, ec57, event_scores
 
     result = {
         "run_id": run.id,
@@ -149,6 +149,7 @@ def _print_json(found: "Evaluation", run: "Run") -> None:
     if found.matrices:
         limits = ec57.gross_estimates(found.matrices, found.patients)
         result["ec57"] = ec57.summary(found.matrices) | {"intervals": _plain(limits)}
+        result["events"] = event_scores.summary(found.events)
     if found.rhythms:
         limits = af_episodes.beat_estimates(found.rhythms, found.patients)
         result["af"] = af_episodes.summary(found.rhythms) | {"intervals": _plain(limits)}
@@ -166,8 +167,7 @@ def _plain(estimates: "dict[str, Estimate]") -> dict[str, Any]:
 
 
 def _print_tables(found: "Evaluation", run: "Run") -> None:
-    from ecgexp.reports import phrases
-    from ecgexp.reports.ec57_tables import gross_line, print_ec57, print_episodes, print_gross, print_stress
+    from ecgexp.reports import ec57_tables, phrases
     from ecgexp.reports.score_tables import class_rows
     from ecgexp.reports.terminal import print_table
 
@@ -178,7 +178,7 @@ def _print_tables(found: "Evaluation", run: "Run") -> None:
         size += " that were found" if found.matrices else ""
     print(f"{target.headline[0]} {phrases.with_interval(estimates[target.headline[0]])} on {size}.")
     if found.matrices:
-        print(gross_line(found.matrices, found.patients))
+        print(ec57_tables.gross_line(found.matrices, found.patients))
     caveats = phrases.run_caveats(run)
     if found.unlabelled:
         fate = "their beats count as missed" if found.matrices else "they are left out"
@@ -190,10 +190,11 @@ def _print_tables(found: "Evaluation", run: "Run") -> None:
     for note in phrases.thin_evidence(evidence, run.kind.noun):
         print(note)
     if found.stress:
-        print_stress(found.stress.kind, found.stress.scores)
+        ec57_tables.print_stress(found.stress.kind, found.stress.scores)
     if found.matrices:
-        print_gross(found.matrices, found.patients)
+        ec57_tables.print_gross(found.matrices, found.patients)
+        ec57_tables.print_events(found.events)
     if found.rhythms:
-        print_episodes(found.rhythms, found.patients)
+        ec57_tables.print_episodes(found.rhythms, found.patients)
     if found.matrices:
-        print_ec57(found.matrices)
+        ec57_tables.print_ec57(found.matrices)

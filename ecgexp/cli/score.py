@@ -33,20 +33,21 @@ def configure(parser: argparse.ArgumentParser) -> None:
 
 
 def run(arguments: argparse.Namespace) -> None:
-    from ecgexp.evaluation import af_episodes, ec57
+    from ecgexp.evaluation import af_episodes, ec57, event_scores
     from ecgexp.recordings.formats.annotations import read_annotations
-    from ecgexp.reports.ec57_tables import print_ec57, print_episodes
+    from ecgexp.reports.ec57_tables import print_ec57, print_episodes, print_events
 
     start = arguments.start
     if not 0 <= start < math.inf:
         raise EcgexpError(f"--from {start:g} is not a time in the record. Give seconds, 0 or more.")
-    matrices, rhythms, tells_rhythm = {}, {}, False
+    matrices, events, rhythms, tells_rhythm = {}, {}, {}, False
     for record, (reference, test) in _paired_files(arguments).items():
         header = reference.with_name(f"{record}.hea")
         fs, length = _rate_and_length(header, arguments.fs)
         read = partial(read_annotations, fs=fs, header=header, encoding=arguments.encoding)
         annotations = read(reference), read(test)
         matrices[record] = ec57.compare_beats(*annotations, fs, start)
+        events[record] = event_scores.compare_events(*annotations, fs, start, length)
         rhythms[record] = af_episodes.compare_episodes(*annotations, fs, start, length)
         tells_rhythm |= len(annotations[1].rhythms().samples) > 0
     empty = [record for record, matrix in matrices.items() if not matrix[:-1].any()]
@@ -56,10 +57,12 @@ def run(arguments: argparse.Namespace) -> None:
         log.warning("No reference beat lies after %g s in %s. %s", start, listed(empty), remedy)
     if arguments.json:
         af = {"af": af_episodes.summary(rhythms)} if tells_rhythm else {}
-        print(json.dumps(ec57.summary(matrices) | af | {"from_s": start}, indent=1))
+        found = ec57.summary(matrices) | {"events": event_scores.summary(events)} | af
+        print(json.dumps(found | {"from_s": start}, indent=1))
         return
     if of_beats:
         print_ec57(matrices)
+        print_events(events)
     if tells_rhythm:
         print_episodes(rhythms)
     elif any(record.any for record in rhythms.values()):

@@ -1,7 +1,7 @@
 """EC57's comparison of fibrillation, by episode and by duration, and the same by beat.
 
-Atrial flutter counts as fibrillation on both sides. An episode is found if any of it overlaps one of the
-other side.
+As in WFDB's `epicmp`, an episode is one of `(AFIB` alone, and is found if any of it overlaps one of the other
+side. By beat, which is no part of the standard, atrial flutter counts too, as it does for the classifiers.
 """
 
 from collections.abc import Mapping
@@ -33,7 +33,7 @@ class Episodes:
 
     @property
     def any(self) -> bool:
-        return any(self.counts["episode"])
+        return any(self.counts["episode"]) or any(self.counts["beat"])
 
 
 def compare_episodes(
@@ -62,10 +62,10 @@ def summary(records: Mapping[str, Episodes]) -> dict[str, Any]:
     average = {
         unit: _named(defined_mean(ratio(stack[:, ::2], stack[:, 1::2]).T)) for unit, stack in stacks.items()
     }
-    each = {name: {unit: _scores(record.counts[unit]) for unit in UNITS} for name, record in records.items()}
+    each = {name: {unit: shares(record.counts[unit]) for unit in UNITS} for name, record in records.items()}
     return {
         "records": each,
-        "gross": {unit: _scores(stack.sum(axis=0).tolist()) for unit, stack in stacks.items()},
+        "gross": {unit: shares(stack.sum(axis=0).tolist()) for unit, stack in stacks.items()},
         "average": average,
     }
 
@@ -80,19 +80,18 @@ def beat_estimates(records: Mapping[str, Episodes], patients: Mapping[str, str])
 
 
 def _spans(annotations: Annotations, start: int, length: int) -> Indices:
-    marks = annotations.rhythms()
-    spans = np.column_stack([marks.samples, np.append(marks.samples[1:], length)[: len(marks.samples)]])
-    spans = spans[np.isin(marks.symbols, FIBRILLATION)].clip(start, length)
+    spans = annotations.spans_of(FIBRILLATION[:1], length).clip(start)
     return united(spans[spans[:, 1] > spans[:, 0]])
 
 
-def _scores(counts: Any) -> dict[str, float | None]:
+def shares(counts: Any) -> dict[str, float | None]:
+    """Return the four counts by name, and the `MEASURES` that follow from them."""
     found, reference, confirmed, test = counts
-    shares = _named(ratio([found, confirmed], [reference, test]))
-    return {"found": found, "reference": reference, "confirmed": confirmed, "test": test, **shares}
+    measures = _named(ratio([found, confirmed], [reference, test]))
+    return {"found": found, "reference": reference, "confirmed": confirmed, "test": test, **measures}
 
 
-def _named(shares: Any) -> dict[str, float | None]:
+def _named(ratios: Any) -> dict[str, float | None]:
     return {
-        name: None if np.isnan(share) else float(share) for name, share in zip(MEASURES, shares, strict=True)
+        name: None if np.isnan(share) else float(share) for name, share in zip(MEASURES, ratios, strict=True)
     }

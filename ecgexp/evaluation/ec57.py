@@ -34,9 +34,9 @@ def compare_beats(
     """Return the matrix of one record. Both sets of annotations count samples at `fs`."""
     truth, found = reference.beats(), test.beats()
     outside = ~reference.in_flutter(truth.samples)
-    times, labels = truth.samples[outside], _classes(truth)[outside]
+    times, labels = truth.samples[outside], classes_of(truth)[outside]
     partners = pair_beats(times, found.samples, fs)
-    calls = _classes(found)
+    calls = classes_of(found)
     start = round(start_s * fs)
     matrix = np.zeros((len(CLASSES), len(CLASSES)), dtype=np.int64)
     # A beat without a partner has the index -1, which picks the O that is appended.
@@ -47,9 +47,13 @@ def compare_beats(
     return matrix
 
 
+def match_window(fs: float) -> int:
+    return math.floor(_MATCH_SECONDS * fs + 0.5)
+
+
 def pair_beats(reference: Indices, test: Indices, fs: float) -> Indices:
     """Return for each reference beat the index of its test beat, or -1."""
-    window = math.floor(_MATCH_SECONDS * fs + 0.5)
+    window = match_window(fs)
     never = [np.iinfo(np.int64).max]
     ours, theirs = reference.tolist() + never, test.tolist() + never
     partners = np.full(len(reference), -1)
@@ -132,7 +136,7 @@ def _counts(matrix: Indices) -> dict[str, Any]:
     return {**counts, "matrix": cells}
 
 
-def _classes(beats: Annotations) -> Indices:
+def classes_of(beats: Annotations) -> Indices:
     unknown = sorted(set(beats.symbols.tolist()) - set(_CLASS_OF))
     if unknown:
         raise EcgexpError(

@@ -9,7 +9,7 @@ from typing import NamedTuple
 import numpy as np
 
 from ecgexp.arrays import Indices
-from ecgexp.evaluation import af_episodes, ec57
+from ecgexp.evaluation import af_episodes, ec57, event_scores
 from ecgexp.evaluation.predictions import Predictions
 
 _FOLLOWED = ("qrs/sensitivity", "qrs/positive_predictivity", "sveb/f1", "veb/f1")
@@ -36,6 +36,8 @@ class Evaluation:
     """The records that the classifier refused."""
     rhythms: dict[str, af_episodes.Episodes]
     """By record, if the classifier tells fibrillation and the reference marks rhythms."""
+    events: dict[str, event_scores.Counts]
+    """By the keys of `matrices`."""
     stress: Stress | None = None
     model_labelled: float = 0
     """The share of the reference's beats whose labels a model gave or inferred."""
@@ -55,6 +57,9 @@ class Evaluation:
         if self.matrices:
             gross = ec57.ratios(np.sum(list(self.matrices.values()), axis=0))
             found |= {f"ec57/{key}": float(value) for key, value in gross.items()}
+            for kind, scores in event_scores.summary(self.events)["gross"].items():
+                defined = [measure for measure in ec57.MEASURES if scores[measure] is not None]
+                found |= {f"events/{kind}/{measure}": scores[measure] for measure in defined}
         if self.rhythms:
             shares = af_episodes.summary(self.rhythms)["gross"]
             for unit, measure in product(af_episodes.UNITS, af_episodes.MEASURES):
@@ -70,6 +75,7 @@ class Evaluation:
         found = {"stress.png": self.stress.plot} if self.stress else {}
         if self.matrices:
             found["ec57.json"] = json.dumps(ec57.summary(self.matrices), indent=1).encode()
+            found["events.json"] = json.dumps(event_scores.summary(self.events), indent=1).encode()
         if self.rhythms:
             found["af.json"] = json.dumps(af_episodes.summary(self.rhythms), indent=1).encode()
         return found

@@ -18,7 +18,7 @@ from ecgexp.beats.scheme import Scheme
 from ecgexp.beats.selection import ALL, Selection
 from ecgexp.digests import digest, file_digest
 from ecgexp.errors import EcgexpError
-from ecgexp.evaluation import af_episodes, ec57
+from ecgexp.evaluation import af_episodes, ec57, event_scores
 from ecgexp.evaluation.outcome import Evaluation, Stress
 from ecgexp.evaluation.plots import stress_png
 from ecgexp.evaluation.predictions import Predictions
@@ -199,7 +199,7 @@ class Evaluator:
         spoil: Callable[[Recording], Recording] = lambda recording: recording,
     ) -> Evaluation:
         scheme, target = self._scored.description.scheme, self._scored.description.target
-        matrices, rhythms, patients, unlabelled, parts = {}, {}, {}, [], []
+        matrices, events, rhythms, patients, unlabelled, parts = {}, {}, {}, {}, [], []
         marks_rhythms, without_truth, by_model = False, [], [np.zeros(0, bool)]
         for key, identity, recording in self._read(records):
             labelled = recording and self._label(spoil(recording))
@@ -214,9 +214,10 @@ class Evaluator:
                 reference = _with_standard_symbols(recording.annotations, scheme)
                 by_model.append(recording.annotations.beats().model_labelled())
                 called = labelled.annotations() if labelled else NO_ANNOTATIONS
+                span = recording.fs, self.start_s, len(recording.signal)
                 if not self.times:
                     matrices[key] = ec57.compare_beats(reference, called, recording.fs, self.start_s)
-                span = recording.fs, self.start_s, len(recording.signal)
+                    events[key] = event_scores.compare_events(reference, called, *span)
                 rhythms[key] = af_episodes.compare_episodes(reference, called, *span)
                 marks_rhythms |= len(reference.rhythms().samples) > 0
                 patients[key] = identity["patient"]
@@ -233,10 +234,8 @@ class Evaluator:
                 f"Nothing with a class of scheme {scheme.name} was found after {self.start_s:g} s. "
                 "Check --from, the lead and the annotations."
             )
-        tells = marks_rhythms and self._scored.af_detectors
-        found = Evaluation(
-            run_id, Predictions.joined(parts), matrices, patients, unlabelled, rhythms if tells else {}
-        )
+        rhythms = rhythms if marks_rhythms and self._scored.af_detectors else {}
+        found = Evaluation(run_id, Predictions.joined(parts), matrices, patients, unlabelled, rhythms, events)
         marks = np.concatenate(by_model)
         return replace(found, model_labelled=float(marks.sum() / max(len(marks), 1)))
 

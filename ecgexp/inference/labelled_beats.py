@@ -7,6 +7,7 @@ from typing import Any
 import numpy as np
 
 from ecgexp.arrays import Columns, Floats, Indices, Mask, Strings
+from ecgexp.dsp.bridging import united
 from ecgexp.dsp.matching import overlaps
 from ecgexp.dsp.pieces import no_spans
 from ecgexp.dsp.quality import spans_of
@@ -17,7 +18,7 @@ from ecgexp.inference.episodes import AF, episodes, rhythm_marks
 from ecgexp.inference.events import Event, ectopic_runs, event_lines, sustained_rates
 from ecgexp.inference.hours import HOUR_S, hours_of
 from ecgexp.inference.labelled import LabelledRecording
-from ecgexp.recordings.recording import Annotations
+from ecgexp.recordings.recording import FLUTTER, QUALITY, Annotations
 from ecgexp.wording import clock, listed
 
 # Premature, escape and fusion beats. Bundle branch block and paced beats are abnormal, but not ectopic.
@@ -69,8 +70,11 @@ class LabelledBeats(LabelledRecording):
         return super().columns() | {"rhythm": np.where(self.fibrillating, AF, "")}
 
     def annotations(self) -> Annotations:
-        beats = Annotations(self.samples, self._symbols())
-        return rhythm_marks(self.episodes, len(self.recording.signal)).joined(beats)
+        length = len(self.recording.signal)
+        marks = rhythm_marks(self.episodes, length)
+        for spans, ends in ((self.flutter, FLUTTER), (united(spans_of(self.unreadable)), (QUALITY, QUALITY))):
+            marks = marks.joined(Annotations(spans.ravel().clip(max=length - 1), np.tile(ends, len(spans))))
+        return marks.joined(Annotations(self.samples, self._symbols()))
 
     def summary(self) -> dict[str, Any]:
         fs = self.recording.fs

@@ -14,6 +14,10 @@ NO_BEAT = "|"
 """WFDB's symbol for an artefact. As a class of its own it stands for the detected peaks that are no beats."""
 FIBRILLATION = ("(AFIB", "(AFL")
 """Atrial fibrillation and flutter, which together are `AF`."""
+FLUTTER = ("[", "]")
+"""The start and the end of ventricular flutter or fibrillation."""
+QUALITY = "~"
+"""A change in the signal's quality."""
 NO_LEAD = "beat times"
 _NOT_BEATS = ("", *'~|sT*D"=p^t+u![]@x()')
 
@@ -62,13 +66,29 @@ class Annotations:
         starts = self.rhythms()
         return np.append("", starts.symbols)[np.searchsorted(starts.samples, samples, "right")]
 
+    def spans_of(self, rhythms: tuple[str, ...], length: int) -> Indices:
+        """Return where the rhythm is one of these, shape (spans, 2). The last lasts until `length`."""
+        starts = self.rhythms()
+        changes = np.diff(np.isin(starts.symbols, rhythms), prepend=False, append=False)
+        return np.append(starts.samples, length)[changes].reshape(-1, 2).clip(max=length)
+
+    def flutter(self, length: int) -> Indices:
+        """Return the spans from a `[` to its `]`, or to `length`: ventricular flutter, which has no beats."""
+        marks = self.take(np.isin(self.symbols, FLUTTER))
+        changes = np.diff(marks.symbols == FLUTTER[0], prepend=False, append=False)
+        return np.append(marks.samples, length)[changes].reshape(-1, 2)
+
     def in_flutter(self, samples: Indices) -> Mask:
-        """Mark the samples from a `[` to its `]`, or to the end: ventricular flutter has no beats."""
         inside = np.zeros(len(samples), dtype=bool)
-        ends = np.append(self.samples[self.symbols == "]"], np.inf)
-        for onset in self.samples[self.symbols == "["]:
-            inside |= (samples >= onset) & (samples <= ends[np.searchsorted(ends, onset)])
+        for onset, end in self.flutter(int(samples.max(initial=0))):
+            inside |= (samples >= onset) & (samples <= end)
         return inside
+
+    def shutdowns(self) -> Indices:
+        """Return the unreadable spans: those between two changes of signal quality that hold no beat."""
+        changes = self.samples[self.symbols == QUALITY]
+        spans = np.column_stack([changes[:-1], changes[1:]])
+        return spans[np.diff(np.searchsorted(self.beats().samples, changes)) == 0]
 
     def joined(self, other: "Annotations") -> "Annotations":
         """Return both in time order. At the same sample, these come first."""

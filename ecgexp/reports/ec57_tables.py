@@ -7,7 +7,7 @@ import numpy as np
 
 from ecgexp.arrays import Floats, Indices
 from ecgexp.beats.noise import KINDS
-from ecgexp.evaluation import af_episodes, ec57
+from ecgexp.evaluation import af_episodes, ec57, event_scores
 from ecgexp.evaluation.metrics import defined_mean
 from ecgexp.evaluation.plots import stress_name
 from ecgexp.evaluation.targets import direction_of
@@ -55,6 +55,22 @@ def _row(name: str, beats: str, ratios: dict[str, Floats]) -> list[str]:
     return [name, beats, *(number(100 * float(ratios[key]), 2) for key in _COLUMNS)]
 
 
+def print_events(records: Mapping[str, event_scores.Counts]) -> None:
+    """A kind that neither side has gets no row."""
+    rows = []
+    for kind, scores in event_scores.summary(records)["gross"].items():
+        if scores["reference"] or scores["test"]:
+            counts = (f"{scores[side]:,}" for side in ("reference", "test"))
+            rows.append([kind.replace("_", " "), *counts, *(_percent(scores[key]) for key in ec57.MEASURES)])
+    if rows:
+        print("Runs, flutter and pauses in the reference and the test, then the gross Se and +P in percent.")
+        print_table([["event", "reference", "test", "Se", "+P"], *rows])
+
+
+def _percent(share: float | None) -> str:
+    return "-" if share is None else number(100 * share, 2)
+
+
 def print_episodes(
     records: Mapping[str, af_episodes.Episodes], patients: Mapping[str, str] | None = None
 ) -> None:
@@ -67,9 +83,11 @@ def print_episodes(
             for side in ("reference", "test")
         ]
         shares = (scores[unit][measure] for unit in af_episodes.UNITS for measure in af_episodes.MEASURES)
-        return [name, *counts, *("-" if share is None else number(100 * share, 2) for share in shares)]
+        return [name, *counts, *map(_percent, shares)]
 
-    print("Fibrillation and flutter: episodes in the reference and the test, then Se and +P in percent.")
+    print(
+        "Fibrillation in the reference and the test, then Se and +P in percent. By beat, flutter counts too."
+    )
     titles = [f"{unit} {short}" for unit in af_episodes.UNITS for short in ("Se", "+P")]
     rows = [row(name, scores) for name, scores in found["records"].items() if records[name].any]
     totals = [row(name, found[name]) for name in ("gross", "average")]

@@ -122,8 +122,7 @@ class BeatReview:
         labelled = self.mended.labelled
         symbols = self.class_symbols[labelled.outputs.argmax(axis=1)]
         beats = Annotations(labelled.samples, symbols, self.mended.sources != PERSON)
-        every = labelled.annotations()
-        return every.take(~np.isin(every.symbols, every.beats().symbols)).joined(beats)
+        return labelled.annotations().rhythms().joined(beats)
 
     @cached_property
     def class_symbols(self) -> Strings:

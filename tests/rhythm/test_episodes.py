@@ -66,9 +66,10 @@ def test_score_counts_episodes_and_durations_after_the_learning_period(tmp_path,
     counts = {
         unit: [gross[unit][key] for key in ("found", "reference", "confirmed", "test")] for unit in gross
     }
-    assert counts == {"episode": [2, 3, 3, 4], "duration": [110, 250, 110, 180], "beat": [110, 250, 110, 180]}
-    assert gross["duration"]["sensitivity"] == 0.44
-    assert "66.67" in scored(tmp_path, test, capsys)
+    # The 50 s of flutter count only by beat.
+    assert counts == {"episode": [2, 2, 3, 4], "duration": [110, 200, 110, 180], "beat": [110, 250, 110, 180]}
+    assert gross["duration"]["sensitivity"] == 0.55
+    assert "75.00" in scored(tmp_path, test, capsys)
 
 
 def test_a_tool_that_marks_no_rhythm_is_not_scored_on_it(tmp_path, capsys):

@@ -11,12 +11,14 @@ from pathlib import Path
 import numpy as np
 
 from ecgexp.errors import EcgexpError
-from ecgexp.recordings.recording import RHYTHM, Annotations
+from ecgexp.recordings.recording import QUALITY, RHYTHM, Annotations
 
 # The position of a symbol is its code in WFDB's ecgcodes.h.
 _SYMBOLS = ' NLRaVFJASEj/Q~ | sT*D"=pB^t+u?![]en@xf()r'
 CODES = {symbol: code for code, symbol in enumerate(_SYMBOLS) if symbol != " "}
-_NOTE, _RHYTHM, _SKIP, _AUX = 22, 28, 59, 63
+_NOTE, _RHYTHM, _SKIP, _SUBTYPE, _AUX = 22, 28, 59, 61, 63
+_UNREADABLE = 0xFF
+"""The subtype -1 of a change of quality. Without one, WFDB takes the signal for clean from there on."""
 _MAX_STEP = 1023
 _BY_MODEL = "model"
 """The note of a beat that no person labelled."""
@@ -81,12 +83,16 @@ def encode(annotations: Annotations, fs: float) -> bytes:
     content += struct.pack("<HhHH", _SKIP << 10, -1, 0xFFFF, 1)
     ordered = annotations.take(np.argsort(annotations.samples, kind="stable"))
     steps = np.diff(ordered.samples.astype(np.int64), prepend=0).tolist()
-    for step, symbol, by_model in zip(steps, ordered.symbols.tolist(), ordered.model_labelled(), strict=True):
+    shuts_down = (ordered.symbols == QUALITY) & np.isin(ordered.samples, ordered.shutdowns()[:, 0])
+    rows = zip(steps, ordered.symbols.tolist(), ordered.model_labelled(), shuts_down, strict=True)
+    for step, symbol, by_model, is_unreadable in rows:
         if not 0 <= step <= _MAX_STEP:
             content += struct.pack("<HhH", _SKIP << 10, step >> 16, step & 0xFFFF)
             step = 0
         content += struct.pack("<H", CODES.get(symbol, _RHYTHM) << 10 | step)
-        if symbol in others:
+        if is_unreadable:
+            content += struct.pack("<H", _SUBTYPE << 10 | _UNREADABLE)
+        elif symbol in others:
             content += _note(symbol)
         elif by_model:
             content += _note(_BY_MODEL)
