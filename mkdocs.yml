@@ -5,7 +5,7 @@ use_directory_urls: false
 hooks: [scripts/manual.py]
 plugins:
   - search:
-      separator: '[\s\-.:=,/+()\[\]]+'  # So that each part of `dataset.scheme=7` is a word.
+      separator: '[\s\-.=,/+()\[\]]+'  # So that each part of `dataset.scheme=7` is a word.
   - mkdocstrings:
       handlers:
         python:

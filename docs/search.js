@@ -1,6 +1,8 @@
 // Lunr reads "-", ":" and "+" in a query as operators, so `--review` or `mitdb:201` would fail. Send it words.
 const post = Worker.prototype.postMessage;
 Worker.prototype.postMessage = function (message) {
-  const words = message.query?.replace(/[^\p{L}\p{N}_]+/gu, " ").trim();
-  post.call(this, words ? { ...message, query: words } : message);
+  const words = message.query?.match(/[\p{L}\p{N}_]+/gu) ?? [];
+  // The index holds a record's name as one word.
+  const records = (message.query?.match(/\w+:\w+/g) ?? []).map(record => record.replace(":", "\\:"));
+  post.call(this, words.length ? { ...message, query: [...words, ...records].join(" ") } : message);
 };

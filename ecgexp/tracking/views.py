@@ -22,7 +22,7 @@ _PREFIX = "mlflow.sharedViewState."
 _LONGEST_TAG = 5000  # What every server takes.
 _DATASET = "attributes.`Dataset`"
 _COMPRESSED = "deflate;"
-_CURVES = 3
+_CURVES, _LONGEST_WORD = 3, 24
 Json = dict[str, Any]
 
 
@@ -80,7 +80,8 @@ def _ranking(tasks: Sequence[TaskResults], nested: bool) -> Json:
     by_class = _unique(f"{part}/{name}" for task in tasks for name in task.example.class_scores)
     columns = {_column("tags", Tag.TASK_LABEL): 160} if len(tasks) > 1 and nested else {}
     columns |= _sized("metrics", [*scores, *filter(None, [example.second_objective])])
-    columns |= _sized("params", searched) | {_column("tags", Tag.STATE): 105} | _sized("metrics", by_class)
+    columns |= _sized("params", searched, trials) | {_column("tags", Tag.STATE): 105}
+    columns |= _sized("metrics", by_class)
     if any(Tag.LEAKS in task.example.tags for task in tasks):
         columns[_column("tags", Tag.LEAKS)] = 200
     ascending = direction_of(example.objective) == "minimize"
@@ -185,9 +186,14 @@ def _is_edited(stored: str | None) -> bool:
         return False
 
 
-def _sized(kind: str, names: Iterable[str]) -> dict[str, int]:
-    """Make each column as wide as its heading, in pixels."""
-    return {_column(kind, name): max(30 + 7 * len(name), 85) for name in names}
+def _sized(kind: str, names: Iterable[str], trials: Sequence[Run] = ()) -> dict[str, int]:
+    """Make each column as wide as its heading and as the words that the trials have in it, in pixels."""
+    widths = {}
+    for name in names:
+        words = [value for trial in trials if isinstance(value := trial.params.get(name), str)]
+        letters = max([len(name), *(min(len(word), _LONGEST_WORD) for word in words)])
+        widths[_column(kind, name)] = max(30 + 7 * letters, 85)
+    return widths
 
 
 def _column(kind: str, name: str) -> str:
