@@ -53,7 +53,7 @@ def choose(candidates: Sequence[Predictions], score: Score, size: int, equal: bo
 
 def _best(examples: Predictions, stack: Floats, score: Score, size: int) -> list[int]:
     found = np.nan_to_num([score(replace(examples, outputs=outputs)) for outputs in stack], nan=-np.inf)
-    return np.argsort(-found, kind="stable")[:size].tolist()
+    return list(map(int, np.argsort(-found, kind="stable")[:size]))
 
 
 def _greedy(examples: Predictions, stack: Floats, score: Score, size: int) -> list[int]:
