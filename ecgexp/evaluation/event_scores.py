@@ -112,7 +112,7 @@ def _pauses(side: Annotations, fs: float, length: int) -> Indices:
     """Only those between two beats, since annotations may begin late or end early."""
     beats = side.beats().samples
     gaps = without_beats(beats, np.vstack([side.flutter(length), side.shutdowns()]), fs, length)
-    return gaps[(gaps[:, 0] >= beats.min(initial=length)) & (gaps[:, 1] <= beats.max(initial=0))]
+    return np.asarray(gaps[(gaps[:, 0] >= beats.min(initial=length)) & (gaps[:, 1] <= beats.max(initial=0))])
 
 
 def _overlapping(true: Indices, called: Indices) -> tuple[int, int, int, int]:

@@ -70,13 +70,13 @@ class Annotations:
         """Return where the rhythm is one of these, shape (spans, 2). The last lasts until `length`."""
         starts = self.rhythms()
         changes = np.diff(np.isin(starts.symbols, rhythms), prepend=False, append=False)
-        return np.append(starts.samples, length)[changes].reshape(-1, 2).clip(max=length)
+        return np.asarray(np.append(starts.samples, length)[changes].reshape(-1, 2).clip(max=length))
 
     def flutter(self, length: int) -> Indices:
         """Return the spans from a `[` to its `]`, or to `length`: ventricular flutter, which has no beats."""
         marks = self.take(np.isin(self.symbols, FLUTTER))
         changes = np.diff(marks.symbols == FLUTTER[0], prepend=False, append=False)
-        return np.append(marks.samples, length)[changes].reshape(-1, 2)
+        return np.asarray(np.append(marks.samples, length)[changes].reshape(-1, 2))
 
     def in_flutter(self, samples: Indices) -> Mask:
         inside = np.zeros(len(samples), dtype=bool)
@@ -88,7 +88,7 @@ class Annotations:
         """Return the unreadable spans: those between two changes of signal quality that hold no beat."""
         changes = self.samples[self.symbols == QUALITY]
         spans = np.column_stack([changes[:-1], changes[1:]])
-        return spans[np.diff(np.searchsorted(self.beats().samples, changes)) == 0]
+        return np.asarray(spans[np.diff(np.searchsorted(self.beats().samples, changes)) == 0])
 
     def joined(self, other: "Annotations") -> "Annotations":
         """Return both in time order. At the same sample, these come first."""
