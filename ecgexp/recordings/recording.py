@@ -68,15 +68,16 @@ class Annotations:
 
     def spans_of(self, rhythms: tuple[str, ...], length: int) -> Indices:
         """Return where the rhythm is one of these, shape (spans, 2). The last lasts until `length`."""
-        starts = self.rhythms()
-        changes = np.diff(np.isin(starts.symbols, rhythms), prepend=False, append=False)
-        return np.asarray(np.append(starts.samples, length)[changes].reshape(-1, 2).clip(max=length))
+        return self.rhythms()._lasting(rhythms, length).clip(max=length)
 
     def flutter(self, length: int) -> Indices:
         """Return the spans from a `[` to its `]`, or to `length`: ventricular flutter, which has no beats."""
-        marks = self.take(np.isin(self.symbols, FLUTTER))
-        changes = np.diff(marks.symbols == FLUTTER[0], prepend=False, append=False)
-        return np.asarray(np.append(marks.samples, length)[changes].reshape(-1, 2))
+        return self.take(np.isin(self.symbols, FLUTTER))._lasting(FLUTTER[:1], length)
+
+    def _lasting(self, symbols: tuple[str, ...], length: int) -> Indices:
+        """Return the spans from one of these symbols to the next other one, or to `length`."""
+        changes = np.diff(np.isin(self.symbols, symbols), prepend=False, append=False)
+        return np.asarray(np.append(self.samples, length)[changes].reshape(-1, 2))
 
     def in_flutter(self, samples: Indices) -> Mask:
         inside = np.zeros(len(samples), dtype=bool)
