@@ -1,9 +1,11 @@
 """The one path from a signal and its beat positions to a network's inputs, in training and in use."""
 
 import math
-from collections.abc import Iterable, Iterator, Sequence
+from collections.abc import Callable, Iterable, Iterator, Sequence
 from dataclasses import dataclass
+from functools import partial
 from itertools import pairwise
+from operator import call
 from typing import Annotated, Literal, NamedTuple
 
 import numpy as np
@@ -62,6 +64,13 @@ class Inputs(NamedTuple):
         return cls(*map(np.concatenate, zip(*parts, strict=True)))
 
 
+class Job(NamedTuple):
+    """A stretch of consecutive beats that is yet to be prepared."""
+
+    beats: slice
+    run: Callable[[], Inputs]
+
+
 @dataclass(frozen=True)
 class Filter:
     """A zero-phase Butterworth filter. Cut-offs are in Hz."""
@@ -107,50 +116,54 @@ class Preparation:
         `signal` is one lead or a list of them, and `peaks` are sorted sample numbers at `fs`. `features`,
         of shape (beats, n), join the context.
         """
+        jobs = [job.run for job in self.jobs(signal, fs, peaks, features)]
+        # A user's own features may not be safe to call from two threads.
+        return in_threads(call, jobs, threaded=not self.own_contexts)
+
+    def jobs(
+        self, signal: Signal | Sequence[Signal], fs: float, peaks: Indices, features: Floats | None = None
+    ) -> list[Job]:
+        """As `prepare`, for a caller that chooses which stretches to prepare, and where."""
         signals = signal if isinstance(signal, Sequence) else [signal]
         peaks = np.asarray(peaks, dtype=np.int64).clip(0, len(signals[0]) - 1)
         if self.uses_rr_only:
-            yield from self.from_times(peaks / fs, features)
-            return
-        # A stretch reads all of the signal between its beats, so it must not span a long gap.
-        gaps = np.flatnonzero(np.diff(peaks) > _LONGEST_GAP_S * fs) + 1
-        if len(gaps):
-            for start, stop in pairwise([0, *gaps, len(peaks)]):
-                yield from self.prepare(
-                    signals, fs, peaks[start:stop], _part(features, start, peaks[start:stop])
-                )
-            return
-        edges = np.linspace(0, len(peaks), math.ceil(len(peaks) / STRETCH_BEATS) + 1).astype(int)
+            return self.timed_jobs(peaks / fs, features)
         margin = round((_MARGIN_S + self.window.length / self.fs) * fs)
 
-        def prepared(bounds: tuple[int, int]) -> tuple[Inputs, Indices]:
-            start, stop = bounds
-            first = max(start - _MARGIN_BEATS, 0)
-            around = peaks[first : stop + _MARGIN_BEATS]
+        def prepared(beats: slice, series: slice) -> Inputs:
+            span = _widened(beats, _MARGIN_BEATS, series)
+            around = peaks[span]
             # Starting on a whole second keeps every stretch on one grid when it is resampled.
             offset = round(max(int(around[0]) - margin, 0) // fs * fs)
             pieces = [lead[offset : int(around[-1]) + margin] for lead in signals]
-            inner = np.arange(start - first, stop - first)
-            inputs = self._stretch(pieces, fs, around - offset).with_features(_part(features, first, around))
-            return inputs, self.steps(inner, 0, len(around) - 1)
+            return self._inner(self._stretch(pieces, fs, around - offset), features, beats, span)
 
-        # A user's own features may not be safe to call from two threads.
-        for inputs, rows in in_threads(prepared, pairwise(edges), threaded=not self.own_contexts):
-            yield inputs.take(rows)
+        # A stretch reads all of the signal between its beats, so it must not span a long gap.
+        gaps, jobs = np.flatnonzero(np.diff(peaks) > _LONGEST_GAP_S * fs) + 1, []
+        for first, stop in pairwise([0, *gaps, len(peaks)]):
+            edges = first + np.linspace(0, stop - first, math.ceil((stop - first) / STRETCH_BEATS) + 1).astype(int)
+            stretches = [slice(*pair) for pair in pairwise(edges)]
+            jobs += [Job(beats, partial(prepared, beats, slice(first, stop))) for beats in stretches]
+        return jobs
 
-    def from_times(self, times_s: Floats, features: Floats | None = None) -> Iterator[Inputs]:
-        """As `prepare`, for `signal="intervals"`."""
-        for piece in range(0, len(times_s), _TIMED_BEATS):
-            first = max(piece - _TIMED_MARGIN, 0)
-            around = times_s[first : piece + _TIMED_BEATS + _TIMED_MARGIN]
-            padded = np.pad(
-                interval_channels(around), ((self.window.before, self.window.after), (0, 0)), "reflect"
-            )
+    def timed_jobs(self, times_s: Floats, features: Floats | None = None) -> list[Job]:
+        """As `jobs`, for `signal="intervals"`."""
+
+        def prepared(beats: slice) -> Inputs:
+            span = _widened(beats, _TIMED_MARGIN, slice(0, len(times_s)))
+            around, reach = times_s[span], (self.window.before, self.window.after)
+            padded = np.pad(interval_channels(around), (reach, (0, 0)), "reflect")
             windows = sliding_window_view(padded, self.window.length, axis=0).swapaxes(1, 2)
             context = self.inputs([windows[:, :1, 0]], around, [], np.empty(0, np.int64)).context
-            inner = np.arange(piece - first, min(piece - first + _TIMED_BEATS, len(around)))
-            inputs = Inputs(windows, context).with_features(_part(features, first, around))
-            yield inputs.take(self.steps(inner, 0, len(around) - 1))
+            return self._inner(Inputs(windows, context), features, beats, span)
+
+        edges = [*range(0, len(times_s), _TIMED_BEATS), len(times_s)]
+        return [Job(slice(*pair), partial(prepared, slice(*pair))) for pair in pairwise(edges)]
+
+    def _inner(self, inputs: Inputs, features: Floats | None, beats: slice, span: slice) -> Inputs:
+        """Return the inputs of `beats` from those of the wider `span`."""
+        rows = self.steps(np.arange(beats.start, beats.stop) - span.start, 0, len(inputs.beat) - 1)
+        return inputs.with_features(None if features is None else features[span]).take(rows)
 
     def already_cut(self, windows: Floats) -> Inputs:
         """Return the inputs of a table's beats, shape (beats, samples), which are only scaled."""
@@ -217,5 +230,5 @@ class Preparation:
         return scaled
 
 
-def _part(features: Floats | None, first: int, beats: Indices | Floats) -> Floats | None:
-    return None if features is None else features[first : first + len(beats)]
+def _widened(beats: slice, margin: int, limits: slice) -> slice:
+    return slice(max(beats.start - margin, limits.start), min(beats.stop + margin, limits.stop))

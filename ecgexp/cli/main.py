@@ -1,6 +1,8 @@
 """Picks the command, and turns a user's mistake into a short message."""
 
 import argparse
+import atexit
+import gc
 import os
 import sys
 import warnings
@@ -63,6 +65,7 @@ def main() -> NoReturn:
 
         print(hide_passwords(f"{own_traceback(error)}Error: {explain(error)}"), file=sys.stderr)
         status = 1
+    atexit.register(gc.freeze)  # Collecting the libraries' objects one last time takes up to a second.
     sys.exit(status)
 
 

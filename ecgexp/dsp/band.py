@@ -53,14 +53,18 @@ class Band:
         a, b, c, d = system
         powers = np.array([np.linalg.matrix_power(a, n) for n in range(_BLOCK + 1)])
         self._steady_state = np.linalg.solve(powers[0] - a, b)
-        self._state_to_state = powers[-1].T
-        self._input_to_state = (powers[:-1] @ b)[::-1].copy()
+        input_to_state = (powers[:-1] @ b)[::-1]
+        # How a state decays over one block, two, four and so on. Subnormal numbers are slow.
+        rounds = max(math.ceil(math.log2(2 * self.memory / _BLOCK)), 0)
+        decays = (np.linalg.matrix_power(powers[-1], 2**n) for n in range(rounds))
+        self._decays = [np.where(np.abs(decay) < 1e-100, 0, decay) for decay in decays]
         state_to_output = (c @ powers[:-1]).T
         impulse_response, steps = np.append(d, b @ state_to_output), np.arange(_BLOCK)
         input_to_output = np.triu(impulse_response[np.abs(steps - steps[:, None])])
         self._to_forward_output = np.vstack([input_to_output, state_to_output])
         # The backward pass has the same matrices in reverse, and the forward output for its input.
-        self._to_backward_state = self._to_forward_output @ self._input_to_state[::-1]
+        from_input, from_state = np.vsplit(self._to_forward_output @ input_to_state[::-1], [_BLOCK])
+        self._to_states, self._state_to_backward_state = np.hstack([input_to_state, from_input]), from_state.T
         self._to_output = np.vstack([self._to_forward_output @ input_to_output.T, state_to_output[:, ::-1]])
 
     def __call__(self, signal: Floats) -> Floats:
@@ -77,22 +81,22 @@ class Band:
         forward, backward_states = np.hsplit(rows, [len(self._to_forward_output)])
         inputs, forward_states = np.hsplit(forward, [_BLOCK])
         inputs[:] = padded.reshape(-1, _BLOCK)
-        forward_states[:] = self._states(inputs[0, 0], inputs @ self._input_to_state)
+        ahead, back = np.vsplit(self._to_states.T @ inputs.T, 2)
+        states = self._states(inputs[0, 0], ahead)
+        forward_states[:] = states.T
         last_output = forward[-1] @ self._to_forward_output[:, -1]
-        backward_states[::-1] = self._states(last_output, (forward @ self._to_backward_state)[::-1])
+        back += self._state_to_backward_state @ states
+        backward_states[::-1] = self._states(last_output, back[:, ::-1]).T
         filtered: Floats = rows @ self._to_output
         start = len(spare) + padding
         return filtered.ravel()[start : start + len(signal)]
 
     def _states(self, first_input: float, added: Floats) -> Floats:
-        """Return the states at the start of each block, from what each block adds to them."""
-        states = np.vstack([first_input * self._steady_state, added[:-1]])
+        """Return the states at the start of each block, from what each adds to them; shape (states, blocks)."""
+        states = np.hstack([first_input * self._steady_state[:, None], added[:, :-1]])
         # Each round doubles the number of earlier blocks that a state has taken in.
-        reach, decay = 1, self._state_to_state
-        while reach < min(len(states), 2 * self.memory / _BLOCK):
-            decay = np.where(np.abs(decay) < 1e-100, 0, decay)  # Subnormal numbers are slow.
-            states[reach:] += states[:-reach] @ decay
-            reach, decay = 2 * reach, decay @ decay
+        for n, decay in enumerate(self._decays[: states.shape[1].bit_length()]):
+            states[:, 2**n :] += decay @ states[:, : -(2**n)]
         return states
 
 

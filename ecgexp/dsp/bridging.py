@@ -14,7 +14,8 @@ def gaps(signal: Signal) -> Indices:
 
     def within(piece: Piece) -> Indices:
         finite = np.isfinite(signal[piece.core])
-        return np.flatnonzero(np.diff(finite, prepend=True, append=True)) + int(piece.core.start)
+        changes = finite[:0] if finite.all() else np.diff(finite, prepend=True, append=True)
+        return np.flatnonzero(changes) + int(piece.core.start)
 
     edges = np.concatenate([np.empty(0, np.int64), *in_threads(within, pieces(len(signal)))])
     return united(edges.reshape(-1, 2))

@@ -196,7 +196,7 @@ def _search_back(peaks: _Peaks, beats: Indices, threshold: Floats) -> Indices:
         if not fits.any():
             return beats
         others, usual = others[fits], usual[fits]
-        beats = np.union1d(beats, others[np.unique(following[fits], return_index=True)[1]])
+        beats = np.sort(np.append(beats, others[np.unique(following[fits], return_index=True)[1]]))
 
 
 def _r_peaks(signal: Signal, fs: float, times: Floats, holes: Indices) -> Indices:

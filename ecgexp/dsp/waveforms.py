@@ -4,7 +4,6 @@ import numpy as np
 
 from ecgexp.arrays import Floats, Indices, Signal
 from ecgexp.dsp.band import band_filter
-from ecgexp.dsp.pieces import PIECE_SAMPLES
 
 STEP_S = 0.008
 TIMES_S = STEP_S * np.arange(-20, 56)
@@ -14,21 +13,26 @@ NEARBY = 900
 """About a quarter of an hour's beats."""
 _LARGEST_SHIFT = 8
 _MARGIN_S = 1.5
-_APART_S = 20
 _TINY = 1e-30
 
 
 def waveforms(signal: Signal, fs: float, peaks: Indices) -> Floats:
     """Return shape (peaks, `TIMES_S`), filtered to 1 to 35 Hz. Only the signal near the peaks is read."""
-    band, margin = band_filter(fs, 1.0, 35.0, order=2), round(_MARGIN_S * fs)
-    apart = (np.diff(peaks) > _APART_S * fs) | (np.diff(peaks // PIECE_SAMPLES) > 0)
-    found = [np.empty((0, len(TIMES_S)), np.float32)]
-    for group in np.split(peaks, np.flatnonzero(apart) + 1) if len(peaks) else []:
+    if not len(peaks):
+        return np.empty((0, len(TIMES_S)), np.float32)
+    margin, parts, places, length = round(_MARGIN_S * fs), list[Floats](), [], 0
+    # The parts are joined without a step and filtered as one, since each call of the filter costs time.
+    for group in np.split(peaks, np.flatnonzero(np.diff(peaks) > 2 * margin) + 1):
         start = max(int(group[0]) - margin, 0)
-        filtered = band(signal[start : int(group[-1]) + margin])
-        places = group[:, None] - start + TIMES_S * fs
-        found.append(np.interp(places, np.arange(len(filtered)), filtered).astype(np.float32))
-    return np.concatenate(found)
+        part = np.asarray(signal[start : int(group[-1]) + margin], np.float64)
+        parts.append(part + (parts[-1][-1] - part[0] if parts else 0))
+        places.append(group - start + length)
+        length += len(part)
+    filtered = band_filter(fs, 1.0, 35.0, order=2)(np.concatenate(parts))
+    whole, fraction = np.divmod(TIMES_S * fs, 1)
+    samples = np.concatenate(places)[:, None] + whole.astype(np.int64)
+    left, right = (filtered.take(samples + step, mode="clip") for step in (0, 1))
+    return np.asarray(left + fraction * (right - left), np.float32)
 
 
 def heights(waves: Floats) -> Floats:

@@ -1,7 +1,7 @@
 """The preparation steps, the model and the class names as one saved unit."""
 
 import json
-from collections.abc import Collection, Iterable, Iterator, Mapping, Sequence
+from collections.abc import Collection, Iterator, Mapping, Sequence
 from dataclasses import asdict, dataclass, field
 from pathlib import Path
 from typing import Annotated, Any
@@ -10,11 +10,11 @@ import numpy as np
 from pydantic import PlainValidator, TypeAdapter
 from scipy import ndimage
 
-from ecgexp.arrays import Floats, Indices, Signal
+from ecgexp.arrays import Floats, Indices, Mask, Signal
 from ecgexp.beats.context.series import running_mean
 from ecgexp.beats.images import Rendering
 from ecgexp.beats.positions import Positions
-from ecgexp.beats.preparation import Inputs, Preparation
+from ecgexp.beats.preparation import Inputs, Job, Preparation
 from ecgexp.beats.scheme import Scheme
 from ecgexp.dsp.threads import in_threads
 from ecgexp.errors import EcgexpError
@@ -34,7 +34,9 @@ DESCRIPTION_FILE = "classifier.json"
 RHYTHM, SCREEN, FIBRILLATION = STAGES = ("rhythm", "screen", "fibrillation")
 """The classifiers that one can carry, each in a folder of that name."""
 CODE_FOLDER = "code"
+RHYTHM_WEIGHT = 0.25
 _AROUND = 31
+_SMALL_WINDOW = 256
 _IRREGULAR = 0.03
 """Below this, the signal's opinion changed no beat's rhythm in MIT-BIH or SVDB's development half."""
 _PREDICTORS: dict[str, type[Predictor]] = {**PREDICTOR_KINDS, EnsemblePredictor.kind: EnsemblePredictor}
@@ -62,6 +64,8 @@ class Description:
     credits: tuple[str, ...] = ()
     table: Layout | None = None
     """The columns of the table of cut beats that it learned from, if it did."""
+    rhythm_weight: float = RHYTHM_WEIGHT
+    """As a fibrillation stage, the share that the rhythm stage's log-odds get beside its own."""
 
     def seen(self, signal_ids: Mapping[str, Collection[str]]) -> set[str]:
         """Return those of these patients whom it has learned from, under this name or another."""
@@ -142,14 +146,18 @@ class Classifier:
         """
         return self.description.preparation.prepare(signal, fs, peaks, self._rhythm_context(peaks / fs))
 
-    def probabilities(self, signal: Signal | Sequence[Signal], fs: float, peaks: Indices) -> Floats:
-        """Return shape (beats, classes) for the beats that `prepare` is given."""
-        return self._of_stretches(self.prepare(signal, fs, np.asarray(peaks)))
+    def probabilities(
+        self, signal: Signal | Sequence[Signal], fs: float, peaks: Indices, only: Mask | None = None
+    ) -> Floats:
+        """Return shape (beats, classes) for the beats that `prepare` is given; zeros outside `only`."""
+        peaks = np.asarray(peaks)
+        jobs = self.description.preparation.jobs(signal, fs, peaks, self._rhythm_context(peaks / fs))
+        return _outputs(jobs, {self: np.ones(len(peaks), bool) if only is None else only})[self]
 
     def from_times(self, times_s: Floats) -> Floats:
         """As `probabilities`, for a classifier of beat times."""
-        preparation = self.description.preparation
-        return self._of_stretches(preparation.from_times(times_s, self._rhythm_context(times_s)))
+        jobs = self.description.preparation.timed_jobs(times_s, self._rhythm_context(times_s))
+        return _outputs(jobs, {self: np.ones(len(times_s), bool)})[self]
 
     def probabilities_by_stage(
         self, signals: Sequence[Signal], fs: float, peaks: Indices
@@ -159,46 +167,37 @@ class Classifier:
         Where the beat times rule fibrillation out, the second detector only repeats that class's probability.
         """
         found, context, rhythm = {}, None, self.stages.get(RHYTHM)
+        chances: Floats = np.ones(len(peaks), np.float32)
         if rhythm:
-            found[rhythm.classifier] = rhythm.classifier.from_times(peaks / fs)
-            context = rhythm.context(peaks / fs, found[rhythm.classifier])
-        preparation, alike = self.description.preparation, []
+            timed = found[rhythm.classifier] = rhythm.classifier.from_times(peaks / fs)
+            context = rhythm.context(peaks / fs, timed)
+            if rhythm.classifier in self.af_detectors:
+                chances = timed[:, rhythm.classifier.description.scheme.fibrillation]
+        is_irregular = ndimage.maximum_filter1d(chances, _AROUND) > _IRREGULAR
+        preparation, asked = self.description.preparation, {self: np.ones(len(peaks), bool)}
         for detector in self.af_detectors:
             if detector is self or detector in found:
                 continue
             if (detector.description.preparation, detector.stages.get(RHYTHM)) == (preparation, rhythm):
-                alike.append(detector)
+                asked[detector] = is_irregular
             else:
                 found[detector] = detector.probabilities(signals[:1], fs, peaks)
-        timed = rhythm.classifier if rhythm else None
-        chances: Floats = np.ones(len(peaks))
-        if timed and timed in self.af_detectors:
-            chances = found[timed][:, timed.description.scheme.fibrillation]
-        is_irregular = ndimage.maximum_filter1d(chances, _AROUND) > _IRREGULAR
-        own, start = [], 0
-        for detector in alike:
-            found[detector] = np.zeros((len(peaks), len(detector.classes)), np.float32)
-            found[detector][:, detector.description.scheme.fibrillation] = chances
-        for stretch in preparation.prepare(signals, fs, peaks, context):
-            own.append(self.apply(stretch))
-            rows = np.flatnonzero(is_irregular[start : start + len(stretch.beat)])
-            for detector in alike if len(rows) else ():
-                found[detector][start + rows] = detector.apply(stretch.take(rows))
-            start += len(stretch.beat)
-        return found | {self: np.concatenate(own)}
+        found |= _outputs(preparation.jobs(signals, fs, peaks, context), asked)
+        for detector in asked.keys() - {self}:
+            found[detector][~is_irregular, detector.description.scheme.fibrillation] = chances[~is_irregular]
+        return found
 
     def _rhythm_context(self, times_s: Floats) -> Floats | None:
         return self.stages[RHYTHM].context(times_s) if RHYTHM in self.stages and len(times_s) else None
-
-    def _of_stretches(self, stretches: Iterable[Inputs]) -> Floats:
-        return np.concatenate([self.no_outputs(), *map(self.apply, stretches)])
 
     def no_outputs(self) -> Floats:
         return np.empty((0, len(self.classes)), np.float32)
 
     def apply(self, inputs: Inputs) -> Floats:
         """Return the outputs for prepared windows, of which there is at least one."""
-        size = inference_batch(self.description.rendering)
+        # A small network in NumPy spends most of a short batch in the interpreter.
+        is_small = self.predictor.runs_without_keras and inputs.beat[0].size <= _SMALL_WINDOW
+        size = inference_batch(self.description.rendering, 1024 if is_small else 256)
         batches = (inputs.take(slice(start, start + size)) for start in range(0, len(inputs.beat), size))
         spread = in_threads if self.predictor.runs_without_keras else map
         return np.concatenate([*spread(lambda batch: self.predictor.outputs(self.feed(batch)), batches)])
@@ -254,6 +253,26 @@ class Classifier:
         return f"<Classifier {description.model}: {', '.join(self.classes)} from {leads}>"
 
 
+def _outputs(jobs: list[Job], asked: dict[Classifier, Mask]) -> dict[Classifier, Floats]:
+    """Return each classifier's outputs for the beats that it is asked about, and zeros for the others."""
+    found = {each: np.zeros((len(mask), len(each.classes)), np.float32) for each, mask in asked.items()}
+
+    def fill(beats: slice, inputs: Inputs) -> None:
+        for classifier, mask in asked.items():
+            if mask[beats].any():
+                rows = slice(None) if mask[beats].all() else np.flatnonzero(mask[beats])
+                found[classifier][beats][rows] = classifier.apply(inputs.take(rows))
+
+    needed = [job for job in jobs if any(mask[job.beats].any() for mask in asked.values())]
+    if all(classifier.runs_without_keras for classifier in asked):
+        list(in_threads(lambda job: fill(job.beats, job.run()), needed))
+    else:  # A framework or a user's code may not be safe to call from two threads.
+        threaded = not any(classifier.description.preparation.own_contexts for classifier in asked)
+        for beats, inputs in in_threads(lambda job: (job.beats, job.run()), needed, threaded):
+            fill(beats, inputs)
+    return found
+
+
 def read_description(folder: Path) -> Description:
     """Describe a saved classifier without loading its model or running its code."""
     return _read(folder)[0]
@@ -279,6 +298,6 @@ def _read(folder: Path) -> tuple[Description, Facts, dict[str, str]]:
     raise EcgexpError(f"{folder} was saved by a newer ecgexp. Upgrade ecgexp to use it.")
 
 
-def inference_batch(rendering: Rendering) -> int:
+def inference_batch(rendering: Rendering, most: int = 256) -> int:
     """Batches small enough for a layer's output to stay in the CPU's cache."""
-    return int(np.clip(2**19 // rendering.image_size**2, 1, 256)) if rendering.draws else 256
+    return int(np.clip(2**19 // rendering.image_size**2, 1, 256)) if rendering.draws else most

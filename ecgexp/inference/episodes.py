@@ -1,4 +1,4 @@
-"""From each beat's probability of fibrillation to episodes."""
+"""From each beat's log-odds of fibrillation to episodes."""
 
 from itertools import accumulate, pairwise
 
@@ -12,20 +12,18 @@ AF = "AF"
 CHANGE_COST = 12.0
 """The log-odds, summed over beats, that it takes to begin or to end an episode."""
 _SUREST = 4.0
-_WEIGHTS = (1, 3)
 _LONGEST_GAP_S = 30.0
 _MARGIN_S = 1.0
 
 
-def fibrillating(probabilities: Floats, cost: float = CHANGE_COST) -> Mask:
-    """Return the likeliest course of the rhythm, by Viterbi's method for two states.
-
-    `probabilities` has shape (detectors, beats). Of two, the second has seen the signal and weighs more.
-    """
-    sure = probabilities.astype(np.float64).clip(1e-6, 1 - 1e-6)
-    log_odds = np.average(np.log(sure / (1 - sure)), axis=0, weights=_WEIGHTS[: len(sure)])
+def fibrillating(log_odds: Floats, cost: float = CHANGE_COST) -> Mask:
+    """Return the likeliest course of the rhythm, by Viterbi's method for two states."""
     evidence = log_odds.clip(-_SUREST, _SUREST).tolist()
-    lead = np.array([*accumulate(evidence, lambda ahead, new: max(min(ahead, cost), -cost) + new)])
+
+    def step(ahead: float, new: float) -> float:
+        return new + (cost if ahead > cost else -cost if ahead < -cost else ahead)
+
+    lead = np.array([*accumulate(evidence, step)])
     # Until one course leads by more than a change costs, a beat goes with the next one.
     decided = np.append(np.flatnonzero(np.abs(lead[:-1]) > cost), len(lead) - 1)
     inside: Mask = lead[decided[np.searchsorted(decided, np.arange(len(lead)))]] > 0

@@ -4,6 +4,7 @@ from dataclasses import replace
 
 import numpy as np
 from numpy.typing import ArrayLike
+from scipy.special import logit
 
 from ecgexp.arrays import Floats, Indices, Mask, Signal
 from ecgexp.beats.channels import signals_of
@@ -99,10 +100,12 @@ def _labelled(
     unreadable: tuple[Stretch, ...],
 ) -> LabelledBeats:
     detectors = [detector for detector in classifier.af_detectors if detector in found_by]
-    chances = [found_by[detector][:, detector.description.scheme.fibrillation] for detector in detectors]
     probabilities, inside = found_by[classifier], None
-    if chances:
-        inside = fibrillating(np.array(chances))
+    if detectors:
+        chances = [found_by[detector][:, detector.description.scheme.fibrillation] for detector in detectors]
+        log_odds = logit(np.array(chances, np.float64).clip(1e-6, 1 - 1e-6))
+        weight = detectors[-1].description.rhythm_weight
+        inside = fibrillating(weight * log_odds[0] + (1 - weight) * log_odds[-1])
         probabilities = _without_premature(probabilities, inside, classifier.description.scheme)
     return LabelledBeats(classifier.description, probabilities, recording, peaks, peaks, unreadable, inside)
 
@@ -143,7 +146,8 @@ def _beats_for(recording: Recording[Signal], classifier: Classifier) -> Survey:
         found = replace(found, beats=peaks)
     screen = classifier.stage(SCREEN)
     if screen:
-        probabilities = screen.probabilities(found.signal, recording.fs, found.beats)
+        doubtful = ~np.isin(found.beats, found.certain, assume_unique=True)
+        probabilities = screen.probabilities(found.signal, recording.fs, found.beats, doubtful)
         false = probabilities[:, screen.description.scheme.artefact]
         found = screened(found, second_look(found, false, recording.fs))
         if not len(found.beats):

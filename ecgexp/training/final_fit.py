@@ -15,7 +15,7 @@ from ecgexp.errors import EcgexpError
 from ecgexp.evaluation.predictions import Predictions
 from ecgexp.examples.signal_ids import without_names
 from ecgexp.extensions.parts import described
-from ecgexp.inference.classifier import Classifier, Description
+from ecgexp.inference.classifier import RHYTHM, RHYTHM_WEIGHT, Classifier, Description
 from ecgexp.inference.predictors.predictor import Predictor
 from ecgexp.training.batches import ORIGINAL
 from ecgexp.training.checkpoints import Checkpoint
@@ -108,6 +108,8 @@ def _description(recipe: Recipe, task: Task) -> Description:
         leads=tuple(sorted(leads)),
         credits=tuple(dict.fromkeys(credits)),
         table=task.examples.layout,
+        # One that has that stage's opinion among its inputs has learned what it is worth.
+        rhythm_weight=0 if RHYTHM in recipe.stages else RHYTHM_WEIGHT,
     )
 
 

@@ -1,6 +1,7 @@
 import numpy as np
 import pytest
 
+from ecgexp.beats.context.families import family_features
 from ecgexp.beats.context.lookalikes import _compare_all, lookalike_features
 from ecgexp.beats.context.rhythm import rhythm_features
 from ecgexp.beats.context.series import Series
@@ -11,7 +12,7 @@ from ecgexp.errors import EcgexpError
 
 FS, BEFORE = 128, 64
 SECONDS = (np.arange(128) - BEFORE) / FS
-EVERY = ("rhythm", "template", "lookalikes")
+EVERY = ("rhythm", "template", "lookalikes", "families")
 
 
 def wave(centre, width, height):
@@ -84,6 +85,19 @@ def test_an_on_time_beat_learns_that_its_lookalikes_come_early():
     assert np.exp(2 * (found["family_share"][105] - 1)) == pytest.approx(0.1, abs=0.005)
 
 
+@pytest.mark.parametrize("count", [200, 4000])
+def test_a_sample_of_the_beats_tells_as_much_of_a_rare_family(count):
+    wide = np.arange(count) % 20 == 5
+    intervals = np.where(wide, 0.5, 0.8)
+    intervals[105] = 0.8
+    series = series_of([WIDE if it else beat() for it in wide], intervals)
+    found, exact = family_features(series), lookalike_features(series)
+    assert found["same_sudden"][105] == pytest.approx(2, abs=0.01)
+    assert found["same_sudden"][~wide].max() < 0.01
+    for name in ("family_share", "family_before", "family_qrs_likeness"):
+        assert found[name] == pytest.approx(exact[name], abs=0.1)
+
+
 @pytest.mark.parametrize("gain", [-1, 250, -0.01])
 def test_features_ignore_gain_and_polarity(gain):
     rng = np.random.default_rng(0)
@@ -107,7 +121,7 @@ def test_any_signal_gives_finite_context(fs, window, beats):
     for signal in (np.zeros(9000), noise, noise * np.where(np.arange(9000) > 7000, 1e6, 1)):
         (inputs,) = preparation.prepare(signal, 128, peaks)
         assert inputs.beat.shape == (beats, window.length, 2)
-        assert inputs.context.shape == (beats, 104)
+        assert inputs.context.shape == (beats, 120)
         assert np.isfinite(inputs.beat).all()
         assert np.isfinite(inputs.context).all()
 

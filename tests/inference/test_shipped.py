@@ -12,7 +12,8 @@ from sklearn.metrics import f1_score
 from ecgexp.cli.main import dispatch
 from ecgexp.dsp.matching import nearest_within
 from ecgexp.inference.classifier import STAGES, read_description
-from ecgexp.inference.labelling import label_recording
+from ecgexp.inference.labelling import find_beats, label_recording
+from ecgexp.inference.screening import SURE
 from ecgexp.recordings.formats.reading import read_recording
 from ecgexp.recordings.recording import Recording
 from ecgexp.registry.lookup import SHIPPED, open_classifier
@@ -48,7 +49,8 @@ def test_it_has_not_met_its_test_patients_and_credits_what_it_has(shipped):
     met = [patient.split("/") for patient in shipped.description.patients]
     assert not [name for database, name in met if database in ("svdb", "cinc2017") and int(name[-1]) % 2]
     databases = {database for database, _ in met}
-    assert databases == {"mitdb", "svdb", "cinc2017", "ltafdb", "vitaldb_arrhythmia", "incartdb", "nsrdb"}
+    of_times = {"ltafdb", "vitaldb_arrhythmia", "incartdb", "nsrdb"}
+    assert databases == {"mitdb", "svdb", "cinc2017", "ptbxl", *of_times}
     assert len(shipped.description.credits) == len(databases) + 1  # And the noise.
 
 
@@ -103,3 +105,25 @@ def test_it_finds_ectopic_beats_at_any_rate_gain_and_polarity(
     assert (match >= 0).sum() >= 0.995 * max(beats.sum(), len(match))
     truth = np.array(marks.symbol)[beats][match[match >= 0]]
     assert f1_score(truth == symbol, found.labels[match >= 0] == label) > 0.9
+
+
+def test_it_has_met_no_patient_of_ptbxls_last_two_folds(shipped, ptbxl_tables):
+    table = pd.read_csv(ptbxl_tables / "ptbxl_database.csv")
+    names = "ptbxl/" + table["patient_id"].astype(int).astype(str)
+    assert set(table["strat_fold"][names.isin(shipped.description.patients)]) == set(range(1, 9))
+
+
+@pytest.mark.parametrize("name", ["203", "108"])
+def test_the_screen_is_spared_the_clear_peaks_and_would_have_dropped_none(shipped, mitdb, name):
+    recording, screen = read_recording(mitdb / name), shipped.stage("screen")
+    found = find_beats(recording)
+    certain = np.isin(found.beats, found.certain)
+    every, some = (screen.probabilities(found.signal, 360, found.beats, only) for only in (None, ~certain))
+    false = every[:, screen.description.scheme.artefact] > SURE
+    assert certain.any()
+    assert set(certain[false]) == {False}
+    np.testing.assert_allclose(some, every * ~certain[:, None], atol=1e-5)
+
+
+def test_frequent_ventricular_beats_are_no_fibrillation(shipped, mitdb):
+    assert label_recording(read_recording(mitdb / "200"), shipped).fibrillating.mean() < 0.05

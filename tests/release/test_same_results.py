@@ -47,9 +47,9 @@ def test_a_table_of_beats_reads_and_splits_as_it_did(latest, awkward, name):
         ("awkward", "noise_burst.edf"),
     ],
 )
-def test_the_shipped_classifier_labels_as_it_did(latest, request, source, name):
+def test_the_releases_own_classifier_labels_as_it_did(latest, request, source, name):
     (path,) = request.getfixturevalue(source).rglob(name)
-    table, doubts = usage.label(path)
-    old_table, old_doubts = latest.call(usage.label, path)
+    table, doubts = usage.label(path, latest.code / "ecgexp/shipped")
+    old_table, old_doubts = latest.call(usage.label, path, latest.code / "ecgexp/shipped")
     assert_same_labels(table, old_table, tolerance=2e-3)
     assert len(doubts) == len(old_doubts)

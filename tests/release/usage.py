@@ -25,11 +25,11 @@ def load_table(path):
     return beats.windows, beats.labels, beats.classes, beats.test
 
 
-def label(path):
-    """Return the shipped classifier's table, and the doubts that it warns of."""
+def label(path, folder):
+    """Return that classifier's table, and the doubts that it warns of."""
     with warnings.catch_warnings():
         warnings.simplefilter("ignore", UserWarning)
-        table = ecgexp.label_beats(ecgexp.read_recording(path), ecgexp.load_classifier())
+        table = ecgexp.label_beats(ecgexp.read_recording(path), ecgexp.load_classifier(folder))
     return table, table.attrs["warnings"]
 
 

@@ -20,7 +20,7 @@ def test_the_course_is_the_best_of_all_courses(log_odds, cost):
         return np.dot(course, log_odds) - cost * np.abs(np.diff(np.array(course, int))).sum()
 
     best = max(map(worth, product([0, 1], repeat=len(log_odds))))
-    assert worth(fibrillating(1 / (1 + np.exp(-np.array([log_odds]))), cost)) == pytest.approx(best, abs=1e-6)
+    assert worth(fibrillating(np.array(log_odds), cost)) == pytest.approx(best, abs=1e-6)
 
 
 def test_episodes_reach_half_way_to_the_next_beat_and_end_at_a_long_gap():

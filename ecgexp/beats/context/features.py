@@ -6,6 +6,7 @@ from typing import NamedTuple
 import numpy as np
 
 from ecgexp.arrays import Floats, Indices
+from ecgexp.beats.context.families import family_features
 from ecgexp.beats.context.lookalikes import lookalike_features
 from ecgexp.beats.context.peaks import peak_features
 from ecgexp.beats.context.rhythm import rhythm_features
@@ -43,6 +44,10 @@ def lookalikes(series: Series) -> Context:
     return Context(features=_table(lookalike_features(series)))
 
 
+def families(series: Series) -> Context:
+    return Context(features=_table(family_features(series)))
+
+
 def timing(series: Series) -> Context:
     return Context(features=_table(timing_features(series.times_s)))
 
@@ -66,6 +71,7 @@ CONTEXTS: dict[str, Callable[[Series], Context]] = {
     "rhythm": rhythm,
     "template": template,
     "lookalikes": lookalikes,
+    "families": families,
     "timing": timing,
     "peaks": peaks,
     "whole": whole,

@@ -11,23 +11,22 @@ import numpy as np
 
 from ecgexp.arrays import Floats, Indices
 from ecgexp.beats.context.rhythm import local_interval
-from ecgexp.beats.context.series import QRS, Series, likeness, neighbour, running_mean
+from ecgexp.beats.context.series import Series, likeness, neighbour, running_mean
 
-_QRS_AND_ST = (-0.078, 0.242)
+QRS_AND_ST = (-0.078, 0.242)
 _NEAREST = 12
 _BLOCK = 64
 _GROUP = 16
-_FAMILY_DISTANCE = 0.15
+FAMILY_DISTANCE = 0.15
 """The largest squared distance within a family, as a share of the beat's own energy."""
 
 
 def lookalike_features(series: Series) -> dict[str, Floats]:
     """Return features of shape (beats,), each of about unit spread."""
-    p_waves, usual_p = series.p_wave(series.aligned), series.p_wave(series.local_templates)
-    traits = _traits(series) | {"p_likeness": likeness(p_waves, usual_p)}
+    (p_waves, usual_p), traits = series.p_waves, timing_and_shape(series)
     table = np.column_stack(list(traits.values())).astype(np.float32)
     features = {}
-    for name, waves in (("qrs", series.part(series.aligned, _QRS_AND_ST)), ("p", p_waves)):
+    for name, waves in (("qrs", series.part(series.aligned, QRS_AND_ST)), ("p", p_waves)):
         energy = np.square(waves).sum(axis=1)
         # The column of ones counts a family's members.
         summed = np.column_stack([np.ones(len(table), np.float32), table]) if name == "qrs" else None
@@ -51,7 +50,7 @@ def lookalike_features(series: Series) -> dict[str, Floats]:
     return features
 
 
-def _traits(series: Series) -> dict[str, Floats]:
+def timing_and_shape(series: Series) -> dict[str, Floats]:
     before, after = series.intervals
     own, local = np.log(before), local_interval(series)
     return {
@@ -59,7 +58,8 @@ def _traits(series: Series) -> dict[str, Floats]:
         "after": 2 * np.tanh(2 * (np.log(after) - local)),
         "long_run": 2 * np.tanh(2 * (own - np.log(running_mean(before, 301)))),
         "sudden": 2.0 * (own - neighbour(own, -1) < -0.12),
-        "qrs_likeness": likeness(series.part(series.aligned, QRS), series.part(series.local_templates, QRS)),
+        "qrs_likeness": likeness(*series.complexes),
+        "p_likeness": likeness(*series.p_waves),
     }
 
 
@@ -89,7 +89,7 @@ def _compare_all(waves: Floats, energy: Floats, table: Floats | None) -> _Compar
     others[others[:, -1] == 0, -2] = np.finfo(others.dtype).max
     others = np.ascontiguousarray(others.T)
     table = None if table is None else _spread(table, columns, groups * _GROUP)
-    reach = _FAMILY_DISTANCE * energy[:, None] + 1e-6
+    reach = FAMILY_DISTANCE * energy[:, None] + 1e-6
 
     closest, totals = [], []
     for start in range(0, beats, _BLOCK):

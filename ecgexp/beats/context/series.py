@@ -93,9 +93,19 @@ class Series:
         return templates
 
     @cached_property
+    def complexes(self) -> tuple[Floats, Floats]:
+        """The QRS complex of each beat, and of its local template."""
+        return self.part(self.aligned, QRS), self.part(self.local_templates, QRS)
+
+    @cached_property
+    def p_waves(self) -> tuple[Floats, Floats]:
+        """As `complexes`."""
+        return self.p_wave(self.aligned), self.p_wave(self.local_templates)
+
+    @cached_property
     def usual(self) -> Mask:
         """Beats with the template's QRS complex."""
-        alike = likeness(self.part(self.aligned, QRS), self.part(self.template, QRS))
+        alike = likeness(self.complexes[0], self.part(self.template, QRS))
         return alike > min(float(np.median(alike)) - 0.5, 0.3)
 
     @cached_property

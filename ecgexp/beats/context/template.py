@@ -1,7 +1,5 @@
 """A beat's shape against the patient's usual beats, in measures that ignore gain and polarity."""
 
-from collections.abc import Callable
-
 import numpy as np
 
 from ecgexp.arrays import Floats
@@ -18,17 +16,18 @@ def template_difference(series: Series) -> Floats:
 
 def template_features(series: Series) -> dict[str, Floats]:
     """Return features of shape (beats,), each of about unit spread."""
-    cuts: dict[str, Callable[[Floats], Floats]] = {
-        "qrs": lambda beats: series.part(beats, QRS),
-        "slope": lambda beats: np.diff(series.part(beats, QRS)) * (series.fs / 128),
-        "t": lambda beats: series.part(beats, T_WAVE),
-        "p": series.p_wave,
+    complexes = (*series.complexes, series.part(series.template, QRS))
+    beats = series.aligned, series.local_templates, series.template
+    waves = {
+        "qrs": complexes,
+        "slope": [np.diff(wave) * (series.fs / 128) for wave in complexes],
+        "t": [series.part(beat, T_WAVE) for beat in beats],
+        "p": (*series.p_waves, series.p_wave(series.template)),
     }
-    own = {name: cut(series.aligned) for name, cut in cuts.items()}
-    local = {name: cut(series.local_templates) for name, cut in cuts.items()}
+    own, local, overall = ({name: three[kind] for name, three in waves.items()} for kind in range(3))
     features: dict[str, Floats] = {}
     for name, wave in own.items():
-        features |= _compare(f"{name}_overall", wave, cuts[name](series.template))
+        features |= _compare(f"{name}_overall", wave, overall[name])
         features |= _compare(f"{name}_local", wave, local[name])
         features[f"{name}_size"] = 2 * np.log(size(wave) / size(local[name])).clip(-1.5, 1.5)
         # Low for the P wave in atrial fibrillation, and for every wave in noise.

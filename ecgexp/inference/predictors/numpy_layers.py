@@ -17,7 +17,8 @@ from ecgexp.arrays import Floats
 
 Step = Callable[[Any], Floats]
 Weights = Sequence[Floats]
-_CACHED_VALUES = 1 << 17
+_CACHED_VALUES = 1 << 18
+_PLACES = 4
 
 
 class UnsupportedError(Exception):
@@ -26,6 +27,14 @@ class UnsupportedError(Exception):
 
 def _sigmoid(x: Floats) -> Floats:
     return np.asarray(0.5 + 0.5 * np.tanh(0.5 * x))  # Unlike exp, tanh cannot overflow.
+
+
+def _silu(x: Floats) -> Floats:
+    half = 0.5 * x
+    y: Floats = np.tanh(half)
+    y *= half
+    y += half
+    return y
 
 
 def _softmax(x: Floats) -> Floats:
@@ -45,7 +54,7 @@ _ACTIVATIONS: dict[str, Step] = {
     "leaky_relu": lambda x: np.maximum(x, 0.2 * x),
     "elu": lambda x: np.maximum(x, 0) + np.expm1(np.minimum(x, 0)),
     "gelu": _gelu,
-    "silu": lambda x: x * _sigmoid(x),
+    "silu": _silu,
     "sigmoid": _sigmoid,
     "tanh": np.tanh,
     "softmax": _softmax,
@@ -103,14 +112,25 @@ def _convolution(
     def step(x: Floats) -> Floats:
         windows = np.moveaxis(_windows(x, spans, strides, padding, 0)[taps], rank + 1, -1)
         places = windows.shape[1 : rank + 1]
-        y = np.empty((len(x), *places, filters), np.float32)
         beats = max(_CACHED_VALUES // windows[0].size, 1)
-        for start in range(0, len(x), beats):
-            some = np.ascontiguousarray(windows[start : start + beats])
-            y[start : start + beats] = dense(some.reshape(len(some), *places, -1))
-        return y
+        parts = (np.ascontiguousarray(windows[start : start + beats]) for start in range(0, len(x), beats))
+        found = [dense(some.reshape(len(some), *places, -1)) for some in parts]
+        return found[0] if len(found) == 1 else np.concatenate(found)
 
     return step
+
+
+def _convolution_1d(weights: Weights, filters: int, **settings: Any) -> Step:
+    """A product with few columns is slow, so a narrow layer works out neighbouring places as more filters."""
+    plain = _convolution(weights, filters, **settings)
+    if filters > 32 or settings["dilation_rate"] != [1] or settings["padding"] != "same":
+        return plain
+    (kernel, *bias), (stride,) = weights, settings["strides"]
+    moved = [np.pad(kernel, [(n * stride, (_PLACES - 1 - n) * stride), (0, 0), (0, 0)]) for n in range(_PLACES)]
+    wider = {"kernel_size": [len(moved[0])], "strides": [_PLACES * stride], "activation": "linear"}
+    joined = [np.concatenate(moved, axis=2), *(np.tile(values, _PLACES) for values in bias)]
+    wide, activate = _convolution(joined, _PLACES * filters, **settings | wider), _activation((), settings["activation"])
+    return lambda x: plain(x) if x.shape[1] % (_PLACES * stride) else activate(wide(x).reshape(len(x), -1, filters))
 
 
 def _pooling(_: Weights, pool_size: list[int], strides: list[int], padding: str, average: bool) -> Step:
@@ -131,7 +151,10 @@ def _windows(x: Floats, spans: list[int], strides: list[int], padding: str, fill
         for length, span, stride in zip(x.shape[1:-1], spans, strides, strict=True):
             lacking = max((math.ceil(length / stride) - 1) * stride + span - length, 0)
             widths.append((span - 1, 0) if padding == "causal" else (lacking // 2, lacking - lacking // 2))
-        x = np.pad(x, [(0, 0), *widths, (0, 0)], constant_values=fill)
+        # As `np.pad`, in half the time.
+        padded = np.full(np.add(x.shape, [0, *map(sum, widths), 0]), fill, x.dtype)
+        padded[:, *(slice(first, -last or None) for first, last in widths)] = x
+        x = padded
     windows = sliding_window_view(x, tuple(spans), axis=tuple(range(1, x.ndim - 1)))
     return windows[(slice(None), *(slice(None, None, stride) for stride in strides))]
 
@@ -200,7 +223,7 @@ LAYERS: dict[str, Callable[..., Step]] = {
     "AveragePooling2D": partial(_pooling, average=True),
     "BatchNormalization": _batch_normalisation,
     "Concatenate": lambda _, axis: partial(np.concatenate, axis=axis),
-    "Conv1D": _convolution,
+    "Conv1D": _convolution_1d,
     "Conv2D": _convolution,
     "Cropping1D": lambda _, cropping: lambda x: x[:, cropping[0] : x.shape[1] - cropping[1]],
     "Dense": _dense,
