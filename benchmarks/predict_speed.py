@@ -36,6 +36,14 @@ _, status, usage = os.wait4(subprocess.Popen(sys.argv[1:], stdout=subprocess.DEV
 peak = usage.ru_maxrss * (1 if sys.platform == "darwin" else 1024)
 print([status, time.perf_counter() - start, usage.ru_utime + usage.ru_stime, peak])
 """
+LABEL_BEATS = """
+import resource, time, ecgexp
+recording, classifier = ecgexp.read_recording("day.hea"), ecgexp.load_classifier()
+label_beats, start, cpu = ecgexp.label_beats, time.perf_counter(), time.process_time()
+label_beats(recording, classifier)
+peak = resource.getrusage(resource.RUSAGE_SELF).ru_maxrss * 1024
+print([time.perf_counter() - start, time.process_time() - cpu, peak])
+"""
 
 
 class Cost(NamedTuple):
@@ -121,6 +129,19 @@ def days(bench, count):
     path.with_suffix(".dat").unlink()
 
 
+def in_python(bench, runs=5):
+    inputs.write_wfdb(bench.scratch / "day.hea", bench.counts, bench.scale)
+
+    def cost(code):
+        environment = os.environ | {"PYTHONPATH": str(code)}
+        command = [sys.executable, "-c", LABEL_BEATS]
+        return json.loads(subprocess.check_output(command, cwd=bench.scratch, env=environment))
+
+    rounds = np.median([[cost(code) for code in bench.code.values()] for _ in range(runs)], axis=0)
+    costs = [f"{side} {Cost(*found)}" for side, found in zip(bench.code, rounds, strict=True)]
+    return f"`label_beats` on {24 * bench.scale:g} hours, median of {runs}: {'; '.join(costs)}."
+
+
 def text(bench):
     seconds = []
     for name, options in (("plain numbers", ["--fs", "360"]), ("clock times", [])):
@@ -156,6 +177,7 @@ def detectors(bench):
 ROWS = {
     "strip": strip,
     "day": lambda bench: days(bench, 1),
+    "label_beats": in_python,
     "ten_days": lambda bench: days(bench, 10),
     "text": text,
     "folder": folder,

@@ -32,7 +32,7 @@ _UNKNOWN = "?"
 
 
 class PtbXlBeats(Database):
-    """Its options are those of `PtbXl`. A record gives one lead at random, or more if it is of a rare kind."""
+    """Its options are those of `PtbXl`. A record gives one lead at random, or more if its kind is rare."""
 
     def __init__(self, source: Source) -> None:
         super().__init__(source)
@@ -42,7 +42,9 @@ class PtbXlBeats(Database):
     @cached_property
     def _statements(self) -> dict[str, set[str]]:
         entries = self._whole.entries.items()
-        stated = {name: set(entry.facts["labels"].split(";")) for name, entry in entries if entry.fold in _FOLDS}
+        stated = {
+            name: set(entry.facts["labels"].split(";")) for name, entry in entries if entry.fold in _FOLDS
+        }
         rare = {*_RHYTHMS, *_ECTOPY, *_MISLEADING}
         return {
             name: own
@@ -62,7 +64,9 @@ class PtbXlBeats(Database):
     def leads(self, record: str) -> list[str]:
         stated = self._statements[record]
         count = 3 if stated & _ECTOPY else 2 if stated & set(_RHYTHMS) else 1
-        return list(np.random.default_rng(int(record)).choice(self._whole.leads(record), count, False).tolist())
+        return list(
+            np.random.default_rng(int(record)).choice(self._whole.leads(record), count, False).tolist()
+        )
 
     def read(self, record: str, lead: str | None = None) -> Recording:
         if not self._last or self._last[0] != record:

@@ -92,7 +92,7 @@ class Band:
         return filtered.ravel()[start : start + len(signal)]
 
     def _states(self, first_input: float, added: Floats) -> Floats:
-        """Return the states at the start of each block, from what each adds to them; shape (states, blocks)."""
+        """Return the states at each block's start, from what each adds to them; shape (states, blocks)."""
         states = np.hstack([first_input * self._steady_state[:, None], added[:, :-1]])
         # Each round doubles the number of earlier blocks that a state has taken in.
         for n, decay in enumerate(self._decays[: states.shape[1].bit_length()]):

@@ -1,4 +1,4 @@
-"""What `lookalikes` tells from the QRS complex, in a fifth of the time: beats meet only a sample of the others.
+"""What `lookalikes` tells from the QRS complex, but quicker: beats meet only a sample of the others.
 
 The sample favours early and unusual beats, since a few of the many normal ones stand for all.
 """
@@ -28,7 +28,9 @@ def family_features(series: Series) -> dict[str, Floats]:
     totals, nearest, means = _compare(
         waves, energy, sample, table[sample] * counts[:, None], np.hstack([table, p_waves])[sample]
     )
-    totals += np.where(np.isin(np.arange(len(table)), sample)[:, None], 0, table)  # Each is in its own family.
+    totals += np.where(
+        np.isin(np.arange(len(table)), sample)[:, None], 0, table
+    )  # Each is in its own family.
     members = totals[:, 0].clip(1)
     features = {"family_share": np.log(members / len(table) + 0.002) / 2 + 1}
     features |= {f"family_{name}": totals[:, column] / members for column, name in enumerate(traits, 1)}
@@ -59,7 +61,10 @@ def _compare(
     """
     # One product gives -2ab + b² + a².
     ones = np.ones_like(energy)
-    own, others = np.column_stack([waves, ones, energy]), np.column_stack([-2 * waves, energy, ones])[sample].T
+    own, others = (
+        np.column_stack([waves, ones, energy]),
+        np.column_stack([-2 * waves, energy, ones])[sample].T,
+    )
     reach, found = FAMILY_DISTANCE * energy[:, None] + 1e-6, []
     for start in range(0, len(waves), _BLOCK):
         rows = slice(start, start + _BLOCK)

@@ -126,11 +126,18 @@ def _convolution_1d(weights: Weights, filters: int, **settings: Any) -> Step:
     if filters > 32 or settings["dilation_rate"] != [1] or settings["padding"] != "same":
         return plain
     (kernel, *bias), (stride,) = weights, settings["strides"]
-    moved = [np.pad(kernel, [(n * stride, (_PLACES - 1 - n) * stride), (0, 0), (0, 0)]) for n in range(_PLACES)]
+    moved = [
+        np.pad(kernel, [(n * stride, (_PLACES - 1 - n) * stride), (0, 0), (0, 0)]) for n in range(_PLACES)
+    ]
     wider = {"kernel_size": [len(moved[0])], "strides": [_PLACES * stride], "activation": "linear"}
     joined = [np.concatenate(moved, axis=2), *(np.tile(values, _PLACES) for values in bias)]
-    wide, activate = _convolution(joined, _PLACES * filters, **settings | wider), _activation((), settings["activation"])
-    return lambda x: plain(x) if x.shape[1] % (_PLACES * stride) else activate(wide(x).reshape(len(x), -1, filters))
+    wide, activate = (
+        _convolution(joined, _PLACES * filters, **settings | wider),
+        _activation((), settings["activation"]),
+    )
+    return lambda x: (
+        plain(x) if x.shape[1] % (_PLACES * stride) else activate(wide(x).reshape(len(x), -1, filters))
+    )
 
 
 def _pooling(_: Weights, pool_size: list[int], strides: list[int], padding: str, average: bool) -> Step:
