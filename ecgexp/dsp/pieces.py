@@ -7,7 +7,7 @@ import numpy as np
 
 from ecgexp.arrays import Indices
 
-PIECE_SAMPLES = 1 << 17
+PIECE_SAMPLES = 1 << 18
 NO_SPANS: Indices = np.empty((0, 2), np.int64)
 
 

@@ -28,9 +28,8 @@ def family_features(series: Series) -> dict[str, Floats]:
     totals, nearest, means = _compare(
         waves, energy, sample, table[sample] * counts[:, None], np.hstack([table, p_waves])[sample]
     )
-    totals += np.where(
-        np.isin(np.arange(len(table)), sample)[:, None], 0, table
-    )  # Each is in its own family.
+    left_out = np.setdiff1d(np.arange(len(table)), sample, assume_unique=True)
+    totals[left_out] += table[left_out]  # Each is in its own family.
     members = totals[:, 0].clip(1)
     features = {"family_share": np.log(members / len(table) + 0.002) / 2 + 1}
     features |= {f"family_{name}": totals[:, column] / members for column, name in enumerate(traits, 1)}
@@ -61,10 +60,8 @@ def _compare(
     """
     # One product gives -2ab + b² + a².
     ones = np.ones_like(energy)
-    own, others = (
-        np.column_stack([waves, ones, energy]),
-        np.column_stack([-2 * waves, energy, ones])[sample].T,
-    )
+    own = np.column_stack([waves, ones, energy])
+    others = np.column_stack([-2 * waves, energy, ones])[sample].T
     reach, found = FAMILY_DISTANCE * energy[:, None] + 1e-6, []
     for start in range(0, len(waves), _BLOCK):
         rows = slice(start, start + _BLOCK)

@@ -131,10 +131,8 @@ def _convolution_1d(weights: Weights, filters: int, **settings: Any) -> Step:
     ]
     wider = {"kernel_size": [len(moved[0])], "strides": [_PLACES * stride], "activation": "linear"}
     joined = [np.concatenate(moved, axis=2), *(np.tile(values, _PLACES) for values in bias)]
-    wide, activate = (
-        _convolution(joined, _PLACES * filters, **settings | wider),
-        _activation((), settings["activation"]),
-    )
+    wide = _convolution(joined, _PLACES * filters, **settings | wider)
+    activate = _activation((), settings["activation"])
     return lambda x: (
         plain(x) if x.shape[1] % (_PLACES * stride) else activate(wide(x).reshape(len(x), -1, filters))
     )
