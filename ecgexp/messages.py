@@ -16,15 +16,16 @@ class _StandardError(logging.Handler):
 
     def __init__(self) -> None:
         super().__init__()
-        self._warned: set[str] = set()
+        self._said: set[str] = set()
 
     def emit(self, record: logging.LogRecord) -> None:
         message = hide_passwords(record.getMessage())
-        if record.levelno != logging.WARNING:
-            print(message, file=sys.stderr)
-        elif message not in self._warned:
-            self._warned.add(message)
-            print(f"Warning: {message}", file=sys.stderr)
+        is_warning = record.levelno == logging.WARNING
+        if message not in self._said:
+            print(f"Warning: {message}" if is_warning else message, file=sys.stderr)
+        # A command opens its data more than once.
+        if is_warning or record.name.startswith("ecgexp.recordings."):
+            self._said.add(message)
 
 
 @contextmanager

@@ -108,7 +108,8 @@ def test_a_complex_cut_by_a_gap_is_not_a_beat(draw):
     assert survey(signal, 360).beats / 360 == pytest.approx(expected, abs=0.01)
 
 
-def test_a_long_gap_is_read_only_once_and_changes_no_beat(draw):
+def test_a_long_gap_is_read_only_once_and_changes_no_beat(draw, small_pieces):
+    small_pieces()
     signal, gap, lengths = draw(TIMES, 90), 2 * 3600 * 360, []
     signal[-3600:] = 0.5
     with_gap = Samples.of(signal).with_gaps(np.array([0, 14400]), np.array([0, 14400 + gap]))
@@ -118,7 +119,7 @@ def test_a_long_gap_is_read_only_once_and_changes_no_beat(draw):
         return with_gap[start:stop]
 
     found = survey(Samples(len(with_gap), decode), 360)
-    assert sum(lengths) < 1.5 * gap
+    assert sum(lengths) < 1.2 * gap
     assert found.unreadable == (
         (14400, 14400 + gap, "gap"),
         (pytest.approx(gap + 80 * 360, abs=72), len(with_gap), "flat"),

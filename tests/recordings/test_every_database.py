@@ -121,7 +121,9 @@ def has_signals(database):
 
 def test_every_shipped_dataset_is_one_of_these_classes():
     files = (Path(__file__).parents[2] / "conf/dataset").glob("[!_]*.yaml")
-    assert {yaml.safe_load(file.read_text())["reader"] for file in files} == CLASSES
+    # That one only reads through `PtbXl`, and has tests of its own.
+    inferred = "ecgexp.beats.ptbxl_beats.PtbXlBeats"
+    assert {yaml.safe_load(file.read_text())["reader"] for file in files} == {*CLASSES, inferred}
 
 
 def test_records_are_distinct_and_the_same_in_a_worker(database):

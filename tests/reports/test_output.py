@@ -6,6 +6,7 @@ import pytest
 
 from ecgexp.config.keys import describe_params, describe_trial
 from ecgexp.messages import showing_messages
+from ecgexp.recordings.databases import folder
 from ecgexp.reports.progress import where
 from ecgexp.training.observer import Position
 
@@ -50,6 +51,17 @@ def test_a_warning_comes_once_in_a_command(capsys, monkeypatch):
             for record in ("a", "b", "a"):
                 log.warning("Left out %s.", record)
         assert capsys.readouterr().err == "Warning: Left out a.\nWarning: Left out b.\n"
+
+
+def test_what_is_said_of_the_data_comes_once_and_progress_every_time(capsys, monkeypatch):
+    log = logging.getLogger("ecgexp")
+    monkeypatch.setattr(log, "handlers", [])
+    monkeypatch.setattr(log, "propagate", False)
+    with showing_messages():
+        for _ in range(2):
+            folder.log.info("Lead II.")
+            log.info("Training.")
+    assert capsys.readouterr().err == "Lead II.\nTraining.\nTraining.\n"
 
 
 def test_a_scheme_that_takes_every_other_label_misses_none(recipe_of, caplog):

@@ -99,7 +99,8 @@ def test_the_file_identifies_the_run_and_goes_with_the_classifier(settings, fold
     file.unlink()
     classifier.save(folder / "saved")
     loaded = Classifier.load(folder / "saved", trust_code=True)
-    torch.testing.assert_close(loaded.predictor.module.own.encoder.state_dict(), pretrained, atol=0, rtol=0)
+    encoder = loaded.predictor.module.own.encoder.cpu()
+    torch.testing.assert_close(encoder.state_dict(), pretrained, atol=0, rtol=0)
     (folder / "saved/builder_files/0").write_bytes(b"")
     with pytest.raises(EcgexpError, match=f"the copy of {file.name}, is missing or damaged"):
         Classifier.load(folder / "saved", trust_code=True)

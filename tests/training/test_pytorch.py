@@ -61,7 +61,7 @@ def test_steps_give_the_weights_of_a_plain_loop(optimizer):
         logits = plain(torch.tensor(inputs.beat).transpose(1, 2))
         torch.nn.functional.cross_entropy(logits, torch.tensor(truth).long()).backward()
         optimiser.step()
-    torch.testing.assert_close(ours.network.own.state_dict(), plain.state_dict(), atol=1e-5, rtol=1e-3)
+    torch.testing.assert_close(ours.network.own.cpu().state_dict(), plain.state_dict(), atol=1e-5, rtol=1e-3)
 
 
 @pytest.mark.parametrize(
@@ -132,7 +132,7 @@ def test_an_epoch_may_end_in_one_example_and_its_statistics_are_those_of_the_wei
     assert np.isfinite(network.step(task.examples.inputs([0]), np.eye(5)[:1], np.ones(1), 0.1, 0, None))
     inputs = task.examples.inputs(np.arange(40))
     network.measure([inputs.take(slice(30)), inputs.take(slice(30, 40))])
-    convolution, norm = network.network.own.encoder[:2]
+    convolution, norm = network.network.own.encoder[:2].cpu()
     torch.testing.assert_close(norm.running_mean, convolution(torch.tensor(inputs.beat).mT).mean((0, 2)))
 
 

@@ -44,7 +44,7 @@ class Faulty(Flat):
         self.fault, self.noise = fault, torch.randn(outputs) * (fault == "unsaved")
 
     def forward(self, x):
-        logits = super().forward(x) + self.noise
+        logits = super().forward(x) + self.noise.to(x.device)
         if self.fault == "raises" and self.training:
             raise KeyError("only while training")
         return {"squeezes": logits.squeeze(), "tuple": (logits, x), "detaches": logits.detach()}.get(

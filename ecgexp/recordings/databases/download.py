@@ -27,7 +27,7 @@ _MISSING = (403, 404)  # Amazon S3 answers 403 for a missing file.
 
 _Judge = Callable[[Path], bool] | None
 
-log = logging.getLogger("ecgexp")
+log = logging.getLogger(__name__)
 pooch.get_logger().setLevel(logging.WARNING)  # It would print each address, with the mirror's password.
 
 

@@ -23,7 +23,7 @@ from ecgexp.wording import listed
 
 _ENDINGS = ("atr", "annotations.txt", "annotations.csv", "labels.txt", "labels.csv")
 
-log = logging.getLogger("ecgexp")
+log = logging.getLogger(__name__)
 
 
 class Folder(Database):

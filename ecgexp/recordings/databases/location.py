@@ -22,7 +22,7 @@ from ecgexp.recordings.databases.database import Source
 _DEPTH = 5  # `wget -r` makes physionet.org/files/mitdb/1.0.0/.
 _BROKEN_ZIP = (zipfile.BadZipFile, zlib.error, EOFError, RuntimeError)
 
-log = logging.getLogger("ecgexp")
+log = logging.getLogger(__name__)
 
 
 def data_folder(name: str) -> Path:

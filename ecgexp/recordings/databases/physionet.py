@@ -21,7 +21,7 @@ _AGE_AND_SEX = re.compile(
     r"^# ?(?:<age>: )?(?:(?P<age>\d+)|-1|\?) +(?:<sex>: )?(?P<sex>[MF])\b", re.MULTILINE
 )
 
-log = logging.getLogger("ecgexp")
+log = logging.getLogger(__name__)
 
 
 class PhysioNetDatabase(PublishedDatabase):

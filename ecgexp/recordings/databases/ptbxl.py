@@ -24,7 +24,7 @@ _FACTS = ("age", "sex", "height", "weight", "site", "device")
 _SEXES = {"0": "male", "1": "female"}
 _HIDDEN_AGE = "300"
 """Later releases give every age over 89 as this."""
-log = logging.getLogger("ecgexp")
+log = logging.getLogger(__name__)
 
 
 class PtbXl(WholeRecords, PublishedDatabase):

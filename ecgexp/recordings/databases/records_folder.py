@@ -17,7 +17,7 @@ from ecgexp.wording import counted, listed
 _TABLES = ("labels.csv", "labels.tsv", "labels.txt")
 _NO_VALUE = ("NA", "N/A", "n/a", "NaN", "nan", "#N/A", "#NV", "NULL")
 """How R, pandas and spreadsheets write an empty cell."""
-log = logging.getLogger("ecgexp")
+log = logging.getLogger(__name__)
 
 
 class RecordsFolder(WholeRecords):

@@ -29,7 +29,7 @@ _RHYTHMS = {
     "WAP/MAT": "(MAT",
 }
 
-log = logging.getLogger("ecgexp")
+log = logging.getLogger(__name__)
 
 
 class VitalDbArrhythmia(PublishedDatabase):

@@ -32,7 +32,7 @@ _SLOWEST_HZ = 50  # Below it a channel holds something computed from an ECG.
 _TIMED_TEXTS = re.compile(rb"([+-]\d{1,12}(?:\.\d*)?)(?:\x15(\d{1,12}(?:\.\d*)?))?\x14([^\0]*)")
 _LONGEST_BEAT_S = 2
 
-log = logging.getLogger("ecgexp")
+log = logging.getLogger(__name__)
 
 
 @dataclass(frozen=True)

@@ -32,7 +32,7 @@ _NOT_RECORDINGS = re.compile(
 )
 _FACT = re.compile(r"^ *#[ \t]*(dx|age|sex) *:(.*)", re.IGNORECASE | re.MULTILINE)
 
-log = logging.getLogger("ecgexp")
+log = logging.getLogger(__name__)
 
 
 def open_recording(

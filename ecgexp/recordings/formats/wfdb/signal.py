@@ -28,7 +28,7 @@ with warnings.catch_warnings(action="ignore"):  # Its import calls pandas in a w
 _PIECE = 2**19  # Samples decoded at a time, in all channels together.
 _MAX_SKEW = 2**20  # Samples by which a signal file is read ahead, in all channels together.
 
-log = logging.getLogger("ecgexp")
+log = logging.getLogger(__name__)
 
 
 def open_file(path: Path) -> OpenFile:
