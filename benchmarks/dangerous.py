@@ -145,7 +145,7 @@ def main():
     classifier, donors = open_classifier(options.model), cycle(DONORS.split())
     if options.false:
         return false_events(classifier)
-    right, tried = Counter(), Counter()
+    right, warned, tried = Counter(), Counter(), Counter()
     for name in HELD_OUT.split() if options.records == ["held_out"] else options.records:
         for title, truth, stretch, alone in stretches(name, donors, np.random.default_rng(int(name))):
             whole = Recording(stretch.astype(np.float32), read(name)[0].fs), 0, len(stretch)
@@ -153,15 +153,16 @@ def main():
             try:
                 labelled = label_recording(recording, classifier)
                 passed, said = is_right(labelled, truth, start, stop), labelled.lines()
+                warned[title] += not passed and len(labelled.wide_and_fast) > 0
             except EcgexpError as refusal:
                 passed, said = truth == "ventricular" and "ventricular" in str(refusal), refusal
             tried[title] += 1
             right[title] += passed
             if options.misses and not passed:
                 print(name, title, said)
-    print("| Stretch | Right |\n|---|---|")
+    print("| Stretch | Right | Of the others, doubted as wide and fast |\n|---|---|---|")
     for title, count in tried.items():
-        print(f"| {title} | {right[title]} of {count} |")
+        print(f"| {title} | {right[title]} of {count} | {warned[title]} |")
 
 
 if __name__ == "__main__":

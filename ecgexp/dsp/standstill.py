@@ -38,7 +38,10 @@ def in_standstill(signal: Signal, fs: float, peaks: Indices, traits: Traits) -> 
     usual = _usual_slopes(running_percentile(traits.slope[recurring], 5))
     share = traits.slope / np.interp(peaks, peaks[recurring], usual)
     bounds = np.concatenate([[0], peaks, [len(signal)]])
-    for run in runs(share < _FAINT):
+    # A ventricular tachycardia can be as round as P waves, and lack T waves too.
+    is_tall = traits.height > _QUIET * np.median(traits.height[recurring & (share >= _FAINT)])
+    is_fast = np.diff(bounds[:-1]) < fs / 2
+    for run in runs((share < _FAINT) & (running_percentile(1.0 * (is_tall & is_fast), 5) < 1)):
         if bounds[run.stop + 1] - bounds[run.start] < PAUSE_S * fs:
             continue
         parts = (run.stop - run.start) // _JUDGED_PEAKS + 1

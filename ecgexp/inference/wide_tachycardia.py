@@ -3,12 +3,14 @@
 A network judges a beat against those around it, and so takes whatever lasts for normal.
 """
 
+from collections.abc import Iterator
 from typing import NamedTuple
 
 import numpy as np
 from scipy import ndimage
 
 from ecgexp.arrays import Floats, Indices, Mask, Signal
+from ecgexp.dsp.bridging import united
 from ecgexp.dsp.false_beats import runs
 from ecgexp.dsp.threads import in_threads
 from ecgexp.dsp.waveforms import NEARBY, likeness_to, nearby, repetition, usual_beats, waveforms, widths_ms
@@ -34,19 +36,36 @@ def wide_tachycardia(signal: Signal, fs: float, beats: Indices, called: Mask) ->
     fast = _faster_than(0.93 * FAST_BPM, beats, fs)
     if not fast.any():
         return WideTachycardia(ventricular, np.empty((0, 2), np.int64))
-    suspect, has_templates = np.zeros(len(beats), bool), np.zeros(len(beats), bool)
+    suspect, wide, has_templates = np.zeros((3, len(beats)), bool)
 
-    def judged(some: Indices) -> tuple[Indices, Mask, bool]:
+    def judged(some: Indices) -> tuple[Indices, Mask, Mask, bool]:
         span = beats[some[[0, -1]]]
         templates = _conducted(signal, fs, *(nearby(beats[side & ~called], *span) for side in (~fast, fast)))
-        return some, _wide_and_new(waveforms(signal, fs, beats[some]), templates), templates is not None
+        waves = waveforms(signal, fs, beats[some])
+        return some, _wide_and_new(waves, templates), widths_ms(waves) >= WIDE_MS, templates is not None
 
     places = np.flatnonzero(fast)
     for some, *found in in_threads(judged, np.split(places, np.flatnonzero(np.diff(places // NEARBY)) + 1)):
-        suspect[some], has_templates[some] = found
+        suspect[some], wide[some], has_templates[some] = found
+    for run, bpm, is_regular, is_sudden in _trains(signal, fs, beats, suspect, fast):
+        if bpm > FAST_BPM and ((is_sudden and has_templates[run].any()) or called[run].mean() > 0.4):
+            ventricular[run] = True
+        elif bpm >= DOUBTFUL_BPM:
+            ventricular[run] = bpm >= SURE_BPM and is_regular and not has_templates[run].any()
+            doubtful.append(beats[run][[0, -1]])
+    # In one lead, a ventricular complex can look like the wide one that the patient always has.
+    for run, bpm, is_regular, is_sudden in _trains(signal, fs, beats, wide, fast):
+        if bpm >= DOUBTFUL_BPM and is_regular and is_sudden and (ventricular | called)[run].mean() < 0.9:
+            doubtful.append(beats[run][[0, -1]])
+    return WideTachycardia(ventricular, united(np.array(doubtful, np.int64).reshape(-1, 2)))
+
+
+def _trains(
+    signal: Signal, fs: float, beats: Indices, chosen: Mask, fast: Mask
+) -> Iterator[tuple[slice, float, bool, bool]]:
+    """Yield each run of chosen beats that are alike, its rate, and whether it is regular and is sudden."""
     # One beat that noise has narrowed does not end a run.
-    suspect |= fast & (ndimage.uniform_filter1d(suspect.astype(float), 7) > 0.7)
-    for run in runs(suspect):
+    for run in runs(chosen | (fast & (ndimage.uniform_filter1d(chosen.astype(float), 7) > 0.7))):
         own = beats[run]
         if len(own) < FEWEST_BEATS or repetition(waveforms(signal, fs, own[:200])) < 0.8:
             continue
@@ -55,17 +74,7 @@ def wide_tachycardia(signal: Signal, fs: float, beats: Indices, called: Mask) ->
         is_regular = np.median(np.abs(intervals[2:] - intervals[:-2])) < 0.08 * 60 / bpm
         before = np.diff(beats[max(run.start - 9, 0) : run.start]) / fs
         # Bundle branch block that comes with exercise begins at the rate that the heart already has.
-        is_sudden = has_templates[run].any() and (
-            len(before) < 2 or np.median(before) > 1.15 * np.median(intervals[:8])
-        )
-        if bpm > FAST_BPM and (is_sudden or called[run].mean() > 0.4):
-            ventricular[run] = True
-        elif bpm >= SURE_BPM and is_regular and not has_templates[run].any():
-            ventricular[run] = True
-            doubtful.append((own[0], own[-1]))
-        elif bpm >= DOUBTFUL_BPM:
-            doubtful.append((own[0], own[-1]))
-    return WideTachycardia(ventricular, np.array(doubtful, np.int64).reshape(-1, 2))
+        yield run, bpm, is_regular, len(before) < 2 or np.median(before) > 1.15 * np.median(intervals[:8])
 
 
 def _faster_than(bpm: float, beats: Indices, fs: float) -> Mask:
@@ -94,4 +103,4 @@ def _wide_and_new(waves: Floats, templates: Floats | None) -> Mask:
     widening = widths / np.percentile(widths_ms(templates), 75)
     unlike = likeness_to(waves, templates) < 0.85
     wider = (widths >= WIDE_MS) | (widening > 1.25)
-    return np.asarray((unlike & wider) | ((widening > 1.35) & (widths >= WIDE_MS)))
+    return np.asarray((unlike & wider) | ((widening > 1.2) & (widths >= WIDE_MS)))

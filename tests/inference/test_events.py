@@ -7,6 +7,7 @@ import pytest
 
 import ecgexp as api
 from ecgexp.inference.events import ectopic_runs, sustained_rates
+from ecgexp.recordings.formats.annotations import read_annotations
 
 FILES = """pause_6s pause_20s p_waves_only vt_150_alone vt_210_alone vt_180_5min vt_250 hum_50 hum_wander
     electrode_motion"""
@@ -55,12 +56,35 @@ def test_hearts_are_counted_up_to_300_a_minute(label, faulty):
 def test_real_pauses_tachycardia_and_flutter(label, mitdb):
     assert len(of_kind(label(mitdb / "232.hea"), "pause")) == pytest.approx(31, abs=1)
     assert share(of_kind(label(mitdb / "223.hea"), "ventricular_run"), 582, 612) == pytest.approx(1)
-    assert share(of_kind(label(mitdb / "207.hea"), "ventricular_flutter"), 1560, 1635) > 0.9
+    # It ends in an atrial tachycardia with bundle branch block.
+    with pytest.warns(UserWarning, match="wide and fast at 29:13"):
+        assert share(of_kind(label(mitdb / "207.hea"), "ventricular_flutter"), 1560, 1635) > 0.9
 
 
 @pytest.mark.parametrize("record", ["107", "109", "212"])
 def test_pacing_and_bundle_branch_block_are_no_ventricular_tachycardia(label, mitdb, record):
     assert not of_kind(label(mitdb / f"{record}.hea"), "ventricular_run")
+
+
+def with_tachycardia(mitdb, record, donor, bpm):
+    """Label a record's first 90 s, followed by 30 s of another patient's median ventricular beat."""
+    marks = read_annotations(mitdb / f"{donor}.atr", 360)
+    peaks = marks.samples[marks.symbols == "V"][2:100]
+    wave = np.median(api.read_recording(mitdb / donor).signal[peaks[:, None] + np.arange(-90, 162)], axis=0)
+    impulses = np.arange(30 * 360) % round(60 * 360 / bpm) == 0
+    train = np.convolve(impulses, wave - np.linspace(wave[0], wave[-1], len(wave)))[: len(impulses)]
+    own = api.read_recording(mitdb / record).signal[: 90 * 360]
+    return api.label_beats(np.append(own, own[-1] + train), api.load_classifier(), fs=360)
+
+
+@pytest.mark.parametrize(("record", "donor", "bpm"), [("118", "208", 160), ("112", "223", 130)])
+def test_a_tachycardia_that_is_round_or_only_a_little_wider_is_ventricular(mitdb, record, donor, bpm):
+    assert share(of_kind(with_tachycardia(mitdb, record, donor, bpm), "ventricular_run"), 90, 120) > 0.9
+
+
+def test_a_sudden_tachycardia_as_wide_as_the_usual_beats_is_doubted(mitdb):
+    with pytest.warns(UserWarning, match=r"wide and fast at 1:(29|3\d)\.\d to 1:59"):
+        with_tachycardia(mitdb, "109", "228", 220)
 
 
 def test_a_run_has_three_beats_and_a_rate_must_last():
