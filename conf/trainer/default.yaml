@@ -10,7 +10,7 @@ init: null  # start from this classifier: shipped, a registered name or a folder
 stages:  # classifiers to carry, named in the same way
   rhythm: null  # one of beat times: its opinion joins the context, and it tells fibrillation
   screen: null  # one that drops the detected peaks that are no beats
-  fibrillation: null  # one that tells fibrillation from the signal, as a second opinion
+  fibrillation: null  # one that tells fibrillation from the signal as well
 trust_code: false  # let a folder that init or stages names run the code that it carries
 temperature: 1.0  # divide the kept network's logits by this; a run with folds logs best_temperature
 optimizer: adam  # adam, adamw or sgd (with momentum 0.9)

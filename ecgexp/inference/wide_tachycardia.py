@@ -18,6 +18,7 @@ from ecgexp.dsp.waveforms import NEARBY, likeness_to, nearby, repetition, usual_
 FAST_BPM, DOUBTFUL_BPM, SURE_BPM = 100, 120, 135
 WIDE_MS = 18.0
 """In the measure of `widths_ms`, where it stands for a QRS complex of about 120 ms."""
+_NARROW_MS = 16.0
 FEWEST_BEATS = 6
 _TEMPLATES = 8
 
@@ -103,4 +104,5 @@ def _wide_and_new(waves: Floats, templates: Floats | None) -> Mask:
     widening = widths / np.percentile(widths_ms(templates), 75)
     unlike = likeness_to(waves, templates) < 0.85
     wider = (widths >= WIDE_MS) | (widening > 1.25)
-    return np.asarray((unlike & wider) | ((widening > 1.2) & (widths >= WIDE_MS)))
+    much_wider = ((widening > 1.2) & (widths >= WIDE_MS)) | ((widening > 1.3) & (widths > _NARROW_MS))
+    return np.asarray((unlike & wider) | much_wider)
