@@ -7,7 +7,7 @@ defaults:
   - override /trainer: interpatient
 
 dataset:
-  also: ["svdb:development", "cinc2017_normal:even_a", ptbxl_beats]
+  also: ["svdb:development", "cinc2017_normal:even", ptbxl_beats]
   lead: all
   positions: pan_tompkins
 
@@ -27,9 +27,9 @@ protocol:
 trainer:
   stages: {rhythm: shipped, screen: shipped, fibrillation: shipped}
   epochs: 1
-  steps_per_epoch: 9000
+  steps_per_epoch: 14000
   batch_size: 256
-  augment: {rhythms: 6, patterns: 4, recorded_noise: 0.1}
+  augment: {rhythms: 3, patterns: 2, recorded_noise: 0.1}  # more series make artefacts pass for V
   temperature: 1.2  # the least calibration error on folds of SVDB's development half
 
 search:
@@ -38,7 +38,7 @@ search:
   refit: false
   start:
     - {}
-    - {trainer.augment.rhythms: 2, trainer.augment.patterns: 0}
+    - {trainer.augment.patterns: 0}
     - {model.context: [rhythm, template]}
     - {model.filters: [16, 24, 32, 32]}
   space:
@@ -48,7 +48,6 @@ search:
     # These two play no part in the folds, and have met their patients.
     trainer.stages.screen: null
     trainer.stages.fibrillation: null
-    trainer.augment.rhythms: 6,2
-    trainer.augment.patterns: 4,0
+    trainer.augment.patterns: 2,0
     model.context: [[rhythm, template, families], [rhythm, template]]
     model.filters: [[8, 12, 16, 16], [16, 24, 32, 32]]

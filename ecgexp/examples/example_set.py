@@ -23,7 +23,7 @@ from ecgexp.inference.classifier import Classifier, Stage
 from ecgexp.recordings.databases.database import READER, Database
 from ecgexp.recordings.recording import Recording
 from ecgexp.recordings.tables.layout import Layout
-from ecgexp.wording import counted
+from ecgexp.wording import counted, listed
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -157,7 +157,7 @@ class ExampleSet:
 
     def overview(self, noun: str, scheme: str) -> str:
         records = self.table.groupby("lead", observed=True)["record"].nunique().sort_values(ascending=False)
-        leads = ", ".join(f"{lead} ({counted(count, 'record')})" for lead, count in records.items())
+        leads = listed([f"{lead} ({counted(count, 'record')})" for lead, count in records.items()], 4)
         databases = " and ".join(self.table["database"].unique())
         return f"{databases}: {self.size(noun)}, scheme {scheme}, lead {leads}"
 

@@ -18,7 +18,6 @@ from ecgexp.dsp.waveforms import NEARBY, likeness_to, nearby, repetition, usual_
 FAST_BPM, DOUBTFUL_BPM, SURE_BPM = 100, 120, 135
 WIDE_MS = 18.0
 """In the measure of `widths_ms`, where it stands for a QRS complex of about 120 ms."""
-_NARROW_MS = 16.0
 FEWEST_BEATS = 6
 _TEMPLATES = 8
 
@@ -42,8 +41,7 @@ def wide_tachycardia(signal: Signal, fs: float, beats: Indices, called: Mask) ->
     def judged(some: Indices) -> tuple[Indices, Mask, Mask, bool]:
         span = beats[some[[0, -1]]]
         templates = _conducted(signal, fs, *(nearby(beats[side & ~called], *span) for side in (~fast, fast)))
-        waves = waveforms(signal, fs, beats[some])
-        return some, _wide_and_new(waves, templates), widths_ms(waves) >= WIDE_MS, templates is not None
+        return some, *_new_and_wide(waveforms(signal, fs, beats[some]), templates), templates is not None
 
     places = np.flatnonzero(fast)
     for some, *found in in_threads(judged, np.split(places, np.flatnonzero(np.diff(places // NEARBY)) + 1)):
@@ -54,7 +52,7 @@ def wide_tachycardia(signal: Signal, fs: float, beats: Indices, called: Mask) ->
         elif bpm >= DOUBTFUL_BPM:
             ventricular[run] = bpm >= SURE_BPM and is_regular and not has_templates[run].any()
             doubtful.append(beats[run][[0, -1]])
-    # In one lead, a ventricular complex can look like the wide one that the patient always has.
+    # In one lead, a ventricular complex can look much like the patient's usual one.
     for run, bpm, is_regular, is_sudden in _trains(signal, fs, beats, wide, fast):
         if bpm >= DOUBTFUL_BPM and is_regular and is_sudden and (ventricular | called)[run].mean() < 0.9:
             doubtful.append(beats[run][[0, -1]])
@@ -97,12 +95,13 @@ def _conducted(signal: Signal, fs: float, slow: Indices, fast: Indices) -> Float
     return np.vstack(found) if sum(map(len, found)) else None
 
 
-def _wide_and_new(waves: Floats, templates: Floats | None) -> Mask:
+def _new_and_wide(waves: Floats, templates: Floats | None) -> tuple[Mask, Mask]:
+    """Return which complexes are of a new and wide shape, and which are wide or widened at all."""
     widths = widths_ms(waves)
+    wide = widths >= WIDE_MS
     if templates is None:
-        return widths >= WIDE_MS
+        return wide, wide
     widening = widths / np.percentile(widths_ms(templates), 75)
     unlike = likeness_to(waves, templates) < 0.85
-    wider = (widths >= WIDE_MS) | (widening > 1.25)
-    much_wider = ((widening > 1.2) & (widths >= WIDE_MS)) | ((widening > 1.3) & (widths > _NARROW_MS))
-    return np.asarray((unlike & wider) | much_wider)
+    wider = wide | (widening > 1.25)
+    return (unlike & wider) | ((widening > 1.35) & wide), wider

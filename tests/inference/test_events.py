@@ -77,14 +77,14 @@ def with_tachycardia(mitdb, record, donor, bpm):
     return api.label_beats(np.append(own, own[-1] + train), api.load_classifier(), fs=360)
 
 
-@pytest.mark.parametrize(("record", "donor", "bpm"), [("118", "208", 160), ("112", "223", 130)])
-def test_a_tachycardia_that_is_round_or_only_a_little_wider_is_ventricular(mitdb, record, donor, bpm):
-    assert share(of_kind(with_tachycardia(mitdb, record, donor, bpm), "ventricular_run"), 90, 120) > 0.9
+def test_a_round_tachycardia_is_not_taken_for_p_waves(mitdb):
+    assert share(of_kind(with_tachycardia(mitdb, "118", "208", 160), "ventricular_run"), 90, 120) > 0.9
 
 
-def test_a_sudden_tachycardia_as_wide_as_the_usual_beats_is_doubted(mitdb):
+@pytest.mark.parametrize(("record", "donor", "bpm"), [("109", "228", 220), ("112", "223", 130)])
+def test_a_sudden_wide_tachycardia_like_the_usual_beats_is_doubted(mitdb, record, donor, bpm):
     with pytest.warns(UserWarning, match=r"wide and fast at 1:(29|3\d)\.\d to 1:59"):
-        with_tachycardia(mitdb, "109", "228", 220)
+        with_tachycardia(mitdb, record, donor, bpm)
 
 
 def test_a_run_has_three_beats_and_a_rate_must_last():
