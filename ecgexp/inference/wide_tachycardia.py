@@ -69,11 +69,12 @@ def _trains(
         if len(own) < FEWEST_BEATS or repetition(waveforms(signal, fs, own[:200])) < 0.8:
             continue
         intervals = np.diff(own) / fs
-        bpm = 120 / np.median(intervals[1:] + intervals[:-1])
+        bpm = 120 / float(np.median(intervals[1:] + intervals[:-1]))
         is_regular = np.median(np.abs(intervals[2:] - intervals[:-2])) < 0.08 * 60 / bpm
         before = np.diff(beats[max(run.start - 9, 0) : run.start]) / fs
         # Bundle branch block that comes with exercise begins at the rate that the heart already has.
-        yield run, bpm, is_regular, len(before) < 2 or np.median(before) > 1.15 * np.median(intervals[:8])
+        is_sudden = len(before) < 2 or np.median(before) > 1.15 * np.median(intervals[:8])
+        yield run, bpm, bool(is_regular), bool(is_sudden)
 
 
 def _faster_than(bpm: float, beats: Indices, fs: float) -> Mask:

@@ -129,7 +129,7 @@ def _convolution_1d(weights: Weights, filters: int, **settings: Any) -> Step:
     moved = [
         np.pad(kernel, [(n * stride, (_PLACES - 1 - n) * stride), (0, 0), (0, 0)]) for n in range(_PLACES)
     ]
-    wider = {"kernel_size": [len(moved[0])], "strides": [_PLACES * stride], "activation": "linear"}
+    wider = dict[str, Any](kernel_size=[len(moved[0])], strides=[_PLACES * stride], activation="linear")
     joined = [np.concatenate(moved, axis=2), *(np.tile(values, _PLACES) for values in bias)]
     wide = _convolution(joined, _PLACES * filters, **settings | wider)
     activate = _activation((), settings["activation"])
