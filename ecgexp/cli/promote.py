@@ -35,6 +35,7 @@ def run(arguments: argparse.Namespace) -> int:
 
 def _print_evidence(promotion: "Promotion") -> None:
     from ecgexp.reports import phrases
+    from ecgexp.reports.fine_tuning import before_and_after
     from ecgexp.reports.score_tables import print_comparison
 
     run, comparison = promotion.candidate.run, promotion.comparison
@@ -43,6 +44,9 @@ def _print_evidence(promotion: "Promotion") -> None:
         print(f"On {size} whom neither was trained on:")
         print_comparison(comparison, str(promotion.version), str(promotion.champion), run.noun)
         print(phrases.looks(promotion.looks))
+    for tuning in before_and_after(run)[-1:]:
+        if tuning.comparison.gain < 0:
+            print(tuning.line())
     for caveat in phrases.run_caveats(run):
         print(caveat)
 

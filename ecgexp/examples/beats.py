@@ -19,7 +19,7 @@ from ecgexp.inference.labelled import Labelled
 from ecgexp.inference.labelling import has_rules, label_recording, prepared_beats
 from ecgexp.recordings.databases.database import Database
 from ecgexp.recordings.recording import Recording
-from ecgexp.wording import counted
+from ecgexp.wording import counted, listed
 
 # With patients apart, MIT-BIH's AAMI classes score about 0.45 on shape alone and 0.85 with the recipe.
 _POOR_MACRO_F1 = 0.7
@@ -121,8 +121,8 @@ class Beats(ExampleKind):
         return found
 
     def training_note(self, description: Description) -> str:
-        patients, leads = counted(len(description.patients), "patient"), ", ".join(description.leads)
-        return f"Trained on {patients}, lead {leads}, at {description.preparation.fs:g} Hz."
+        patients, leads = counted(len(description.patients), "patient"), listed(description.leads)
+        return f"Trained on {patients} in all, lead {leads}, at {description.preparation.fs:g} Hz."
 
     def limits(self, description: Description) -> list[str]:
         found = []

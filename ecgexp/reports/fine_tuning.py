@@ -10,7 +10,7 @@ from ecgexp.evaluation.predictions import Predictions
 from ecgexp.reports import phrases
 from ecgexp.reports.score_tables import print_comparison
 from ecgexp.tracking.runs import Run
-from ecgexp.tracking.tags import BEFORE
+from ecgexp.tracking.tags import BEFORE, Tag
 
 _PARTS = {"cv": "folds", "test": "test set"}
 
@@ -30,7 +30,8 @@ class BeforeAndAfter:
 
     def line(self) -> str:
         found, name = self.comparison, self.comparison.measure
-        scores = f"{name} {phrases.number(found.second[name])} and {phrases.number(found.first[name])}."
+        before, after = (phrases.number(scores[name]) for scores in (found.second, found.first))
+        scores = f"{name} {before} before and {after} after."
         return " ".join([f"{self._where}: {scores}", phrases.verdict(found, "after", "before"), *self.notes])
 
     def print(self) -> None:
@@ -54,6 +55,8 @@ def _paired(run: Run, part: str, frame: pd.DataFrame) -> BeforeAndAfter:
     before = Predictions.from_frame(frame, type(after.target), after.target.scored)
     seen = before.table["seen"].to_numpy()
     notes = phrases.seen_by("The starting classifier", before.table["patient"][seen].nunique(), seen.all())
+    if Tag.MODEL_LABELLED in run.tags:
+        notes.append("Model-labelled beats favour the classifier that labelled them.")
     if not seen.all():
         after, before = after.take(~seen), before.take(~seen)
     if run.by_recording:

@@ -9,13 +9,16 @@ from ecgexp.config.keys import rounded
 from ecgexp.evaluation.comparison import Comparison
 from ecgexp.evaluation.intervals import Estimate, Support
 from ecgexp.tracking.runs import Run, logged_config
-from ecgexp.tracking.tags import UNKNOWN_PATIENTS, Tag
+from ecgexp.tracking.tags import SEEN_BY_START, UNKNOWN_PATIENTS, Tag
 from ecgexp.wording import counted
 
 UNDEFINED = "-"
 SIMULATED = "Simulated data: these scores say nothing about real patients."
 SHARED_PATIENTS = (
     "The same patients are on both sides of the split: expect much lower scores on new patients."
+)
+KNOWN_PATIENTS = (
+    "The starting classifier had learned from the same patients: expect lower scores on new ones."
 )
 NO_PATIENTS = (
     "The table names no patients, so the same ones may be on both sides of the split. A model then scores by "
@@ -93,18 +96,27 @@ def _source(text: str) -> str:
 def sides(run: Run) -> str:
     if UNKNOWN_PATIENTS in run.tags.get(Tag.LEAKS, ""):
         return "The same patients may be on both sides."
+    if _only_start_leaks(run):
+        return "The starting classifier had learned from the same patients."
     if run.shares_patients:
         return "The same patients are on both sides."
     allowed = ", ".join(run.task_settings.get("protocol.shared_patients", []))
     return f"No patient is on both sides{f' but {allowed}' if allowed else ''}."
 
 
+def _only_start_leaks(run: Run) -> bool:
+    return run.tags.get(Tag.LEAKS, "").startswith(SEEN_BY_START)  # It is listed last.
+
+
 def run_caveats(*runs: Run) -> list[str]:
     """Return whatever has to be said wherever these runs' scores are shown."""
     leaks = dict.fromkeys(leak for run in runs for leak in run.tags.get(Tag.LEAKS, "").split(", "))
     found = [SIMULATED] if any(run.simulated for run in runs) else []
-    if any(run.shares_patients and UNKNOWN_PATIENTS not in run.tags.get(Tag.LEAKS, "") for run in runs):
+    sharing = [run for run in runs if run.shares_patients and not _only_start_leaks(run)]
+    if any(UNKNOWN_PATIENTS not in run.tags.get(Tag.LEAKS, "") for run in sharing):
         found.append(SHARED_PATIENTS)
+    if any(leak.startswith(SEEN_BY_START) for leak in leaks):
+        found.append(KNOWN_PATIENTS)
     if UNKNOWN_PATIENTS in leaks:
         found.append(NO_PATIENTS)
     shares = [float(run.tags[Tag.MODEL_LABELLED]) for run in runs if Tag.MODEL_LABELLED in run.tags]
@@ -113,9 +125,8 @@ def run_caveats(*runs: Run) -> list[str]:
             f"{100 * max(shares):.1f} % of the beats are model-labelled. On those, a score measures "
             "agreement with that model, and not with a person."
         )
-    return found + [
-        f"Scored with {leak}, which changes the scores." for leak in leaks if leak.endswith("split")
-    ]
+    others = [leak for leak in leaks if leak.endswith("split") and not leak.startswith(SEEN_BY_START)]
+    return found + [f"Scored with {leak}, which changes the scores." for leak in others]
 
 
 def seen_by(classifier: str, patients: int, are_all: bool) -> list[str]:

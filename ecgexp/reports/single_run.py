@@ -23,13 +23,15 @@ def print_run(run: Run) -> None:
         print(line)
     study = run.store.client.get_experiment(run.experiment).name
     print(f"Run {run.id} in {study}. Register it with: ecgexp promote {run.id} --as NAME")
-    notes = [note for found in scored for note in _print_classes(run, found.part)]
-    if scored:
-        notes += phrases.thin_evidence(scored[0].support, run.noun)
+    notes = []
+    for found in scored:
+        notes += _print_classes(run, found.part)
+        for note in phrases.thin_evidence(found.support, run.noun) if found is scored[0] else ():
+            print(note)
     for note in dict.fromkeys(notes):
         print(note)
-    for comparison in tuning:
-        comparison.print()
+    if tuning:
+        tuning[0].print()  # The folds have the most patients.
 
 
 def _print_classes(run: Run, part: str) -> list[str]:

@@ -30,7 +30,7 @@ def announce_resolution(recipe: Recipe, task: Task) -> None:
     found = [_in_words(task, rows, side, name) for side, rows in sides.items()]
     if any(found):
         said = ", and ".join(filter(None, found))
-        log.info("The smallest difference in %s that will be more than noise: %s.", name, said)
+        log.info("The smallest difference in good models' %s that will be more than noise: %s.", name, said)
 
 
 def _in_words(task: Task, rows: Indices, side: str, name: str) -> str | None:

@@ -12,7 +12,7 @@ from ecgexp.evaluation.targets import direction_of
 from ecgexp.examples.kind import ExampleKind
 from ecgexp.passwords import hide_passwords
 from ecgexp.tracking.run_log import RunLog
-from ecgexp.tracking.tags import CONFIG, PREDICTIONS, UNKNOWN_PATIENTS, Tag
+from ecgexp.tracking.tags import CONFIG, PREDICTIONS, SEEN_BY_START, UNKNOWN_PATIENTS, Tag
 from ecgexp.training.recipe import Recipe
 from ecgexp.training.task import Task
 
@@ -67,7 +67,7 @@ def leaks(recipe: Recipe, task: Task) -> list[str]:
         found.append(f"{_shared(task)} on both sides of the split")
     if task.known_patients:
         seen = len(task.known_patients)
-        found.append(f"a start that has seen {seen} of the scored patients before the split")
+        found.append(f"{SEEN_BY_START} {seen} of the scored patients before the split")
     return found
 
 

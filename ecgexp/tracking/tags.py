@@ -104,6 +104,8 @@ LOOK = "ecgexp.look."
 
 UNKNOWN_PATIENTS = "patients unknown"
 """Among the leaks, for a table that names none."""
+SEEN_BY_START = "a start that has seen"
+"""Begins the leak of a classifier that training started from."""
 CONFIG = "config.yaml"
 REPORT = "report.html"
 LEARNING_CURVES = "learning_curves.png"

@@ -18,6 +18,7 @@ from ecgexp.training.balance import capped
 from ecgexp.training.batches import ORIGINAL, Batches, multiply
 from ecgexp.training.outer_folds import outer_split
 from ecgexp.training.recipe import Recipe
+from ecgexp.wording import listed
 
 
 @dataclass(frozen=True, eq=False)
@@ -119,6 +120,12 @@ class Task:
                 places.append("the test set")
             if places:
                 lacking.setdefault(" and from ".join(places), []).append(name)
+        if len(lacking) > 5:
+            rare = listed([name for names in lacking.values() for name in names])
+            return [
+                f"Classes {rare} are missing from some folds or from the test set, which makes the macro "
+                "average unsteady. A dataset.scheme of your own can join them or leave them out."
+            ]
         return [
             f"Class {names[0]} is missing from {places}."
             if len(names) == 1

@@ -1,6 +1,7 @@
 """A run that starts from a classifier knows that classifier's patients (rule 8)."""
 
 import json
+import re
 import shutil
 
 import numpy as np
@@ -28,13 +29,22 @@ def test_it_starts_from_the_parents_weights_and_keeps_count_of_its_patients(fold
     assert again.classifier.description.preparation == parent.classifier.description.preparation
     assert again.params["trainer.init"] == "parent/1"
     assert runs_of("same", "single")[0].data.tags["ecgexp.patients"] == "shared"
-    assert "same patients" in repr(again)
+    assert "starting classifier had learned from the same patients" in repr(again)
+    assert "both sides" not in repr(again)
 
     new = api.train(*start, "name=new", "dataset.options.seed=5", "dataset.scheme=aami", "protocol.folds=0")
     assert runs_of("new", "single")[0].data.tags["ecgexp.patients"] == "apart"
     assert set(parent.classifier.description.patients) < set(new.classifier.description.patients)
     np.testing.assert_allclose(weights(new)[0], weights(parent)[0], atol=1e-6)
     assert weights(new)[-1].shape == (5,)
+
+
+def test_promoting_a_fine_tuning_that_did_harm_says_so(folder, run_in_process):
+    api.promote(api.train(*TINY, *SMALL, "protocol.folds=0", "trainer.epochs=8"), "parent")
+    api.train(*TINY, "trainer.init=parent", "trainer.lr=1", "protocol.folds=0", "name=harmed")
+    said = run_in_process("promote", "harmed", "--as", "harmed", cwd=folder).stdout
+    before, after = re.search(r"macro_f1 (\S+) before and (\S+) after", said).groups()
+    assert float(after) < float(before)
 
 
 def test_the_shipped_classifier_has_seen_mit_bih(mitdb, workplace):

@@ -49,6 +49,13 @@ def test_no_patient_of_mitdb_is_on_two_sides_and_every_class_is_tested(recipe_of
     assert any("LBBB is missing from fold" in note for note in task.missing_classes())
 
 
+def test_many_rare_labels_get_one_line_with_advice(recipe_of, chapman_sample):
+    task = load_task(recipe_of("dataset=records", f"dataset.path={chapman_sample}", "trainer=records"))
+    (note,) = task.missing_classes("record")
+    assert "more are missing from some folds" in note
+    assert "dataset.scheme" in note
+
+
 def test_without_a_test_set_the_folds_hold_every_patient(prepared):
     _, task = prepared("protocol.test_size=0", "protocol.test=false")
     test, *folds = sides(task)

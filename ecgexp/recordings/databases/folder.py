@@ -85,7 +85,7 @@ class Folder(Database):
     def _patients(self) -> dict[str, str]:
         if self._table:
             return read_patients(self._table, self.records(), self._encoding)
-        log.info("Each record counts as one patient. If some share one, set dataset.options.patients=TABLE.")
+        log.info("Each record counts as one patient. If some share one, add a patients.csv.")
         return {record: record for record in self._pairs}
 
     def _pair(self, record: str) -> tuple[Path, Path]:
