@@ -122,9 +122,7 @@ class Series:
         """Find the peak of each cross-correlation, between samples."""
         core, reach = self.columns(_CORE), max(round(_LARGEST_SHIFT_S * self.fs), 1)
         places = (core + np.arange(-reach, reach + 1)[:, None]).clip(0, beats.shape[1] - 1)
-        at_lags = np.zeros((beats.shape[1], len(places)), beats.dtype)
-        np.add.at(at_lags, (places, np.arange(len(places))[:, None]), self.part(template, _CORE))
-        match = beats @ at_lags
+        match = beats[:, places] @ self.part(template, _CORE)
         best = match[:, 1:-1].argmax(axis=1) + 1
         left, top, right = (match[np.arange(len(beats)), best + step] for step in (-1, 0, 1))
         fraction = 0.5 * (left - right) / np.minimum(left - 2 * top + right, -1e-20)
@@ -164,19 +162,14 @@ def row_medians(rows: Floats) -> Floats:
 
 def size(waves: Floats) -> Floats:
     """Return the root mean square of each row, never quite zero."""
-    rms: Floats = np.sqrt(_mean_product(waves, waves)) + 1e-4
+    rms: Floats = np.sqrt(np.square(waves).mean(axis=-1)) + 1e-4
     return rms
 
 
 def likeness(waves: Floats, others: Floats) -> Floats:
     """Return correlations, spread out near 1: -1 is unrelated, 0.4 is r = 0.9, and 1.3 is identical."""
-    spread: Floats = np.arctanh(0.98 * _mean_product(waves, others) / size(waves) / size(others)) - 1
+    spread: Floats = np.arctanh(0.98 * (waves * others).mean(axis=-1) / size(waves) / size(others)) - 1
     return spread
-
-
-def _mean_product(waves: Floats, others: Floats) -> Floats:
-    """`np.mean` is slow along a short axis."""
-    return np.asarray(np.einsum("...i,...i->...", waves, others) / waves.shape[-1])
 
 
 def neighbour(values: NDArray[Any], step: int) -> NDArray[Any]:
