@@ -47,7 +47,7 @@ def wide_tachycardia(signal: Signal, fs: float, beats: Indices, called: Mask) ->
     for some, *found in in_threads(judged, np.split(places, np.flatnonzero(np.diff(places // NEARBY)) + 1)):
         suspect[some], wide[some], has_templates[some] = found
     for run, bpm, is_regular, is_sudden in _trains(signal, fs, beats, suspect, fast):
-        if bpm > FAST_BPM and ((is_sudden and has_templates[run].any()) or called[run].mean() > 0.4):
+        if (is_sudden and has_templates[run].any()) or called[run].mean() > 0.4:
             ventricular[run] = True
         elif bpm >= DOUBTFUL_BPM:
             ventricular[run] = bpm >= SURE_BPM and is_regular and not has_templates[run].any()
@@ -62,14 +62,16 @@ def wide_tachycardia(signal: Signal, fs: float, beats: Indices, called: Mask) ->
 def _trains(
     signal: Signal, fs: float, beats: Indices, chosen: Mask, fast: Mask
 ) -> Iterator[tuple[slice, float, bool, bool]]:
-    """Yield each run of chosen beats that are alike, its rate, and whether it is regular and is sudden."""
+    """Yield each fast run of chosen beats that are alike, its rate, and whether it is regular and sudden."""
     # One beat that noise has narrowed does not end a run.
     for run in runs(chosen | (fast & (ndimage.uniform_filter1d(chosen.astype(float), 7) > 0.7))):
         own = beats[run]
-        if len(own) < FEWEST_BEATS or repetition(waveforms(signal, fs, own[:200])) < 0.8:
+        if len(own) < FEWEST_BEATS:
             continue
         intervals = np.diff(own) / fs
         bpm = 120 / float(np.median(intervals[1:] + intervals[:-1]))
+        if bpm <= FAST_BPM or repetition(waveforms(signal, fs, own[:200])) < 0.8:
+            continue
         is_regular = np.median(np.abs(intervals[2:] - intervals[:-2])) < 0.08 * 60 / bpm
         before = np.diff(beats[max(run.start - 9, 0) : run.start]) / fs
         # Bundle branch block that comes with exercise begins at the rate that the heart already has.
