@@ -259,7 +259,7 @@ class Findings:
             return [common, "The winner is also the quickest of them to train."]
         return [
             common,
-            f"The cheapest that is as good is trial {cheapest.trial.number}: "
+            f"The quickest that ties is trial {cheapest.trial.number}: "
             f"{_seconds(cheapest):,.1f} s of training against the winner's {_seconds(winner):,.1f} s.",
         ]
 
