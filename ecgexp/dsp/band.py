@@ -1,7 +1,7 @@
 """A Butterworth filter as matrix products.
 
 It gives what SciPy's `sosfiltfilt` gives, in half the time, and without the second that `scipy.signal` takes
-to import. With that function and `resample_poly`, labelling a day takes a seventh longer.
+to import. Labelling filters a recording five times.
 """
 
 import cmath
