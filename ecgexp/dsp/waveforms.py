@@ -20,6 +20,9 @@ def waveforms(signal: Signal, fs: float, peaks: Indices) -> Floats:
     """Return shape (peaks, `TIMES_S`), filtered to 1 to 35 Hz. Only the signal near the peaks is read."""
     if not len(peaks):
         return np.empty((0, len(TIMES_S)), np.float32)
+    if len(peaks) > NEARBY:  # The signal around a day's peaks would take a gigabyte.
+        groups = np.split(peaks, range(NEARBY, len(peaks), NEARBY))
+        return np.concatenate([waveforms(signal, fs, group) for group in groups])
     margin, parts, places, length = round(_MARGIN_S * fs), list[Floats](), [], 0
     # The parts are joined without a step and filtered as one, since each call of the filter costs time.
     for group in np.split(peaks, np.flatnonzero(np.diff(peaks) > 2 * margin) + 1):
