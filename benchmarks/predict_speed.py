@@ -37,12 +37,11 @@ peak = usage.ru_maxrss * (1 if sys.platform == "darwin" else 1024)
 print([status, time.perf_counter() - start, usage.ru_utime + usage.ru_stime, peak])
 """
 LABEL_BEATS = """
-import resource, time, ecgexp
+import sys, time, ecgexp
 recording, classifier = ecgexp.read_recording("day.hea"), ecgexp.load_classifier()
 label_beats, start, cpu = ecgexp.label_beats, time.perf_counter(), time.process_time()
 label_beats(recording, classifier)
-peak = resource.getrusage(resource.RUSAGE_SELF).ru_maxrss * 1024
-print([time.perf_counter() - start, time.process_time() - cpu, peak])
+print([time.perf_counter() - start, time.process_time() - cpu], file=sys.stderr)
 """
 
 
@@ -68,11 +67,10 @@ class Bench:
         alike = all(path.exists() and filecmp.cmp(weights[0], path, shallow=False) for path in weights)
         self.comparable = not options.alone and (options.same_classifier or alike)
 
-    def run(self, side, path, *options, python=()):
-        """Return the cost of one run, and what it wrote to standard error."""
-        predict = ["-m", "ecgexp", "predict", path, "--out", f"{side}/{path.stem}/", *self.options, *options]
+    def metered(self, side, *arguments):
+        """Run Python on one side's code. Return its status, its cost and what it wrote to standard error."""
         done = subprocess.run(
-            [sys.executable, "-c", METER, sys.executable, *python, *predict],
+            [sys.executable, "-c", METER, sys.executable, *arguments],
             cwd=self.scratch,
             env=os.environ | {"PYTHONPATH": str(self.code[side])},
             capture_output=True,
@@ -80,10 +78,16 @@ class Bench:
             check=True,
         )
         status, *cost = json.loads(done.stdout)
+        return status, Cost(*cost), done.stderr
+
+    def run(self, side, path, *options, python=()):
+        """Return the cost of one run, and what it wrote to standard error."""
+        predict = ["-m", "ecgexp", "predict", path, "--out", f"{side}/{path.stem}/", *self.options, *options]
+        status, cost, said = self.metered(side, *python, *predict)
         # A batch may skip a strip, such as one of ventricular flutter. It must still come to its end.
-        if status and not (path.is_dir() and "Labelled" in done.stderr):
-            sys.exit(f"{side} failed on {path.name}:\n{done.stderr[-2000:]}")
-        return Cost(*cost), done.stderr
+        if status and not (path.is_dir() and "Labelled" in said):
+            sys.exit(f"{side} failed on {path.name}:\n{said[-2000:]}")
+        return cost, said
 
     def row(self, work, path, *options, runs=1):
         """Print a row of medians, and return today's cost."""
@@ -132,12 +136,13 @@ def days(bench, count):
 def in_python(bench, runs=5):
     inputs.write_wfdb(bench.scratch / "day.hea", bench.counts, bench.scale)
 
-    def cost(code):
-        environment = os.environ | {"PYTHONPATH": str(code)}
-        command = [sys.executable, "-c", LABEL_BEATS]
-        return json.loads(subprocess.check_output(command, cwd=bench.scratch, env=environment))
+    def cost(side):
+        status, whole, said = bench.metered(side, "-c", LABEL_BEATS)
+        if status:
+            sys.exit(f"{side} failed:\n{said[-2000:]}")
+        return Cost(*json.loads(said.splitlines()[-1]), whole.peak_bytes)
 
-    rounds = np.median([[cost(code) for code in bench.code.values()] for _ in range(runs)], axis=0)
+    rounds = np.median([[cost(side) for side in bench.code] for _ in range(runs)], axis=0)
     costs = [f"{side} {Cost(*found)}" for side, found in zip(bench.code, rounds, strict=True)]
     return f"`label_beats` on {24 * bench.scale:g} hours, median of {runs}: {'; '.join(costs)}."
 
