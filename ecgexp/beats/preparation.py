@@ -141,9 +141,8 @@ class Preparation:
         # A stretch reads all of the signal between its beats, so it must not span a long gap.
         gaps, jobs = np.flatnonzero(np.diff(peaks) > _LONGEST_GAP_S * fs) + 1, []
         for first, stop in pairwise([0, *gaps, len(peaks)]):
-            edges = first + np.linspace(
-                0, stop - first, math.ceil((stop - first) / STRETCH_BEATS) + 1
-            ).astype(int)
+            count = math.ceil((stop - first) / STRETCH_BEATS)
+            edges = first + np.linspace(0, stop - first, count + 1).astype(int)
             stretches = [slice(*pair) for pair in pairwise(edges)]
             jobs += [Job(beats, partial(prepared, beats, slice(first, stop))) for beats in stretches]
         return jobs

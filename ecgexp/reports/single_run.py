@@ -26,8 +26,9 @@ def print_run(run: Run) -> None:
     notes = []
     for found in scored:
         notes += _print_classes(run, found.part)
-        for note in phrases.thin_evidence(found.support, run.noun) if found is scored[0] else ():
-            print(note)
+        if found is scored[0]:
+            for note in phrases.thin_evidence(found.support, run.noun):
+                print(note)
     for note in dict.fromkeys(notes):
         print(note)
     if tuning:

@@ -8,8 +8,14 @@ import math
 import numpy as np
 
 from ecgexp.arrays import Floats, Indices, Mask
-from ecgexp.beats.context.lookalikes import FAMILY_DISTANCE, QRS_AND_ST, timing_and_shape
-from ecgexp.beats.context.series import Series, likeness
+from ecgexp.beats.context.lookalikes import (
+    FAMILY_DISTANCE,
+    QRS_AND_ST,
+    of_families,
+    of_nearest,
+    timing_and_shape,
+)
+from ecgexp.beats.context.series import Series
 
 _SAMPLE = 256
 """At most so many of the usual beats, and as many of the others."""
@@ -30,15 +36,10 @@ def family_features(series: Series) -> dict[str, Floats]:
     )
     left_out = np.setdiff1d(np.arange(len(table)), sample, assume_unique=True)
     totals[left_out] += table[left_out]  # Each is in its own family.
-    members = totals[:, 0].clip(1)
-    features = {"family_share": np.log(members / len(table) + 0.002) / 2 + 1}
-    features |= {f"family_{name}": totals[:, column] / members for column, name in enumerate(traits, 1)}
-    features |= {f"same_{name}": means[:, column] for column, name in enumerate(traits, 1)}
-    return features | {
-        "same_distance": np.log(nearest / (energy + 1e-6) + 0.001).clip(max=2) / 2 + 1.5,
-        "same_surprise": np.log(nearest / np.median(nearest)) / 2,
-        # Averaging brings a P wave out of the noise.
-        "same_averaged_p": likeness(means[:, table.shape[1] :], usual_p),
+    return {
+        **of_families(traits, totals.T),
+        **{f"same_{name}": means[:, column] for column, name in enumerate(traits, 1)},
+        **of_nearest("same", nearest, energy, means[:, table.shape[1] :], usual_p),
     }
 
 

@@ -5,6 +5,7 @@ on time, and an artefact has no look-alikes at all.
 """
 
 import math
+from collections.abc import Iterable
 from typing import NamedTuple
 
 import numpy as np
@@ -32,22 +33,34 @@ def lookalike_features(series: Series) -> dict[str, Floats]:
         summed = np.column_stack([np.ones(len(table), np.float32), table]) if name == "qrs" else None
         nearest, found, totals = _compare_all(waves, energy, summed)
         if totals is not None:
-            members = totals[0].clip(1)
-            features["family_share"] = np.log(members / len(waves) + 0.002) / 2 + 1
-            for trait, total in zip(traits, totals[1:], strict=True):
-                features[f"family_{trait}"] = total / members
+            features |= of_families(traits, totals)
         found = found.clip(1e-6)
         weights = np.exp(-found / found.min(axis=1, keepdims=True))
         weights /= weights.sum(axis=1, keepdims=True)
         distance = (weights * found).sum(axis=1)
         means = np.einsum("bk,bkt->tb", weights, table[nearest])
         features |= {f"same_{name}_{trait}": mean for trait, mean in zip(traits, means, strict=True)}
-        features[f"same_{name}_distance"] = np.log(distance / (energy + 1e-6) + 0.001).clip(max=2) / 2 + 1.5
-        features[f"same_{name}_surprise"] = np.log(distance / np.median(distance)) / 2
-        # Averaging brings a P wave out of the noise.
         averaged = np.einsum("bk,bks->bs", weights, p_waves[nearest])
-        features[f"same_{name}_averaged_p"] = likeness(averaged, usual_p)
+        features |= of_nearest(f"same_{name}", distance, energy, averaged, usual_p)
     return features
+
+
+def of_families(traits: Iterable[str], totals: Floats) -> dict[str, Floats]:
+    """`totals` has a column for each beat: its family's size, and then each trait's sum over the family."""
+    members = totals[0].clip(1)
+    means = {f"family_{trait}": total / members for trait, total in zip(traits, totals[1:], strict=True)}
+    return {"family_share": np.log(members / len(members) + 0.002) / 2 + 1, **means}
+
+
+def of_nearest(
+    prefix: str, distance: Floats, energy: Floats, averaged_p: Floats, usual_p: Floats
+) -> dict[str, Floats]:
+    return {
+        f"{prefix}_distance": np.log(distance / (energy + 1e-6) + 0.001).clip(max=2) / 2 + 1.5,
+        f"{prefix}_surprise": np.log(distance / np.median(distance)) / 2,
+        # Averaging brings a P wave out of the noise.
+        f"{prefix}_averaged_p": likeness(averaged_p, usual_p),
+    }
 
 
 def timing_and_shape(series: Series) -> dict[str, Floats]:

@@ -16,15 +16,14 @@ def template_difference(series: Series) -> Floats:
 
 def template_features(series: Series) -> dict[str, Floats]:
     """Return features of shape (beats,), each of about unit spread."""
-    complexes = (*series.complexes, series.part(series.template, QRS))
-    beats = series.aligned, series.local_templates, series.template
-    waves = {
-        "qrs": complexes,
-        "slope": [np.diff(wave) * (series.fs / 128) for wave in complexes],
-        "t": [series.part(beat, T_WAVE) for beat in beats],
-        "p": (*series.p_waves, series.p_wave(series.template)),
-    }
-    own, local, overall = ({name: three[kind] for name, three in waves.items()} for kind in range(3))
+
+    def waves(beats: Floats, qrs: Floats, p: Floats) -> dict[str, Floats]:
+        slope = np.diff(qrs) * (series.fs / 128)
+        return {"qrs": qrs, "slope": slope, "t": series.part(beats, T_WAVE), "p": p}
+
+    own = waves(series.aligned, series.complexes[0], series.p_waves[0])
+    local = waves(series.local_templates, series.complexes[1], series.p_waves[1])
+    overall = waves(series.template, series.part(series.template, QRS), series.p_wave(series.template))
     features: dict[str, Floats] = {}
     for name, wave in own.items():
         features |= _compare(f"{name}_overall", wave, overall[name])
