@@ -30,7 +30,7 @@ trainer:
   steps_per_epoch: 14000
   batch_size: 256
   augment: {rhythms: 3, patterns: 2, recorded_noise: 0.1}  # more series make artefacts pass for V
-  temperature: 1.2  # the least calibration error on folds of SVDB's development half
+  temperature: 1.2  # the search's own folds give a best_temperature of 1.5
 
 search:
   trials: 4

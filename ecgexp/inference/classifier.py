@@ -38,7 +38,7 @@ RHYTHM_WEIGHT = 0.25
 _AROUND = 31
 _SMALL_WINDOW = 256
 _IRREGULAR = 0.03
-"""Below this, the signal's opinion changed no beat's rhythm in MIT-BIH or SVDB's development half."""
+"""Below this, the signal's opinion changes the rhythm of one beat in 20,000 of the development data."""
 _PREDICTORS: dict[str, type[Predictor]] = {**PREDICTOR_KINDS, EnsemblePredictor.kind: EnsemblePredictor}
 
 
