@@ -26,7 +26,7 @@ def lookalike_features(series: Series) -> dict[str, Floats]:
     """Return features of shape (beats,), each of about unit spread."""
     (p_waves, usual_p), traits = series.p_waves, timing_and_shape(series)
     table = np.column_stack(list(traits.values())).astype(np.float32)
-    features = {}
+    features: dict[str, Floats] = {}
     for name, waves in (("qrs", series.part(series.aligned, QRS_AND_ST)), ("p", p_waves)):
         energy = np.square(waves).sum(axis=1)
         # The column of ones counts a family's members.
